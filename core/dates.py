@@ -1,0 +1,129 @@
+"""Dates as people type them and as satellite products spell them in file names."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from .errors import InputError
+
+_YEAR = r"((?:19|20)\d\d)"
+
+
+@dataclass(frozen=True, order=True)
+class Date:
+    """A day, or the span of a month or a year where that is all that is known."""
+
+    first: date
+    last: date
+
+    def __str__(self) -> str:
+        days = (self.last - self.first).days
+        return self.first.isoformat()[: 10 if days == 0 else 7 if days < 31 else 4]
+
+    @property
+    def middle(self) -> float:
+        """In days, for weighing intervals."""
+        return (self.first.toordinal() + self.last.toordinal()) / 2
+
+
+def parse_date(text: str, what: str = "The date") -> Date:
+    """A typed date. Raises InputError if it cannot be read, or can be read two ways."""
+    text = text.strip()
+    try:
+        found = date_in_name(text)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    # A bare year must not be picked out of text that says more, such as 2006-13-45.
+    if found is None or (len(str(found)) < 10 and re.sub("[_/.]", "-", text) != str(found)):
+        raise InputError(f"{what} '{text}' cannot be read. Type it as 2006 or as 2006-07-10.")
+    return found
+
+
+def date_in_name(name: str) -> Date | None:
+    """The date in a layer, band or file name. Raises InputError if it reads two ways."""
+    # QGIS names temporary files with random hexadecimal digits, which may look like a year.
+    name = re.sub(r"[0-9a-f]{8}([-_]?[0-9a-f]{4}){3}[-_]?[0-9a-f]{12}", "", name)
+    return _product_date(name) or _only(name, _days(name) or _months(name) or _years(name))
+
+
+def elapsed_share(before: Date | None, now: Date | None, after: Date | None) -> float:
+    """How far `now` lies from `before` (0) towards `after` (1); midway if any is unknown."""
+    named = [("the earlier map", before), ("the coarse raster", now), ("the later map", after)]
+    known = [(name, when) for name, when in named if when]
+    for (name, when), (next_name, next_when) in zip(known, known[1:]):
+        if when.first > next_when.last:
+            raise InputError(
+                f"The dates are out of order: {name} is of {when}, but {next_name} is of "
+                f"{next_when}. Swap the layers, or type the right dates."
+            )
+    if not (before and now and after) or after.middle <= before.middle:
+        return 0.5
+    return min(max((now.middle - before.middle) / (after.middle - before.middle), 0.0), 1.0)
+
+
+def _day(year: str, month: str, day: str) -> Date | None:
+    try:
+        when = date(int(year), int(month), int(day))
+    except ValueError:
+        return None
+    return Date(when, when)
+
+
+def _product_date(name: str) -> Date | None:
+    """Product names carry a processing date as well; the acquisition date comes first."""
+    # MODIS and VIIRS, AppEEARS, Harmonized Landsat Sentinel, and Landsat before the collections.
+    before_day_of_year = r"(?<![A-Za-z])A|doy|\.T\d\d[A-Z]{3}\.|L[COTEM]\d{7}"
+    match = re.search(rf"(?:{before_day_of_year}){_YEAR}([0-3]\d\d)(?!\d)", name)
+    if match and 1 <= int(match[2]) <= 366:
+        when = date(int(match[1]), 1, 1) + timedelta(int(match[2]) - 1)
+        return Date(when, when)
+    # Landsat collections and Sentinel-1, -2 and -3.
+    match = re.search(rf"(?:L[COTEM]0\d_|S[123][A-D]_).*?(?<!\d){_YEAR}(\d\d)(\d\d)(?!\d)", name)
+    return _day(*match.groups()) if match else None
+
+
+def _days(name: str) -> list[Date]:
+    found = [
+        _day(*(group for group in match.groups() if group))
+        for match in re.finditer(
+            rf"(?<!\d){_YEAR}(?:(\d\d)(\d\d)|[-_./](\d\d?)[-_./](\d\d?))(?!\d)", name
+        )
+    ]
+    for match in re.finditer(rf"(?<!\d)(\d\d?)([-./])(\d\d?)\2{_YEAR}(?!\d)", name):
+        first, mark, second, year = match.groups()
+        day_first, month_first = _day(year, second, first), _day(year, first, second)
+        # Dots are written day first everywhere; slashes and hyphens are not.
+        if mark == ".":
+            month_first = None
+        if day_first and month_first and day_first != month_first:
+            raise InputError(
+                f"'{match[0]}' could mean {day_first} or {month_first}. "
+                "Write the year first, as in 2006-07-10."
+            )
+        found.append(day_first or month_first)
+    days = [day for day in found if day]
+    # A year beside a day of another year is as unclear as two days.
+    return days and days + [y for y in _years(name) if y.first.year != days[0].first.year]
+
+
+def _months(name: str) -> list[Date]:
+    found = []
+    for year, month in re.findall(rf"(?<!\d){_YEAR}[-_./](0[1-9]|1[0-2])(?![\dA-Za-z])", name):
+        first = date(int(year), int(month), 1)
+        found.append(Date(first, (first + timedelta(31)).replace(day=1) - timedelta(1)))
+    return found
+
+
+def _years(name: str) -> list[Date]:
+    # "2000m" is a pixel size.
+    years = re.findall(rf"(?<!\d){_YEAR}(?!\d|m(?![a-z]))", name)
+    return [Date(date(int(year), 1, 1), date(int(year), 12, 31)) for year in years]
+
+
+def _only(name: str, found: list[Date]) -> Date | None:
+    distinct = sorted(set(found))
+    if len(distinct) > 1:
+        raise InputError(f"'{name}' could mean {distinct[0]} or {distinct[1]}. Type the date.")
+    return distinct[0] if distinct else None

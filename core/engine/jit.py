@@ -1,0 +1,111 @@
+"""The one way in which kernels are compiled: serial, without the GIL, and cached on disk.
+
+Serial, because two threads in one `parallel=True` kernel abort the process under Numba's default
+threading layer. The tile scheduler brings the parallelism.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Callable, TypeVar, cast
+
+import numpy as np
+
+from ..errors import InputError
+from ..feedback import Feedback
+
+try:
+    import numba
+    from numba.core import event
+except (ImportError, SystemError) as error:
+    raise InputError(
+        f"Sub-pixel Mapper needs the Python package Numba, which cannot be loaded ({error}). "
+        "On Debian or Ubuntu, run 'sudo apt install python3-numba'. On Windows, add python3-numba "
+        "in the OSGeo4W installer. Elsewhere, run "
+        f"'python3 -m pip install numba scipy numpy=={np.__version__}' with QGIS's Python; naming "
+        "the NumPy version keeps pip from replacing it. Or choose another Python under Settings > "
+        "Options > Processing > Providers > Sub-pixel Mapper."
+    ) from error
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _cache_folder() -> str:
+    """A writable folder for this very source and package name, or "" if there is none.
+
+    Numba's own cache fails when the package is loaded under another name, and misses an edit to
+    a kernel that is called from another file.
+    """
+    here = Path(__file__).parent
+    identity = hashlib.sha256(f"{__name__} {numba.__version__} {np.__version__}".encode())
+    for path in [*sorted(here.glob("*.py")), here.parent / "cells.py"]:
+        identity.update(path.read_bytes())
+    home = os.path.expanduser("~/Library/Caches" if sys.platform == "darwin" else "~/.cache")
+    named = map(os.environ.get, ("NUMBA_CACHE_DIR", "LOCALAPPDATA", "XDG_CACHE_HOME"))
+    for base in filter(None, [*named, home]):
+        folder = os.path.join(base, "subpixel_mapper", identity.hexdigest()[:16])
+        try:
+            os.makedirs(folder, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return ""
+
+
+_CACHE = _cache_folder()
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    # Numba reads its setting as it decorates, and other plugins in this process keep theirs.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    try:
+        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", **options))
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def kernel(function: Function) -> Function:
+    return _compiled(function, cache=bool(_CACHE), _nrt=True)
+
+
+def hot(function: Function) -> Function:
+    """For an inner loop, which may not make arrays.
+
+    In return Numba counts no references, which otherwise costs two atomic operations for each
+    view or helper call, several times the work on a pixel.
+
+    Numba 0.56 vectorises a loop only if no other loop of its function encloses it. So a loop that
+    should vectorise gets a `hot` function of its own, over one-dimensional arrays.
+    """
+    return _compiled(function, cache=bool(_CACHE), _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """For a helper of a few lines in a hot loop."""
+    return _compiled(function, inline="always")
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, feedback: Feedback):
+        self.feedback: Feedback | None = feedback
+
+    def on_start(self, _event: Any) -> None:
+        feedback, self.feedback = self.feedback, None
+        if feedback:
+            feedback.info("Compiling for this computer, which takes some seconds the first time.")
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(feedback: Feedback) -> Iterator[None]:
+    with event.install_listener("numba:compile", _FirstCompilation(feedback)):
+        yield

@@ -1,0 +1,88 @@
+"""Evaluates the terms for one pixel. The optimiser and the swapper share these."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..cells import NO_CLASS, Array
+from .jit import hot, inline
+from .terms import AFTER, BEFORE, BOTH, ENTER, LEAVE
+
+_ONE = np.uint64(1)
+
+
+@inline
+def history_score(history: Array, c: int, before: int, after: int) -> float:
+    """A pixel's score for class c, from its cell's (classes, 5) table."""
+    if c == before:
+        return history[c, BOTH] if c == after else history[c, BEFORE]
+    score = history[c, AFTER] if c == after else np.float32(0)
+    if before != NO_CLASS:
+        score += history[before, LEAVE] * history[c, ENTER]
+    return score
+
+
+class Board(NamedTuple):
+    """Labels, held so that a window is summed eight pixels at a time: STIMFM's may have 840."""
+
+    labels: Array
+    bits: Array  # uint64 (classes, rows, words): one bit a pixel, with a rim of `reach`
+    sums: Array  # int32 (window rows, bytes, 256): the weight of each pattern of eight pixels
+    reach: int
+
+    @classmethod
+    def of(cls, labels: Array, classes: int, window: Array) -> Board:
+        side, reach = len(window), len(window) // 2
+        eights = np.pad(window, ((0, 0), (0, -side % 8))).reshape(side, -1, 8)
+        patterns = (np.arange(256) >> np.arange(8)[:, None]) & 1
+        words = (labels.shape[1] + 2 * reach) // 64 + 2
+        bits = np.zeros((classes, len(labels) + 2 * reach, words), np.uint64)
+        _set_bits(labels, bits, reach)
+        return cls(labels.copy(), bits, (eights @ patterns).astype(np.int32), reach)
+
+
+@hot
+def _set_bits(labels: Array, bits: Array, reach: int) -> None:
+    for y in range(labels.shape[0]):
+        for x in range(labels.shape[1]):
+            if labels[y, x] != NO_CLASS:
+                bits[labels[y, x], y + reach, (x + reach) >> 6] |= _ONE << np.uint64(
+                    (x + reach) & 63
+                )
+
+
+@inline
+def relabel(board: Board, y: int, x: int, c: int) -> None:
+    row, word, bit = y + board.reach, (x + board.reach) >> 6, np.uint64((x + board.reach) & 63)
+    board.bits[board.labels[y, x], row, word] ^= _ONE << bit
+    board.bits[c, row, word] ^= _ONE << bit
+    board.labels[y, x] = c
+
+
+@hot
+def window_support(bits: Array, sums: Array, y: int, x: int, c: int) -> int:
+    """The weight of class c in the window around a pixel."""
+    total, count = 0, np.uint64(sums.shape[1])
+    # Unsigned indices spare the test for negative ones.
+    plane, top, shift = np.uint64(c), np.uint64(y), np.uint64(x & 63)
+    for first in range(np.uint64(0), count, np.uint64(8)):
+        word = np.uint64(x >> 6) + (first >> np.uint64(3))
+        for i in range(np.uint64(len(sums))):
+            low, high = bits[plane, top + i, word], bits[plane, top + i, word + _ONE]
+            pattern = (low >> shift) | (high << _ONE << (np.uint64(63) - shift))
+            for byte in range(first, min(first + np.uint64(8), count)):
+                total += sums[i, byte, pattern & np.uint64(255)]
+                pattern >>= np.uint64(8)
+    return total
+
+
+def neighbourhood_any(flags: Array, reach: int) -> Array:
+    """Whether any cell within `reach` rows and columns has the flag."""
+    result = flags.copy()
+    for view in (result, result.swapaxes(0, 1)):
+        for _ in range(reach):
+            view[1:] |= view[:-1].copy()
+            view[:-1] |= view[1:].copy()
+    return result

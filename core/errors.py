@@ -1,0 +1,27 @@
+"""The two ways in which a job ends early."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A fault that the user can mend. The message names the layer, the cause and the remedy."""
+
+
+class Cancelled(Exception):
+    """The user stopped the run."""
+
+
+def listed(values: Iterable[object], most: int = 20) -> str:
+    """The values for a message, cut short where there are many."""
+    texts = [str(value) for value in values]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def no_usable_cells(name: str) -> InputError:
+    return InputError(
+        f"'{name}' has no usable pixel over the area to map: all are cloud, masked or no-data. "
+        "Choose another date, or check the mask and the no-data value."
+    )

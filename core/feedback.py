@@ -1,0 +1,56 @@
+"""How a running job talks to whoever started it."""
+
+from __future__ import annotations
+
+from .errors import Cancelled
+
+
+class Feedback:
+    """Discards everything. Subclass it to see the log and the progress, or to cancel."""
+
+    def info(self, text: str) -> None:
+        """A line for the log."""
+
+    def warn(self, text: str) -> None:
+        """Something that the user should check."""
+
+    def progress(self, done: float) -> None:
+        """The share of the work that is done, from 0 to 1."""
+
+    def scratch(self, folder: str) -> None:
+        """A folder about to be made, which the caller should delete if the job dies."""
+
+    def cancelled(self) -> bool:
+        return False
+
+    def check(self) -> None:
+        if self.cancelled():
+            raise Cancelled
+
+
+class Stage(Feedback):
+    """One part of a job: fills a slice of the progress bar, and keeps what it logged."""
+
+    def __init__(self, whole: Feedback, start: float = 0.0, end: float = 1.0, prefix: str = ""):
+        self.whole, self.start, self.end, self.prefix = whole, start, end, prefix
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def info(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            self.whole.info(self.prefix + text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.whole.warn(self.prefix + text)
+
+    def progress(self, done: float) -> None:
+        self.whole.progress(self.start + done * (self.end - self.start))
+
+    def scratch(self, folder: str) -> None:
+        self.whole.scratch(folder)
+
+    def cancelled(self) -> bool:
+        return self.whole.cancelled()

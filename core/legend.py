@@ -1,0 +1,132 @@
+"""A map's classes: the user's codes, with their names and colours."""
+
+from __future__ import annotations
+
+import colorsys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .errors import InputError
+
+# Twelve colours that stay apart for most colour-blind readers; later codes step round the hues.
+_PALETTE = (
+    "#8c8c8c", "#2f7d3b", "#e6c84f", "#3b7fc4", "#c8453b", "#9bd17a",
+    "#8a5a2b", "#8e5fb8", "#58c4c0", "#ef8f3c", "#e58fc0", "#2c3e73",
+)  # fmt: skip
+
+
+class Entry(NamedTuple):
+    """One class. Name and colour (#rrggbb) are empty where nobody gave them."""
+
+    code: int
+    name: str = ""
+    colour: str = ""
+
+
+def default_colour(code: int) -> str:
+    """A colour that depends on the code alone, so that a class looks the same in every map."""
+    if 0 <= code < len(_PALETTE):
+        return _PALETTE[code]
+    hue, light = (code * 0.61803398875) % 1, (0.35, 0.52, 0.69)[code % 3]
+    return _hex(colorsys.hls_to_rgb(hue, light, (0.5, 0.75)[code % 2]))
+
+
+def _hex(rgb: Iterable[float]) -> str:
+    return "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
+
+
+@dataclass(frozen=True)
+class Legend:
+    """The classes in order of code. A class's position here is its label."""
+
+    entries: tuple[Entry, ...]
+
+    @classmethod
+    def of(cls, codes: Iterable[int], *sources: Iterable[Entry]) -> Legend:
+        """These codes, each with the first name and colour that the sources have for it."""
+        names: dict[int, str] = {}
+        colours: dict[int, str] = {}
+        for code, name, colour in (entry for source in sources for entry in source):
+            if name.strip() and name.strip() != str(code):
+                names.setdefault(code, name.strip())
+            if colour:
+                colours.setdefault(code, colour)
+        return cls(
+            tuple(
+                Entry(code, names.get(code, ""), colours.get(code, default_colour(code)))
+                for code in sorted(set(codes))
+            )
+        )
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    @property
+    def codes(self) -> list[int]:
+        return [entry.code for entry in self.entries]
+
+    @property
+    def names(self) -> list[str]:
+        return [entry.name or f"Class {entry.code}" for entry in self.entries]
+
+    @property
+    def colours(self) -> list[str]:
+        return [entry.colour for entry in self.entries]
+
+    def change_factor(self) -> int:
+        """The M of the change code from × M + to."""
+        # A negative code borrows from the digits above it, so it needs twice the room.
+        largest = max(map(abs, self.codes)) * (2 if self.codes[0] < 0 else 1)
+        if largest >= 10**7:
+            raise InputError(
+                f"Class code {max(self.codes, key=abs)} is too long for a from-to code. "
+                "Recode the maps to at most seven digits, or skip the change map."
+            )
+        return int(max(100, 10 ** len(str(largest))))
+
+    def changes(self, pairs: Iterable[tuple[int, int]]) -> Legend:
+        """The legend of a change map that holds these (from, to) labels."""
+        factor, codes, names = self.change_factor(), self.codes, self.names
+        moves = sorted((start, end) for start, end in set(pairs) if start != end)
+        entries = [Entry(0, "No change", "#f0f0ec")]
+        for start, end in moves:
+            # The colour of the new class, lighter or darker by where it came from.
+            rivals = [other for other, same_end in moves if same_end == end]
+            shade = (rivals.index(start) + 0.5) / len(rivals) - 0.5
+            entries.append(
+                Entry(
+                    codes[start] * factor + codes[end],
+                    f"{names[start]} → {names[end]}",
+                    _shaded(self.entries[end].colour, shade),
+                )
+            )
+        return Legend(tuple(sorted(entries)))
+
+
+def _shaded(colour: str, shade: float) -> str:
+    hue, light, saturation = colorsys.rgb_to_hls(
+        *(part / 255 for part in bytes.fromhex(colour[1:]))
+    )
+    # Kept clear of the pale "No change", and of black.
+    light = min(max(light, 0.42), 0.55) + 0.55 * shade
+    return _hex(colorsys.hls_to_rgb((hue + 0.08 * shade) % 1, light, saturation))
+
+
+def code_named(text: str, entries: Sequence[Entry]) -> int | None:
+    """The code that a band description or a table cell stands for: a number or a class name."""
+    words = " ".join(text.replace("_", " ").casefold().split())
+    named = {
+        e.code for e in entries if " ".join(e.name.replace("_", " ").casefold().split()) == words
+    }
+    if words and len(named) == 1:
+        return named.pop()
+    for prefix in ("class", "code"):
+        words = words.removeprefix(prefix).strip(" :=")
+    try:
+        number = float(words.split()[0].rstrip(":"))
+    except (ValueError, IndexError):
+        return None
+    # "3 Forest" is a code with its name, but "470 nm" is a wavelength.
+    wavelength = words.split()[-1] in ("nm", "um", "µm", "nanometers", "micrometers")
+    return int(number) if number.is_integer() and not wavelength else None

@@ -1,0 +1,129 @@
+"""Runs any method over any scene: checks, one survey, then tiles with a halo."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ..cells import Array, Window
+from ..engine.scheduler import Resources
+from ..errors import InputError, no_usable_cells
+from ..feedback import Feedback
+from .base import Method
+from .calibration import calibrate
+from .scene import Scene, Survey, unobserved_pixels
+from .tile import Tile
+
+
+@dataclass
+class Strip:
+    """Some rows of the result, across the whole width."""
+
+    labels: Array
+    predicted: Array  # True where the coarse raster had a gap, and only the maps spoke
+    before: Array | None
+    after: Array | None
+    confidence: Array | None
+    probabilities: Array | None
+
+
+@dataclass
+class Plan:
+    """A method with its whole-scene statistics. It can be sent to another machine."""
+
+    method: Method
+    fitted: Any
+    probabilities: bool = False
+
+    def __call__(self, work: tuple[Tile, Window]) -> Strip:
+        """Maps a tile, and returns the window of it."""
+        whole, window = work
+        whole = _writable(whole)
+        if self.method.most_maps == 0 or not whole.maps:
+            tile = whole.without_maps()
+        else:
+            tile = whole if self.method.most_maps == 2 else whole.with_one_map()
+        mapped = self.method.map_tile(tile, self.fitted)
+        arrays = (
+            mapped.labels,
+            unobserved_pixels(tile, mapped.labels),
+            whole.before,
+            whole.after,
+            mapped.confidence,
+            mapped.probabilities if self.probabilities else None,
+        )
+        labels, predicted, *rest = (a if a is None else a[window.slices] for a in arrays)
+        return Strip(labels, predicted, *rest)  # type: ignore[arg-type]
+
+
+def _writable(tile: Tile) -> Tile:
+    """Arrays that came over a network are read-only, and would have the kernels compiled anew."""
+    arrays = {f.name: getattr(tile, f.name) for f in fields(tile)}
+    frozen = {
+        k: v.copy()
+        for k, v in arrays.items()
+        if isinstance(v, np.ndarray) and not v.flags.writeable
+    }
+    return replace(tile, **frozen) if frozen else tile
+
+
+def check_inputs(method: Method, has_map: bool, has_fine_image: bool) -> None:
+    if method.needs_map and not has_map:
+        raise InputError(
+            f"{method.title} needs a fine land-cover map of another date. Choose an earlier or a "
+            "later map, or use a fast or a single-date method."
+        )
+    if method.needs_fine_image and not has_fine_image:
+        raise InputError(
+            f"{method.title} needs a fine image of the date of either map. Choose one, or use "
+            "STIMFM, which is the same method without fine images."
+        )
+
+
+def make_plan(method: Method, survey: Survey) -> Plan:
+    """Fits what the tiles share. Gives an image scene its endmembers, if it has none."""
+    scene, feedback = survey.scene, survey.feedback
+    check_inputs(
+        method, bool(scene.before or scene.after), bool(scene.before_image or scene.after_image)
+    )
+    if not survey.coarse:
+        raise no_usable_cells(scene.name)
+    if method.most_maps == 1 and scene.before and scene.after:
+        which = "later" if scene.elapsed > 0.5 else "earlier"
+        feedback.info(f"{method.title} takes one fine map, and uses the {which} one.")
+    if method.most_maps == 0 and (scene.before or scene.after):
+        feedback.info(f"{method.title} takes only the grid, legend and endmembers from the maps.")
+    if scene.is_image:
+        calibrate(survey)
+        if not method.reads_image:
+            feedback.info(f"'{scene.name}' is an image; it is unmixed into fractions first.")
+    return Plan(method, method.fit(survey))
+
+
+def work_for(method: Method, scene: Scene, cells: Window, seed: int) -> tuple[Tile, Window]:
+    """What a `Plan` takes: these cells with their halo, and the pixels to keep."""
+    context = cells.grown(method.halo(scene.scale)).clipped(scene.cells)
+    kept = cells.scaled(scene.scale).clipped(scene.pixels).relative_to(context.scaled(scene.scale))
+    return scene.tile(context, seed, method.reads_fine_images), kept
+
+
+def map_strips(
+    plan: Plan, scene: Scene, seed: int, resources: Resources, feedback: Feedback
+) -> Iterator[Strip]:
+    """The result, one row of tiles at a time from the top down."""
+    windows = scene.windows(plan.method.dense)
+    work = (work_for(plan.method, scene, window, seed) for window in windows)
+    done = 0
+    results = zip(windows, resources.map(plan, work, feedback))
+    for _, row in groupby(results, lambda result: result[0].row):
+        pieces = []
+        for _, piece in row:
+            pieces.append([getattr(piece, item.name) for item in fields(Strip)])
+            done += 1
+            feedback.progress(done / len(windows))
+        joined: list[Any] = [None if p[0] is None else np.hstack(p) for p in zip(*pieces)]
+        yield Strip(*joined)

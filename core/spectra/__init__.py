@@ -1,0 +1,1 @@
+"""Endmembers, unmixing and the sensor model. Spectra lie along the last axis."""
