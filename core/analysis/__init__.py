@@ -1,0 +1,1 @@
+"""Accuracy, change and areas, and their reports."""

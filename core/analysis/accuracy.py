@@ -1,0 +1,197 @@
+"""Measures of a map's accuracy. In every matrix, rows are the map and columns the reference."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..cells import NO_CLASS, Array
+from ..legend import Entry, Legend
+from .tally import Tally
+
+MAP, REFERENCE = 0, 1  # the first two maps of a tally; those of other dates follow
+_Z95 = 1.96
+
+
+def _share(top: Array | float, bottom: Array | float) -> Array:
+    """NaN where nothing was counted."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.divide(top, np.asarray(bottom, float))
+
+
+@dataclass
+class Confusion:
+    """Shares run from 0 to 1."""
+
+    matrix: Array
+
+    @property
+    def count(self) -> int:
+        return int(self.matrix.sum())
+
+    @property
+    def overall(self) -> float:
+        return float(_share(self.matrix.trace(), self.matrix.sum()))
+
+    @property
+    def kappa(self) -> float:
+        """Cohen's (agreement − chance) / (1 − chance)."""
+        shares = _share(self.matrix, self.matrix.sum())
+        chance = shares.sum(axis=0) @ shares.sum(axis=1)
+        return float(_share(self.overall - chance, 1 - chance))
+
+    @property
+    def producers(self) -> Array:
+        return _share(self.matrix.diagonal(), self.matrix.sum(axis=0))
+
+    @property
+    def users(self) -> Array:
+        return _share(self.matrix.diagonal(), self.matrix.sum(axis=1))
+
+    @property
+    def quantity(self) -> float:
+        """Disagreement from wrong class totals (Pontius and Millones 2011, Eqs. 2 and 3)."""
+        surplus = self.matrix.sum(axis=0) - self.matrix.sum(axis=1)
+        return float(_share(np.abs(surplus).sum() / 2, self.matrix.sum()))
+
+    @property
+    def allocation(self) -> float:
+        """Disagreement from wrong places: the rest."""
+        return max(1 - self.overall - self.quantity, 0.0)
+
+
+class ChangeScores(NamedTuple):
+    """Of the from-to map that the result makes with a map of another date."""
+
+    from_to: Confusion
+    found: float  # the share of real change that the map shows as change
+    real: float  # the share of the map's change that is real change
+
+
+@dataclass
+class Assessment:
+    """From a tally of the map, the reference and any maps of other dates."""
+
+    tally: Tally
+    classes: int
+
+    def __post_init__(self) -> None:
+        self.tally = self.tally.known_in(MAP, REFERENCE)
+
+    @property
+    def others(self) -> range:
+        return range(2, self.tally.labels.shape[1])
+
+    def confusion(self, of: int = MAP) -> Confusion:
+        """Of the map, or of a plain copy of one of the others."""
+        return Confusion(self.tally.matrix(of, REFERENCE, self.classes))
+
+    def part(self, changed: bool) -> Assessment:
+        """A pixel is changed where the reference differs from any other map that has a class."""
+        labels = self.tally.labels.T
+        covered = (labels[2:] != NO_CLASS).any(axis=0)
+        keep = covered & (is_changed(labels[REFERENCE], list(labels[2:])) == changed)
+        return Assessment(self.tally.where(keep), self.classes)
+
+    def change(self, other: int) -> ChangeScores:
+        part = self.tally.known_in(other)
+        start, mapped, true = (
+            part.labels[:, column].astype(int) for column in (other, MAP, REFERENCE)
+        )
+        # "No change" is one class of a change map, whatever the cover.
+        codes = [np.where(end == start, -1, start * 256 + end) for end in (mapped, true)]
+        kinds, position = np.unique(np.concatenate(codes), return_inverse=True)
+        matrix = np.zeros((len(kinds), len(kinds)), np.int64)
+        np.add.at(matrix, tuple(position.reshape(2, -1)), part.pixels)
+        shown, happened = mapped != start, true != start
+        hit, all_shown, all_real = (
+            part.pixels[which].sum() for which in (shown & happened, shown, happened)
+        )
+        return ChangeScores(
+            Confusion(matrix), float(_share(hit, all_real)), float(_share(hit, all_shown))
+        )
+
+    def figures(self, of: int = MAP) -> dict[str, float]:
+        """The headline numbers; accuracies are in per cent."""
+        whole, steady, changed = (
+            part.confusion(of) for part in (self, self.part(False), self.part(True))
+        )
+        return {
+            "OA": 100 * whole.overall,
+            "PULC": 100 * steady.overall,
+            "PCLC": 100 * changed.overall,
+            "KAPPA": whole.kappa,
+            "KULC": steady.kappa,
+            "KCLC": changed.kappa,
+        }
+
+
+def is_changed(reference: Array, others: list[Array]) -> Array:
+    changed = np.zeros(reference.shape, bool)
+    for other in others:
+        changed |= (other != reference) & (other != NO_CLASS)
+    return changed
+
+
+def error_legend(with_change: bool) -> Legend:
+    right, wrong = ("Right, unchanged", "Wrong, unchanged") if with_change else ("Right", "Wrong")
+    entries = [
+        (right, "#f0f0ec"),
+        (wrong, "#e9a23b"),
+        ("Right, changed", "#74add1"),
+        ("Wrong, changed", "#b2182b"),
+    ]
+    return Legend(
+        tuple(
+            Entry(code, *entry) for code, entry in enumerate(entries[: 4 if with_change else 2], 1)
+        )
+    )
+
+
+def error_labels(mapped: Array, reference: Array, others: list[Array]) -> Array:
+    """Labels of `error_legend`."""
+    labels = (mapped != reference).view(np.uint8) + 2 * is_changed(reference, others).view(np.uint8)
+    labels[(mapped == NO_CLASS) | (reference == NO_CLASS)] = NO_CLASS
+    return labels
+
+
+class Adjusted(NamedTuple):
+    """Estimates for the whole map. Each is (value, half the width of its 95 % interval)."""
+
+    overall: tuple[float, float]
+    users: tuple[Array, Array]
+    producers: tuple[Array, Array]
+    area: tuple[Array, Array]  # in the units of the strata's areas
+
+
+def area_adjusted(samples: Array, strata: Array) -> Adjusted:
+    """Olofsson et al. 2014, Eqs. 1-11, for a sample stratified by the map's classes.
+
+    A stratum without samples is left out. One with a single sample makes the intervals NaN.
+    """
+    taken = samples.sum(axis=1)
+    strata = np.where(taken > 0, strata, 0)
+    weights = strata / strata.sum()
+    within = samples / np.maximum(taken, 1)[:, None]
+    shares = weights[:, None] * within  # Eq. 4
+    spread = np.where(taken[:, None] > 0, _share(within * (1 - within), taken[:, None] - 1), 0)
+    variance = weights[:, None] ** 2 * spread
+    producers, own = Confusion(shares).producers, variance.diagonal()
+    of_producers = _share(
+        (1 - producers) ** 2 * own + producers**2 * (variance.sum(axis=0) - own),
+        shares.sum(axis=0) ** 2,
+    )
+    return Adjusted(
+        (float(shares.trace()), _Z95 * float(own.sum()) ** 0.5),  # Eqs. 1 and 5
+        (
+            Confusion(samples).users,
+            _Z95 * np.sqrt(np.where(taken > 0, spread.diagonal(), np.nan)),
+        ),  # Eqs. 2 and 6
+        (producers, _Z95 * np.sqrt(of_producers)),  # Eqs. 3 and 7
+        (
+            strata.sum() * shares.sum(axis=0),
+            strata.sum() * _Z95 * np.sqrt(variance.sum(axis=0)),
+        ),  # Eqs. 9-11
+    )

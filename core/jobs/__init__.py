@@ -1,0 +1,37 @@
+"""Files in, files out. Each job is a plain description with a `run` method."""
+
+from ..engine.scheduler import Resources
+from ..raster.source import Features, Source
+from .accuracy import AccuracyJob
+from .align import AlignJob
+from .base import Job, Outcome
+from .change import ChangeJob
+from .compare import CompareJob
+from .degrade import DegradeJob
+from .endmembers import EndmembersJob
+from .inputs import Inputs
+from .mapping import MapJob
+from .sampledata import SampleJob
+from .simulate import SimulateJob
+from .tune import TuneJob
+from .unmix import UnmixJob
+
+__all__ = [
+    "AccuracyJob",
+    "AlignJob",
+    "ChangeJob",
+    "CompareJob",
+    "DegradeJob",
+    "EndmembersJob",
+    "Features",
+    "Inputs",
+    "Job",
+    "MapJob",
+    "Outcome",
+    "Resources",
+    "SampleJob",
+    "SimulateJob",
+    "Source",
+    "TuneJob",
+    "UnmixJob",
+]

@@ -1,0 +1,221 @@
+"""How well a map agrees with a reference map or with labelled points."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..analysis import accuracy_report
+from ..analysis.accuracy import MAP, Adjusted, Assessment, area_adjusted, error_labels, error_legend
+from ..analysis.change import HECTARE
+from ..analysis.tally import Tally
+from ..cells import NO_CLASS, Array, Window, to_fine
+from ..errors import InputError, listed
+from ..feedback import Feedback
+from ..legend import Legend
+from ..raster.areas import PixelAreas
+from ..raster.classmap import ClassMap, joint_legend, limited_legend
+from ..raster.grid import Grid
+from ..raster.outputs import HTML, TIFF
+from ..raster.resampling import Reader
+from ..raster.source import Features, Source
+from ..raster.tables import TABLES, write_table
+from ..raster.vectors import Burner, Labelled
+from ..raster.writing import MapWriter
+from .base import Context, Job, Outcome
+from .layers import common_grid
+
+
+@dataclass
+class AccuracyJob(Job):
+    """With `mixed_only`, the scale comes from `scale` or else from the map's metadata."""
+
+    source: Source
+    reference: Source | Features
+    before: Source | None = None
+    after: Source | None = None
+    errors: str | None = None
+    table: str | None = None
+    report: str | None = None
+    mixed_only: bool = False
+    scale: int | None = None
+    ignore: list[int] = field(default_factory=list)
+
+    def work(self, context: Context) -> Outcome:
+        outputs, feedback = context.outputs, context.feedback
+        outputs.reserve(TIFF, self.errors)
+        outputs.reserve(TABLES, self.table)
+        outputs.reserve(HTML, self.report)
+        given = {
+            role: source
+            for role, source in (("BEFORE", self.before), ("AFTER", self.after))
+            if source
+        }
+        judged, *others = (
+            ClassMap(source, self.ignore, feedback) for source in (self.source, *given.values())
+        )
+        points = None
+        if isinstance(self.reference, Source):
+            truth = ClassMap(self.reference, self.ignore, feedback)
+            grid = common_grid([judged, truth, *others])
+            legend = joint_legend([judged, truth, *others], grid)
+            reference: Reader = truth.labels_on(grid, legend)
+        else:
+            grid = common_grid([judged])
+            legend = joint_legend([judged, *others], grid)
+            labelled = Labelled(self.reference, grid, judged.name, legend.entries, feedback)
+            legend = limited_legend(
+                {*legend.codes, *labelled.codes} - set(self.ignore), legend.entries, judged.entries
+            )
+            reference = Burner(labelled, legend)
+            points = _Points(labelled, legend) if labelled.are_points else None
+        if self.mixed_only:
+            if points:
+                raise InputError(
+                    "Only a reference map shows which coarse pixels are mixed. Untick that option "
+                    "for points."
+                )
+            reference = self._in_mixed_cells(reference, judged, grid)
+
+        readers = [
+            judged.labels_on(grid, legend),
+            reference,
+            *(other.labels_on(grid, legend) for other in others),
+        ]
+        writer = (
+            MapWriter(outputs, self.errors, grid, error_legend(bool(others)))
+            if self.errors
+            else None
+        )
+        areas, tallies, strata = PixelAreas(grid), [], []
+        for strip in grid.window.strips():
+            feedback.check()
+            maps = [read(strip) for read in readers]
+            tallies.append(Tally.of(points.sample(maps, strip) if points else maps))
+            if points:
+                strata.append(Tally.of(maps[:1], areas.of(strip)))
+            if writer:
+                writer.append(error_labels(maps[0], maps[1], maps[2:]))
+            feedback.progress((strip.row + strip.rows) / grid.rows)
+        assessment = Assessment(Tally.total(tallies), len(legend))
+        whole, name = assessment.confusion(), self.reference.name or "the reference"
+        if not whole.count:
+            raise InputError(
+                f"No {'mixed ' * self.mixed_only}pixel has a class in both '{judged.name}' and "
+                f"'{name}'. "
+                "Check that they cover one area, and their CRS."
+            )
+        if not (whole.matrix.any(axis=0) & whole.matrix.any(axis=1)).any():
+            feedback.warn(
+                f"'{judged.name}' and '{name}' share no class code. Check that they use one legend."
+            )
+        adjusted, unit = None, "ha" if grid.crs else "pixels"
+        if points:
+            adjusted = _adjusted(whole.matrix, Tally.total(strata), legend, unit, feedback)
+            if whole.count < points.given:
+                feedback.warn(
+                    f"{points.given - whole.count} of the {points.given} points lie outside the "
+                    "map or on no-data."
+                )
+
+        figures = accuracy_report.scores(assessment, list(given), adjusted)
+        feedback.info(f"Overall accuracy {figures['OA']:.2f} %, kappa {figures['KAPPA']:.4f}.")
+        outputs.record(method="accuracy", inputs=[self.source.uri, self.reference.path])
+        if self.table:
+            write_table(
+                outputs,
+                self.table,
+                accuracy_report.table(assessment, legend, figures, adjusted, unit),
+            )
+        if self.report:
+            counted = (
+                "points"
+                if points
+                else "pixels in mixed coarse pixels"
+                if self.mixed_only
+                else "pixels"
+            )
+            basis, names = (
+                f"Against '{name}', on {whole.count:,} {counted}.",
+                [other.name for other in others],
+            )
+            report = accuracy_report.page(
+                f"Accuracy of {judged.name}", basis, assessment, legend, names, adjusted, unit
+            )
+            outputs.write(self.report, report.html(feedback.warnings))
+        outcome = Outcome()
+        outcome.add("ERRORS", self.errors, f"Errors of {judged.name}")
+        outcome.add("TABLE", self.table, f"Accuracy of {judged.name}")
+        outcome.add("REPORT", self.report)
+        outcome.figures(**figures)
+        return outcome
+
+    def _in_mixed_cells(self, reference: Reader, judged: ClassMap, grid: Grid) -> Reader:
+        """The reference, with NO_CLASS in each cell where it has a single class."""
+        stated = int(judged.raster.tag("SCALE") or 0)
+        scale = self.scale or stated
+        if not scale:
+            raise InputError(
+                f"'{judged.name}' does not say how large its coarse pixels were. Give the scale."
+            )
+        inset = (
+            json.loads(judged.raster.tag("CELL_OFFSET") or "[0, 0]") if scale == stated else (0, 0)
+        )
+        down, right = np.add(inset, grid.offset_in(judged.grid.north_up()) or 0).tolist()
+
+        def read(window: Window) -> Array:
+            top, left = (window.row + down) % scale, (window.col + right) % scale
+            rows, cols = -(-(window.rows + top) // scale), -(-(window.cols + left) // scale)
+            labels = reference(
+                Window(window.row - top, window.col - left, rows * scale, cols * scale)
+            )
+            # Adding one turns NO_CLASS into 0, so it counts in neither extreme.
+            lowest = (
+                labels.reshape(rows, scale, -1).min(axis=1).reshape(rows, cols, scale).min(axis=2)
+            )
+            highest = (
+                (labels + np.uint8(1))
+                .reshape(rows, scale, -1)
+                .max(axis=1)
+                .reshape(rows, cols, scale)
+                .max(axis=2)
+            )
+            labels[to_fine(lowest + np.uint8(1) == highest, scale)] = NO_CLASS
+            return labels[top : top + window.rows, left : left + window.cols]
+
+        return read
+
+
+class _Points:
+    """Counts each point once, also where two share a pixel."""
+
+    def __init__(self, labelled: Labelled, legend: Legend):
+        self.row, self.col, codes = labelled.points()
+        self.labels = np.where(
+            np.isin(codes, legend.codes), np.searchsorted(legend.codes, codes), NO_CLASS
+        ).astype(np.uint8)
+        self.given = sum(max(shape.GetGeometryCount(), 1) for shape in labelled.shapes)
+
+    def sample(self, maps: list[Array], strip: Window) -> list[Array]:
+        here = (self.row >= strip.row) & (self.row < strip.row + strip.rows)
+        found = [labels[self.row[here] - strip.row, self.col[here]] for labels in maps]
+        return [found[0], self.labels[here], *found[2:]]
+
+
+def _adjusted(
+    samples: Array, mapped: Tally, legend: Legend, unit: str, feedback: Feedback
+) -> Adjusted:
+    strata = mapped.matrix(MAP, MAP, len(legend), unit == "ha").diagonal() / (
+        HECTARE if unit == "ha" else 1
+    )
+    thin = (strata > 0) & (samples.sum(axis=1) < 2)
+    if thin.any():
+        feedback.warn(
+            f"The mapped classes {listed(np.array(legend.names)[thin])} "
+            f"({strata[thin].sum() / strata.sum():.1%} "
+            "of the map) have under two points each. With none, a class is left out of the "
+            "area-adjusted figures; with one, they have no intervals. Add points there."
+        )
+    return area_adjusted(samples, strata)

@@ -1,0 +1,130 @@
+"""Puts a layer on a fine map's grid, or on cells nested in it, as every other job does unseen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..cells import NO_CLASS, Array, Window
+from ..errors import InputError
+from ..raster.alignment import nest
+from ..raster.classmap import ClassMap, joint_legend, limited_legend
+from ..raster.coarse import Stack, masked_on, on_cells
+from ..raster.fractions import holds_fractions
+from ..raster.grid import Grid
+from ..raster.legends import stored_entries
+from ..raster.outputs import TIFF
+from ..raster.reading import Raster
+from ..raster.resampling import Reader, averaged, shared_window
+from ..raster.source import Features, Source
+from ..raster.vectors import Burner, Labelled
+from ..raster.writing import ImageWriter, MapWriter, RasterWriter
+from .base import Context, Job, Outcome
+from .layers import is_class_map, write_in_pieces
+
+
+@dataclass
+class AlignJob(Job):
+    """`kind` is "detect", "map" or "image"; fractions count as an image."""
+
+    source: Source | Features
+    reference: Source
+    output: str
+    kind: str = "detect"
+    ignore: list[int] = field(default_factory=list)
+    mask: Source | None = None
+
+    def work(self, context: Context) -> Outcome:
+        outputs, feedback, source = context.outputs, context.feedback, self.source
+        outputs.reserve(TIFF, self.output)
+        reference = Raster(self.reference)
+        grid, mask = reference.grid.north_up(), Raster(self.mask) if self.mask else None
+        writer: RasterWriter
+        read: Reader
+        if isinstance(source, Features):
+            named = [entry for entry in stored_entries(reference) if entry.name]
+            labelled = Labelled(source, grid, reference.name, named, feedback)
+            legend = limited_legend(
+                set(labelled.codes) - set(self.ignore), stored_entries(reference), labelled.entries
+            )
+            writer, read = MapWriter(outputs, self.output, grid, legend), Burner(labelled, legend)
+        elif self._is_map(source, grid, context):
+            fine_map = ClassMap(source, self.ignore, feedback)
+            legend = joint_legend([fine_map], grid, reference.name)
+            writer, read = (
+                MapWriter(outputs, self.output, grid, legend),
+                fine_map.labels_on(grid, legend),
+            )
+            outputs.record(date=(date := fine_map.raster.date(feedback)) and str(date))
+        else:
+            stack = Stack([source])
+            values = _values(stack, grid, reference.name)
+            if (
+                grid.pixel_span(
+                    stack.grid, shared_window(reference.name, grid, stack.name, stack.grid)
+                )
+                >= 1.5
+            ):
+                nesting = nest(stack.name, stack.grid, reference.name, grid, feedback)
+                grid, read = (
+                    nesting.cells,
+                    on_cells(values, stack.grid, nesting, None, stack.name, feedback),
+                )
+                feedback.info(f"The scale is {nesting.scale}.")
+            else:
+                read = averaged(values, stack.grid, grid, 1)
+            writer = ImageWriter(outputs, self.output, grid, stack)
+            outputs.record(date=(date := stack.rasters[0].date(feedback)) and str(date))
+
+        masked = masked_on(mask, grid, reference.name) if mask else None
+        empty, filled = (NO_CLASS if isinstance(writer, MapWriter) else np.nan), []
+
+        def blanked(piece: tuple[Array, Array | None]) -> Array:
+            values, hidden = piece
+            if hidden is not None:
+                values[hidden] = empty
+            filled.append(((values == values) & (values != empty)).any())
+            return values
+
+        write_in_pieces(
+            writer,
+            lambda window: (read(window), masked(window) if masked else None),
+            blanked,
+            context,
+        )
+        if not any(filled):
+            raise InputError(
+                f"'{source.name}' has no data over '{reference.name}'. Check that they cover one "
+                "area."
+            )
+        outputs.record(method="align", inputs=[source.path, self.reference.uri])
+        outcome = Outcome()
+        outcome.add("OUTPUT", self.output, f"{source.name} (aligned)")
+        return outcome
+
+    def _is_map(self, source: Source, grid: Grid, context: Context) -> bool:
+        if self.kind != "detect":
+            return self.kind == "map"
+        raster = Raster(source)
+        shared = shared_window(self.reference.name, grid, raster.name, raster.grid)
+        # A coarse band of whole numbers without a legend may as well be per cent cover.
+        if grid.pixel_span(raster.grid, shared) >= 1.5 and not stored_entries(raster):
+            context.feedback.info(
+                f"'{raster.name}' is averaged as an image or fractions. If it holds class codes, "
+                "say so (INPUT_KIND)."
+            )
+            return False
+        return is_class_map(source, self.ignore, context.feedback)
+
+
+def _values(stack: Stack, grid: Grid, name: str) -> Reader:
+    """Fractions whose zeros are declared as no-data must still be averaged as zeros."""
+    if not holds_fractions(stack, stack.sample(grid, name), stack.entries, 0):
+        return stack.read_image
+
+    def read(window: Window) -> Array:
+        values = stack.read(window)
+        return np.where(np.isnan(values).all(axis=2, keepdims=True), values, np.nan_to_num(values))
+
+    return read

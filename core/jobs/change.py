@@ -1,0 +1,98 @@
+"""What changed between any two land-cover maps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..analysis.change import Transitions
+from ..analysis.tally import Tally
+from ..cells import NO_CLASS
+from ..dates import elapsed_share
+from ..errors import InputError
+from ..raster.areas import PixelAreas
+from ..raster.classmap import ClassMap, joint_legend
+from ..raster.outputs import HTML, TIFF
+from ..raster.source import Source
+from ..raster.tables import TABLES, write_table
+from ..raster.writing import ChangeWriter
+from .base import Context, Job, Outcome
+from .layers import common_grid
+
+
+@dataclass
+class ChangeJob(Job):
+    """Only pixels that have a class on both dates are counted."""
+
+    before: Source
+    after: Source
+    output: str | None = None
+    table: str | None = None
+    class_table: str | None = None
+    report: str | None = None
+    ignore: list[int] = field(default_factory=list)
+
+    def work(self, context: Context) -> Outcome:
+        outputs, feedback = context.outputs, context.feedback
+        outputs.reserve(TIFF, self.output)
+        outputs.reserve(TABLES, self.table, self.class_table)
+        outputs.reserve(HTML, self.report)
+        maps = [ClassMap(source, self.ignore, feedback) for source in (self.before, self.after)]
+        grid = common_grid(maps)
+        start, end = (fine_map.raster.date(feedback) for fine_map in maps)
+        elapsed_share(start, None, end)
+        legend, areas = joint_legend(maps, grid), PixelAreas(grid)
+        feedback.info(areas.note)
+        readers = [fine_map.labels_on(grid, legend) for fine_map in maps]
+        writer = ChangeWriter(outputs, self.output, grid, legend) if self.output else None
+        tallies = []
+        for strip in grid.window.strips():
+            feedback.check()
+            pair = [read(strip) for read in readers]
+            tallies.append(Tally.of(pair, areas.of(strip)))
+            if writer:
+                writer.append_pair(*pair)
+            feedback.progress((strip.row + strip.rows) / grid.rows)
+        tally = Tally.total(tallies)
+        transitions = Transitions(
+            legend, *(tally.matrix(0, 1, len(legend), by_area) for by_area in (False, True))
+        )
+        if not transitions.pixels.any():
+            raise InputError(
+                f"No pixel has a class in both '{maps[0].name}' and '{maps[1].name}'. Check that "
+                "they cover one area."
+            )
+        lone = tally.pixels[(tally.labels == NO_CLASS).sum(axis=1) == 1].sum()
+        left_out = (
+            f"{lone:,} pixels have a class on one date only, and are left out." if lone else ""
+        )
+        if lone:
+            feedback.info(left_out)
+
+        span = (
+            f"{start} to {end}"
+            if start and end and start != end
+            else f"{maps[0].name} to {maps[1].name}"
+        )
+        outputs.record(
+            method="change",
+            inputs=[self.before.uri, self.after.uri],
+            before_date=start and str(start),
+            after_date=end and str(end),
+        )
+        if self.table:
+            write_table(outputs, self.table, transitions.table())
+        if self.class_table:
+            write_table(outputs, self.class_table, transitions.class_table())
+        if self.report:
+            basis = f"From '{maps[0].name}' to '{maps[1].name}'. {areas.note} {left_out}"
+            outputs.write(
+                self.report,
+                transitions.page(f"Land-cover change, {span}", basis).html(feedback.warnings),
+            )
+        outcome = Outcome()
+        outcome.add("OUTPUT", self.output, f"Change {span}")
+        outcome.add("TABLE", self.table, f"Transitions {span}")
+        outcome.add("CLASS_TABLE", self.class_table, f"Gain and loss {span}")
+        outcome.add("REPORT", self.report)
+        outcome.figures(**transitions.figures())
+        return outcome

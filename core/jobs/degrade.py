@@ -1,0 +1,82 @@
+"""Makes coarse test data: a map's exact fractions, or an image's block means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import engine
+from ..cells import Array, block_mean
+from ..raster.alignment import require_scale
+from ..raster.classmap import ClassMap, joint_legend
+from ..raster.coarse import Stack
+from ..raster.outputs import TIFF
+from ..raster.resampling import nearest
+from ..raster.source import Source
+from ..raster.writing import FractionWriter, ImageWriter
+from .base import Context, Job, Outcome
+from .layers import is_class_map, write_in_pieces
+
+
+@dataclass
+class DegradeJob(Job):
+    """`kind` is "detect", "map" or "image". A cell that is partly empty speaks for the rest."""
+
+    source: Source
+    scale: int
+    output: str
+    kind: str = "detect"
+    ignore: list[int] = field(default_factory=list)
+
+    def work(self, context: Context) -> Outcome:
+        outputs, feedback, scale = context.outputs, context.feedback, self.scale
+        require_scale(scale, "Give another scale.")
+        outputs.reserve(TIFF, self.output)
+        stack = Stack([self.source])
+        cells = stack.grid.north_up().coarser(scale)
+        fine = cells.finer(scale)
+        if self.kind == "map" or (
+            self.kind == "detect" and is_class_map(self.source, self.ignore, feedback)
+        ):
+            fine_map = ClassMap(self.source, self.ignore, feedback)
+            legend, date, title = (
+                joint_legend([fine_map], fine),
+                fine_map.raster.date(feedback),
+                "Fractions",
+            )
+            read = fine_map.labels_on(fine, legend)
+            writer = FractionWriter(outputs, self.output, cells, legend)
+            write_in_pieces(
+                writer,
+                lambda w: read(w.scaled(scale)),
+                lambda labels: exact_fractions(labels, scale, len(legend)),
+                context,
+                scale**2,
+            )
+        else:
+            read = nearest(stack.read_image, stack.grid, fine, np.nan)
+            date, title = stack.rasters[0].date(feedback), "Coarse image"
+            write_in_pieces(
+                ImageWriter(outputs, self.output, cells, stack),
+                lambda w: read(w.scaled(scale)),
+                lambda image: block_mean(image, scale),
+                context,
+                scale**2,
+            )
+        outputs.record(
+            method="degrade",
+            parameters={"scale": scale},
+            inputs=[self.source.uri],
+            date=date and str(date),
+        )
+        outcome = Outcome()
+        outcome.add("OUTPUT", self.output, f"{title} of {self.source.name}")
+        return outcome
+
+
+def exact_fractions(labels: Array, scale: int, classes: int) -> Array:
+    """Each class's share of a cell's labelled pixels; NaN where it has none."""
+    counts = engine.counting.count_labels(np.require(labels, np.uint8, "CW"), scale, classes)
+    total = counts.sum(axis=2, keepdims=True)
+    return (counts / np.where(total, total, np.nan)).astype(np.float32)

@@ -1,0 +1,80 @@
+"""Steps that several jobs share: telling a map from an image, and writing a raster in pieces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any, Callable
+
+import numpy as np
+
+from ..cells import Array, Window
+from ..dates import date_in_name
+from ..errors import InputError
+from ..feedback import Feedback
+from ..raster.classmap import ClassMap, NotAMap
+from ..raster.grid import Grid
+from ..raster.reading import Raster
+from ..raster.resampling import require_crs, shared_window
+from ..raster.source import Source
+from ..raster.writing import RasterWriter
+from .base import Context
+
+
+def is_class_map(source: Source, ignore: Sequence[int], feedback: Feedback) -> bool:
+    """Whether the raster holds class codes. A stack of years counts as one, to be refused later."""
+    raster = Raster(source)
+    if len(raster.bands) > 1:
+        try:
+            dates = {date_in_name(text) for text in raster.descriptions}
+        except InputError:
+            return False
+        return None not in dates and len(dates) == len(raster.bands)
+    try:
+        ClassMap(source, ignore, feedback).census()
+    except NotAMap:
+        feedback.info(f"'{source.name}' holds continuous values, and is read as an image.")
+        return False
+    return True
+
+
+def in_pieces(
+    area: Window,
+    side: int,
+    read: Callable[[Window], Any],
+    compute: Callable[[Any], Sequence[Array]],
+    context: Context,
+) -> Iterator[list[Array]]:
+    """Reads tiles on this thread, computes them on all cores, and joins each row of tiles."""
+    windows = area.tiles(max(side, 1))
+    results = zip(
+        windows, context.resources.local().map(compute, map(read, windows), context.feedback)
+    )
+    for _, row in groupby(results, lambda result: result[0].row):
+        placed, pieces = zip(*row)
+        yield [np.hstack(parts) for parts in zip(*pieces)]
+        context.feedback.progress((placed[0].row + placed[0].rows - area.row) / area.rows)
+
+
+def write_in_pieces(
+    writer: RasterWriter,
+    read: Callable[[Window], Any],
+    compute: Callable[[Any], Array],
+    context: Context,
+    cost: int = 1,
+) -> None:
+    """`cost` is how many input pixels stand behind one pixel of the output."""
+    side = int((1_000_000 / cost / writer.dataset.RasterCount) ** 0.5)
+    for (rows,) in in_pieces(
+        writer.grid.window, side, read, lambda piece: [compute(piece)], context
+    ):
+        writer.append(rows)
+
+
+def common_grid(maps: Sequence[ClassMap]) -> Grid:
+    """The first map's grid, over the part that the second covers too."""
+    grid = maps[0].grid.north_up()
+    require_crs([(fine_map.name, fine_map.grid) for fine_map in maps])
+    for other in maps[1:2]:
+        grid = grid.part(shared_window(maps[0].name, grid, other.name, other.grid))
+    return grid

@@ -1,0 +1,202 @@
+"""The main job: a fine map, and its change map, from coarse data and fine maps of other dates."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import methods
+from ..cells import NO_CLASS
+from ..errors import InputError
+from ..legend import Entry, Legend
+from ..methods.pipeline import Plan, Strip, check_inputs, make_plan, map_strips
+from ..methods.scene import Survey
+from ..methods.tile import as_probability
+from ..raster.outputs import TIFF, sidecars
+from ..raster.reading import TAG, Raster
+from ..raster.source import Source
+from ..raster.styles import ramp_style
+from ..raster.writing import ChangeWriter, FractionWriter, MapWriter, RasterWriter
+from .base import Context, Job, Outcome
+from .inputs import Inputs, Opened, open_scene
+
+GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
+_CONFIDENCE_COLOURS = ("#a50026", "#f98e52", "#fee090", "#abd9e9", "#f7fbff")
+_MOST_STRIP_BYTES = 1 << 30
+
+
+@dataclass
+class MapJob(Job):
+    """Where `gaps` is not given but the coarse raster has gaps, it goes beside `output`."""
+
+    method: str
+    inputs: Inputs
+    output: str
+    change: str | None = None
+    gaps: str | None = None
+    confidence: str | None = None
+    probabilities: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+
+    def work(self, context: Context) -> Outcome:
+        inputs, feedback = self.inputs, context.feedback
+        method = methods.create(self.method, **self.options)
+        check_inputs(
+            method,
+            bool(inputs.before or inputs.after),
+            bool(inputs.before_image or inputs.after_image),
+        )
+        if (self.confidence or self.probabilities) and not method.gives_probabilities:
+            raise InputError(f"{method.title} gives no confidence or probabilities. Use automap.")
+        context.outputs.reserve(
+            TIFF, self.output, self.change, self.gaps, self.confidence, self.probabilities
+        )
+        opened = open_scene(inputs, feedback)
+        if (
+            self.probabilities
+            and len(opened.scene.legend) * opened.nesting.shown.cols * 1024 > _MOST_STRIP_BYTES
+        ):
+            raise InputError(
+                "The map is too wide for the probabilities of so many classes. Clip it, or skip "
+                "them."
+            )
+        plan = make_plan(method, Survey(opened.scene, feedback, context.resources))
+        plan.probabilities = bool(self.probabilities)
+        return self.write(opened, plan, context)
+
+    def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
+        outputs, scene = context.outputs, opened.scene
+        before_date, date, after_date = (when and str(when) for when in opened.dates)
+        outputs.record(
+            method=self.method,
+            parameters={**asdict(plan.method), "seed": self.seed},
+            inputs=self.inputs.described(),
+            scale=str(scene.scale),
+            cell_offset=[scene.pixels.row, scene.pixels.col],
+            date=date,
+            before_date=before_date,
+            after_date=after_date,
+            estimates=plan.method.describe(plan.fitted) or None,
+        )
+        sink = _Sink(self, opened, context)
+        for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
+            sink.take(strip)
+        sink.finish()
+
+        title = plan.method.title
+        span = (before_date, date) if scene.before else (date, after_date)
+        outcome = Outcome()
+        outcome.add(
+            "OUTPUT",
+            self.output,
+            f"Land cover {date} ({title})" if date else f"Land cover ({title})",
+        )
+        if sink.change:
+            outcome.add(
+                "CHANGE",
+                self.change,
+                f"Change {span[0]} to {span[1]} ({title})" if all(span) else f"Change ({title})",
+            )
+        outcome.add("CONFIDENCE", self.confidence, f"Confidence {date or ''}".strip())
+        outcome.add(
+            "PROBABILITIES", self.probabilities, f"Class probabilities {date or ''}".strip()
+        )
+        outcome.add(
+            "GAPS", sink.gaps.path if sink.gaps else None, f"Not observed {date or ''}".strip()
+        )
+        return outcome
+
+
+def gaps_path(output: str) -> str:
+    return "{}_gaps{}".format(*os.path.splitext(output))
+
+
+class _Sink:
+    """Hands each strip to the writers that the job asks for."""
+
+    def __init__(self, job: MapJob, opened: Opened, context: Context):
+        outputs, grid, legend = context.outputs, opened.nesting.output, opened.scene.legend
+        self.job, self.context, self.grid = job, context, grid
+        self.map = MapWriter(outputs, job.output, grid, legend)
+        has_map = opened.scene.before or opened.scene.after
+        if job.change and not has_map:
+            context.feedback.info(
+                "Without a fine map there is nothing to compare, so no change map is made."
+            )
+        self.change = (
+            ChangeWriter(outputs, job.change, grid, legend) if job.change and has_map else None
+        )
+        self.gaps = self._gap_writer(job.gaps) if job.gaps else None
+        self.confidence = self.probabilities = None
+        if job.confidence:
+            style = ramp_style(0.5, 1, _CONFIDENCE_COLOURS)
+            self.confidence = RasterWriter(
+                outputs, job.confidence, grid, band_names=["Confidence"], style=style
+            )
+            self.confidence.convert = as_probability
+        if job.probabilities:
+            self.probabilities = FractionWriter(outputs, job.probabilities, grid, legend)
+            self.probabilities.convert = as_probability
+        self.rows = self.predicted = self.mapped = 0
+
+    def _gap_writer(self, path: str) -> MapWriter:
+        writer = MapWriter(self.context.outputs, path, self.grid, GAP_LEGEND, no_data=0)
+        writer.metadata[TAG + "ROLE"] = "gaps"
+        return writer
+
+    def take(self, strip: Strip) -> None:
+        self.map.append(strip.labels)
+        if self.change and strip.before is not None:
+            self.change.append_pair(strip.before, strip.labels)
+        elif self.change and strip.after is not None:
+            self.change.append_pair(strip.labels, strip.after)
+        for writer, values in (
+            (self.confidence, strip.confidence),
+            (self.probabilities, strip.probabilities),
+        ):
+            if writer and values is not None:
+                writer.append(values)
+        self.predicted += np.count_nonzero(strip.predicted)
+        self.mapped += np.count_nonzero(strip.labels != NO_CLASS)
+        if self.predicted and not self.gaps:
+            path = gaps_path(self.job.output)
+            if os.path.exists(path) and not _is_gap_mask(path):
+                raise InputError(
+                    f"The mask of unobserved pixels would overwrite '{path}'. Name it under "
+                    "Advanced (GAPS)."
+                )
+            self.gaps = self._gap_writer(path)
+            for earlier in self.grid.window._replace(rows=self.rows).strips():
+                self.gaps.append(np.full(earlier.shape, NO_CLASS, np.uint8))
+        if self.gaps:
+            self.gaps.append(np.where(strip.predicted, np.uint8(0), np.uint8(NO_CLASS)))
+        self.rows += len(strip.labels)
+
+    def finish(self) -> None:
+        if not self.mapped:
+            raise InputError(
+                f"No usable pixel of '{self.job.inputs.coarse[0].name}' lies over a class of the "
+                "fine "
+                "maps. Check the mask, the no-data values and the codes to ignore."
+            )
+        self.context.outputs.record(unobserved_pixels=str(self.predicted))
+        if self.gaps and self.predicted:
+            self.context.feedback.warn(
+                f"{self.predicted / self.mapped:.1%} of the map lies under gaps in the coarse "
+                "raster, "
+                f"and is predicted from the fine maps alone. '{self.gaps.path}' marks those pixels."
+            )
+        earlier = gaps_path(self.job.output)
+        if os.path.exists(earlier) and _is_gap_mask(earlier):
+            self.context.outputs.outdate(earlier, *sidecars(earlier))
+
+
+def _is_gap_mask(path: str) -> bool:
+    with suppress(InputError):
+        return Raster(Source(path)).tag("ROLE") == "gaps"
+    return False

@@ -1,0 +1,162 @@
+"""A scene with a known answer, on which methods are compared and tuned."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..analysis.accuracy import Assessment, is_changed
+from ..analysis.tally import Tally
+from ..cells import NO_CLASS, Array, Window
+from ..errors import InputError, no_usable_cells
+from ..feedback import Feedback
+from ..legend import Legend
+from ..methods.calibration import calibrate, known_cells
+from ..methods.pipeline import Plan, Strip, work_for
+from ..methods.scene import Scene, Survey
+from ..methods.tile import Tile
+from ..raster.classmap import ClassMap, limited_legend
+from ..raster.resampling import Reader
+from ..raster.source import Features, Source
+from ..raster.vectors import Burner, Labelled
+from ..spectra.endmembers import estimate
+from .base import Context
+from .degrade import exact_fractions
+from .inputs import Inputs, Opened, open_scene
+
+
+@dataclass
+class Trial:
+    survey: Survey
+    truth: Reader  # labels of `legend`, on the scene's fine grid
+    legend: Legend  # the scene's classes first, then any that only the reference has
+    basis: str  # says what the answer is
+    others: list[str]  # the names of the maps that the methods get
+
+    @property
+    def scene(self) -> Scene:
+        return self.survey.scene
+
+    def shown(self, cells: Window) -> Window:
+        return cells.scaled(self.scene.scale).clipped(self.scene.pixels)
+
+    def known(self, pixels: Window) -> tuple[Array, list[Array]]:
+        """The truth and the maps."""
+        return self.truth(pixels), [
+            read(pixels) for read in (self.scene.before, self.scene.after) if read
+        ]
+
+    def telling(self, windows: Iterable[Window]) -> list[Window]:
+        """The windows that the reference reaches, those with most change first."""
+        found = []
+        for cells in windows:
+            self.survey.feedback.check()
+            truth, maps = self.known(self.shown(cells))
+            known = truth != NO_CLASS
+            varied = is_changed(truth, maps) if maps else truth != np.roll(truth, 1, axis=1)
+            if known.any():
+                found.append((np.count_nonzero(varied & known), np.count_nonzero(known), cells))
+        if not found:
+            raise InputError(
+                f"The reference has no class over '{self.scene.name}'. Check that they cover one "
+                "area."
+            )
+        return [cells for *_, cells in sorted(found, key=lambda item: item[:2], reverse=True)]
+
+    def work(self, plan: Plan, cells: Window, seed: int) -> tuple[Tile, Window]:
+        return work_for(plan.method, self.scene, cells, seed)
+
+    def tally(self, strip: Strip, cells: Window) -> Tally:
+        maps = [labels for labels in (strip.before, strip.after) if labels is not None]
+        return Tally.of([strip.labels, self.truth(self.shown(cells)), *maps])
+
+    def assess(self, tallies: Iterable[Tally]) -> Assessment:
+        return Assessment(Tally.total(tallies), len(self.legend))
+
+
+def open_trial(inputs: Inputs, reference: Source | Features | None, context: Context) -> Trial:
+    feedback = context.feedback
+    opened = open_scene(inputs, feedback)
+    survey = Survey(opened.scene, feedback, context.resources)
+    if not survey.coarse:
+        raise no_usable_cells(opened.scene.name)
+    names = [source.name for source in (inputs.before, inputs.after) if source]
+    if reference is None:
+        return _held_out(survey, names, feedback)
+    truth, legend = _reference(opened, reference, inputs.ignore, feedback)
+    return Trial(survey, truth, legend, f"Against '{reference.name or 'the reference'}'.", names)
+
+
+def _reference(
+    opened: Opened, reference: Source | Features, ignore: list[int], feedback: Feedback
+) -> tuple[Reader, Legend]:
+    scene, grid = opened.scene, opened.nesting.fine
+    if isinstance(reference, Source):
+        truth = ClassMap(reference, ignore, feedback)
+        codes = set(truth.census(grid, scene.name))
+        every = limited_legend({*scene.legend.codes, *codes}, scene.legend.entries, truth.entries)
+        read: Reader = truth.labels_on(grid, every)
+    else:
+        labelled = Labelled(reference, grid, scene.name, scene.legend.entries, feedback)
+        every = limited_legend(
+            {*scene.legend.codes, *labelled.codes} - set(ignore), scene.legend.entries
+        )
+        read = Burner(labelled, every)
+    # The methods' labels must keep their meaning, so classes that they lack go to the end.
+    order = np.argsort([code not in scene.legend.codes for code in every.codes], kind="stable")
+    relabel = np.full(256, NO_CLASS, np.uint8)
+    relabel[order] = np.arange(len(order))
+    return lambda window: relabel[read(window)], Legend(
+        tuple(every.entries[label] for label in order)
+    )
+
+
+def _held_out(survey: Survey, names: list[str], feedback: Feedback) -> Trial:
+    """The last map becomes the answer, and coarse data like the user's is made from it."""
+    scene = survey.scene
+    truth = scene.after or scene.before
+    if truth is None:
+        raise InputError(
+            "There is nothing to judge the methods against. Choose a reference, or a fine map to "
+            "hold out."
+        )
+    residuals = None
+    if scene.is_image:
+        calibrate(survey)
+        residuals = estimate(*known_cells(survey)).residuals
+    endmembers = scene.endmembers
+
+    def coarse(cells: Window) -> Array:
+        fractions = exact_fractions(
+            truth(cells.scaled(scene.scale)), scene.scale, len(scene.legend)
+        )
+        if residuals is None or endmembers is None:
+            return fractions
+        row, col = np.indices(cells.shape)
+        drawn = ((row + cells.row) * 7919 + (col + cells.col) * 104_729) % len(residuals)
+        spectra = np.where(np.isnan(endmembers), np.nanmean(endmembers, axis=0), endmembers)
+        return (fractions @ spectra + residuals[drawn]).astype(np.float32)
+
+    made = (
+        "an image simulated from it with this image's endmembers and noise"
+        if scene.is_image
+        else "its exact fractions"
+    )
+    basis = (
+        f"No reference was given, so '{names[-1]}' is held out: the methods map it from {made}"
+        + (f" and from '{names[0]}'" if len(names) == 2 else ", without any fine map")
+        + ". This ranks the methods; it is not their accuracy on your coarse date."
+    )
+    feedback.warn(basis)
+    kept = scene.before if scene.after else None
+    held = replace(
+        scene,
+        coarse=coarse,
+        before=kept,
+        after=None,
+        after_image=None,
+        before_image=scene.before_image if kept else None,
+    )
+    return Trial(Survey(held, feedback, survey.resources), truth, scene.legend, "", names[:-1])

@@ -1,0 +1,1 @@
+"""Files on disk, through GDAL: grids, alignment, legends, windowed reading, safe writing."""

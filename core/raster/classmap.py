@@ -1,0 +1,195 @@
+"""Reads a land-cover map as labels, whatever its data type, no-data and grid."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..cells import MAX_CLASSES, NO_CLASS, Array, Window, recode, runs
+from ..dates import date_in_name, parse_date
+from ..errors import InputError, listed
+from ..feedback import Feedback
+from ..legend import Entry, Legend
+from .grid import Grid
+from .legends import stored_entries
+from .reading import Raster
+from .resampling import Reader, nearest, shared_window
+from .source import Source
+
+_BACKGROUNDS = (0, 255, -1, -128, 127, -9999, -32768, 32767, 65535)
+_NOT_A_MAP = "Choose a land-cover map, with one whole-number code for each class."
+
+
+class NotAMap(InputError):
+    """The raster holds continuous values."""
+
+
+class ClassMap:
+    def __init__(self, source: Source, ignore: Sequence[int], feedback: Feedback):
+        self.raster = _one_band(source, feedback)
+        self.name, self.grid = source.name, self.raster.grid
+        self.ignore, self.feedback = list(ignore), feedback
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return stored_entries(self.raster)
+
+    def census(self, area: Grid | None = None, area_name: str = "") -> dict[int, int]:
+        """The pixels of each class code, within the area if one is given."""
+        window = self.grid.window
+        if area:
+            window = shared_window(self.name, self.grid, area_name, area)
+            if area.offset_in(self.grid) is None:
+                # Pixels on the rim may be sampled though their centres lie outside.
+                window = window.grown(1).clipped(self.grid.window)
+        pixels: Counter[int] = Counter()
+        for strip in window.strips():
+            self.feedback.check()
+            values, hidden = self.raster.read_band(0, strip)
+            found, lengths = runs(values if hidden is None else values[~hidden])
+            usable = ~self._is_no_data(found)
+            codes, position = np.unique(found[usable], return_inverse=True)
+            self._require_whole(codes)
+            counts = np.bincount(position, lengths[usable], len(codes))
+            pixels.update(dict(zip(map(int, codes), map(int, counts))))
+            if len(pixels) > MAX_CLASSES:
+                raise NotAMap(
+                    f"'{self.name}' holds more than {MAX_CLASSES} different values "
+                    f"({min(pixels)} to {max(pixels)}), which is the limit on classes. It looks "
+                    f"like a continuous raster. {_NOT_A_MAP}"
+                )
+        if not pixels:
+            where = f" where it meets '{area_name}'" if area_name and area_name != self.name else ""
+            raise InputError(
+                f"'{self.name}' holds only no-data{where}. Check its no-data value and the "
+                "codes to ignore, or choose another map."
+            )
+        if len(pixels) > 32:
+            self._require_patches(window, pixels)
+        return dict(pixels)
+
+    def labels_on(self, grid: Grid, legend: Legend) -> Reader:
+        """A reader of this map's labels on the grid."""
+        if grid.offset_in(self.grid.north_up()) is None:
+            self.feedback.info(
+                f"'{self.name}' lies on another grid, and is aligned by position "
+                "(nearest neighbour)."
+            )
+        elif grid.offset_in(self.grid.north_up(), 1e-4) is None:
+            self.feedback.info(
+                f"'{self.name}' lies under a tenth of a pixel off, and is taken as the same grid, "
+                "without resampling."
+            )
+        codes = np.array(legend.codes)
+
+        def label(values: Array) -> Array:
+            position = np.searchsorted(codes, values).clip(max=len(codes) - 1)
+            known = (codes[position] == values) & ~self._is_no_data(values)
+            return np.where(known, position, NO_CLASS).astype(np.uint8)
+
+        of_bytes = label(np.arange(256, dtype=np.uint8))
+
+        def read(window: Window) -> Array:
+            values, hidden = self.raster.read_band(0, window)
+            if values.dtype == np.uint8:
+                labels = recode(values, of_bytes)
+            else:
+                found, lengths = runs(values)
+                labels = label(found).repeat(lengths).reshape(values.shape)
+            if hidden is not None:
+                labels[hidden] = NO_CLASS
+            return labels
+
+        return nearest(read, self.grid, grid, NO_CLASS)
+
+    def warn_of_background(self, codes: Sequence[int]) -> None:
+        """Warns if one of these codes is a usual fill value and lines the raster's rim."""
+        suspects = [code for code in codes if code in _BACKGROUNDS]
+        names = Legend.of(suspects, self.entries).entries
+        unnamed = ("", "unclassified", "background", "nodata", "no data")
+        suspects = [entry.code for entry in names if entry.name.lower() in unnamed]
+        if not suspects:
+            return
+        rows, cols = self.grid.window.shape
+        sides = [(0, 0, 1, cols), (rows - 1, 0, 1, cols), (0, 0, rows, 1), (0, cols - 1, rows, 1)]
+        rim = np.concatenate([self.raster.read(Window(*side)).ravel() for side in sides])
+        rim = rim[np.isfinite(rim)]
+        for code in suspects:
+            if rim.size and (rim == code).mean() >= 0.1:
+                self.feedback.warn(
+                    f"In '{self.name}', {code} lines {(rim == code).mean():.0%} of the edge and is "
+                    f"likely background, but it is not declared as no-data and counts as a class. "
+                    f"If it is background, enter {code} under the codes to ignore (IGNORE)."
+                )
+
+    def _is_no_data(self, values: Array) -> Array:
+        return self.raster.is_no_data(0, values) | np.isin(values, self.ignore)
+
+    def _require_whole(self, codes: Array) -> None:
+        broken = codes[(codes != np.round(codes)) | (np.abs(codes.astype(float)) >= 2**31)]
+        if broken.size:
+            raise NotAMap(
+                f"'{self.name}' holds values such as {listed(f'{v:g}' for v in broken[:3])}, so it "
+                f"is a continuous raster, not a map of classes. {_NOT_A_MAP}"
+            )
+
+    def _require_patches(self, window: Window, pixels: dict[int, int]) -> None:
+        """Refuses whole numbers that vary smoothly from pixel to pixel, as an image band does."""
+        middle = Window(window.row + window.rows // 2, window.col + window.cols // 2, 0, 0)
+        values = self.raster.read(middle.grown(256).clipped(window))[..., 0]
+        left, right = values[:, :-1], values[:, 1:]
+        both = np.isfinite(left + right)
+        left, right = left[both], right[both]
+        if (
+            left.size > 100
+            and (left != right).mean() > 0.6
+            and np.corrcoef(left, right)[0, 1] > 0.7
+        ):
+            raise NotAMap(
+                f"'{self.name}' holds {len(pixels)} values ({min(pixels)} to {max(pixels)}) that "
+                f"vary smoothly, so it is a continuous raster, not a map of classes. {_NOT_A_MAP}"
+            )
+
+
+def joint_legend(maps: Sequence[ClassMap], area: Grid, area_name: str = "") -> Legend:
+    """Every class that any of the maps holds within the area."""
+    codes: set[int] = set()
+    for fine_map in maps:
+        found = fine_map.census(area, area_name or maps[0].name)
+        if set(found) != {0, 1}:
+            fine_map.warn_of_background(list(found))
+        codes.update(found)
+    return limited_legend(codes, *(fine_map.entries for fine_map in maps))
+
+
+def limited_legend(codes: set[int], *sources: Sequence[Entry]) -> Legend:
+    if len(codes) > MAX_CLASSES:
+        raise InputError(
+            f"The inputs hold {len(codes)} classes together; the limit is {MAX_CLASSES}. "
+            "Merge some classes, and check that the layers share one legend."
+        )
+    return Legend.of(codes, *sources)
+
+
+def _one_band(source: Source, feedback: Feedback) -> Raster:
+    """The raster with a single band: the chosen one, or in a stack the one of the given date."""
+    raster = Raster(source)
+    if len(raster.bands) == 1:
+        return raster
+    if source.date:
+        wanted = parse_date(source.date, f"The date of '{source.name}'")
+        for number, text in enumerate(raster.descriptions, 1):
+            when = date_in_name(text)
+            if when and when.first <= wanted.first and wanted.last <= when.last:
+                feedback.info(f"Band {number} of '{source.name}' ({text}) is the one for {wanted}.")
+                return Raster(replace(source, bands=[number]))
+    names = listed(filter(None, raster.descriptions), 3)
+    raise InputError(
+        f"'{source.name}' has {len(raster.bands)} bands{f' ({names})' if names else ''}, but a "
+        "land-cover map has one. If it is a stack of years, choose its band under Advanced; if it "
+        "is an image or fractions, choose a land-cover map instead."
+    )

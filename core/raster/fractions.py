@@ -1,0 +1,195 @@
+"""Tells fractions from an image, and finds the class and the unit of each fraction band."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..cells import Array, Window
+from ..errors import InputError, listed
+from ..feedback import Feedback
+from ..legend import Entry, Legend, code_named
+from .coarse import Stack
+from .resampling import Reader
+
+_UNITS = (1, 100, 255, 1000, 10000)
+_EXTRA_BAND = re.compile(r"\b(rmse?|residuals?|errors?|shade|shadow)\b", re.I)
+_CODE_TAGS = ("CLASS_CODE", "CLASS", "CODE")
+
+
+@dataclass
+class FractionBands:
+    """How the bands of a stack become fractions."""
+
+    codes: list[int]  # of the leading bands; with `binary`, of the one band and of the rest
+    unit: float
+    binary: bool = False
+    assumed: bool = False  # whether the codes rest on the order of the bands alone
+
+    def reader(self, stack: Stack, legend: Legend) -> Reader:
+        """Fractions in the legend's order that sum to one, or NaN. Other classes are dropped."""
+        label_of = {code: label for label, code in enumerate(legend.codes)}
+
+        def read(window: Window) -> Array:
+            values = stack.read(window) / np.float32(self.unit)
+            if self.binary:
+                # Per cent products flag water or cloud with values past 100.
+                values[(values > 1.5) | (values < -0.5)] = np.nan
+                values = np.concatenate([values, 1 - values], axis=2)
+            values = values[..., : len(self.codes)]
+            gaps = np.isnan(values).any(axis=2)
+            values = np.nan_to_num(values)
+            # Where 0 was declared as no-data, the remaining bands still sum to one.
+            unusable = gaps & (values.sum(axis=2) < 0.9)
+            unusable |= (np.abs(values - 0.5) > 1.5).any(axis=2)  # an undeclared fill value
+            result = np.zeros((*window.shape, len(legend)), np.float32)
+            for band, code in enumerate(self.codes):
+                if code in label_of:
+                    result[..., label_of[code]] += values[..., band].clip(min=0)
+            total = result.sum(axis=2, keepdims=True)
+            unusable |= total[..., 0] < 1e-4
+            return result / np.where(unusable[..., None], np.float32(np.nan), total)
+
+        return read
+
+
+def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes: int) -> bool:
+    """Judged by metadata where that is plain, otherwise by the values.
+
+    `classes` is the number of classes in the fine maps, or 0 without any.
+    """
+    if all(band.GetMetadataItem("CLASS_CODE") for band in stack.bands):
+        return True
+    if sample.shape[1] == 1:
+        low, high = np.percentile(sample, [0.5, 99.5])
+        named = _stated_codes(stack, known)[0] is not None
+        spans_a_unit = any(
+            -0.1 * unit <= low <= 0.3 * unit and 0.9 <= high / unit <= 1.1 for unit in _UNITS
+        )
+        return classes in (0, 1, 2) and (named or spans_a_unit)
+    return _misfit(sample) < 0.25 or (sample.shape[1] > 2 and _misfit(sample[:, :-1]) < 0.25)
+
+
+def _unit(sample: Array) -> float:
+    values = np.nan_to_num(sample)
+    if values.shape[1] == 1:
+        high = np.percentile(values, 90)
+        return next((u for u in _UNITS if u != 1000 and max(high, _top(values)) <= 1.2 * u), 10000)
+    totals = values.sum(axis=1)
+    typical = float(np.median(totals[totals > 0])) if (totals > 0).any() else 1.0
+    return min(_UNITS, key=lambda unit: abs(np.log(typical / unit)))
+
+
+def _top(values: Array) -> float:
+    """The largest value, leaving out flags that stand alone above a clean 100 per cent."""
+    above = np.unique(values[values > 100])
+    return (
+        100.0 if 0 < len(above) <= 3 and (values == 100).any() and above[0] >= 200 else values.max()
+    )
+
+
+def _misfit(sample: Array) -> float:
+    """How far the pixels are from summing to a unit; infinite if they look like spectra."""
+    values = np.nan_to_num(sample) / _unit(sample)
+    values = values[values.any(axis=1)]
+    if not len(values):
+        return np.inf
+    misfit = float(np.percentile(np.abs(values.sum(axis=1) - 1), 75))
+    # Reflectances can sum to about one as well, but no single band then carries a pixel.
+    some_pure = np.percentile(values.max(axis=1), 98) > 0.75
+    some_absent = np.percentile(values.min(axis=1), 25) < 0.1
+    return misfit if misfit < 0.015 or (some_pure and some_absent) else np.inf
+
+
+def _stated_codes(stack: Stack, known: Sequence[Entry]) -> list[int | None]:
+    codes = []
+    for band, description in zip(stack.bands, stack.descriptions):
+        tags = {name.upper(): value for name, value in band.GetMetadata().items()}
+        texts = [*(tags.get(name, "") for name in _CODE_TAGS), description]
+        texts.append(
+            re.sub(r"^(fractions?|frac)[ _-]*|[ _-]*fractions?$", "", description, flags=re.I)
+        )
+        found = (code_named(text, known) for text in texts)
+        codes.append(next((code for code in found if code is not None), None))
+    return codes
+
+
+def match_bands(
+    stack: Stack,
+    sample: Array,
+    typed: Sequence[str],
+    mapped: Legend | None,
+    named: Sequence[Entry],
+    feedback: Feedback,
+) -> FractionBands:
+    """Finds each band's class: from `typed`, from the bands, or from the maps' sorted codes."""
+    known = [*named, *stack.entries]
+    map_codes = mapped.codes if mapped else []
+    stated = _stated_codes(stack, known)
+    count = len(stated)
+    if count > 1 and not stack.bands[-1].GetMetadataItem("CLASS_CODE"):
+        if typed:
+            extra = len(typed) == count - 1
+        else:
+            called_extra = _EXTRA_BAND.search(stack.descriptions[-1].replace("_", " "))
+            adds_nothing = count > 2 and _misfit(sample[:, :-1]) < _misfit(sample) / 2
+            extra = stated[-1] is None and bool(called_extra or adds_nothing)
+        if extra:
+            feedback.info(f"The last band of '{stack.name}' is residual or shade, and is left out.")
+            count -= 1
+    unit = _unit(sample[:, :count])
+    if unit != 1:
+        feedback.info(f"The fractions of '{stack.name}' run from 0 to {unit}.")
+
+    assumed = False
+    codes = [code for code in stated[:count] if code is not None]
+    if typed:
+        codes = [_typed_code(text, known) for text in typed]
+    elif len(codes) < count:
+        assumed = True
+        codes = map_codes if mapped else list(range(1, count + 1))
+        if any(code not in (None, other) for code, other in zip(stated, codes)):
+            codes = []
+    if count == 1 and len(codes) in (1, 2):
+        rest = [code for code in map_codes or [0, 1] if code != codes[0]][: 3 if mapped else 1]
+        if len(codes) == 2 or len(rest) == 1:
+            return FractionBands([*codes, *rest][:2], unit, binary=True, assumed=assumed)
+        if not rest:
+            return FractionBands(codes, unit)
+        codes = []
+    if len(codes) != count:
+        bands = listed(text or "unnamed" for text in stack.descriptions[:count])
+        raise InputError(
+            f"The {count} bands of '{stack.name}' ({bands}) cannot be matched to "
+            + (f"the {len(typed)} classes given ({listed(typed)})" if typed else "")
+            + ("" if typed else f"the {len(map_codes)} classes of the maps ({listed(map_codes)})")
+            + ". Type one class code for each band, in order, under Advanced (CLASSES)."
+        )
+    if assumed:
+        feedback.info(f"The bands of '{stack.name}' name no classes; taken as {listed(codes)}.")
+    values = np.nan_to_num(sample[:, :count]) / unit
+    values = values[values.any(axis=1)]
+    astray = (np.abs(values.sum(axis=1) - 1) > 0.02) | (values.min(axis=1) < -1e-4)
+    if astray.any():
+        tell = (
+            feedback.warn if (np.abs(values.sum(axis=1) - 1) > 0.3).mean() > 0.05 else feedback.info
+        )
+        tell(
+            f"In {astray.mean():.1%} of the pixels of '{stack.name}' the fractions are negative "
+            "or do not sum to one; they are clipped and rescaled."
+        )
+    return FractionBands(codes, unit, assumed=assumed)
+
+
+def _typed_code(text: str, known: Sequence[Entry]) -> int:
+    code = code_named(text, known)
+    if code is None:
+        names = listed(dict.fromkeys(entry.name for entry in known if entry.name))
+        raise InputError(
+            f"'{text}' in the class list (CLASSES) is neither a whole number nor the name of a "
+            f"class{f' ({names})' if names else ''}. Type one code for each band."
+        )
+    return code

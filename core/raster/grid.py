@@ -1,0 +1,160 @@
+"""Where a raster's pixels lie, and how the pixels of two rasters relate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from osgeo import osr
+
+from ..cells import Array, Window
+from .guard import quiet
+
+SNAP = 0.1  # grids that lie within this share of a fine pixel count as one
+
+
+@dataclass(frozen=True)
+class Grid:
+    transform: tuple[float, ...]  # GDAL's geotransform
+    rows: int
+    cols: int
+    crs: str  # WKT; empty if unknown
+
+    @property
+    def window(self) -> Window:
+        return Window(0, 0, self.rows, self.cols)
+
+    @property
+    def pixel_size(self) -> tuple[float, float]:
+        _, a, b, _, d, e = self.transform
+        return float(np.hypot(a, d)), float(np.hypot(b, e))
+
+    def to_world(self, col: Any, row: Any) -> tuple[Any, Any]:
+        x, a, b, y, d, e = self.transform
+        return x + a * col + b * row, y + d * col + e * row
+
+    def to_pixel(self, x: Any, y: Any) -> tuple[Any, Any]:
+        x0, a, b, y0, d, e = self.transform
+        det = a * e - b * d
+        return (e * (x - x0) - b * (y - y0)) / det, (a * (y - y0) - d * (x - x0)) / det
+
+    def part(self, window: Window) -> Grid:
+        x, y = self.to_world(window.col, window.row)
+        _, a, b, _, d, e = self.transform
+        return Grid((x, a, b, y, d, e), window.rows, window.cols, self.crs)
+
+    def finer(self, scale: int) -> Grid:
+        return replace(self._stretched(1 / scale), rows=self.rows * scale, cols=self.cols * scale)
+
+    def coarser(self, scale: int) -> Grid:
+        """Cells of scale × scale pixels; the last row and column may overhang."""
+        rows, cols = -(-self.rows // scale), -(-self.cols // scale)
+        return replace(self._stretched(scale), rows=rows, cols=cols)
+
+    def _stretched(self, factor: float) -> Grid:
+        x, a, b, y, d, e = self.transform
+        return replace(self, transform=(x, a * factor, b * factor, y, d * factor, e * factor))
+
+    def north_up(self) -> Grid:
+        """The same pixels, with the rows of a south-up raster reversed."""
+        x, a, b, y, d, e = self.transform
+        if b or d or e < 0 or self.transform == (0, 1, 0, 0, 0, 1):
+            return self
+        return replace(self, transform=(x, a, 0.0, y + e * self.rows, 0.0, -e))
+
+    def locate(self, col: Array, row: Array, other: Grid) -> tuple[Array, Array]:
+        """Pixel positions of this grid as positions in the other; NaN where there is none."""
+        return other.to_pixel(*reproject(*self.to_world(col, row), self.crs, other.crs))
+
+    def offset_in(self, other: Grid, snap: float = SNAP) -> tuple[int, int] | None:
+        """The other's (row, col) of our first pixel, if our pixels are the other's pixels."""
+        if not same_crs(self.crs, other.crs):
+            return None
+        col, row = np.array([0, self.cols, 0, self.cols]), np.array([0, 0, self.rows, self.rows])
+        other_col, other_row = self.locate(col, row, other)
+        shift = np.array([other_row - row, other_col - col])
+        whole = shift[:, :1].round()
+        return (int(whole[0, 0]), int(whole[1, 0])) if np.abs(shift - whole).max() < snap else None
+
+    def pixel_span(self, other: Grid, window: Window | None = None) -> float:
+        """The side of one of the other's pixels in our pixels, at the middle of the window."""
+        window = window or self.window
+        col = window.col + window.cols / 2 + np.array([0.0, 1, 0])
+        row = window.row + window.rows / 2 + np.array([0.0, 0, 1])
+        x, y = self.locate(col, row, other)
+        return float(abs((x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0])) ** -0.5)
+
+    def overlap(self, other: Grid) -> Window:
+        """The smallest window of our pixels that holds all that the other covers of us."""
+        # Each outline is traced in the other grid, since either may be too large to project.
+        ours, theirs = _outline(self), _outline(other)
+        ours_there, theirs_here = self.locate(*ours, other), other.locate(*theirs, self)
+        ours_in, theirs_in = _within(other, *ours_there), _within(self, *theirs_here)
+        if same_crs(self.crs, other.crs) and not (ours_in.any() or theirs_in.any()):
+            theirs_in[:] = not any(self.transform[2::2] + other.transform[2::2])
+        col, row = (np.append(ours[axis][ours_in], theirs_here[axis][theirs_in]) for axis in (0, 1))
+        if not col.size:
+            return Window(0, 0, 0, 0)
+        left, top = (int(np.floor(values.min() + 0.5)) for values in (col, row))
+        right, bottom = (int(np.floor(values.max() + 0.5)) for values in (col, row))
+        return Window(top, left, bottom - top, right - left).clipped(self.window)
+
+    def describe_extent(self) -> str:
+        x, y = self.to_world(*_outline(self))
+        name = spatial_reference(self.crs).GetName() if self.crs else "no CRS"
+        return f"x {x.min():.8g} to {x.max():.8g}, y {y.min():.8g} to {y.max():.8g} in {name}"
+
+
+def _outline(grid: Grid) -> tuple[Array, Array]:
+    step, low, high = np.linspace(0, 1, 257), np.zeros(257), np.ones(257)
+    return (
+        np.concatenate([step, step, low, high]) * grid.cols,
+        np.concatenate([low, high, step, step]) * grid.rows,
+    )
+
+
+def _within(grid: Grid, col: Array, row: Array) -> Array:
+    slack = 1e-6
+    return (
+        (col >= -slack) & (col <= grid.cols + slack) & (row >= -slack) & (row <= grid.rows + slack)
+    )
+
+
+def spatial_reference(crs: str) -> osr.SpatialReference:
+    reference = osr.SpatialReference()
+    reference.SetFromUserInput(crs)
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
+
+
+@lru_cache(maxsize=64)
+def same_crs(one: str, other: str) -> bool:
+    """Also true of two spellings of one CRS, as ESRI's and EPSG's often are."""
+    if one == other or not one or not other:
+        return True
+    first, second = spatial_reference(one), spatial_reference(other)
+    with quiet():
+        if first.IsSame(second):
+            return True
+        try:
+            spelled = first.ExportToProj4()
+            return bool(spelled) and spelled == second.ExportToProj4()
+        except RuntimeError:
+            return False
+
+
+def reproject(x: Array, y: Array, source: str, target: str) -> tuple[Array, Array]:
+    """The points in another CRS; NaN for any that has no place there."""
+    if same_crs(source, target):
+        return x, y
+    points = np.column_stack([np.ravel(x), np.ravel(y)]).astype(float)
+    with quiet():
+        try:
+            change = osr.CoordinateTransformation(*map(spatial_reference, (source, target)))
+            moved = np.array(change.TransformPoints(points.tolist()))[:, :2]
+        except (RuntimeError, TypeError):
+            moved = np.full_like(points, np.nan)
+    moved[~np.isfinite(moved)] = np.nan
+    return moved[:, 0].reshape(np.shape(x)), moved[:, 1].reshape(np.shape(x))

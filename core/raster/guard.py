@@ -1,0 +1,40 @@
+"""Turns GDAL's failures into InputError, whether or not the host enabled GDAL's exceptions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from osgeo import gdal
+
+from ..errors import InputError
+
+
+@contextmanager
+def guarded(problem: str, remedy: str) -> Iterator[None]:
+    """Raises "<problem>: <GDAL's reason>. <remedy>" if anything inside fails."""
+    reasons: list[str] = []
+
+    def record(level: int, _number: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            reasons.append(message)
+
+    gdal.PushErrorHandler(record)
+    try:
+        yield
+    except (RuntimeError, OSError) as error:
+        reasons.append(getattr(error, "strerror", None) or str(error))
+    finally:
+        gdal.PopErrorHandler()
+    if reasons:
+        raise InputError(f"{problem}: {reasons[0].strip().rstrip('.')}. {remedy}")
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """For calls whose failure shows in their result, such as a point that has no projection."""
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        yield
+    finally:
+        gdal.PopErrorHandler()

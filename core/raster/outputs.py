@@ -1,0 +1,148 @@
+"""All of a job's files appear together at its end, or none does."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, ExitStack, suppress
+from types import TracebackType
+from typing import Any
+
+from ..errors import InputError
+from ..feedback import Feedback
+from ..version import VERSION
+from .guard import guarded
+from .reading import TAG
+
+_REMEDY = (
+    "Check that the disk has room, that you may write to the folder, and that no program has "
+    "the file open."
+)
+TIFF = (".tif", ".tiff")
+HTML = (".html", ".htm")
+
+
+def writing(path: str) -> AbstractContextManager[None]:
+    return guarded(f"The output '{path}' cannot be written", _REMEDY)
+
+
+def sidecars(path: str) -> list[str]:
+    """Files beside a GeoTIFF that describe it, and would misdescribe a new one."""
+    return [
+        os.path.splitext(path)[0] + ".qml",
+        *(path + end for end in (".aux.xml", ".ovr", ".msk")),
+    ]
+
+
+def _identity(path: str) -> object:
+    """Equal for two spellings of one file, links included."""
+    with suppress(OSError):
+        status = os.stat(path)
+        if status.st_ino:
+            return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(path))
+
+
+class Outputs:
+    """Files are written in a scratch folder beside their place, and moved there on success."""
+
+    def __init__(self, inputs: Iterable[str], feedback: Feedback):
+        self.feedback = feedback
+        self.metadata = {TAG + "VERSION": VERSION}
+        self.titles: dict[str, str] = {}  # by path
+        self.writers = ExitStack()
+        self._inputs = {_identity(path) for path in inputs}
+        self._scratch: dict[str, str] = {}
+        self._reserved: dict[object, str] = {}
+        self._outdated: list[str] = []
+
+    def record(self, **items: Any) -> None:
+        """Metadata for every raster of the job. Anything but text is stored as JSON."""
+        for name, value in items.items():
+            if value is not None:
+                text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+                self.metadata[TAG + name.upper()] = text
+
+    def reserve(self, endings: tuple[str, ...], *paths: str | None) -> None:
+        """Checks, before any work is done, that each wanted path can be written."""
+        for path in filter(None, paths):
+            self._reserve(os.path.abspath(path), endings)
+
+    def staged(self, path: str, endings: tuple[str, ...]) -> str:
+        """Where to write this output until the job ends."""
+        path = os.path.abspath(path)
+        if path not in self._reserved.values():
+            self._reserve(path, endings)
+        folder, name = os.path.split(path)
+        return os.path.join(self._scratch[folder], name)
+
+    def _reserve(self, path: str, endings: tuple[str, ...]) -> None:
+        if not path.lower().endswith(endings):
+            raise InputError(f"The output '{path}' must end in {' or '.join(endings)}. Rename it.")
+        if _identity(path) in self._inputs:
+            raise InputError(f"The output '{path}' would overwrite an input. Choose another name.")
+        if _identity(path) in self._reserved:
+            raise InputError(f"Two outputs are both named '{path}'. Give each its own name.")
+        if os.path.isdir(path):
+            raise InputError(f"The output '{path}' is a folder. Choose a file name.")
+        if os.path.exists(path) and not os.access(path, os.W_OK):
+            raise InputError(f"The output '{path}' is read-only. Choose another name.")
+        self._reserved[_identity(path)] = path
+        folder = os.path.dirname(path)
+        if folder not in self._scratch:
+            scratch = os.path.join(folder, f".subpixel-{uuid.uuid4().hex[:8]}")
+            self.feedback.scratch(scratch)
+            with writing(path):
+                os.makedirs(scratch)
+            self._scratch[folder] = scratch
+
+    def outdate(self, *paths: str) -> None:
+        """Files to delete on success, unless the job writes them anew."""
+        self._outdated += [os.path.abspath(p) for p in paths if _identity(p) not in self._inputs]
+
+    def write(self, path: str, content: str | bytes) -> None:
+        """A file that is written in one piece."""
+        staged = self.staged(path, ("",))
+        with writing(path), open(staged, "wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+
+    def __enter__(self) -> Outputs:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        try:
+            self.writers.__exit__(kind, error, trace)
+            if kind is None:
+                self.feedback.check()
+                self._publish()
+        finally:
+            for scratch in self._scratch.values():
+                shutil.rmtree(scratch, ignore_errors=True)
+
+    def _publish(self) -> None:
+        new = {
+            os.path.join(folder, name): os.path.join(scratch, name)
+            for folder, scratch in self._scratch.items()
+            for name in os.listdir(scratch)
+        }
+        # Earlier files are set aside first, so that one which is locked undoes the whole move.
+        moves = [
+            (path, os.path.join(self._scratch[os.path.dirname(path)], f"earlier-{number}"))
+            for number, path in enumerate({*new, *self._outdated})
+            if os.path.isfile(path)
+        ]
+        moves += [(staged, path) for path, staged in new.items()]
+        with ExitStack() as undo:
+            for start, end in moves:
+                with guarded(f"'{end if end in new else start}' cannot be replaced", _REMEDY):
+                    os.replace(start, end)
+                undo.callback(os.replace, end, start)
+            undo.pop_all()

@@ -1,0 +1,123 @@
+"""Reads a raster on another grid, a window at a time.
+
+GDAL's warper is not used because no-data must be resolved first, in one place, and because its
+"average" takes a pixel's footprint from two corners, which is wrong under the strong shear of
+the MODIS sinusoidal grid.
+"""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+
+from ..cells import Array, Window, block_mean
+from ..errors import InputError
+from .grid import SNAP, Grid, same_crs
+
+Reader = Callable[[Window], Array]
+
+_LATTICE = 32  # pixels between exactly projected points; those between are interpolated
+_PIECE = 1 << 22  # values handled at once
+
+
+def require_crs(named_grids: list[tuple[str, Grid]]) -> None:
+    """Layers without a CRS can be used together, but not beside one that has a CRS."""
+    with_crs = [name for name, grid in named_grids if grid.crs]
+    without = [name for name, grid in named_grids if not grid.crs]
+    if with_crs and without:
+        raise InputError(
+            f"'{without[0]}' has no CRS, but '{with_crs[0]}' has one, so they cannot be laid "
+            f"over each other. Set the CRS of '{without[0]}' (right-click > Layer CRS)."
+        )
+
+
+def shared_window(name: str, grid: Grid, other_name: str, other: Grid) -> Window:
+    """The part of `grid` that `other` covers. Raises InputError if there is none."""
+    require_crs([(name, grid), (other_name, other)])
+    window = grid.overlap(other)
+    if not window.size:
+        raise InputError(
+            f"'{name}' and '{other_name}' do not overlap: the first covers "
+            f"{grid.describe_extent()}, the second {other.describe_extent()}. "
+            "Choose layers of one area, or correct their CRS."
+        )
+    return window
+
+
+def nearest(read: Reader, source: Grid, target: Grid, fill: float, snap: float = SNAP) -> Reader:
+    """A reader on the target grid that takes the source pixel under each pixel's centre."""
+    offset = target.offset_in(source, snap)
+    sample = read(Window(0, 0, 1, 1))
+
+    def blank(window: Window) -> Array:
+        return np.full(window.shape + sample.shape[2:], fill, sample.dtype)
+
+    def shifted(window: Window) -> Array:
+        wanted = window.moved(*(offset or (0, 0)))
+        there = wanted.clipped(source.window)
+        if there == wanted:
+            return read(there)
+        result = blank(window)
+        if there.size:
+            result[there.relative_to(wanted).slices] = read(there)
+        return result
+
+    def gathered(window: Window) -> Array:
+        result = blank(window)
+        span = min(target.pixel_span(source, window), 1.0)
+        side = max(int(np.nan_to_num(span, nan=1.0) * (_PIECE / sample.size) ** 0.5 / 2), 8)
+        for piece in window.tiles(side):
+            col, row = _centres(target, piece, source)
+            inside = (col >= 0) & (col < source.cols) & (row >= 0) & (row < source.rows)
+            if inside.any():
+                col, row = col[inside].astype(int), row[inside].astype(int)
+                top, left = int(row.min()), int(col.min())
+                box = Window(top, left, int(row.max()) - top + 1, int(col.max()) - left + 1)
+                result[piece.relative_to(window).slices][inside] = read(box)[row - top, col - left]
+        return result
+
+    return gathered if offset is None else shifted
+
+
+def averaged(read: Reader, source: Grid, target: Grid, samples: int, snap: float = SNAP) -> Reader:
+    """A reader of area-weighted means, from at least samples × samples points in each pixel.
+
+    A pixel is NaN unless half of it has data.
+    """
+    if target.offset_in(source, snap) is not None:
+        return nearest(read, source, target, np.nan, snap)
+    finer_by = np.nan_to_num(1 / target.pixel_span(source), nan=1.0)
+    samples = min(int(np.ceil(finer_by - 1e-6)) if finer_by > samples else samples, 64)
+    points = nearest(read, source, target.finer(samples), np.nan)
+    bands = read(Window(0, 0, 1, 1)).shape[2]
+
+    def means(window: Window) -> Array:
+        result = np.empty((*window.shape, bands), np.float32)
+        for piece in window.tiles(max(int((_PIECE / bands) ** 0.5) // samples, 1)):
+            values = points(piece.scaled(samples))
+            result[piece.relative_to(window).slices] = block_mean(values, samples, least=0.5)
+        return result
+
+    return means
+
+
+def _centres(grid: Grid, window: Window, other: Grid) -> tuple[Array, Array]:
+    """Where the centres of the window's pixels lie in the other grid."""
+    col, row = window.col + 0.5 + np.arange(window.cols), window.row + 0.5 + np.arange(window.rows)
+    if same_crs(grid.crs, other.crs):
+        return grid.locate(col[None], row[:, None], other)
+    # The lattice belongs to the grid, not the window, so that every window agrees on a pixel.
+    knots, weights = [], []
+    for position in (col / _LATTICE, row / _LATTICE):
+        first = np.floor(position).astype(int)
+        knots.append(np.arange(first[0], first[-1] + 2) * _LATTICE)
+        weights.append((first - first[0], position - first))
+    (left, across), (top, down) = weights
+
+    def spread(at_knots: Array) -> Array:
+        rows = at_knots[:, left] * (1 - across) + at_knots[:, left + 1] * across
+        return rows[top] * (1 - down[:, None]) + rows[top + 1] * down[:, None]
+
+    other_col, other_row = grid.locate(knots[0][None], knots[1][:, None], other)
+    return spread(other_col), spread(other_row)

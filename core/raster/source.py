@@ -1,0 +1,45 @@
+"""Plain descriptions of input layers, as they travel from a dialog or a script to a job."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Source:
+    """A raster that GDAL can open, with whatever QGIS knows of it beyond the file."""
+
+    uri: str
+    name: str = ""
+    bands: list[int] = field(default_factory=list)  # counted from 1; empty means all
+    crs: str = ""  # WKT that overrides the file's
+    date: str = ""
+    classes: list[Any] = field(default_factory=list)  # (code, name, colour) from the style
+    no_data: list[Any] = field(default_factory=list)  # further (low, high) ranges
+
+    def __post_init__(self) -> None:
+        self.uri = os.fspath(self.uri)
+        if not self.name:
+            part = self.uri.rsplit(":", 1)[1] if self.path != self.uri else ""
+            stem = os.path.splitext(os.path.basename(self.path.rstrip("/\\")))[0]
+            self.name = f"{stem} {part}".strip()
+
+    @property
+    def path(self) -> str:
+        """The file itself, also for a subdataset such as NETCDF:"file.nc":cover."""
+        quoted = re.search(r'^\w+:.*"(.+)"', self.uri)
+        return quoted[1] if quoted else self.uri
+
+
+@dataclass
+class Features:
+    """A vector layer that OGR can open, and the field that holds each feature's class."""
+
+    path: str
+    class_field: str = ""  # by default, one with a usual name such as "class"
+    layer: str = ""
+    name: str = ""
+    crs: str = ""

@@ -1,0 +1,154 @@
+"""Labelled polygons and points: training areas, references, and maps that come as polygons."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from osgeo import gdal, ogr
+
+from ..cells import NO_CLASS, Array, Window
+from ..errors import InputError, listed
+from ..feedback import Feedback
+from ..legend import Entry, Legend, code_named
+from .grid import Grid, reproject, same_crs, spatial_reference
+from .guard import guarded
+from .resampling import require_crs
+from .source import Features
+
+_USUAL_FIELDS = (
+    "class_code",
+    "classcode",
+    "class_id",
+    "classvalue",
+    "code",
+    "class",
+    "label",
+    "landcover",
+)
+
+
+class Labelled:
+    """The features that have a geometry and a class, to be laid on a grid."""
+
+    def __init__(
+        self,
+        features: Features,
+        grid: Grid,
+        grid_name: str,
+        known: Sequence[Entry],
+        feedback: Feedback,
+    ):
+        self.name, self.grid = features.name or features.path, grid
+        with guarded(
+            f"'{self.name}' cannot be opened as a vector layer", "Save it as a GeoPackage."
+        ):
+            dataset = gdal.OpenEx(features.path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+        layer = dataset.GetLayerByName(features.layer) if features.layer else dataset.GetLayer(0)
+        crs = features.crs or (layer.GetSpatialRef().ExportToWkt() if layer.GetSpatialRef() else "")
+        require_crs([(self.name, Grid(grid.transform, 1, 1, crs)), (grid_name, grid)])
+        field = self._class_field(features.class_field, [item.name for item in layer.schema])
+        pairs = [
+            (row.GetGeometryRef().Clone(), row.GetField(field))
+            for row in layer
+            if row.GetGeometryRef()
+        ]
+        pairs = [
+            (shape, str(value).strip())
+            for shape, value in pairs
+            if value is not None and not shape.IsEmpty()
+        ]
+        pairs = [pair for pair in pairs if pair[1]]
+        if len(pairs) < layer.GetFeatureCount():
+            feedback.warn(
+                f"{layer.GetFeatureCount() - len(pairs)} features of '{self.name}' lack a class or "
+                "a place."
+            )
+        if not pairs:
+            raise InputError(
+                f"No feature of '{self.name}' has a class in '{field}'. Choose another field."
+            )
+        by_text = self._codes(sorted({text for _, text in pairs}), field, known)
+        self.codes = [by_text[text].code for _, text in pairs]
+        self.entries = list(by_text.values())
+        self.shapes, self.crs = [shape for shape, _ in pairs], crs
+        self.are_points = all(shape.GetDimension() == 0 for shape in self.shapes)
+
+    def _class_field(self, chosen: str, fields: list[str]) -> str:
+        by_lower = {field.lower(): field for field in fields}
+        guesses = [by_lower[name] for name in _USUAL_FIELDS if name in by_lower]
+        field = (
+            by_lower.get(chosen.lower())
+            if chosen
+            else next(iter(guesses or fields[: len(fields) == 1]), None)
+        )
+        if field is None:
+            raise InputError(
+                f"Choose the field of '{self.name}' that holds the class: {listed(fields)}."
+            )
+        return field
+
+    def _codes(self, texts: list[str], field: str, known: Sequence[Entry]) -> dict[str, Entry]:
+        codes = [code_named(text, known) for text in texts]
+        if not any(code is not None for code in codes) and not known:
+            if any(text.replace(".", "").isdigit() for text in texts):
+                raise InputError(
+                    f"'{field}' of '{self.name}' holds values such as {texts[0]}, not class codes."
+                )
+            return {text: Entry(number, text) for number, text in enumerate(texts, 1)}
+        unknown = [text for text, code in zip(texts, codes) if code is None]
+        if unknown:
+            names = (
+                listed(dict.fromkeys(entry.name for entry in known if entry.name))
+                or "it has no names"
+            )
+            raise InputError(
+                f"'{field}' of '{self.name}' holds {listed(unknown, 5)}, which are neither class "
+                "codes "
+                f"nor names in the map's legend ({names}). Choose a field of class codes."
+            )
+        return {text: Entry(code or 0) for text, code in zip(texts, codes)}
+
+    def points(self) -> tuple[Array, Array, Array]:
+        """Row, column and class code of each point that lies on the grid."""
+        found = [
+            (*point.GetPoint_2D(), code)
+            for shape, code in zip(self.shapes, self.codes)
+            for point in ([shape] if not shape.GetGeometryCount() else shape)
+        ]
+        x, y, codes = np.array(found).T
+        col, row = self.grid.to_pixel(*reproject(x, y, self.crs, self.grid.crs))
+        inside = (col >= 0) & (col < self.grid.cols) & (row >= 0) & (row < self.grid.rows)
+        return row[inside].astype(int), col[inside].astype(int), codes[inside].astype(int)
+
+
+class Burner:
+    """A reader of labels on the grid: a pixel takes the class of the last feature at its centre."""
+
+    def __init__(self, labelled: Labelled, legend: Legend):
+        self.grid = labelled.grid
+        self._store = ogr.GetDriverByName("Memory").CreateDataSource("")
+        target = spatial_reference(self.grid.crs) if self.grid.crs else None
+        self._layer = self._store.CreateLayer("labels", target)
+        self._layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))
+        source = None if same_crs(labelled.crs, self.grid.crs) else spatial_reference(labelled.crs)
+        label_of = {code: label for label, code in enumerate(legend.codes)}
+        with guarded(f"'{labelled.name}' cannot be reprojected", "Check its CRS."):
+            for shape, code in zip(labelled.shapes, labelled.codes):
+                shape = shape.GetLinearGeometry()
+                if source:
+                    shape.AssignSpatialReference(source)
+                    shape.TransformTo(target)
+                feature = ogr.Feature(self._layer.GetLayerDefn())
+                feature.SetGeometry(shape)
+                feature.SetField(0, label_of.get(code, NO_CLASS))
+                self._layer.CreateFeature(feature)
+
+    def __call__(self, window: Window) -> Array:
+        canvas = gdal.GetDriverByName("MEM").Create("", window.cols, window.rows)
+        canvas.SetGeoTransform(self.grid.part(window).transform)
+        canvas.SetProjection(self.grid.crs)
+        canvas.GetRasterBand(1).Fill(NO_CLASS)
+        with guarded("The features cannot be rasterised", "Check their geometries."):
+            gdal.RasterizeLayer(canvas, [1], self._layer, options=["ATTRIBUTE=label"])
+        return np.asarray(canvas.ReadAsArray())

@@ -1,0 +1,202 @@
+"""Writes tiled, compressed GeoTIFFs from the top down, with their legend and style."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from types import TracebackType
+from typing import Any, Callable
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..cells import NO_CLASS, Array, recode, runs
+from ..legend import Legend
+from .coarse import Stack
+from .grid import Grid
+from .guard import quiet
+from .outputs import TIFF, Outputs, sidecars, writing
+from .reading import TAG
+from .styles import class_style, fraction_style
+
+_BLOCK = 256
+
+
+class RasterWriter:
+    """Takes rows in order, and hands GDAL whole rows of blocks, so none is compressed twice."""
+
+    def __init__(
+        self,
+        outputs: Outputs,
+        path: str,
+        grid: Grid,
+        dtype: Any = np.float32,
+        no_data: float | None = np.nan,
+        band_names: Sequence[str] = ("",),
+        style: str = "",
+    ):
+        self.path, self.outputs, self.grid, self.style = path, outputs, grid, style
+        self.metadata: dict[str, str] = {}
+        self._staged = outputs.staged(path, TIFF)
+        outputs.outdate(*sidecars(path))
+        self.convert: Callable[[Array], Array] = np.asarray  # applied as late as possible
+        self._row = 0
+        self._held: list[Array] = []
+        options = ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=2", "BIGTIFF=IF_SAFER"]
+        # Otherwise closing a cancelled file would first fill in every missing block.
+        options += ["SPARSE_OK=YES"]
+        if len(band_names) > 1:
+            options += ["INTERLEAVE=BAND", "PHOTOMETRIC=MINISBLACK"]
+        kind = gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
+        outputs.writers.push(self._finish)
+        self.dataset: Any = None
+        with writing(self.path):
+            self.dataset = gdal.GetDriverByName("GTiff").Create(
+                self._staged, grid.cols, grid.rows, len(band_names), kind, options
+            )
+        self.dataset.SetGeoTransform(grid.transform)
+        self.dataset.SetProjection(grid.crs)
+        for number, name in enumerate(band_names, 1):
+            self.dataset.GetRasterBand(number).SetDescription(name)
+            if no_data is not None:
+                self.dataset.GetRasterBand(number).SetNoDataValue(float(no_data))
+
+    def append(self, rows: Array) -> None:
+        """The next rows: (rows, cols) or (rows, cols, bands)."""
+        self._held.append(rows)
+        held = sum(map(len, self._held))
+        ready = held if self._row + held == self.grid.rows else held // _BLOCK * _BLOCK
+        if not ready:
+            return
+        joined = np.concatenate(self._held) if len(self._held) > 1 else rows
+        self._held = [joined[ready:].copy()]
+        with writing(self.path):
+            for index in range(self.dataset.RasterCount):
+                values = joined[:ready, :, index] if joined.ndim == 3 else joined[:ready]
+                band = self.dataset.GetRasterBand(index + 1)
+                band.WriteArray(self.convert(values), 0, self._row)
+                band.FlushCache()
+        self._row += ready
+
+    def _describe(self) -> None:
+        """Adds whatever is known only once every row is written."""
+
+    def _finish(
+        self,
+        kind: type[BaseException] | None,
+        _error: BaseException | None,
+        _trace: TracebackType | None,
+    ) -> None:
+        if kind is not None:
+            with quiet():
+                self.dataset = None
+            return
+        with writing(self.path):
+            self._describe()
+            if self.path in self.outputs.titles:
+                self.metadata[TAG + "TITLE"] = self.outputs.titles[self.path]
+            self.dataset.SetMetadata({**self.outputs.metadata, **self.metadata})
+            self.dataset.FlushCache()
+            self.dataset = None
+        if self.style:
+            self.outputs.write(sidecars(self.path)[0], self.style)
+
+
+def _storage(codes: Sequence[int]) -> tuple[Any, float]:
+    """The smallest type that holds the codes and a no-data value that is none of them."""
+    for dtype in (np.uint8, np.uint16, np.int16, np.int32):
+        limits = np.iinfo(dtype)
+        if limits.min <= min(codes) and max(codes) <= limits.max:
+            no_data = limits.min or limits.max
+            if no_data not in codes:
+                return dtype, no_data
+    return np.float64, np.nan
+
+
+class _CodeWriter(RasterWriter):
+    def _attach(self, legend: Legend) -> None:
+        """Stores the legend for QGIS (style), for other programs (tables) and for us (tag)."""
+        self.style = class_style(legend)
+        self.metadata[TAG + "LEGEND"] = json.dumps(legend.entries, ensure_ascii=False)
+        band = self.dataset.GetRasterBand(1)
+        if band.DataType in (gdal.GDT_Byte, gdal.GDT_UInt16):
+            names = {entry.code: entry.name for entry in legend.entries if entry.name}
+            if names:
+                band.SetCategoryNames([names.get(code, "") for code in range(max(names) + 1)])
+
+    def _colour(self, legend: Legend) -> None:
+        """A GeoTIFF takes its colour table only before its first pixel."""
+        band = self.dataset.GetRasterBand(1)
+        if band.DataType in (gdal.GDT_Byte, gdal.GDT_UInt16):
+            table = gdal.ColorTable()
+            for code, _, colour in legend.entries:
+                table.SetColorEntry(code, (*bytes.fromhex(colour[1:]), 255))
+            band.SetColorTable(table)
+
+
+class MapWriter(_CodeWriter):
+    """Takes labels, and stores the user's codes."""
+
+    def __init__(
+        self, outputs: Outputs, path: str, grid: Grid, legend: Legend, no_data: float | None = None
+    ):
+        dtype, free = _storage(legend.codes)
+        no_data = free if no_data is None else no_data
+        super().__init__(outputs, path, grid, dtype, no_data)
+        codes = np.full(256, no_data, dtype)
+        codes[: len(legend)] = legend.codes
+        self.convert = lambda labels: recode(labels, codes)
+        self._colour(legend)
+        self._attach(legend)
+
+
+class ChangeWriter(_CodeWriter):
+    """Takes pairs of labels, and stores from-to codes. Its legend lists only what occurs."""
+
+    def __init__(self, outputs: Outputs, path: str, grid: Grid, legend: Legend):
+        self._legend, count = legend, len(legend)
+        codes = np.array(legend.codes)
+        from_to = codes[:, None] * legend.change_factor() + codes
+        np.fill_diagonal(from_to, 0)
+        dtype, no_data = _storage(np.unique(from_to).tolist())
+        super().__init__(outputs, path, grid, dtype, no_data)
+        self._codes = np.full((256, 256), no_data, dtype)
+        self._codes[:count, :count] = from_to
+        self._seen = np.zeros(256 * 256, bool)
+        self.convert = self._from_to
+
+    def append_pair(self, earlier: Array, later: Array) -> None:
+        self.append(earlier.astype(np.uint16) << 8 | later)
+
+    def _from_to(self, values: Array) -> Array:
+        pairs, lengths = runs(values)
+        self._seen[pairs] = True
+        return self._codes.take(pairs).repeat(lengths).reshape(values.shape)
+
+    def _describe(self) -> None:
+        pairs = np.argwhere(self._seen.reshape(256, 256)[:NO_CLASS, :NO_CLASS])
+        self._attach(self._legend.changes(map(tuple, pairs.tolist())))
+
+
+class FractionWriter(RasterWriter):
+    """One band a class, each carrying its code, name and colour."""
+
+    def __init__(self, outputs: Outputs, path: str, grid: Grid, legend: Legend):
+        names = [entry.name or str(entry.code) for entry in legend.entries]
+        super().__init__(outputs, path, grid, band_names=names, style=fraction_style(legend))
+        self.metadata[TAG + "LEGEND"] = json.dumps(legend.entries, ensure_ascii=False)
+        for number, code in enumerate(legend.codes, 1):
+            self.dataset.GetRasterBand(number).SetMetadataItem("CLASS_CODE", str(code))
+
+
+class ImageWriter(RasterWriter):
+    """Float bands that keep what the bands of a stack say about themselves."""
+
+    def __init__(self, outputs: Outputs, path: str, grid: Grid, stack: Stack):
+        super().__init__(outputs, path, grid, band_names=stack.descriptions)
+        if stack.entries:
+            self.metadata[TAG + "LEGEND"] = json.dumps(stack.entries, ensure_ascii=False)
+        for number, band in enumerate(stack.bands, 1):
+            for name, value in band.GetMetadata().items():
+                if name.upper() in ("CLASS_CODE", "CLASS", "CODE", "WAVELENGTH"):
+                    self.dataset.GetRasterBand(number).SetMetadataItem(name, value)

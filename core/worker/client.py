@@ -1,0 +1,214 @@
+"""The caller's side: starts workers, keeps one warm, and cleans up after any that dies."""
+
+from __future__ import annotations
+
+import json
+import os
+import queue
+import shutil
+import subprocess  # nosec B404
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from typing import IO, Any, Callable
+
+from ..engine.scheduler import Resources
+from ..errors import Cancelled, InputError
+from ..feedback import Feedback, Stage
+from ..jobs.base import Job, Outcome, to_plain
+from .interpreter import environment, own_python
+
+_PROGRAM = os.path.join(os.path.dirname(os.path.abspath(__file__)), "main.py")
+_GRACE = 1.0  # seconds that a cancelled job gets to stop by itself
+
+
+class WorkerError(RuntimeError):
+    """The worker died or met a fault of ours. The inputs may well be fine."""
+
+
+class _StartError(WorkerError):
+    pass
+
+
+class _Worker:
+    def __init__(self, python: str, own: bool):
+        self.python = python
+        try:
+            # No shell; the program is ours, and the interpreter is QGIS's or the user's choice.
+            self.process = subprocess.Popen(  # nosec B603
+                [python, _PROGRAM],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env=environment(own),
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+        except OSError as error:
+            raise _StartError(error.strerror) from error
+        self.messages: queue.Queue[bytes] = queue.Queue()
+        self.complaints: deque[bytes] = deque(maxlen=12)
+        self.ready = self.dismissed = False
+        self._readers = [
+            threading.Thread(target=_drain, args=pair, daemon=True)
+            for pair in (
+                (self.process.stdout, self.messages.put),
+                (self.process.stderr, self.complaints.append),
+            )
+        ]
+        for reader in self._readers:
+            reader.start()
+
+    def _send(self, **message: Any) -> None:
+        pipe: Any = self.process.stdin
+        with suppress(OSError, ValueError):  # a dead worker shows in its missing answer
+            pipe.write(json.dumps(message, default=os.fspath).encode() + b"\n")
+            pipe.flush()
+
+    def run(self, job: Job, feedback: Feedback, resources: Resources) -> Outcome:
+        self._send(job=to_plain(job), resources=to_plain(resources))
+        folders: list[str] = []
+        try:
+            answer = self._relay(feedback, folders)
+        except BaseException:
+            self.end()
+            for folder in folders:
+                shutil.rmtree(folder, ignore_errors=True)
+            raise
+        if "done" in answer:
+            return Outcome(**answer["done"])
+        if "error" in answer:
+            raise InputError(answer["error"])
+        if "cancelled" in answer:
+            raise Cancelled
+        raise WorkerError(
+            f"Sub-pixel Mapper met a fault of its own. No file was changed.\n{answer['fault']}"
+        )
+
+    def _relay(self, feedback: Feedback, folders: list[str]) -> dict[str, Any]:
+        """Passes messages on until the job's last."""
+        handlers: dict[str, Callable[[Any], None]] = {
+            "info": feedback.info,
+            "warn": feedback.warn,
+            "progress": feedback.progress,
+            "scratch": folders.append,
+            "ready": lambda _: setattr(self, "ready", True),
+        }
+        deadline = None
+        while True:
+            if deadline is None and feedback.cancelled():
+                self._send(cancel=True)
+                deadline = time.monotonic() + _GRACE
+            elif deadline is not None and time.monotonic() > deadline:
+                self.process.kill()
+            try:
+                line = self.messages.get(timeout=0.05)
+            except queue.Empty:
+                continue
+            if not line:
+                raise Cancelled if deadline else self._death()
+            with suppress(ValueError):  # a start-up script may print before we take the pipe
+                message = json.loads(line)
+                ((kind, value),) = message.items()
+                if kind not in handlers:
+                    return dict(message)
+                handlers[kind](value)
+
+    def _death(self) -> WorkerError:
+        code = self.process.wait()
+        self._readers[1].join(1)
+        said = b"".join(self.complaints).decode(errors="replace").strip()
+        if self.dismissed:
+            return WorkerError(
+                "The run was stopped because Sub-pixel Mapper was unloaded. No file was changed."
+            )
+        if not self.ready:
+            return _StartError(said.splitlines()[-1] if said else f"it ended with code {code}")
+        return WorkerError(
+            f"The worker process ended unexpectedly (code {code}). QGIS is unharmed and no file "
+            "was "
+            "changed. Run again; if it recurs, use fewer threads to save memory, or choose another "
+            f"Python in the provider's settings.\n{said}".strip()
+        )
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        with suppress(OSError):
+            self.process.stdin.close()  # type: ignore[union-attr]
+
+
+def _drain(pipe: IO[bytes], take: Callable[[bytes], None]) -> None:
+    with pipe:
+        for line in pipe:
+            take(line)
+    take(b"")
+
+
+class Workers:
+    """Each running job has a worker to itself; one is kept between jobs."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: _Worker | None = None
+        self._busy: set[_Worker] = set()
+        self._closings = 0
+
+    def run(self, job: Job, feedback: Feedback, resources: Resources, python: str = "") -> Outcome:
+        """`python` is another interpreter. Without it or our own, the job runs right here."""
+        interpreter = python or own_python()
+        try:
+            if interpreter is None:
+                raise _StartError("no Python program was found")
+            return self._run_in_worker(interpreter, not python, job, feedback, resources)
+        except _StartError as error:
+            if python:
+                raise InputError(
+                    f"The Python '{python}' cannot run Sub-pixel Mapper: {error}. It needs numpy, "
+                    "numba, scipy and GDAL. Correct or clear it in the provider's settings."
+                ) from error
+            feedback.warn(
+                f"A worker process cannot be started ({error}), so this job runs inside QGIS. "
+                "Save your work first, or name a Python in the provider's settings."
+            )
+        return job.run(_UntilClosed(feedback, self), resources)
+
+    def _run_in_worker(
+        self, python: str, own: bool, job: Job, feedback: Feedback, resources: Resources
+    ) -> Outcome:
+        with self._lock:
+            worker, self._idle = self._idle, None
+            if worker and (worker.python != python or worker.process.poll() is not None):
+                worker.end()
+                worker = None
+            worker = worker or _Worker(python, own)
+            self._busy.add(worker)
+        try:
+            return worker.run(job, feedback, resources)
+        finally:
+            with self._lock:
+                self._busy.discard(worker)
+                if self._idle is None and worker.process.poll() is None:
+                    self._idle = worker
+                else:
+                    worker.end()
+
+    def close(self) -> None:
+        """Stops every worker. Running jobs fail with a message, and clean up."""
+        with self._lock:
+            self._closings += 1
+            for worker in filter(None, [self._idle, *self._busy]):
+                worker.dismissed = True
+                worker.end()
+            self._idle = None
+
+
+class _UntilClosed(Stage):
+    """Cancels a job that runs in this process when the workers are closed."""
+
+    def __init__(self, whole: Feedback, workers: Workers):
+        super().__init__(whole)
+        self._workers, self._closings = workers, workers._closings
+
+    def cancelled(self) -> bool:
+        return super().cancelled() or self._workers._closings != self._closings
