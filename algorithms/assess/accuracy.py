@@ -1,0 +1,111 @@
+"""The dialog of `subpixel:accuracy`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.cells import MAX_BANDS, MAX_SCALE
+from ...core.jobs import AccuracyJob
+from .. import parameters as p
+from .. import shared
+from ..base import Algorithm
+from ..groups import ASSESS
+from ..text import tr
+from ..values import Values
+
+
+class Accuracy(Algorithm):
+    toolbox_group = ASSESS
+    title = tr("Assess accuracy")
+    summary = tr(
+        "Judges a land-cover map against a reference map or labelled points: the confusion matrix "
+        "and its measures, and with points also area-adjusted accuracy and areas."
+    )
+    advice = tr(
+        "Give the fine maps of the other dates too. You then see the accuracy on changed pixels, "
+        "and whether the map beats a plain copy of them."
+    )
+    paper = (
+        "Olofsson and others 2014. Remote Sensing of Environment 148. Pontius and Millones 2011. "
+        "International Journal of Remote Sensing 32(15)."
+    )
+    keywords = tr("confusion matrix,error matrix,kappa,validation,land cover change")
+
+    def parameters(self) -> list[Any]:
+        return [
+            p.raster("INPUT", tr("Map to judge"), tr("Any land-cover map.")),
+            *shared.reference(tr("The truth for the same date, with the same class codes."), False),
+            *shared.fine_maps(),
+            *p.advanced(
+                p.flag(
+                    "MIXED_ONLY",
+                    tr("Count mixed coarse pixels only"),
+                    tr(
+                        "Leaves out coarse pixels that hold a single class, which any method gets "
+                        "right."
+                    ),
+                ),
+                p.number(
+                    "SCALE",
+                    tr("Scale, for mixed coarse pixels"),
+                    tr("Needed only for a map that this plugin did not make."),
+                    None,
+                    2,
+                    MAX_SCALE,
+                ),
+                shared.ignore(),
+                p.map_band("INPUT", tr("Band of the map to judge")),
+                p.number(
+                    "REFERENCE_BAND",
+                    tr("Band of the reference"),
+                    tr("Needed only where it is one band of a stack of years."),
+                    None,
+                    1,
+                    MAX_BANDS,
+                ),
+                *shared.map_bands(),
+            ),
+            p.raster_output(
+                "ERRORS",
+                tr("Error map"),
+                tr("Shows right and wrong pixels, changed and unchanged."),
+                True,
+            ),
+            p.table_output(
+                "TABLE", tr("Accuracy table"), tr("Every figure of the report, one in each row.")
+            ),
+            p.report_output(),
+            *p.figures(
+                OA=tr("Overall accuracy, %"),
+                PULC=tr("Accuracy on unchanged pixels, %"),
+                PCLC=tr("Accuracy on changed pixels, %"),
+                KAPPA=tr("Kappa"),
+                KULC=tr("Kappa on unchanged pixels"),
+                KCLC=tr("Kappa on changed pixels"),
+                QUANTITY=tr("Quantity disagreement, %"),
+                ALLOCATION=tr("Allocation disagreement, %"),
+                COUNT=tr("Pixels or points counted"),
+                COPY_BEFORE=tr("Accuracy of a copy of the earlier map, %"),
+                COPY_AFTER=tr("Accuracy of a copy of the later map, %"),
+                CHANGE_OA=tr("Accuracy of the change map, %"),
+                CHANGE_KAPPA=tr("Kappa of the change map"),
+                CHANGE_FOUND=tr("Real change that is found, %"),
+                CHANGE_REAL=tr("Mapped change that is real, %"),
+                ADJUSTED_OA=tr("Area-adjusted overall accuracy, %"),
+                ADJUSTED_OA_CI=tr("Its 95 % interval, ± %"),
+            ),
+        ]
+
+    def job(self, values: Values) -> AccuracyJob:
+        return AccuracyJob(
+            values.layer("INPUT"),
+            values.layer("REFERENCE"),
+            values.layer("BEFORE"),
+            values.layer("AFTER"),
+            values.output("ERRORS"),
+            values.output("TABLE"),
+            values.output("REPORT"),
+            values.flag("MIXED_ONLY"),
+            values.integer("SCALE"),
+            values.codes("IGNORE"),
+        )

@@ -1,0 +1,66 @@
+"""The dialog of `subpixel:change`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.jobs import ChangeJob
+from .. import parameters as p
+from .. import shared
+from ..base import Algorithm
+from ..groups import ASSESS
+from ..text import tr
+from ..values import Values
+
+
+class Change(Algorithm):
+    toolbox_group = ASSESS
+    title = tr("Change between two maps")
+    summary = tr(
+        "Compares two land-cover maps: what became what, where, and how many hectares each class "
+        "gained and lost."
+    )
+    advice = tr(
+        "For any two maps with the same class codes, on any grids. For change between two coarse "
+        "dates, map each date first."
+    )
+    keywords = tr("land cover change,transition matrix,from-to,gain,loss,area,deforestation")
+
+    def parameters(self) -> list[Any]:
+        return [
+            p.raster(
+                "BEFORE", tr("Earlier land-cover map"), tr("The result lies on this map's grid.")
+            ),
+            p.raster(
+                "AFTER", tr("Later land-cover map"), tr("Classes are matched by their codes.")
+            ),
+            *p.advanced(shared.ignore(), *shared.map_bands(), *shared.dates()[::2]),
+            p.raster_output(
+                "OUTPUT", tr("Change map"), tr("0 is unchanged; otherwise from × 100 + to."), True
+            ),
+            p.table_output(
+                "TABLE", tr("Transitions"), tr("A row for each pair of classes, with its area.")
+            ),
+            p.table_output(
+                "CLASS_TABLE",
+                tr("Gain and loss"),
+                tr("A row for each class, with its area on both dates."),
+            ),
+            p.report_output(),
+            *p.figures(
+                AREA_KM2=tr("Area compared, km²"),
+                CHANGED_KM2=tr("Changed area, km²"),
+                CHANGED_PERCENT=tr("Changed, %"),
+            ),
+        ]
+
+    def job(self, values: Values) -> ChangeJob:
+        return ChangeJob(
+            values.layer("BEFORE"),
+            values.layer("AFTER"),
+            values.output("OUTPUT"),
+            values.output("TABLE"),
+            values.output("CLASS_TABLE"),
+            values.output("REPORT"),
+            values.codes("IGNORE"),
+        )

@@ -1,0 +1,200 @@
+"""The thin base of every algorithm: describe a job, run it in a worker, name what it made."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any, ClassVar
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingException
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.errors import Cancelled, InputError
+from ..core.feedback import Feedback
+from ..core.jobs import Job, Outcome, Source
+from ..core.raster.reading import expand
+from ..core.worker.client import WorkerError, Workers
+from . import settings
+from .groups import Group, icon, icon_path
+from .loading import leave_styled, load_later
+from .manual import page_url
+from .text import tr
+from .values import Layers, Values, snapshot
+
+WORKERS = Workers()
+
+
+class _Relay(Feedback):
+    def __init__(self, feedback: Any):
+        self.qgis = feedback
+
+    def info(self, text: str) -> None:
+        self.qgis.pushInfo(text)
+
+    def warn(self, text: str) -> None:
+        self.qgis.pushWarning(text)
+
+    def progress(self, done: float) -> None:
+        self.qgis.setProgress(100 * done)
+
+    def cancelled(self) -> bool:
+        return bool(self.qgis.isCanceled())
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass is named after its id, and gives the texts, `parameters` and `job`."""
+
+    title: ClassVar[str]
+    toolbox_group: ClassVar[Group]
+    summary: ClassVar[str]  # what it does
+    advice: ClassVar[str]  # when to pick it
+    paper: ClassVar[str] = ""
+    keywords: ClassVar[str] = ""
+    manual_folder: ClassVar[str] = "tools"
+
+    def parameters(self) -> list[Any]:
+        """The parameter definitions, and any further outputs."""
+        raise NotImplementedError
+
+    def job(self, values: Values) -> Job:
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return self.title
+
+    def group(self) -> str:
+        return self.toolbox_group.title
+
+    def groupId(self) -> str:
+        return self.toolbox_group.id
+
+    def icon(self) -> QIcon:
+        return icon(self.groupId())
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.groupId())
+
+    def tags(self) -> list[str]:
+        return [self.name(), *filter(None, self.keywords.split(","))]
+
+    def shortDescription(self) -> str:
+        return self.summary
+
+    def shortHelpString(self) -> str:
+        parts = (
+            ("", self.summary),
+            (tr("When to use it."), self.advice),
+            (tr("Source."), self.paper),
+        )
+        return "\n".join(f"<b>{lead}</b> {escape(text, False)}" for lead, text in parts if text)
+
+    def helpUrl(self) -> str:
+        return page_url(f"{self.manual_folder}/{self.name()}")
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for definition in self.parameters():
+            add = self.addParameter if hasattr(definition, "isDestination") else self.addOutput
+            add(definition)
+
+    def _with_indices(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Lets a script name a choice ("lstsrm") where QGIS expects its position."""
+        result = dict(parameters)
+        for definition in self.parameterDefinitions():
+            keys, value = definition.metadata().get("keys"), parameters.get(definition.name())
+            if keys and isinstance(value, (str, list, tuple)):
+                items = value.split(",") if isinstance(value, str) else value
+                indices = [keys.index(item) if item in keys else item for item in items]
+                if indices != list(items):
+                    result[definition.name()] = (
+                        indices if definition.allowMultiple() else indices[0]
+                    )
+        return result
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        """As QGIS does, but GDAL judges a raster that QGIS cannot load, and says what is wrong."""
+        parameters = self._with_indices(parameters)
+        for definition in self.parameterDefinitions():
+            value = parameters.get(definition.name())
+            if definition.checkValueIsAcceptable(value, context):
+                continue
+            if definition.type() == "multilayer" and isinstance(value, list) and value:
+                continue  # a series goes on without a file that cannot be read
+            if not (definition.type() in ("raster", "layer") and isinstance(value, str) and value):
+                wrong = (
+                    tr("Give a value for")
+                    if value in (None, "")
+                    else tr("{!r} is no valid value for").format(value)
+                )
+                return False, f"{wrong} '{definition.description()}' ({definition.name()})."
+            try:
+                expand(Source(value))
+            except InputError as error:
+                return False, str(error)
+        return True, ""
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
+    ) -> bool:
+        # QGIS would reduce an error raised here to "there were errors", so it waits for the run.
+        self._layers: Layers | InputError
+        try:
+            self._layers = snapshot(self, parameters, context)
+        except InputError as error:
+            self._layers = error
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
+    ) -> dict[str, Any]:
+        relay = _Relay(feedback) if feedback else Feedback()
+        waiting = set(context.layersToLoadOnCompletion())
+        outcome = Outcome()
+        try:
+            if isinstance(self._layers, InputError):
+                raise self._layers
+            job = self.job(Values(self, self._with_indices(parameters), context, self._layers))
+            outcome = WORKERS.run(job, relay, settings.resources(), settings.python())
+        except (InputError, WorkerError) as error:
+            raise QgsProcessingException(str(error)) from None
+        except Cancelled:
+            raise QgsProcessingException(
+                tr("The run was cancelled. No unfinished file is left.")
+            ) from None
+        finally:
+            # An output that was asked for but not made must not be loaded.
+            made = {
+                *waiting,
+                *(value for value in outcome.values.values() if isinstance(value, str)),
+            }
+            context.setLayersToLoadOnCompletion(
+                {k: v for k, v in context.layersToLoadOnCompletion().items() if k in made}
+            )
+        self.present(outcome, parameters, context)
+        return outcome.values
+
+    def present(
+        self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> None:
+        """Names and styles the layers that QGIS will load."""
+        if "GAPS" in outcome.titles and context.willLoadLayerOnCompletion(outcome["OUTPUT"]):
+            load_later(context, outcome["GAPS"], outcome.titles["GAPS"], "GAPS")
+        for name, title in outcome.titles.items():
+            path, definition = outcome[name], self.parameterDefinition(name)
+            if not context.willLoadLayerOnCompletion(path):
+                continue
+            # A name that the user or a model gave to the output stays.
+            if getattr(parameters.get(name), "destinationName", "") in (
+                "",
+                definition.description(),
+            ):
+                details = context.layerToLoadOnCompletionDetails(path)
+                details.name, details.forceName = title, True
+            if definition.type() == "rasterDestination":
+                leave_styled(context, path)

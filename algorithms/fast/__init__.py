@@ -1,0 +1,1 @@
+"""The Toolbox group "Fast sub-pixel mapping"."""

@@ -1,0 +1,128 @@
+"""The dialog that every mapping method shares, so that one can replace another in a model."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any, ClassVar
+
+from ..core import methods
+from ..core.jobs import MapJob
+from . import parameters as p
+from . import shared
+from .base import Algorithm
+from .text import tr
+from .values import Values
+
+# The label and tooltip of each option that a method may have. Defaults and ranges are the method's.
+OPTIONS = {
+    "spatial_weight": (
+        tr("Spatial weight"),
+        tr("How strongly a pixel follows its neighbours. Higher gives smoother patches."),
+    ),
+    "temporal_weight": (
+        tr("Temporal weight"),
+        tr("How strongly a pixel keeps its class in the fine maps. Higher gives less change."),
+    ),
+    "coarse_weight": (
+        tr("Weight of neighbouring coarse pixels"),
+        tr("How strongly a class is drawn towards coarse pixels that hold much of it."),
+    ),
+    "window": (
+        tr("Window, in fine pixels"),
+        tr("The side of a pixel's neighbourhood: an odd number."),
+    ),
+    "iterations": (tr("Most iterations"), tr("The run ends sooner once the map has settled.")),
+    "fuzziness": (
+        tr("Fuzziness"),
+        tr("The exponent m of fuzzy c-means. Near 1, each coarse pixel gets a single class."),
+    ),
+}
+PAPER_OF_FAST_METHODS = (
+    "Wang, Atkinson and Shi 2015. Fast subpixel mapping algorithms for subpixel resolution change "
+    "detection. IEEE TGRS 53(4)."
+)
+CELL_WINDOW = (
+    tr("Window, in coarse pixels"),
+    tr("The side of the neighbourhood that is interpolated: an odd number."),
+)
+SCALED_WINDOW = (tr("Window, in fine pixels (0 follows the scale)"), OPTIONS["window"][1])
+
+
+class MappingAlgorithm(Algorithm):
+    """`options` adds to or replaces entries of OPTIONS."""
+
+    options: ClassVar[dict[str, tuple[str, str]]] = {}
+    keywords = tr("land cover change,super-resolution,downscale,subpixel,sub-pixel,modis")
+    manual_folder = "methods"
+
+    def parameters(self) -> list[Any]:
+        method = methods.method_class(self.name())
+        images = shared.fine_images() if method.reads_fine_images else []
+        essential = [
+            shared.coarse(),
+            *shared.fine_maps(),
+            *(images if method.needs_fine_image else p.advanced(*images)),
+        ]
+        scale = p.advanced(shared.scale()) if method.needs_map else [shared.scale()]
+        weights = []
+        for item in fields(method):
+            words = (item.name.upper(), *{**OPTIONS, **self.options}[item.name])
+            default: Any = item.default
+            weights.append(
+                p.number(*words, default, item.metadata["low"], item.metadata["high"])
+                if item.metadata
+                else p.flag(*words, default)
+            )
+        outputs = [
+            p.raster_output(
+                "OUTPUT",
+                tr("Land-cover map"),
+                tr("The fine map of the coarse date, with your own codes, names and colours."),
+            ),
+            p.raster_output(
+                "CHANGE",
+                tr("Change map"),
+                tr(
+                    "0 is unchanged; otherwise from × 100 + to, from the earlier date to the later."
+                ),
+                True,
+            ),
+        ]
+        if method.gives_probabilities:
+            outputs += [
+                p.raster_output(
+                    "CONFIDENCE",
+                    tr("Confidence"),
+                    tr("Each pixel's probability of being right, from 0 to 1."),
+                    True,
+                ),
+                *p.advanced(
+                    p.raster_output(
+                        "PROBABILITIES",
+                        tr("Class probabilities"),
+                        tr("One band for each class."),
+                        True,
+                        False,
+                    )
+                ),
+            ]
+        tip = tr(
+            "1 where the coarse raster has a gap, so that only the fine maps speak. If skipped, "
+            "it is still written beside the map when there are gaps."
+        )
+        gaps = p.advanced(p.raster_output("GAPS", tr("Unobserved pixels"), tip, True, False))
+        return [*essential, *scale, *p.advanced(*weights), *shared.input_details(), *outputs, *gaps]
+
+    def job(self, values: Values) -> MapJob:
+        options = {
+            item.name: (values.number if item.metadata else values.flag)(item.name.upper())
+            for item in fields(methods.method_class(self.name()))
+        }
+        paths = map(values.output, ("OUTPUT", "CHANGE", "GAPS", "CONFIDENCE", "PROBABILITIES"))
+        return MapJob(
+            self.name(),
+            shared.read_inputs(values),
+            *paths,
+            options=options,
+            seed=values.integer("SEED"),
+        )  # type: ignore[misc]

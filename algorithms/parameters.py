@@ -1,0 +1,160 @@
+"""Builders of parameter definitions. Each takes a name, a label and a tooltip."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMapLayer,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+    QgsProcessingParameterVectorDestination,
+    QgsProcessingParameterVectorLayer,
+)
+
+from .text import tr
+
+RASTER = QgsProcessing.SourceType.TypeRaster
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+
+
+def with_tip(definition: Any, tip: str) -> Any:
+    definition.setHelp(tip)
+    return definition
+
+
+def advanced(*definitions: Any) -> list[Any]:
+    for definition in definitions:
+        definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return list(definitions)
+
+
+def raster(name: str, label: str, tip: str, optional: bool = False) -> Any:
+    return with_tip(QgsProcessingParameterRasterLayer(name, label, optional=optional), tip)
+
+
+def rasters(name: str, label: str, tip: str) -> Any:
+    return with_tip(QgsProcessingParameterMultipleLayers(name, label, RASTER, optional=True), tip)
+
+
+def vector(name: str, label: str, tip: str) -> Any:
+    return with_tip(
+        QgsProcessingParameterVectorLayer(name, label, [POINTS, POLYGONS], optional=True), tip
+    )
+
+
+def any_layer(name: str, label: str, tip: str, optional: bool = False) -> Any:
+    return with_tip(
+        QgsProcessingParameterMapLayer(name, label, None, optional, [RASTER, POINTS, POLYGONS]), tip
+    )
+
+
+def class_field(parent: str, label: str) -> Any:
+    tip = tr(
+        "Holds class codes or class names. If empty, a field with a name such as 'class' is used."
+    )
+    return with_tip(
+        QgsProcessingParameterField(f"{parent}_FIELD", label, None, parent, optional=True), tip
+    )
+
+
+def map_band(parent: str, label: str) -> Any:
+    tip = tr("Needed only where the map is one band of a stack of years.")
+    return with_tip(
+        QgsProcessingParameterBand(f"{parent}_BAND", label, None, parent, optional=True), tip
+    )
+
+
+def bands(parent: str, label: str, tip: str) -> Any:
+    return with_tip(
+        QgsProcessingParameterBand(f"{parent}_BANDS", label, None, parent, True, True), tip
+    )
+
+
+def text(name: str, label: str, tip: str) -> Any:
+    return with_tip(QgsProcessingParameterString(name, label, optional=True), tip)
+
+
+def flag(name: str, label: str, tip: str, default: bool = False) -> Any:
+    return with_tip(QgsProcessingParameterBoolean(name, label, default), tip)
+
+
+def number(name: str, label: str, tip: str, default: float | None, low: float, high: float) -> Any:
+    """Whole if the default is, and optional without one."""
+    kinds = QgsProcessingParameterNumber.Type
+    kind = kinds.Double if isinstance(default, float) else kinds.Integer
+    definition = QgsProcessingParameterNumber(
+        name, label, kind, default, default is None, low, high
+    )
+    if isinstance(default, float):
+        definition.setMetadata({"widget_wrapper": {"decimals": 4}})
+    return with_tip(definition, tip)
+
+
+def choice(
+    name: str,
+    label: str,
+    tip: str,
+    options: Mapping[str, str],
+    several: list[str] | None = None,
+    default: str = "",
+) -> Any:
+    """`options` maps each key that the job knows to its label; saved models store positions."""
+    keys = list(options)
+    start = [keys.index(key) for key in several] if several else keys.index(default or keys[0])
+    definition = QgsProcessingParameterEnum(
+        name, label, list(options.values()), bool(several), start
+    )
+    definition.setMetadata({"keys": keys})
+    return with_tip(definition, tip)
+
+
+def file(name: str, label: str, tip: str, kinds: str = "") -> Any:
+    """A file of these kinds, or without them a folder."""
+    behaviours = QgsProcessingParameterFile.Behavior
+    definition = QgsProcessingParameterFile(
+        name, label, behaviours.File if kinds else behaviours.Folder, optional=True
+    )
+    if kinds:
+        definition.setFileFilter(kinds)
+    return with_tip(definition, tip)
+
+
+def raster_output(
+    name: str, label: str, tip: str, optional: bool = False, wanted: bool = True
+) -> Any:
+    return with_tip(
+        QgsProcessingParameterRasterDestination(name, label, None, optional, wanted), tip
+    )
+
+
+def table_output(name: str, label: str, tip: str, optional: bool = True) -> Any:
+    kind = QgsProcessing.SourceType.TypeVector
+    return with_tip(QgsProcessingParameterVectorDestination(name, label, kind, None, optional), tip)
+
+
+def file_output(name: str, label: str, tip: str, kinds: str) -> Any:
+    return with_tip(QgsProcessingParameterFileDestination(name, label, kinds, None, True), tip)
+
+
+def report_output() -> Any:
+    tip = tr("One HTML page with the figures and their charts.")
+    return file_output("REPORT", tr("Report"), tip, "HTML files (*.html)")
+
+
+def figures(**labels: str) -> list[Any]:
+    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]

@@ -1,0 +1,71 @@
+"""The dialog of `subpixel:align`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.jobs import AlignJob, Source
+from .. import parameters as p
+from .. import shared
+from ..base import Algorithm
+from ..groups import PREPARE
+from ..text import tr
+from ..values import Values
+
+
+class Align(Algorithm):
+    toolbox_group = PREPARE
+    title = tr("Align to a fine map")
+    summary = tr(
+        "Puts a layer on a fine map's grid. A coarse raster goes onto coarse pixels nested in "
+        "that grid, and polygons become a land-cover map."
+    )
+    advice = tr(
+        "To turn polygons into a map, or to see what the other tools do by themselves when grids "
+        "differ."
+    )
+    keywords = tr("resample,reproject,rasterize,snap,grid")
+
+    def parameters(self) -> list[Any]:
+        return [
+            p.any_layer(
+                "INPUT",
+                tr("Layer to align"),
+                tr(
+                    "A coarse raster, a land-cover map, a fine image, or polygons with a class "
+                    "field."
+                ),
+            ),
+            p.class_field("INPUT", tr("Class field of the polygons")),
+            p.raster(
+                "REFERENCE", tr("Fine map"), tr("Gives the CRS, the pixel size and the area.")
+            ),
+            *p.advanced(
+                shared.ignore(),
+                shared.mask(),
+                shared.layer_kind(),
+                p.text(
+                    "BAND_NUMBERS",
+                    tr("Bands to use"),
+                    tr("Band numbers, such as: 1, 2, 3. All by default."),
+                ),
+            ),
+            p.raster_output(
+                "OUTPUT",
+                tr("Aligned raster"),
+                tr("Classes are taken from the nearest pixel; all else is averaged by area."),
+            ),
+        ]
+
+    def job(self, values: Values) -> AlignJob:
+        source = values.layer("INPUT")
+        if isinstance(source, Source):
+            source.bands = values.codes("BAND_NUMBERS")
+        return AlignJob(
+            source,
+            values.layer("REFERENCE"),
+            values.output("OUTPUT"),
+            values.choice("INPUT_KIND"),
+            values.codes("IGNORE"),
+            values.layer("MASK"),
+        )

@@ -1,0 +1,54 @@
+"""The dialog of `subpixel:degrade`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.jobs import DegradeJob
+from .. import parameters as p
+from .. import shared
+from ..base import Algorithm
+from ..groups import PREPARE
+from ..text import tr
+from ..values import Values
+
+
+class Degrade(Algorithm):
+    toolbox_group = PREPARE
+    title = tr("Degrade to coarse pixels")
+    summary = tr(
+        "Turns a land-cover map into its exact class fractions, or an image into a coarser one."
+    )
+    advice = tr(
+        "To test a method where the answer is known: degrade a map, map it again, and compare."
+    )
+    keywords = tr("aggregate,upscale,fractions,proportions")
+
+    def parameters(self) -> list[Any]:
+        return [
+            p.raster("INPUT", tr("Land-cover map or image"), tr("The fine raster to degrade.")),
+            shared.scale(10),
+            *p.advanced(
+                shared.ignore(),
+                shared.layer_kind(),
+                p.bands(
+                    "INPUT",
+                    tr("Bands to use"),
+                    tr("One band of a stack of years, or some bands of an image."),
+                ),
+            ),
+            p.raster_output(
+                "OUTPUT",
+                tr("Coarse raster"),
+                tr("One fraction band for each class, or the image's mean in each coarse pixel."),
+            ),
+        ]
+
+    def job(self, values: Values) -> DegradeJob:
+        return DegradeJob(
+            values.layer("INPUT"),
+            values.integer("SCALE"),
+            values.output("OUTPUT"),
+            values.choice("INPUT_KIND"),
+            values.codes("IGNORE"),
+        )

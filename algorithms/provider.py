@@ -1,0 +1,75 @@
+"""The Processing provider: lists the algorithms and models, and owns the worker processes."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.version import VERSION
+from . import settings
+from .base import WORKERS
+from .groups import icon, icon_path
+
+_HERE = Path(__file__).parent
+
+
+class Provider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "subpixel"
+
+    def name(self) -> str:
+        return "Sub-pixel Mapper"
+
+    def versionInfo(self) -> str:
+        return VERSION
+
+    def icon(self) -> QIcon:
+        return icon("plugin")
+
+    def svgIconPath(self) -> str:
+        return icon_path("plugin")
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["gpkg", "csv", "xlsx", "ods"]
+
+    def supportedOutputTableExtensions(self) -> list[str]:
+        return self.supportedOutputVectorLayerExtensions()
+
+    def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
+        return "gpkg"
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return False
+
+    def load(self) -> bool:
+        settings.register(self)
+        self.refreshAlgorithms()
+        # A model finds its algorithms through the registry, which lists us only after this call.
+        QgsApplication.processingRegistry().providerAdded.connect(self._on_added)
+        return True
+
+    def _on_added(self, provider_id: str) -> None:
+        if provider_id == self.id():
+            QgsApplication.processingRegistry().providerAdded.disconnect(self._on_added)
+            self.refreshAlgorithms()
+
+    def unload(self) -> None:
+        WORKERS.close()
+        settings.unregister()
+
+    def loadAlgorithms(self) -> None:
+        """Each file in a group's folder holds the algorithm that it is named after."""
+        for path in sorted(_HERE.glob("*/[a-z]*.py")):
+            module = import_module(f".{path.parent.name}.{path.stem}", __package__)
+            self.addAlgorithm(getattr(module, path.stem.capitalize())())
+        if QgsApplication.processingRegistry().providerById(self.id()):
+            for path in sorted(_HERE.glob("models/*.model3")):
+                model = QgsProcessingModelAlgorithm()
+                if model.fromFile(str(path)):
+                    self.addAlgorithm(model)

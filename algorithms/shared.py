@@ -1,0 +1,213 @@
+"""The parameters that many algorithms have in common, and the `Inputs` that they describe."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..core import methods
+from ..core.cells import MAX_SCALE
+from ..core.jobs import Inputs
+from . import parameters as p
+from .text import tr
+from .values import Values
+
+
+def coarse() -> Any:
+    tip = tr(
+        "Of the date to map: a multispectral image such as MODIS, or one fraction band for each "
+        "class. Any CRS and grid will do."
+    )
+    return p.raster("INPUT", tr("Coarse image or class fractions"), tip)
+
+
+def fine_maps() -> list[Any]:
+    return [
+        p.raster(
+            "BEFORE",
+            tr("Earlier land-cover map"),
+            tr("A fine map from before the coarse date, with one code for each class."),
+            True,
+        ),
+        p.raster(
+            "AFTER",
+            tr("Later land-cover map"),
+            tr("A fine map from after the coarse date, with the same class codes."),
+            True,
+        ),
+    ]
+
+
+def map_bands() -> list[Any]:
+    return [
+        p.map_band("BEFORE", tr("Band of the earlier map")),
+        p.map_band("AFTER", tr("Band of the later map")),
+    ]
+
+
+def fine_images() -> list[Any]:
+    tip = tr(
+        "A fine multispectral image, such as Landsat, of about that map's date. Its bands need "
+        "not match the coarse image's."
+    )
+    return [
+        p.raster("BEFORE_IMAGE", tr("Earlier fine image"), tip, True),
+        p.raster("AFTER_IMAGE", tr("Later fine image"), tip, True),
+    ]
+
+
+def scale(default: int | None = None) -> Any:
+    label = tr("Scale") if default else tr("Scale (only without a fine map)")
+    return p.number(
+        "SCALE",
+        label,
+        tr("The number of fine pixels along one side of a coarse pixel."),
+        default,
+        2,
+        MAX_SCALE,
+    )
+
+
+def dates() -> list[Any]:
+    tip = tr(
+        "A year or a day, such as 2006 or 2006-07-10. If empty, it is read from the layer or its "
+        "name."
+    )
+    return [
+        p.text("BEFORE_DATE", tr("Date of the earlier map"), tip),
+        p.text("DATE", tr("Date of the coarse raster"), tip),
+        p.text("AFTER_DATE", tr("Date of the later map"), tip),
+    ]
+
+
+def input_kind() -> Any:
+    options = {
+        "detect": tr("Detect"),
+        "fractions": tr("Class fractions"),
+        "image": tr("Multispectral image"),
+    }
+    return p.choice(
+        "INPUT_KIND",
+        tr("The coarse raster holds"),
+        tr("Set this if the log shows that the detection is wrong."),
+        options,
+    )
+
+
+def layer_kind() -> Any:
+    options = {
+        "detect": tr("Detect"),
+        "map": tr("Class codes"),
+        "image": tr("An image or fractions"),
+    }
+    return p.choice(
+        "INPUT_KIND",
+        tr("The raster holds"),
+        tr("Class codes are never averaged. Set this if the detection is wrong."),
+        options,
+    )
+
+
+def coarse_bands() -> list[Any]:
+    return [
+        p.bands(
+            "INPUT", tr("Bands to use"), tr("All by default. Leave out thermal and quality bands.")
+        ),
+        p.rasters(
+            "MORE_INPUTS",
+            tr("Further coarse bands"),
+            tr("Where each band or class is a file of its own: the other files, in order."),
+        ),
+    ]
+
+
+def classes() -> Any:
+    tip = tr(
+        "Class codes or names in the order of the bands, such as: 3, 15, 33. If empty, they are "
+        "read from the bands."
+    )
+    return p.text("CLASSES", tr("Class of each fraction band"), tip)
+
+
+def endmembers(tip: str = "") -> Any:
+    tip = tip or tr(
+        "A row for each class: its code, then its value in each band. If empty, the spectra are "
+        "estimated from the fine maps."
+    )
+    return p.file(
+        "ENDMEMBERS",
+        tr("Endmember table"),
+        tip,
+        tr("Tables") + " (*.csv *.txt *.tsv *.xlsx *.ods *.gpkg)",
+    )
+
+
+def ignore() -> Any:
+    return p.text(
+        "IGNORE",
+        tr("Class codes to ignore"),
+        tr("Codes to treat as no data, such as a background: 0, 255"),
+    )
+
+
+def mask() -> Any:
+    return p.raster(
+        "MASK",
+        tr("Cloud mask"),
+        tr("Any coarse pixel that touches a non-zero pixel of this raster is not used."),
+        True,
+    )
+
+
+def seed() -> Any:
+    return p.number(
+        "SEED",
+        tr("Random seed"),
+        tr("The same inputs and seed always give the same result."),
+        0,
+        0,
+        2**31 - 1,
+    )
+
+
+def input_details() -> list[Any]:
+    """Everything about the inputs of a mapping run that is rarely needed."""
+    return p.advanced(
+        *dates(),
+        ignore(),
+        mask(),
+        input_kind(),
+        classes(),
+        endmembers(),
+        *coarse_bands(),
+        *map_bands(),
+        seed(),
+    )
+
+
+def reference(tip: str, optional: bool) -> list[Any]:
+    return [
+        p.any_layer("REFERENCE", tr("Reference (map, points or polygons)"), tip, optional),
+        p.class_field("REFERENCE", tr("Class field of the points or polygons")),
+    ]
+
+
+def method_titles() -> dict[str, str]:
+    return {name: methods.method_class(name).title for name in methods.IDS}
+
+
+def read_inputs(values: Values) -> Inputs:
+    """Parameters that the algorithm lacks count as empty."""
+    first = values.layer("INPUT", "DATE")
+    return Inputs(
+        [first, *values.layers("MORE_INPUTS")] if first else [],
+        values.layer("BEFORE"),
+        values.layer("AFTER"),
+        values.layer("BEFORE_IMAGE"),
+        values.layer("AFTER_IMAGE"),
+        next(iter(values.choices("INPUT_KIND")), "detect"),
+        values.items("CLASSES"),
+        values.table("ENDMEMBERS"),
+        values.integer("SCALE"),
+        values.codes("IGNORE"),
+        values.layer("MASK"),
+    )

@@ -1,0 +1,22 @@
+"""The dialog of `subpixel:fcmstsrm`."""
+
+from ..groups import SPATIOTEMPORAL
+from ..mapping import MappingAlgorithm
+from ..text import tr
+
+
+class Fcmstsrm(MappingAlgorithm):
+    title = tr("Fuzzy c-means with a map (FCM_STSRM)")
+    toolbox_group = SPATIOTEMPORAL
+    summary = tr(
+        "Makes a fine map from a coarse image and one fine map, by the fuzzy c-means criterion "
+        "and a table of transitions for each coarse pixel."
+    )
+    advice = tr(
+        "For images whose classes are spectrally distinct. Where they are alike, STIMFM is more "
+        "accurate."
+    )
+    paper = (
+        "Yang and others 2018. Spatio-temporal super-resolution land cover mapping based on fuzzy "
+        "c-means clustering."
+    )

@@ -1,0 +1,28 @@
+"""The dialog of `subpixel:lstsrm`."""
+
+from ..groups import SPATIOTEMPORAL
+from ..mapping import MappingAlgorithm
+from ..text import tr
+
+
+class Lstsrm(MappingAlgorithm):
+    title = tr("Local spatio-temporal dependence (LSTSRM)")
+    toolbox_group = SPATIOTEMPORAL
+    summary = tr(
+        "Makes a fine map from class fractions and one or two fine maps. Each map is trusted, "
+        "pixel by pixel, as far as the fractions and the dates bear it out."
+    )
+    advice = tr(
+        "The best published method for fractions with a map on either side. It tolerates some "
+        "error in the fractions."
+    )
+    paper = (
+        "Li, Ling, Foody and others. Spatial-temporal super-resolution land cover mapping with a "
+        "local spatial-temporal dependence model."
+    )
+    options = {
+        "global_model": (
+            tr("Use the global model (GSTSRM)"),
+            tr("Trusts the fine maps equally everywhere. It is meant for comparison."),
+        ),
+    }

@@ -1,0 +1,63 @@
+"""The dialog of `subpixel:sampledata`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.jobs import SampleJob
+from ...core.jobs.sampledata import LAYERS, MOST_PIXELS
+from .. import parameters as p
+from .. import shared
+from ..base import Algorithm
+from ..groups import START
+from ..text import tr
+from ..values import Values
+
+
+class Sampledata(Algorithm):
+    title = tr("Create sample data")
+    toolbox_group = START
+    summary = tr(
+        "Invents a landscape of forest, fields, roads and a river, cleared step by step from 2015 "
+        "to 2021, with the coarse data of 2018."
+    )
+    advice = tr(
+        "To try the plugin without data of your own. Map the coarse image with the two maps, then "
+        "judge the result against the truth."
+    )
+    keywords = tr("demo,example,tutorial")
+
+    def parameters(self) -> list[Any]:
+        fine_image = tr("What a fine sensor would see on that date.")
+        return [
+            p.number(
+                "SIZE",
+                tr("Size, in fine pixels"),
+                tr("The side of the square scene. A pixel is 30 m."),
+                600,
+                16,
+                MOST_PIXELS,
+            ),
+            shared.scale(10),
+            *p.advanced(shared.seed()),
+            p.raster_output("BEFORE", tr("Earlier map"), tr("The land cover of 2015."), True),
+            p.raster_output("AFTER", tr("Later map"), tr("The land cover of 2021."), True),
+            p.raster_output(
+                "REFERENCE", tr("Truth"), tr("The land cover of 2018, to judge results by."), True
+            ),
+            p.raster_output(
+                "IMAGE",
+                tr("Coarse image"),
+                tr("Of 2018, with a real sensor's blur, shift and noise."),
+                True,
+            ),
+            p.raster_output(
+                "FRACTIONS", tr("Coarse fractions"), tr("The exact class fractions of 2018."), True
+            ),
+            p.raster_output("BEFORE_IMAGE", tr("Earlier fine image"), fine_image, True, False),
+            p.raster_output("AFTER_IMAGE", tr("Later fine image"), fine_image, True, False),
+        ]
+
+    def job(self, values: Values) -> SampleJob:
+        paths = {name: path for name in LAYERS if (path := values.output(name))}
+        return SampleJob(paths, *map(values.integer, ("SIZE", "SCALE", "SEED")))

@@ -1,0 +1,184 @@
+"""The parameters of one run, read as the plain values that jobs take."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingParameters,
+    QgsProcessingUtils,
+    QgsProperty,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
+
+from ..core.errors import InputError
+from ..core.jobs import Features, Source
+from .layers import raster_source, vector_source
+
+Layers = dict[str, list[Any]]  # each layer parameter's Sources or Features
+
+
+def snapshot(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingContext) -> Layers:
+    """Describes every input layer. Layers may be touched only here, on the main thread."""
+    found: Layers = {}
+    for definition in algorithm.parameterDefinitions():
+        name, kind, value = definition.name(), definition.type(), parameters.get(definition.name())
+        if is_empty(value):
+            continue
+        if kind == "multilayer":
+            items = (
+                value
+                if isinstance(value, (list, tuple))
+                else algorithm.parameterAsLayerList(parameters, name, context)
+            )
+            found[name] = [
+                _described(item, QgsProcessingUtils.LayerHint.Raster, context) for item in items
+            ]
+        elif kind in ("raster", "vector", "layer"):
+            layer = (
+                QgsProcessingParameters.parameterAsRasterLayer(definition, value, context)
+                if kind != "vector"
+                else None
+            )
+            layer = layer or QgsProcessingParameters.parameterAsLayer(definition, value, context)
+            found[name] = [_described(layer or value, QgsProcessingUtils.LayerHint.Raster, context)]
+        elif kind == "file" and not (isinstance(value, str) and os.path.exists(value)):
+            layer = value if isinstance(value, QgsMapLayer) else context.getMapLayer(str(value))
+            if isinstance(layer, QgsVectorLayer):
+                found[name] = [vector_source(layer, context)]
+    return found
+
+
+def _described(item: Any, hint: Any, context: QgsProcessingContext) -> Source | Features:
+    layer = (
+        item
+        if isinstance(item, QgsMapLayer)
+        else QgsProcessingUtils.mapLayerFromString(str(item), context, True, hint)
+    )
+    if isinstance(layer, QgsVectorLayer):
+        return vector_source(layer, context)
+    if isinstance(layer, QgsRasterLayer) and (layer.isValid() or layer.providerType() != "gdal"):
+        return raster_source(layer, context)
+    # QGIS cannot load it. GDAL may, and otherwise says why not.
+    return Source(layer.source() if layer else str(item))
+
+
+def is_empty(value: Any) -> bool:
+    return (
+        value is None
+        or (isinstance(value, QVariant) and value.isNull())
+        or (isinstance(value, (str, list)) and not value)
+    )
+
+
+class Values:
+    def __init__(
+        self,
+        algorithm: Any,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        layers: Layers,
+    ):
+        self._algorithm, self._parameters, self._context, self._layers = (
+            algorithm,
+            parameters,
+            context,
+            layers,
+        )
+
+    def _as(self, kind: str, name: str) -> Any:
+        """None where the algorithm has no such parameter, or it is empty and has no default."""
+        definition = self._algorithm.parameterDefinition(name)
+        if definition is None or (
+            is_empty(self._parameters.get(name)) and is_empty(definition.defaultValue())
+        ):
+            return None
+        return getattr(self._algorithm, f"parameterAs{kind}")(self._parameters, name, self._context)
+
+    def integer(self, name: str) -> Any:
+        return self._as("Int", name)
+
+    def number(self, name: str) -> Any:
+        return self._as("Double", name)
+
+    def flag(self, name: str) -> bool:
+        return bool(self._as("Bool", name))
+
+    def choice(self, name: str) -> str:
+        return self.choices(name)[0]
+
+    def choices(self, name: str) -> list[str]:
+        definition = self._algorithm.parameterDefinition(name)
+        return [definition.metadata()["keys"][index] for index in self._as("Enums", name) or []]
+
+    def text(self, name: str) -> str:
+        """Scripts may pass a number, a date or a list where the dialog has text."""
+        value = self._parameters.get(name)
+        if is_empty(value) or isinstance(value, (str, QgsProperty)):
+            return str(self._as("String", name) or "").strip()
+        return (
+            ", ".join(map(_spelled, value)) if isinstance(value, (list, tuple)) else _spelled(value)
+        )
+
+    def items(self, name: str) -> list[str]:
+        """A typed list. Spaces part the items only if nothing else does, and all are numbers."""
+        text = self.text(name).strip("[]()")
+        marks = r"\s+" if re.fullmatch(r"[-\d\s]+", text) else r"[,;\n]"
+        return [item.strip(" '\"\t\r") for item in re.split(marks, text) if item.strip()]
+
+    def codes(self, name: str) -> list[int]:
+        items = self.items(name)
+        wrong = [item for item in items if not re.fullmatch(r"-?\d+(\.0*)?", item)]
+        if wrong:
+            raise InputError(
+                f"'{wrong[0]}' under {name} is not a class code. Type whole numbers, as in: 0, 255"
+            )
+        return [int(float(item)) for item in items]
+
+    def layers(self, name: str) -> list[Any]:
+        return self._layers.get(name, [])
+
+    def layer(self, name: str, date: str = "") -> Any:
+        """A layer's description, with the bands, date or field that other parameters choose."""
+        found = next(iter(self.layers(name)), None)
+        if isinstance(found, Features):
+            return replace(found, class_field=self.text(f"{name}_FIELD"))
+        if found is None:
+            return None
+        bands = self._as("Ints", f"{name}_BANDS") or [self.integer(f"{name}_BAND")]
+        typed = self.text(date or f"{name}_DATE")
+        return replace(
+            found, bands=[band for band in bands if band and band > 0], date=typed or found.date
+        )
+
+    def table(self, name: str) -> str:
+        for features in self.layers(name):
+            return (
+                f"{features.path}|layername={features.layer}"
+                if features.layer
+                else str(features.path)
+            )
+        return self.text(name)
+
+    def output(self, name: str) -> Any:
+        """The path of an output, or None if it is skipped."""
+        definition = self._algorithm.parameterDefinition(name)
+        if definition is None:
+            return None
+        is_file = definition.type() in ("fileDestination", "folderDestination")
+        if not is_file and str(self._parameters.get(name)).startswith("memory:"):
+            return str(definition.generateTemporaryDestination())
+        return self._as("FileOutput" if is_file else "OutputLayer", name) or None
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, (QDate, QDateTime)):
+        return str(value.toString("yyyy-MM-dd"))
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

@@ -1,0 +1,36 @@
+"""What QGIS loads: registers the Processing provider."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
+
+
+class SubpixelMapperPlugin:
+    def __init__(self) -> None:
+        self.provider: Any = None
+        self.translator = QTranslator()
+        folder = os.path.join(os.path.dirname(__file__), "i18n")
+        if self.translator.load(QLocale(QgsApplication.locale()), "subpixel_mapper", "_", folder):
+            QCoreApplication.installTranslator(self.translator)
+
+    def initProcessing(self) -> None:
+        # Imported only now, so that its labels pass through the translator.
+        from .algorithms.provider import Provider
+
+        if self.provider is None:
+            self.provider = Provider()
+            QgsApplication.processingRegistry().addProvider(self.provider)
+
+    def initGui(self) -> None:
+        self.initProcessing()
+
+    def unload(self) -> None:
+        if self.provider is not None:
+            self.provider.unload()
+            QgsApplication.processingRegistry().removeProvider("subpixel")
+            self.provider = None
+        QCoreApplication.removeTranslator(self.translator)

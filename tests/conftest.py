@@ -1,0 +1,51 @@
+"""Registers the checkout as the package `subpixel_mapper`, and the plugin with a real QGIS."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+ROOT = Path(__file__).parents[1]
+_spec = importlib.util.spec_from_file_location("subpixel_mapper", ROOT / "__init__.py")
+sys.modules["subpixel_mapper"] = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(sys.modules["subpixel_mapper"])
+
+
+@pytest.fixture(scope="session")
+def plugin(qgis_app, qgis_processing):
+    from osgeo import gdal
+
+    gdal.UseExceptions()
+    loaded = sys.modules["subpixel_mapper"].classFactory(None)
+    loaded.initGui()
+    yield loaded
+    loaded.unload()
+
+
+@pytest.fixture
+def run(plugin, tmp_path):
+    from support import Runner
+
+    return Runner(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def sample(plugin, tmp_path_factory):
+    """The paths of a small sample scene, by output name."""
+    from support import Runner
+
+    names = ("BEFORE", "AFTER", "REFERENCE", "IMAGE", "FRACTIONS", "BEFORE_IMAGE", "AFTER_IMAGE")
+    folder = tmp_path_factory.mktemp("sample")
+    paths = {name: str(folder / f"{name.lower()}.tif") for name in names}
+    return Runner(folder)("sampledata", SIZE=240, SCALE=8, **paths)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("SUBPIXEL_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "scenes").is_dir():
+        pytest.skip("the public data sets are absent; SUBPIXEL_DATA names their folder")
+    return folder

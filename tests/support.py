@@ -1,0 +1,183 @@
+"""What the tests share: small rasters and scenes, and a way to run algorithms through QGIS."""
+
+import itertools
+import json
+
+import numpy as np
+from osgeo import gdal, gdal_array, ogr, osr
+from qgis.core import QgsProcessingFeedback, QgsVectorLayer
+from scipy.ndimage import gaussian_filter
+
+from subpixel_mapper.core.methods.tile import Tile
+
+ORIGIN = (500_000.0, 9_000_000.0)
+
+
+class Log(QgsProcessingFeedback):
+    def __init__(self):
+        super().__init__()
+        self.lines, self.warnings = [], []
+
+    def pushInfo(self, text):
+        self.lines.append(text)
+
+    def pushWarning(self, text):
+        self.lines.append(text)
+        self.warnings.append(text)
+
+    def reportError(self, text, fatal=False):
+        self.lines.append(text)
+
+    def __contains__(self, words):
+        return any(words in line for line in self.lines)
+
+
+class Runner:
+    """`run("bicubic", INPUT=...)`. OUTPUT gets a fresh name, as does any output set to True."""
+
+    def __init__(self, folder):
+        self.folder, self.numbers, self.log = folder, itertools.count(), Log()
+
+    def __call__(self, name, log=None, context=None, **parameters):
+        import processing
+        from qgis.core import QgsApplication
+
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"subpixel:{name}")
+        for output in algorithm.destinationParameterDefinitions():
+            if parameters.get(output.name(), output.name() == "OUTPUT") is True:
+                ending = (
+                    ""
+                    if output.type() == "folderDestination"
+                    else "." + output.defaultFileExtension()
+                )
+                parameters[output.name()] = self.folder / f"out{next(self.numbers)}{ending}"
+        self.log = log or Log()
+        plain = {k: str(v) if hasattr(v, "__fspath__") else v for k, v in parameters.items()}
+        return processing.run(algorithm.id(), plain, feedback=self.log, context=context)
+
+    def pixels(self, name, **parameters):
+        return read(self(name, **parameters)["OUTPUT"])
+
+
+def wkt(crs):
+    reference = osr.SpatialReference()
+    reference.SetFromUserInput(crs)
+    return reference.ExportToWkt()
+
+
+def write(
+    path,
+    values,
+    pixel=30.0,
+    *,
+    origin=ORIGIN,
+    transform=None,
+    crs="EPSG:32721",
+    no_data=None,
+    names=(),
+    driver="GTiff",
+):
+    bands = np.asarray(values).reshape(-1, *np.shape(values)[-2:])
+    kind = gdal_array.NumericTypeCodeToGDALTypeCode(bands.dtype.type)
+    memory = gdal.GetDriverByName("MEM").Create(
+        "", bands.shape[2], bands.shape[1], len(bands), kind
+    )
+    memory.SetGeoTransform(transform or (origin[0], pixel, 0, origin[1], 0, -pixel))
+    if crs:
+        memory.SetProjection(wkt(crs))
+    for number, (band, name) in enumerate(itertools.zip_longest(bands, names), 1):
+        memory.GetRasterBand(number).WriteArray(band)
+        memory.GetRasterBand(number).SetDescription(str(name) if name is not None else "")
+        if no_data is not None:
+            memory.GetRasterBand(number).SetNoDataValue(no_data)
+    gdal.GetDriverByName(driver).CreateCopy(str(path), memory).FlushCache()
+    return str(path)
+
+
+def write_features(path, shapes, crs="EPSG:32721", field="class"):
+    """`shapes` are (WKT, class) pairs."""
+    dataset = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    reference = osr.SpatialReference(wkt(crs))
+    layer = dataset.CreateLayer(
+        "shapes", reference, ogr.CreateGeometryFromWkt(shapes[0][0]).GetGeometryType()
+    )
+    layer.CreateField(
+        ogr.FieldDefn(field, ogr.OFTString if isinstance(shapes[0][1], str) else ogr.OFTInteger)
+    )
+    layer.StartTransaction()
+    for shape, value in shapes:
+        feature = ogr.Feature(layer.GetLayerDefn())
+        feature.SetGeometry(ogr.CreateGeometryFromWkt(shape))
+        feature.SetField(field, value)
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()
+    return str(path)
+
+
+def read(path):
+    return gdal.Open(str(path)).ReadAsArray()
+
+
+def tag(path, name):
+    return gdal.Open(str(path)).GetMetadataItem(f"SUBPIXEL_{name}")
+
+
+def legend_of(path):
+    """{code: (name, colour)}, as QGIS shows the file when it is loaded."""
+    from qgis.core import QgsRasterLayer
+
+    layer = QgsRasterLayer(str(path))
+    return {int(c.value): (c.label, c.color.name()) for c in layer.renderer().classes()}
+
+
+def rows_of(path):
+    layer = QgsVectorLayer(str(path))
+    assert layer.isValid()
+    return [dict(zip(layer.fields().names(), row.attributes())) for row in layer.getFeatures()]
+
+
+def patches(seed, shape, classes, width=3.0, dates=1):
+    """Maps of labels in smooth patches that drift a little from date to date."""
+    random = np.random.default_rng(seed)
+    base, drift = gaussian_filter(random.normal(size=(2, classes, *shape)), (0, 0, width, width))
+    maps = [(base + 0.3 * date * drift).argmax(axis=0).astype(np.uint8) for date in range(dates)]
+    return maps if dates > 1 else maps[0]
+
+
+def fractions_of(fine_map, scale, codes):
+    """(classes, rows, cols), by plain averaging."""
+    rows, cols = fine_map.shape[0] // scale, fine_map.shape[1] // scale
+    blocks = fine_map[: rows * scale, : cols * scale].reshape(rows, scale, cols, scale)
+    return np.array([(blocks == code).mean(axis=(1, 3)) for code in codes], np.float32)
+
+
+def small_tile(seed, maps=2, image=False, cells=(3, 4), scale=4, classes=3):
+    """A tile whose fractions are a little off, so that no term is idle."""
+    random = np.random.default_rng(seed)
+    before, now, after = patches(seed, (cells[0] * scale, cells[1] * scale), classes, 1.2, dates=3)
+    shares = np.moveaxis(fractions_of(now, scale, range(classes)), 0, -1)
+    shares = 0.8 * shares + 0.2 * random.dirichlet(np.ones(classes), cells)
+    tile = Tile(
+        scale,
+        classes,
+        before=before if maps else None,
+        after=after if maps == 2 else None,
+        elapsed=0.3,
+        seed=seed,
+    )
+    if image:
+        tile.endmembers = random.uniform(200, 4000, (classes, 5))
+        tile.image = (shares @ tile.endmembers + random.normal(0, 40, (*cells, 5))).astype(
+            np.float32
+        )
+    else:
+        tile.fractions = shares.astype(np.float32)
+    return tile
+
+
+def public_scene(data, name):
+    """The parameters that give a method both maps of a public scene, and the scene's folder."""
+    folder = data / "scenes" / name
+    facts = json.loads((folder / "scene.json").read_text())
+    dates = {key.upper(): facts[key] for key in ("before_date", "date", "after_date")}
+    return {"BEFORE": folder / "before.tif", "AFTER": folder / "after.tif", **dates}, folder
