@@ -13,7 +13,7 @@ from ..methods.scene import Scene
 from ..raster.alignment import Nesting, nest, subdivide
 from ..raster.classmap import ClassMap, limited_legend
 from ..raster.coarse import Stack, on_cells
-from ..raster.fractions import holds_fractions, match_bands
+from ..raster.fractions import holds_fractions, match_bands, proper
 from ..raster.library import Library, read_library
 from ..raster.reading import Raster
 from ..raster.resampling import Reader, averaged, require_crs, shared_window
@@ -139,11 +139,8 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
             stack, sample, inputs.classes, _band_order(maps, mapped, stack), named, feedback
         )
         stated = set(bands.codes)
-    if set(pixels) != {0, 1}:
-        for fine_map in maps:
-            fine_map.warn_of_background(
-                [code for code in pixels if code not in stated or not bands or bands.assumed]
-            )
+    for fine_map in maps:
+        fine_map.warn_of_background(list(pixels))
     legend = limited_legend(
         {*pixels, *stated} - set(inputs.ignore),
         named,
@@ -153,11 +150,12 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
 
     mask = Raster(inputs.mask) if inputs.mask else None
     read = bands.reader(stack, legend) if bands else stack.read_image
+    read = on_cells(read, stack.grid, nesting, mask, stack.name, feedback)
     scene = Scene(
         nesting.cells.window,
         nesting.scale,
         legend,
-        on_cells(read, stack.grid, nesting, mask, stack.name, feedback),
+        proper(read) if bands else read,
         is_image,
         library.means(legend) if library else None,
         before.labels_on(nesting.fine, legend) if before else None,

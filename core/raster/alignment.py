@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from ..cells import MAX_SCALE, MAX_SIDE, Window
@@ -62,7 +63,8 @@ def nest(name: str, coarse: Grid, map_name: str, fine: Grid, feedback: Feedback)
                 else "Choose the coarse raster at its own pixel size, or degrade it first."
             )
         )
-    scale = round(ratio)
+    # Rounded up: cells smaller than the sensor's pixels would claim detail that it never saw.
+    scale = math.ceil(ratio - 0.1)
     require_scale(scale, f"Resample '{map_name}' to larger pixels, or use a finer '{name}'.")
 
     row, col = shared.row, shared.col

@@ -108,7 +108,8 @@ class ClassMap:
 
     def warn_of_background(self, codes: Sequence[int]) -> None:
         """Warns if one of these codes is a usual fill value and lines the raster's rim."""
-        suspects = [code for code in codes if code in _BACKGROUNDS]
+        # In a map of zeros and ones, zero is a class.
+        suspects = [code for code in codes if code in _BACKGROUNDS and set(codes) != {0, 1}]
         names = Legend.of(suspects, self.entries).entries
         unnamed = ("", "unclassified", "background", "nodata", "no data")
         suspects = [entry.code for entry in names if entry.name.lower() in unnamed]
@@ -160,8 +161,7 @@ def joint_legend(maps: Sequence[ClassMap], area: Grid, area_name: str = "") -> L
     codes: set[int] = set()
     for fine_map in maps:
         found = fine_map.census(area, area_name or maps[0].name)
-        if set(found) != {0, 1}:
-            fine_map.warn_of_background(list(found))
+        fine_map.warn_of_background(list(found))
         codes.update(found)
     return limited_legend(codes, *(fine_map.entries for fine_map in maps))
 

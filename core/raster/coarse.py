@@ -101,7 +101,8 @@ def on_cells(
     read: Reader, grid: Grid, nesting: Nesting, mask: Raster | None, name: str, feedback: Feedback
 ) -> Reader:
     """The coarse values on the nested cells, NaN where the mask touches a cell."""
-    values = averaged(read, grid, nesting.cells, _SAMPLES, nesting.snap)
+    # Flat pixels would be blurred by about half their width, which costs three points on MODIS.
+    values = averaged(read, grid, nesting.cells, _SAMPLES, nesting.snap, sloped=True)
     if mask is None:
         return values
     masked = masked_on(mask, nesting.cells, name)

@@ -56,6 +56,19 @@ class FractionBands:
         return read
 
 
+def proper(read: Reader) -> Reader:
+    """Undoes the slight overshoot of resampled fractions."""
+
+    def clipped(window: Window) -> Array:
+        values = read(window)
+        if not (values < 0).any():
+            return values
+        values = values.clip(min=0)
+        return values / values.sum(axis=2, keepdims=True)
+
+    return clipped
+
+
 def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes: int) -> bool:
     """Judged by metadata where that is plain, otherwise by the values.
 

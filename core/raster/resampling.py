@@ -45,8 +45,13 @@ def shared_window(name: str, grid: Grid, other_name: str, other: Grid) -> Window
     return window
 
 
-def nearest(read: Reader, source: Grid, target: Grid, fill: float, snap: float = SNAP) -> Reader:
-    """A reader on the target grid that takes the source pixel under each pixel's centre."""
+def nearest(
+    read: Reader, source: Grid, target: Grid, fill: float, snap: float = SNAP, sloped: bool = False
+) -> Reader:
+    """A reader on the target grid that takes the source pixel under each pixel's centre.
+
+    With `sloped`, a source pixel is a plane that tilts with its neighbours and keeps its mean.
+    """
     offset = target.offset_in(source, snap)
     sample = read(Window(0, 0, 1, 1))
 
@@ -70,17 +75,27 @@ def nearest(read: Reader, source: Grid, target: Grid, fill: float, snap: float =
         for piece in window.tiles(side):
             col, row = _centres(target, piece, source)
             inside = (col >= 0) & (col < source.cols) & (row >= 0) & (row < source.rows)
-            if inside.any():
-                col, row = col[inside].astype(int), row[inside].astype(int)
-                top, left = int(row.min()), int(col.min())
-                box = Window(top, left, int(row.max()) - top + 1, int(col.max()) - left + 1)
-                result[piece.relative_to(window).slices][inside] = read(box)[row - top, col - left]
+            if not inside.any():
+                continue
+            (y, down), (x, across) = np.divmod(row[inside], 1), np.divmod(col[inside], 1)
+            box = Window(int(y.min()), int(x.min()), int(np.ptp(y)) + 1, int(np.ptp(x)) + 1)
+            box = box.grown(sloped).clipped(source.window)
+            values, at = read(box), (y.astype(int) - box.row, x.astype(int) - box.col)
+            found = values[at]
+            for axis, within in enumerate((down, across) if sloped else ()):
+                if box.shape[axis] > 1:
+                    found += np.nan_to_num(np.gradient(values, axis=axis))[at] * (
+                        within[:, None] - 0.5
+                    )
+            result[piece.relative_to(window).slices][inside] = found
         return result
 
     return gathered if offset is None else shifted
 
 
-def averaged(read: Reader, source: Grid, target: Grid, samples: int, snap: float = SNAP) -> Reader:
+def averaged(
+    read: Reader, source: Grid, target: Grid, samples: int, snap: float = SNAP, sloped: bool = False
+) -> Reader:
     """A reader of area-weighted means, from at least samples × samples points in each pixel.
 
     A pixel is NaN unless half of it has data.
@@ -89,7 +104,7 @@ def averaged(read: Reader, source: Grid, target: Grid, samples: int, snap: float
         return nearest(read, source, target, np.nan, snap)
     finer_by = np.nan_to_num(1 / target.pixel_span(source), nan=1.0)
     samples = min(int(np.ceil(finer_by - 1e-6)) if finer_by > samples else samples, 64)
-    points = nearest(read, source, target.finer(samples), np.nan)
+    points = nearest(read, source, target.finer(samples), np.nan, sloped=sloped)
     bands = read(Window(0, 0, 1, 1)).shape[2]
 
     def means(window: Window) -> Array:
