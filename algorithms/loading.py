@@ -17,8 +17,8 @@ from qgis.core import (
 
 
 def load_later(context: QgsProcessingContext, path: str, title: str, output: str) -> None:
-    """Has QGIS load a raster that no destination parameter names."""
-    hint = QgsProcessingUtils.LayerHint.Raster
+    """Has QGIS load a layer that no destination parameter names."""
+    hint = QgsProcessingUtils.LayerHint.UnknownType
     details = QgsProcessingContext.LayerDetails(title, context.project(), output, hint)
     details.forceName = True
     context.addLayerToLoadOnCompletion(path, details)

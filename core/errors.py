@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A fault that the user can mend. The message names the layer, the cause and the remedy."""
 
 
+class NothingObserved(InputError):
+    """The coarse raster is all cloud or no-data over the area to map."""
+
+
 class Cancelled(Exception):
     """The user stopped the run."""
 
@@ -20,8 +24,15 @@ def listed(values: Iterable[object], most: int = 20) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def no_usable_cells(name: str) -> InputError:
-    return InputError(
+def no_usable_cells(name: str) -> NothingObserved:
+    return NothingObserved(
         f"'{name}' has no usable pixel over the area to map: all are cloud, masked or no-data. "
         "Choose another date, or check the mask and the no-data value."
+    )
+
+
+def nothing_over_the_maps(name: str) -> NothingObserved:
+    return NothingObserved(
+        f"No usable pixel of '{name}' lies over a class of the fine maps. Choose another date, or "
+        "check the mask, the no-data values and the codes to ignore."
     )

@@ -29,10 +29,10 @@ def default_colour(code: int) -> str:
     if 0 <= code < len(_PALETTE):
         return _PALETTE[code]
     hue, light = (code * 0.61803398875) % 1, (0.35, 0.52, 0.69)[code % 3]
-    return _hex(colorsys.hls_to_rgb(hue, light, (0.5, 0.75)[code % 2]))
+    return hex_colour(colorsys.hls_to_rgb(hue, light, (0.5, 0.75)[code % 2]))
 
 
-def _hex(rgb: Iterable[float]) -> str:
+def hex_colour(rgb: Iterable[float]) -> str:
     return "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
 
 
@@ -110,7 +110,7 @@ def _shaded(colour: str, shade: float) -> str:
     )
     # Kept clear of the pale "No change", and of black.
     light = min(max(light, 0.42), 0.55) + 0.55 * shade
-    return _hex(colorsys.hls_to_rgb((hue + 0.08 * shade) % 1, light, saturation))
+    return hex_colour(colorsys.hls_to_rgb((hue + 0.08 * shade) % 1, light, saturation))
 
 
 def code_named(text: str, entries: Sequence[Entry]) -> int | None:

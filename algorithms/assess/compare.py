@@ -29,7 +29,7 @@ class Compare(Algorithm):
     keywords = tr("benchmark,accuracy,super-resolution")
 
     def parameters(self) -> list[Any]:
-        usual = ["bicubic", "lstsrm", "stimfm", "hard"]
+        usual = ["automap", "bicubic", "lstsrm", "stimfm", "hard"]
         return [
             shared.coarse(),
             *shared.fine_maps(),

@@ -174,8 +174,7 @@ def _against_copies(report: Page, assessment: Assessment, others: Sequence[str])
     report.heading("The from-to change map")
     report.text(
         f"Against {others[0]}, the change map is {number(100 * change.from_to.overall)} % right "
-        "(kappa "
-        f"{number(change.from_to.kappa, 4)}). It finds {number(100 * change.found, 1)} % of the "
-        "real "
-        f"change, and {number(100 * change.real, 1)} % of the change that it shows is real."
+        f"(kappa {number(change.from_to.kappa, 4)}). It finds {number(100 * change.found, 1)} % "
+        f"of the real change, and {number(100 * change.real, 1)} % of the change that it shows is "
+        "real."
     )

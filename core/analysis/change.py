@@ -70,10 +70,10 @@ class Transitions:
             columns += [values.tolist() for values in _budget(matrix)]
         return Table(header, [list(row) for row in zip(*columns)])
 
-    def add_to(self, report: Page) -> None:
+    def add_to(self, report: Page, span: str = "") -> None:
         names, unit, amounts = self.legend.names, self.unit, self.amounts
         budget = _budget(amounts)
-        report.heading("Gain and loss of each class")
+        report.heading(f"Gain and loss of each class{span}")
         report.chart(
             charts.bars(names, {"Gain": budget[2], "Loss": -budget[3]}, unit),
             "Gain and loss of each class",
@@ -90,13 +90,13 @@ class Transitions:
             ((amounts[a, b], a, b) for a, b in np.argwhere(self.pixels) if a != b), reverse=True
         )[:10]
         if moves:
-            report.heading("The largest transitions")
+            report.heading(f"The largest transitions{span}")
             labels = [f"{names[start]} → {names[end]}" for _, start, end in moves]
             report.chart(
                 charts.bars(labels, {"Changed": [move[0] for move in moves]}, unit),
                 "The largest transitions",
             )
-        report.heading(f"Transition matrix, {unit}")
+        report.heading(f"Transition matrix{span}, in {unit}")
         report.table(matrix_table("From ↓  To →", names, amounts), 1, diagonal=True)
 
     def page(self, title: str, basis: str) -> Page:

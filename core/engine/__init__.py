@@ -10,15 +10,29 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import allocator, counting, hopfield, jit, noise, optimiser, similarity, simplex, swapper
+    from . import (
+        allocator,
+        counting,
+        hopfield,
+        jit,
+        meanfield,
+        noise,
+        optimiser,
+        parcels,
+        similarity,
+        simplex,
+        swapper,
+    )
 
 __all__ = [
     "allocator",
     "counting",
     "hopfield",
     "jit",
+    "meanfield",
     "noise",
     "optimiser",
+    "parcels",
     "similarity",
     "simplex",
     "swapper",

@@ -87,6 +87,11 @@ def hot(function: Function) -> Function:
     return _compiled(function, cache=bool(_CACHE), _nrt=False)
 
 
+def summing(function: Function) -> Function:
+    """A hot loop whose sum may be taken in any order, which lets it vectorise."""
+    return _compiled(function, cache=bool(_CACHE), _nrt=False, fastmath={"reassoc", "nsz"})
+
+
 def inline(function: Function) -> Function:
     """For a helper of a few lines in a hot loop."""
     return _compiled(function, inline="always")

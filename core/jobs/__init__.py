@@ -12,6 +12,7 @@ from .endmembers import EndmembersJob
 from .inputs import Inputs
 from .mapping import MapJob
 from .sampledata import SampleJob
+from .series import SeriesJob
 from .simulate import SimulateJob
 from .tune import TuneJob
 from .unmix import UnmixJob
@@ -30,6 +31,7 @@ __all__ = [
     "Outcome",
     "Resources",
     "SampleJob",
+    "SeriesJob",
     "SimulateJob",
     "Source",
     "TuneJob",

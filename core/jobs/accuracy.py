@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,7 +24,7 @@ from ..raster.tables import TABLES, write_table
 from ..raster.vectors import Burner, Labelled
 from ..raster.writing import MapWriter
 from .base import Context, Job, Outcome
-from .layers import common_grid
+from .layers import common_grid, in_whole_cells
 
 
 @dataclass
@@ -104,8 +103,7 @@ class AccuracyJob(Job):
         if not whole.count:
             raise InputError(
                 f"No {'mixed ' * self.mixed_only}pixel has a class in both '{judged.name}' and "
-                f"'{name}'. "
-                "Check that they cover one area, and their CRS."
+                f"'{name}'. Check that they cover one area, and their CRS."
             )
         if not (whole.matrix.any(axis=0) & whole.matrix.any(axis=1)).any():
             feedback.warn(
@@ -154,23 +152,14 @@ class AccuracyJob(Job):
 
     def _in_mixed_cells(self, reference: Reader, judged: ClassMap, grid: Grid) -> Reader:
         """The reference, with NO_CLASS in each cell where it has a single class."""
-        stated = int(judged.raster.tag("SCALE") or 0)
-        scale = self.scale or stated
+        scale = self.scale or int(judged.raster.tag("SCALE") or 0)
         if not scale:
             raise InputError(
                 f"'{judged.name}' does not say how large its coarse pixels were. Give the scale."
             )
-        inset = (
-            json.loads(judged.raster.tag("CELL_OFFSET") or "[0, 0]") if scale == stated else (0, 0)
-        )
-        down, right = np.add(inset, grid.offset_in(judged.grid.north_up()) or 0).tolist()
 
         def read(window: Window) -> Array:
-            top, left = (window.row + down) % scale, (window.col + right) % scale
-            rows, cols = -(-(window.rows + top) // scale), -(-(window.cols + left) // scale)
-            labels = reference(
-                Window(window.row - top, window.col - left, rows * scale, cols * scale)
-            )
+            labels, rows, cols = reference(window), window.rows // scale, window.cols // scale
             # Adding one turns NO_CLASS into 0, so it counts in neither extreme.
             lowest = (
                 labels.reshape(rows, scale, -1).min(axis=1).reshape(rows, cols, scale).min(axis=2)
@@ -183,9 +172,9 @@ class AccuracyJob(Job):
                 .max(axis=2)
             )
             labels[to_fine(lowest + np.uint8(1) == highest, scale)] = NO_CLASS
-            return labels[top : top + window.rows, left : left + window.cols]
+            return labels
 
-        return read
+        return in_whole_cells(read, judged.raster, grid, scale)
 
 
 class _Points:

@@ -21,6 +21,7 @@ class Outcome:
 
     values: dict[str, Any] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
+    timed: list[list[str]] = field(default_factory=list)  # path, title, first day, day after
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]

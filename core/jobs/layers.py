@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any, Callable
@@ -15,7 +16,7 @@ from ..feedback import Feedback
 from ..raster.classmap import ClassMap, NotAMap
 from ..raster.grid import Grid
 from ..raster.reading import Raster
-from ..raster.resampling import require_crs, shared_window
+from ..raster.resampling import Reader, require_crs, shared_window
 from ..raster.source import Source
 from ..raster.writing import RasterWriter
 from .base import Context
@@ -78,3 +79,18 @@ def common_grid(maps: Sequence[ClassMap]) -> Grid:
     for other in maps[1:2]:
         grid = grid.part(shared_window(maps[0].name, grid, other.name, other.grid))
     return grid
+
+
+def in_whole_cells(read: Reader, result: Raster, grid: Grid, scale: int) -> Reader:
+    """Lets a reader that needs whole cells serve any window. The cells are those of our result."""
+    stated = scale == int(result.tag("SCALE") or 0)
+    inset = json.loads(result.tag("CELL_OFFSET") or "[0, 0]") if stated else (0, 0)
+    down, right = np.add(inset, grid.offset_in(result.grid.north_up()) or 0).tolist()
+
+    def any_window(window: Window) -> Array:
+        top, left = (window.row + down) % scale, (window.col + right) % scale
+        rows, cols = -(-(window.rows + top) // scale), -(-(window.cols + left) // scale)
+        whole = Window(window.row - top, window.col - left, rows * scale, cols * scale)
+        return read(whole)[window.relative_to(whole).slices]
+
+    return any_window

@@ -11,12 +11,13 @@ import numpy as np
 
 from .. import methods
 from ..cells import NO_CLASS
-from ..errors import InputError
+from ..errors import InputError, nothing_over_the_maps
 from ..legend import Entry, Legend
 from ..methods.pipeline import Plan, Strip, check_inputs, make_plan, map_strips
 from ..methods.scene import Survey
 from ..methods.tile import as_probability
-from ..raster.outputs import TIFF, sidecars
+from ..raster.grid import Grid
+from ..raster.outputs import TIFF, Outputs, sidecars
 from ..raster.reading import TAG, Raster
 from ..raster.source import Source
 from ..raster.styles import ramp_style
@@ -42,6 +43,7 @@ class MapJob(Job):
     probabilities: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
     seed: int = 0
+    tags: dict[str, str] = field(default_factory=dict)  # further metadata
 
     def work(self, context: Context) -> Outcome:
         inputs, feedback = self.inputs, context.feedback
@@ -76,6 +78,7 @@ class MapJob(Job):
             method=self.method,
             parameters={**asdict(plan.method), "seed": self.seed},
             inputs=self.inputs.described(),
+            input_kind="image" if scene.is_image else "fractions",
             scale=str(scene.scale),
             cell_offset=[scene.pixels.row, scene.pixels.col],
             date=date,
@@ -83,6 +86,7 @@ class MapJob(Job):
             after_date=after_date,
             estimates=plan.method.describe(plan.fitted) or None,
         )
+        outputs.record(**self.tags)
         sink = _Sink(self, opened, context)
         for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
             sink.take(strip)
@@ -116,6 +120,15 @@ def gaps_path(output: str) -> str:
     return "{}_gaps{}".format(*os.path.splitext(output))
 
 
+def gap_writer(outputs: Outputs, path: str, grid: Grid, clear_rows: int = 0) -> MapWriter:
+    """Takes label 0 for an unobserved pixel. It may start late, below rows that had none."""
+    writer = MapWriter(outputs, path, grid, GAP_LEGEND, no_data=0)
+    writer.metadata[TAG + "ROLE"] = "gaps"
+    for strip in grid.window._replace(rows=clear_rows).strips():
+        writer.append(np.full(strip.shape, NO_CLASS, np.uint8))
+    return writer
+
+
 class _Sink:
     """Hands each strip to the writers that the job asks for."""
 
@@ -131,7 +144,7 @@ class _Sink:
         self.change = (
             ChangeWriter(outputs, job.change, grid, legend) if job.change and has_map else None
         )
-        self.gaps = self._gap_writer(job.gaps) if job.gaps else None
+        self.gaps = gap_writer(outputs, job.gaps, grid) if job.gaps else None
         self.confidence = self.probabilities = None
         if job.confidence:
             style = ramp_style(0.5, 1, _CONFIDENCE_COLOURS)
@@ -143,11 +156,6 @@ class _Sink:
             self.probabilities = FractionWriter(outputs, job.probabilities, grid, legend)
             self.probabilities.convert = as_probability
         self.rows = self.predicted = self.mapped = 0
-
-    def _gap_writer(self, path: str) -> MapWriter:
-        writer = MapWriter(self.context.outputs, path, self.grid, GAP_LEGEND, no_data=0)
-        writer.metadata[TAG + "ROLE"] = "gaps"
-        return writer
 
     def take(self, strip: Strip) -> None:
         self.map.append(strip.labels)
@@ -170,26 +178,20 @@ class _Sink:
                     f"The mask of unobserved pixels would overwrite '{path}'. Name it under "
                     "Advanced (GAPS)."
                 )
-            self.gaps = self._gap_writer(path)
-            for earlier in self.grid.window._replace(rows=self.rows).strips():
-                self.gaps.append(np.full(earlier.shape, NO_CLASS, np.uint8))
+            self.gaps = gap_writer(self.context.outputs, path, self.grid, self.rows)
         if self.gaps:
             self.gaps.append(np.where(strip.predicted, np.uint8(0), np.uint8(NO_CLASS)))
         self.rows += len(strip.labels)
 
     def finish(self) -> None:
         if not self.mapped:
-            raise InputError(
-                f"No usable pixel of '{self.job.inputs.coarse[0].name}' lies over a class of the "
-                "fine "
-                "maps. Check the mask, the no-data values and the codes to ignore."
-            )
+            raise nothing_over_the_maps(self.job.inputs.coarse[0].name)
         self.context.outputs.record(unobserved_pixels=str(self.predicted))
         if self.gaps and self.predicted:
             self.context.feedback.warn(
                 f"{self.predicted / self.mapped:.1%} of the map lies under gaps in the coarse "
-                "raster, "
-                f"and is predicted from the fine maps alone. '{self.gaps.path}' marks those pixels."
+                f"raster, and is predicted from the fine maps alone. '{self.gaps.path}' marks "
+                "those pixels."
             )
         earlier = gaps_path(self.job.output)
         if os.path.exists(earlier) and _is_gap_mask(earlier):

@@ -70,7 +70,7 @@ class SampleJob(Job):
                 writer = FractionWriter(outputs, path, fine.coarser(scale), LEGEND)
                 values = exact_fractions(labels, scale, len(LEGEND))
             elif name.endswith("IMAGE"):
-                sensor = Sensor(blur=0.35, down=-0.1 * scale, right=0.15 * scale)
+                sensor = Sensor(blur=0.35, down=-0.1, right=0.15)
                 simulation = Simulation(
                     SPECTRA, scale, sensor, 0.006, 0.003, 0.06, self.seed * 10_000 + year
                 )

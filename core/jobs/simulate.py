@@ -59,7 +59,7 @@ class SimulateJob(Job):
             feedback.info(
                 "Without an endmember table, each class gets an invented spectrum of 7 bands."
             )
-        sensor = Sensor(self.blur, self.down, self.right)
+        sensor = Sensor(self.blur, self.down / scale, self.right / scale)
         simulation = Simulation(
             spectra, scale, sensor, self.noise, self.coarse_noise, self.variation, self.seed
         )
@@ -72,7 +72,7 @@ class SimulateJob(Job):
         )
 
         def read(window: Window) -> tuple[Window, Window, Array]:
-            around = window.grown(sensor.reach(scale)).clipped(cells.window)
+            around = window.grown(sensor.reach()).clipped(cells.window)
             return window, around, labels(around.scaled(scale))
 
         def compute(piece: tuple[Window, Window, Array]) -> list[Array]:

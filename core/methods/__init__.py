@@ -11,6 +11,7 @@ from .base import Method
 
 # Saved models store positions in this list, so new methods go at its end.
 IDS = (
+    "automap",
     "bilinear", "bicubic", "spsam", "kriging", "rbf",
     "lstsrm", "stimfm", "scpsm", "fcmstsrm", "stpsa", "slccm", "srmstd",
     "hard", "psa", "hnn", "srsrm", "fcmsrm",

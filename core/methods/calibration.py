@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cells import Array
-from ..errors import InputError, listed
+from ..errors import InputError, NothingObserved, listed, nothing_over_the_maps
 from ..feedback import Feedback
 from ..legend import Legend
 from ..spectra import endmembers as spectral
@@ -30,10 +30,7 @@ def known_cells(survey: Survey) -> KnownCells:
         columns = (tile.coarse, fractions, np.abs(later - earlier).sum(axis=2), tile.room)
         parts.append([column[tile.observed & (tile.room > 0)] for column in columns])
     if not parts:
-        raise InputError(
-            f"No usable pixel of '{survey.scene.name}' lies over a class of the fine maps. "
-            "Choose another date, or check the mask and the codes to ignore."
-        )
+        raise nothing_over_the_maps(survey.scene.name)
     spectra, fractions, change, room = map(np.concatenate, zip(*parts))
     whole = room >= 0.9 * room.max()
     return KnownCells(spectra[whole], fractions[whole], change[whole])
@@ -63,7 +60,7 @@ def calibrate(survey: Survey) -> None:
 def warn_of_constant_bands(pixels: Array, name: str, feedback: Feedback) -> None:
     constant = np.ptp(pixels, axis=0) == 0
     if constant.all():
-        raise InputError(
+        raise NothingObserved(
             f"Every usable pixel of '{name}' has the same value, so it tells no classes apart. "
             "It may be all cloud or fill: choose another image, or check its no-data value."
         )

@@ -50,7 +50,7 @@ class Plan:
         mapped = self.method.map_tile(tile, self.fitted)
         arrays = (
             mapped.labels,
-            unobserved_pixels(tile, mapped.labels),
+            unobserved_pixels(tile, mapped),
             whole.before,
             whole.after,
             mapped.confidence,
@@ -108,7 +108,9 @@ def work_for(method: Method, scene: Scene, cells: Window, seed: int) -> tuple[Ti
     """What a `Plan` takes: these cells with their halo, and the pixels to keep."""
     context = cells.grown(method.halo(scene.scale)).clipped(scene.cells)
     kept = cells.scaled(scene.scale).clipped(scene.pixels).relative_to(context.scaled(scene.scale))
-    return scene.tile(context, seed, method.reads_fine_images), kept
+    tile = scene.tile(context, seed, method.reads_fine_images)
+    tile.core = cells.relative_to(context)
+    return tile, kept
 
 
 def map_strips(

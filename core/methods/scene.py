@@ -14,7 +14,7 @@ from ..engine.scheduler import Resources
 from ..feedback import Feedback
 from ..legend import Legend
 from ..spectra.unmixing import least_squares_fractions
-from .tile import Tile
+from .tile import Mapped, Tile
 
 Reader = Callable[[Window], Array]
 
@@ -101,9 +101,8 @@ class Survey:
     def map(self, function: Callable[[Any], Any], items: Any) -> list[Any]:
         return list(self.resources.local().map(function, items, self.feedback))
 
-    def _spread(self) -> Iterator[tuple[Window, Array]]:
-        """Tiles with observed cells, in an order whose every start is spread over the scene."""
-        windows = self.scene.windows()
+    def spread(self, windows: list[Window]) -> Iterator[tuple[Window, Array]]:
+        """Those with observed cells, in an order whose every start is spread over the scene."""
         for index in np.argsort(np.arange(len(windows)) * 0.61803398875 % 1, kind="stable"):
             self.feedback.check()
             values = self.scene.coarse(windows[index])
@@ -118,7 +117,7 @@ class Survey:
     def coarse(self) -> list[Array]:
         """The coarse values alone, which is far quicker than `tiles`."""
         found, cells = [], 0
-        for window, values in self._spread():
+        for window, values in self.spread(self.scene.windows()):
             found.append(values)
             cells += window.size
             if self._is_enough(cells):
@@ -134,10 +133,20 @@ class Survey:
         return self.map(lambda image: least_squares_fractions(image, endmembers), self.coarse)
 
     @cached_property
+    def fine_samples(self) -> list[list[Array]]:
+        """For each fine image, a few pieces from across the scene."""
+        scene = self.scene
+        windows = scene.windows()
+        return [
+            [read(window.scaled(scene.scale)) for window in windows[:: len(windows) // 4 + 1]]
+            for read in filter(None, (scene.before_image, scene.after_image))
+        ]
+
+    @cached_property
     def tiles(self) -> list[Tile]:
         """Tiles without fine images. Beyond enough, only those that add a class are kept."""
         found, cells, seen = [], 0, np.zeros(len(self.scene.legend), bool)
-        for window, _ in self._spread():
+        for window, _ in self.spread(self.scene.windows()):
             if self._is_enough(cells) and seen.all():
                 break
             tile = self.scene.tile(window, fine_images=False)
@@ -150,8 +159,9 @@ class Survey:
         return found
 
 
-def unobserved_pixels(tile: Tile, labels: Array) -> Array:
+def unobserved_pixels(tile: Tile, mapped: Mapped) -> Array:
     """Which pixels have a class although their cell was not observed."""
-    if tile.observed.all():
-        return np.zeros(labels.shape, bool)
-    return to_fine(~tile.observed, tile.scale) & (labels != NO_CLASS)
+    unseen = ~tile.observed if mapped.set_aside is None else ~tile.observed | mapped.set_aside
+    if not unseen.any():
+        return np.zeros(mapped.labels.shape, bool)
+    return to_fine(unseen, tile.scale) & (mapped.labels != NO_CLASS)

@@ -42,13 +42,9 @@ class Scpsm(Method):
 
     def fit(self, survey: Survey) -> list[Array]:
         """For each fine image, the least divisor of Eq. 5, which over water could be zero."""
-        scene, floors = survey.scene, []
-        windows = scene.windows()
-        for read in filter(None, (scene.before_image, scene.after_image)):
-            pieces = [
-                read(w.scaled(scene.scale))[::3, ::3] for w in windows[:: len(windows) // 4 + 1]
-            ]
-            values = np.concatenate([piece[np.isfinite(piece[..., 0])] for piece in pieces])
+        floors = []
+        for pieces in survey.fine_samples:
+            values = np.concatenate([piece[np.isfinite(piece[..., 0])][::7] for piece in pieces])
             typical = np.abs(values).sum(axis=0, dtype=float) / max(len(values), 1)
             floors.append(np.maximum(0.1 * typical, 1e-12).astype(np.float32))
         return floors
@@ -57,10 +53,9 @@ class Scpsm(Method):
         # The search is most of the work, and idle where maps and image agree on a single class.
         whole = np.all([counts == tile.room[..., None] for counts in tile.map_counts], axis=0)
         searched = tile.observed & ~(whole & (tile.estimate > _PURE)).any(axis=2)
-        images = [image for image in (tile.before_image, tile.after_image) if image is not None]
         wanted = to_fine(searched, tile.scale)
         links = engine.similarity.links(
-            images, floors, wanted, tile.scale, self.similar_pixels, self.ancillary_weight
+            tile.fine_images, floors, wanted, tile.scale, self.similar_pixels, self.ancillary_weight
         )
         spatial = Neighbours.within(1 / distances(self.window), self.spatial_weight)  # Eqs. 2 and 3
         return (

@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from .. import engine
-from ..cells import NO_CLASS, Array, to_fine
+from ..cells import NO_CLASS, Array, Window, to_fine
 from ..spectra.unmixing import least_squares_fractions
+
+PROBABILITY_STEPS = 250  # a probability is held in one byte, which keeps a strip small
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Tile:
     elapsed: float = 0.5  # from `before` (0) to `after` (1)
     origin: tuple[int, int] = (0, 0)  # the scene's (row, col) of the first cell
     seed: int = 0
+    core: Window | None = None  # the cells within the halo; the result may be blank elsewhere
 
     @property
     def coarse(self) -> Array:
@@ -47,6 +50,10 @@ class Tile:
         if self.before is None or self.after is None:
             return [fine for fine in (self.before, self.after) if fine is not None]
         return [_filled(self.before, self.after), _filled(self.after, self.before)]
+
+    @property
+    def fine_images(self) -> list[Array]:
+        return [image for image in (self.before_image, self.after_image) if image is not None]
 
     @cached_property
     def nearer(self) -> Array:
@@ -120,17 +127,17 @@ class Tile:
 
 @dataclass
 class Mapped:
-    """A method's result. Probabilities are stored in 250ths, which keeps a strip small."""
+    """A method's result. Probabilities are in PROBABILITY_STEPS."""
 
     labels: Array
     confidence: Array | None = None  # uint8; 255 outside the map
     probabilities: Array | None = None  # uint8 (rows, cols, classes)
+    set_aside: Array | None = None  # observed cells that the method did not believe
 
 
 def as_probability(stored: Array) -> Array:
-    return (
-        np.where(np.arange(256) > 250, np.nan, np.arange(256) / 250).astype(np.float32).take(stored)
-    )
+    table = np.arange(256, dtype=np.float32) / PROBABILITY_STEPS
+    return np.where(table > 1, np.float32(np.nan), table).take(stored)
 
 
 def _filled(labels: Array, other: Array) -> Array:

@@ -54,10 +54,14 @@ class Outputs:
         self.metadata = {TAG + "VERSION": VERSION}
         self.titles: dict[str, str] = {}  # by path
         self.writers = ExitStack()
-        self._inputs = {_identity(path) for path in inputs}
+        self._inputs: set[object] = set()
+        self.protect(inputs)
         self._scratch: dict[str, str] = {}
         self._reserved: dict[object, str] = {}
         self._outdated: list[str] = []
+
+    def protect(self, inputs: Iterable[str]) -> None:
+        self._inputs.update(map(_identity, inputs))
 
     def record(self, **items: Any) -> None:
         """Metadata for every raster of the job. Anything but text is stored as JSON."""

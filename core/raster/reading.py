@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -46,7 +47,8 @@ def files_of(*sources: Source | Features | str) -> list[str]:
     for source in sources:
         files.append(source if isinstance(source, str) else source.path)
         if isinstance(source, Source):
-            files += open_dataset(source).GetFileList() or []
+            with suppress(InputError):  # whoever reads it will say so
+                files += open_dataset(source).GetFileList() or []
     return files
 
 

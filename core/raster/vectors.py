@@ -104,8 +104,7 @@ class Labelled:
             )
             raise InputError(
                 f"'{field}' of '{self.name}' holds {listed(unknown, 5)}, which are neither class "
-                "codes "
-                f"nor names in the map's legend ({names}). Choose a field of class codes."
+                f"codes nor names in the map's legend ({names}). Choose a field of class codes."
             )
         return {text: Entry(code or 0) for text, code in zip(texts, codes)}
 

@@ -12,24 +12,25 @@ from ..cells import Array
 
 @dataclass(frozen=True)
 class Sensor:
-    blur: float = 0.0  # the standard deviation of a Gaussian, in cells
-    # How far the ground appears moved in the image, in fine pixels.
+    """All lengths are in cells."""
+
+    blur: float = 0.0  # the standard deviation of a Gaussian
+    # How far the ground appears moved in the image.
     down: float = 0.0
     right: float = 0.0
 
-    def reach(self, scale: int) -> int:
+    def reach(self) -> int:
         """The cells on each side from which light arrives."""
-        return math.ceil(3 * self.blur + max(abs(self.down), abs(self.right)) / scale)
+        return math.ceil(3 * self.blur + max(abs(self.down), abs(self.right)))
 
-    def weights(self, cells: int, scale: int, axis: int, parts: int = 0) -> Array:
+    def weights(self, cells: int, axis: int, parts: int) -> Array:
         """(cells, cells × parts): each part's share in each cell's value, along one axis.
 
-        A cell has `parts` parts, by default its fine pixels. Beyond the edge, the scene is taken
-        to go on as it ends.
+        Beyond the edge, the scene is taken to go on as it ends.
         """
         from scipy.special import ndtr
 
-        parts, shift = parts or scale, (self.down, self.right)[axis] / scale
+        shift = (self.down, self.right)[axis]
         edges = np.arange(cells * parts + 1) / parts + shift - np.arange(cells)[:, None]
         sigma = max(self.blur, 1e-9)
 
@@ -45,8 +46,8 @@ class Sensor:
         # Denormal numbers would slow every product with this matrix.
         return np.where(weights > 1e-7, weights, 0).astype(np.float32)
 
-    def observe(self, fine: Array, scale: int, parts: int = 0) -> Array:
-        """The coarse (rows, cols, bands) that the sensor makes of a finer array."""
-        rows, cols = (length // (parts or scale) for length in fine.shape[:2])
-        by_rows = self.weights(rows, scale, 0, parts) @ fine.reshape(len(fine), -1)
-        return self.weights(cols, scale, 1, parts) @ by_rows.reshape(rows, *fine.shape[1:])
+    def observe(self, fine: Array, parts: int) -> Array:
+        """The coarse (rows, cols, bands) of an array with this many parts along each cell."""
+        rows, cols = (length // parts for length in fine.shape[:2])
+        by_rows = self.weights(rows, 0, parts) @ fine.reshape(len(fine), -1)
+        return self.weights(cols, 1, parts) @ by_rows.reshape(rows, *fine.shape[1:])

@@ -126,8 +126,8 @@ class _Worker:
             return _StartError(said.splitlines()[-1] if said else f"it ended with code {code}")
         return WorkerError(
             f"The worker process ended unexpectedly (code {code}). QGIS is unharmed and no file "
-            "was "
-            "changed. Run again; if it recurs, use fewer threads to save memory, or choose another "
+            "was changed. Run again; if it recurs, use fewer threads to save memory, or choose "
+            "another "
             f"Python in the provider's settings.\n{said}".strip()
         )
 

@@ -11,6 +11,7 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 from osgeo import gdal
@@ -72,7 +73,7 @@ def serve() -> None:
         request = requests.get()
         try:
             outcome = from_plain(request["job"]).run(line, from_plain(request["resources"]))
-            answer: dict[str, Any] = {"done": {"values": outcome.values, "titles": outcome.titles}}
+            answer: dict[str, Any] = {"done": asdict(outcome)}
         except InputError as error:
             answer = {"error": str(error)}
         except Cancelled:

@@ -112,7 +112,7 @@ def test_the_sensor_shifts_blurs_and_averages():
     fine = patches(0, (120, 120), 2).astype(np.float32)
     blurred = gaussian_filter(np.roll(fine, (1, -2), (0, 1)), 0.5 * 10)
     expected = blurred.reshape(12, 10, 12, 10).mean(axis=(1, 3))
-    seen = Sensor(0.5, down=1, right=-2).observe(fine[..., None], 10)[..., 0]
+    seen = Sensor(0.5, down=0.1, right=-0.2).observe(fine[..., None], 10)[..., 0]
     assert seen[2:-2, 2:-2] == pytest.approx(expected[2:-2, 2:-2], abs=2e-3)
     assert Sensor().observe(fine[..., None], 10)[..., 0] == pytest.approx(
         fine.reshape(12, 10, 12, 10).mean(axis=(1, 3)), abs=1e-6

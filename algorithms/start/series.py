@@ -1,0 +1,180 @@
+"""The dialog of `subpixel:series`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsDateTimeRange,
+    QgsProcessingContext,
+    QgsProcessingOutputHtml,
+    QgsProcessingOutputMultipleLayers,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterFolderDestination,
+)
+from qgis.PyQt.QtCore import QDateTime, Qt
+
+from ...core.errors import InputError
+from ...core.jobs import Outcome, SeriesJob
+from .. import parameters as p
+from .. import shared
+from ..base import Algorithm
+from ..groups import START
+from ..loading import leave_styled, load_later
+from ..text import tr
+from ..values import Values
+
+
+class Series(Algorithm):
+    toolbox_group = START
+    title = tr("Map a time series")
+    summary = tr(
+        "Makes a fine map for every coarse date, and shows when each pixel first changed, into "
+        "what, and how the areas developed. The maps load ready for the Temporal Controller."
+    )
+    advice = tr(
+        "For many coarse dates and a few fine maps, in any order. Dates are read from the layers "
+        "or their names. Run it again into the same folder to resume, or to add dates."
+    )
+    keywords = tr(
+        "land cover change,super-resolution,downscale,time series,temporal,monitoring,modis"
+    )
+
+    def parameters(self) -> list[Any]:
+        dates = tr(
+            "One for each layer, in order, such as: 2012, 2013-07-20. Needed only if the layers "
+            "carry no dates."
+        )
+        folder = QgsProcessingParameterFolderDestination("OUTPUT", tr("Output folder"))
+        return [
+            p.rasters(
+                "INPUTS",
+                tr("Coarse images or class fractions"),
+                tr("One raster for each date, or a stack whose bands are named by date."),
+            ),
+            p.file("INPUT_FOLDER", tr("Or a folder of them"), tr("Every raster in it is used.")),
+            p.rasters(
+                "MAPS",
+                tr("Fine land-cover maps"),
+                tr("At least one. A stack with a band for each year counts as many."),
+            ),
+            p.choice(
+                "METHOD",
+                tr("Method"),
+                tr("Each date is mapped from the nearest fine maps before and after it."),
+                shared.method_titles(),
+            ),
+            p.flag(
+                "REMOVE_FLICKER",
+                tr("Remove flicker"),
+                tr(
+                    "Undoes a change that the next date takes back, unless the coarse pixel "
+                    "clearly shows it, as in a flood."
+                ),
+                True,
+            ),
+            *p.advanced(
+                p.text("DATES", tr("Dates of the coarse rasters"), dates),
+                p.text("MAP_DATES", tr("Dates of the fine maps"), dates),
+                p.file(
+                    "MAP_FOLDER",
+                    tr("A folder of fine maps"),
+                    tr("Every raster in it is used as a map."),
+                ),
+                p.rasters(
+                    "FINE_IMAGES",
+                    tr("Fine images"),
+                    tr("Each goes with the fine map that is nearest in date."),
+                ),
+                p.rasters(
+                    "MASKS",
+                    tr("Cloud masks, by date"),
+                    tr("Each masks the coarse raster of its own date, where it is not zero."),
+                ),
+                p.raster(
+                    "MASK",
+                    tr("Mask for all other dates"),
+                    tr(
+                        "Any coarse pixel that touches a non-zero pixel of this raster is not used."
+                    ),
+                    True,
+                ),
+                shared.ignore(),
+                shared.input_kind(),
+                shared.classes(),
+                p.text(
+                    "OPTIONS",
+                    tr("Options of the method"),
+                    tr("By the names of its parameters, such as: TEMPORAL_WEIGHT=4, WINDOW=5"),
+                ),
+                shared.seed(),
+                p.flag(
+                    "LOAD",
+                    tr("Load the results"),
+                    tr("Untick this to leave them in the folder."),
+                    True,
+                ),
+            ),
+            p.with_tip(
+                folder,
+                tr(
+                    "Gets map_<date>.tif for each date, the change maps, a table of areas and a "
+                    "report."
+                ),
+            ),
+            QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps, in order of date")),
+            QgsProcessingOutputRasterLayer("FIRST_CHANGE", tr("Date of first change")),
+            QgsProcessingOutputRasterLayer("FIRST_CHANGE_KIND", tr("Kind of first change")),
+            QgsProcessingOutputRasterLayer("CHANGE_COUNT", tr("Number of changes")),
+            QgsProcessingOutputVectorLayer("TABLE", tr("Areas by date")),
+            QgsProcessingOutputHtml("REPORT", tr("Report")),
+            *p.figures(SKIPPED=tr("Coarse rasters that were skipped")),
+        ]
+
+    def job(self, values: Values) -> SeriesJob:
+        self._load = values.flag("LOAD")
+        return SeriesJob(
+            values.layers("INPUTS"),
+            values.layers("MAPS"),
+            values.output("OUTPUT"),
+            values.choice("METHOD"),
+            dict(map(_option, values.items("OPTIONS"))),
+            values.text("INPUT_FOLDER"),
+            values.text("MAP_FOLDER"),
+            values.items("DATES"),
+            values.items("MAP_DATES"),
+            values.layers("FINE_IMAGES"),
+            values.layers("MASKS"),
+            shared.read_inputs(values),
+            values.flag("REMOVE_FLICKER"),
+            values.integer("SEED"),
+        )
+
+    def present(
+        self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> None:
+        if not (self._load and context.project()):
+            return
+        group = tr("Land-cover series")
+        for path, title, *days in outcome.timed:
+            load_later(context, path, title, "LAYERS")
+            temporal = leave_styled(context, path, group).temporalProperties()
+            start, end = (
+                QDateTime.fromString(f"{day}T00:00:00Z", Qt.DateFormat.ISODate) for day in days
+            )
+            # A project stores both ends as included, so the span stops a second short of the next.
+            temporal.setFixedTemporalRange(QgsDateTimeRange(start, end.addSecs(-1)))
+            temporal.setIsActive(True)
+        for name, title in outcome.titles.items():
+            load_later(context, outcome[name], title, name)
+            if name != "TABLE":
+                leave_styled(context, outcome[name])
+
+
+def _option(text: str) -> tuple[str, float]:
+    name, _, value = (part.strip().lower() for part in text.partition("="))
+    try:
+        return name, float({"true": "1", "false": "0"}.get(value, value))
+    except ValueError:
+        raise InputError(f"The option '{text}' cannot be read. Write it as in: WINDOW=5") from None

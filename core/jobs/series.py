@@ -1,0 +1,287 @@
+"""A fine map for every coarse date, and the date of each change.
+
+Each date's draft is published in the working folder as soon as it is made, under a fingerprint of
+all that went into it. That is all that a stopped run needs to resume.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import Any
+
+from .. import methods
+from ..cells import Window
+from ..errors import InputError, NothingObserved, listed
+from ..feedback import Feedback, Stage
+from ..legend import Entry, Legend
+from ..methods.pipeline import check_inputs
+from ..raster.classmap import ClassMap, limited_legend
+from ..raster.grid import Grid
+from ..raster.outputs import HTML, TIFF
+from ..raster.reading import Raster, files_of
+from ..raster.resampling import shared_window
+from ..raster.source import Source
+from ..raster.tables import TABLES
+from . import timeline
+from .base import Context, Job, Outcome
+from .inputs import Inputs
+from .mapping import MapJob, gaps_path
+from .series_maps import LOOKAHEAD, Finisher, Step, fingerprint, marks_path, stored_tag
+from .series_summary import FILES, summarise
+from .timeline import Dated
+
+WORKING = "working"
+
+
+@dataclass
+class SeriesJob(Job):
+    """`shared` gives what holds for every date: kind, classes, codes to ignore and mask."""
+
+    coarse: list[Source]
+    maps: list[Source]
+    folder: str
+    method: str = "automap"
+    options: dict[str, Any] = field(default_factory=dict)
+    coarse_folder: str = ""
+    map_folder: str = ""
+    coarse_dates: list[str] = field(default_factory=list)
+    map_dates: list[str] = field(default_factory=list)
+    fine_images: list[Source] = field(default_factory=list)
+    masks: list[Source] = field(default_factory=list)
+    shared: Inputs = field(default_factory=lambda: Inputs([]))
+    remove_flicker: bool = True
+    seed: int = 0
+
+    def work(self, context: Context) -> Outcome:
+        feedback, skipped = context.feedback, list[str]()
+        method = methods.create(self.method, **self.options)
+        coarse = timeline.dated(
+            [*self.coarse, *timeline.in_folder(self.coarse_folder)],
+            self.coarse_dates,
+            "coarse rasters",
+            feedback,
+            skipped,
+        )
+        maps = timeline.dated(
+            [*self.maps, *timeline.in_folder(self.map_folder)],
+            self.map_dates,
+            "fine maps",
+            feedback,
+        )
+        images = timeline.dated(self.fine_images, [], "fine images", feedback)
+        masks = timeline.dated(self.masks, [], "masks", feedback)
+        if not maps or len(coarse) + len(maps) < 2:
+            raise InputError(
+                "A series needs at least one fine map, and a coarse raster or another map of a "
+                "second date."
+            )
+        check_inputs(method, True, bool(images))
+        grid = _common_grid(maps, coarse, feedback)
+        protected = files_of(*(item.source for item in (*coarse, *maps, *images, *masks)))
+        plan = self._plan(coarse, maps)
+        context.outputs.protect(protected)
+        context.outputs.reserve(TIFF, *(step.path for step, _ in plan))
+        context.outputs.reserve(
+            (*TIFF, *TABLES, *HTML), *(os.path.join(self.folder, name) for name in FILES.values())
+        )
+        finisher = Finisher(
+            grid,
+            self._legend(maps, grid, feedback),
+            self.shared.ignore,
+            self.remove_flicker,
+            protected,
+            feedback,
+        )
+
+        steps: list[Step] = []
+        for done, (step, source) in enumerate(plan):
+            stage = Stage(
+                feedback, 0.9 * done / len(plan), 0.9 * (done + 1) / len(plan), f"{step.date}: "
+            )
+            if source:
+                try:
+                    self._draft(
+                        step,
+                        self._inputs(Dated(step.date, source), maps, images, masks),
+                        stage,
+                        context,
+                    )
+                except NothingObserved:
+                    stage.warn(
+                        f"'{source.name}' is all cloud or no-data, and is filled from other dates."
+                    )
+                except InputError as error:
+                    skipped.append(source.name)
+                    stage.warn(f"Skipped: {error}")
+                    continue
+            if source and step.draft:
+                entries = [Entry(*entry) for entry in json.loads(Raster(step.draft).tag("LEGEND"))]
+                finisher.legend = limited_legend(
+                    {*finisher.legend.codes, *(e.code for e in entries)},
+                    finisher.legend.entries,
+                    entries,
+                )
+            steps.append(step)
+            if len(steps) > LOOKAHEAD:
+                finisher.finish(steps, len(steps) - 1 - LOOKAHEAD)
+        if len(steps) < 2 or (skipped and all(step.given for step in steps)):
+            raise InputError(
+                "No coarse date could be mapped. "
+                f"{feedback.warnings[-1] if feedback.warnings else ''}"
+            )
+        # This also renews earlier maps if a later date brought a new class into the legend.
+        for position in range(len(steps)):
+            finisher.finish(steps, position)
+        return self._conclude(steps, finisher, skipped, f"Mapped with {method.title}.", context)
+
+    def _plan(self, coarse: list[Dated], maps: list[Dated]) -> list[tuple[Step, Source | None]]:
+        """Each step, with the raster to map. A map stands for a lone coarse date in its span."""
+        plan: dict[Any, tuple[Step, Source | None]] = {
+            when: (Step(when, None, "", path=os.path.join(self.folder, f"map_{when}.tif")), source)
+            for when, source in coarse
+        }
+        for when, source in maps:
+            same = [item.date for item in timeline.within(when, coarse)]
+            stands_for = len(same) == 1 and len(timeline.within(same[0], maps)) == 1
+            date = same[0] if stands_for else when
+            name = f"{'map' if stands_for or not coarse else 'given'}_{date}.tif"
+            plan[date if stands_for else (date,)] = (
+                Step(
+                    date,
+                    source,
+                    fingerprint(source, self.shared.ignore),
+                    True,
+                    os.path.join(self.folder, name),
+                ),
+                None,
+            )
+        return sorted(plan.values(), key=lambda item: item[0].date.middle)
+
+    def _legend(self, maps: list[Dated], grid: Grid, feedback: Feedback) -> Legend:
+        codes: set[int] = set()
+        entries: list[Entry] = []
+        for _, source in maps:
+            fine_map = ClassMap(source, self.shared.ignore, feedback)
+            found = fine_map.census(grid, maps[0].source.name)
+            fine_map.warn_of_background(list(found))
+            codes.update(found)
+            entries += [entry for entry in fine_map.entries if entry.code in found]
+        return limited_legend(codes, entries)
+
+    def _inputs(
+        self, coarse: Dated, maps: list[Dated], images: list[Dated], masks: list[Dated]
+    ) -> Inputs:
+        inputs = replace(self.shared, coarse=[coarse.source])
+        for role, fine_map in zip(("before", "after"), timeline.around(coarse.date, maps)):
+            if fine_map:
+                setattr(inputs, role, fine_map.source)
+                # An image goes with the map that is nearest to it.
+                own = [
+                    i
+                    for i in images
+                    if min(maps, key=lambda m: abs(m.date.middle - i.date.middle)) is fine_map
+                ]
+                setattr(inputs, f"{role}_image", own[0].source if own else None)
+        own_masks = timeline.within(coarse.date, masks)
+        return replace(inputs, mask=own_masks[0].source) if own_masks else inputs
+
+    def _draft(self, step: Step, inputs: Inputs, stage: Stage, context: Context) -> None:
+        path = os.path.join(self.folder, WORKING, f"draft_{step.date}.tif")
+        step.stamp = fingerprint(self.method, self.options, self.seed, inputs)
+        whole = stored_tag(path, "UNOBSERVED_PIXELS") == "0" or os.path.isfile(gaps_path(path))
+        if whole and stored_tag(path, "FINGERPRINT") == step.stamp:
+            stage.info("Already mapped, and kept.")
+        else:
+            stage.info(f"Mapping '{inputs.coarse[0].name}'.")
+            job = MapJob(
+                self.method,
+                inputs,
+                path,
+                options=self.options,
+                seed=self.seed,
+                tags={"fingerprint": step.stamp},
+            )
+            job.run(_Terse(stage), context.resources)
+        step.draft = Source(path)
+
+    def _conclude(
+        self,
+        steps: list[Step],
+        finisher: Finisher,
+        skipped: list[str],
+        basis: str,
+        context: Context,
+    ) -> Outcome:
+        stage = Stage(context.feedback, 0.9, 1)
+        stage.warnings = list(context.feedback.warnings)
+        outcome = summarise(
+            steps,
+            finisher.grid,
+            finisher.legend,
+            self.folder,
+            basis,
+            replace(context, feedback=stage),
+        )
+        ours = {os.path.basename(step.path) for step in steps}
+        others = [
+            name
+            for name in sorted(os.listdir(self.folder))
+            if name.startswith("map_") and name.endswith(".tif") and name not in ours
+        ]
+        if others:
+            context.feedback.warn(
+                f"The folder also holds {listed(others, 5)}, which are not of this run."
+            )
+        if skipped:
+            context.feedback.warn(f"{len(skipped)} coarse rasters were skipped: {listed(skipped)}.")
+        outcome.values.update(
+            OUTPUT=self.folder, LAYERS=[step.path for step in steps], SKIPPED=len(skipped)
+        )
+        # A map is shown until the next begins, and the last for as long as the one before it.
+        starts = [step.date.first for step in steps]
+        ends = [
+            *starts[1:],
+            max(steps[-1].date.last + timedelta(1), starts[-1] + (starts[-1] - starts[-2])),
+        ]
+        for step, start, end in zip(steps, starts, ends):
+            span = [start.isoformat(), max(end, start + timedelta(1)).isoformat()]
+            outcome.timed.append([step.path, f"Land cover {step.date}", *span])
+            if os.path.isfile(marks_path(step)):
+                outcome.timed.append(
+                    [marks_path(step), f"Land cover {step.date}, not observed", *span]
+                )
+        return outcome
+
+
+class _Terse(Stage):
+    """Passes on a date's warnings, but not the routine notes that each date would repeat."""
+
+    def info(self, text: str) -> None:
+        if not text.startswith(("Dates:", "Endmembers are", "Without all")):
+            super().info(text)
+
+    def warn(self, text: str) -> None:
+        if "lies under gaps" in text:
+            text = text.split(", and is predicted")[0] + ", and is filled from other dates."
+        super().warn(text)
+
+
+def _common_grid(maps: list[Dated], coarse: list[Dated], feedback: Feedback) -> Grid:
+    """The first map's grid, over all that any coarse raster covers of it."""
+    name, grid = maps[0].source.name, Raster(maps[0].source).grid.north_up()
+    windows, errors = [], []
+    for _, source in coarse:
+        try:
+            windows.append(shared_window(name, grid, source.name, Raster(source).grid))
+        except InputError as error:
+            errors.append(error)  # reported when its date comes
+    if errors and not windows:
+        raise errors[0]
+    if not windows:
+        return grid
+    top, left = min(w.row for w in windows), min(w.col for w in windows)
+    bottom, right = max(w.row + w.rows for w in windows), max(w.col + w.cols for w in windows)
+    return grid.part(Window(top, left, bottom - top, right - left))

@@ -1,0 +1,124 @@
+"""Puts the layers of a series in order of date, and finds what goes with each date."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..dates import Date, date_in_name, parse_date
+from ..errors import InputError, listed
+from ..feedback import Feedback
+from ..raster.reading import Raster
+from ..raster.source import Source
+
+_ENDINGS = (".tif", ".tiff", ".vrt", ".img", ".hdf", ".h5", ".nc", ".asc", ".dat", ".bsq", ".jp2")
+
+
+class Dated(NamedTuple):
+    date: Date
+    source: Source
+
+
+def in_folder(folder: str) -> list[Source]:
+    if not folder:
+        return []
+    if not os.path.isdir(folder):
+        raise InputError(f"'{folder}' is not a folder. Choose the one that holds the rasters.")
+    names = sorted(name for name in os.listdir(folder) if name.lower().endswith(_ENDINGS))
+    return [Source(os.path.join(folder, name)) for name in names if not name.startswith(".")]
+
+
+def dated(
+    sources: Sequence[Source],
+    typed: Sequence[str],
+    what: str,
+    feedback: Feedback,
+    skipped: list[str] | None = None,
+) -> list[Dated]:
+    """In order of date, with stacks split up. Unreadable files go to `skipped`, if it is given."""
+    found: list[Dated] = []
+    for position, source in enumerate(sources):
+        try:
+            raster = Raster(source)
+        except InputError as error:
+            if skipped is None:
+                raise
+            skipped.append(source.name)
+            feedback.warn(f"Skipped: {error}")
+            continue
+        if len(typed) == len(sources):
+            found.append(Dated(parse_date(typed[position], f"The date of '{source.name}'"), source))
+        elif typed:
+            found += _typed_stack(raster, typed, len(sources), what)
+        elif raster.tag("ROLE") != "series":  # our own results may lie in the same folder
+            found += _by_band(raster) or [Dated(_date_of(raster, what), source)]
+    found.sort(key=lambda item: item.date.middle)
+    for one, other in zip(found, found[1:]):
+        if one.date == other.date:
+            raise InputError(
+                f"'{one.source.name}' and '{other.source.name}' are both of {one.date}. Leave one "
+                f"out, or list the dates of the {what} under Advanced."
+            )
+    if found:
+        feedback.info(
+            f"{len(found)} {what}: {listed((f'{when} ({s.name})' for when, s in found), 400)}."
+        )
+    # Each date is settled now, so that a single run does not judge it again.
+    return [Dated(when, replace(source, date=str(when))) for when, source in found]
+
+
+def _date_of(raster: Raster, what: str) -> Date:
+    when = raster.stated_date()
+    if when is None:
+        raise InputError(
+            f"'{raster.name}' has no date in its name or metadata. Put one in its name, such as "
+            f"2006 or 2006-07-10, or list the dates of the {what} under Advanced."
+        )
+    return when
+
+
+def _by_band(raster: Raster) -> list[Dated]:
+    """The parts of a stack whose bands are of several dates; otherwise nothing."""
+    try:
+        dates = [date_in_name(text) for text in raster.descriptions]
+    except InputError:
+        return []
+    # A hyperspectral band called "2010 nm" is no year, but then its neighbours are none either.
+    if None in dates or len(set(dates)) < 2:
+        return []
+    numbers = raster.source.bands or range(1, len(dates) + 1)
+    return [
+        _part(raster, when, [n for n, own in zip(numbers, dates) if own == when])
+        for when in set(dates)
+        if when
+    ]
+
+
+def _typed_stack(raster: Raster, typed: Sequence[str], layers: int, what: str) -> list[Dated]:
+    each, rest = divmod(len(raster.bands), len(typed))
+    if layers > 1 or rest:
+        raise InputError(
+            f"{len(typed)} dates are listed for {layers} {what}. List one for each layer, or for a "
+            "single stack one for each band."
+        )
+    return [
+        _part(raster, parse_date(text), list(range(n * each + 1, (n + 1) * each + 1)))
+        for n, text in enumerate(typed)
+    ]
+
+
+def _part(raster: Raster, when: Date, bands: list[int]) -> Dated:
+    return Dated(when, replace(raster.source, name=f"{raster.name} {when}", bands=bands))
+
+
+def around(when: Date, items: Sequence[Dated]) -> tuple[Dated | None, Dated | None]:
+    """The last item up to this date, and the first after it."""
+    earlier = [item for item in items if item.date.middle <= when.middle]
+    return earlier[-1] if earlier else None, next(iter(items[len(earlier) :]), None)
+
+
+def within(when: Date, items: Sequence[Dated]) -> list[Dated]:
+    """The items whose span of days meets this one."""
+    return [item for item in items if item.date.first <= when.last and when.first <= item.date.last]

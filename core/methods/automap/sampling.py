@@ -1,0 +1,183 @@
+"""Weighs a coarse image against the maps, by Gibbs sampling of the parcels' classes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ... import engine
+from ...cells import Array
+from ...engine.scheduler import checkpoint
+from ...spectra.registration import PARTS
+from ...spectra.residuals import Residuals, bridged, cosines
+from ...spectra.sensor import Sensor
+from ...spectra.unmixing import least_squares_fractions
+from ..tile import Tile
+from .histories import Groups
+
+_PARCELS = 12  # in a cell of one history
+_INNOVATION = 0.1  # the prior's weight, in cells; the smaller, the more parcels change together
+_KIN = 0.3  # the weight of the same history in the next cell, against the own cell
+_REACH = 3  # cells over which a move changes the slope, between two exact updates
+_WARMING, _SWEEPS = 10, 30
+_STRANGE = 8.0  # standard deviations from every mixture of the classes
+
+
+@dataclass
+class ImageModel:
+    """image = sensor(fractions · spectra + histories · offsets) + residuals, in `basis`."""
+
+    centre: Array
+    basis: Array  # (bands, at most a dozen): to uncorrelated values of unit variance
+    sensor: Sensor
+    spectra: Array
+    residuals: Residuals
+    histories: Array = field(default_factory=lambda: np.zeros(0, int))
+    offsets: Array = field(default_factory=lambda: np.zeros((0, 1)))
+
+    def project(self, image: Array) -> Array:
+        return (image - self.centre) @ self.basis
+
+    def strange(self, image: Array) -> Array:
+        """The cells that no mixture of the classes comes near: cloud, shadow, fire or snow."""
+        values, spectra = self.project(image) @ self.residuals.mixing, self.components
+        rest = values - least_squares_fractions(values, spectra) @ spectra
+        return (rest**2).sum(axis=2) > _STRANGE**2
+
+    @cached_property
+    def components(self) -> Array:
+        return np.ascontiguousarray(self.spectra @ self.residuals.mixing)
+
+    @cached_property
+    def curvature(self) -> Array:
+        """How the slope of the log-likelihood answers a step in one cell."""
+        side, count = 4 * _REACH + 3, self.components.shape[1]
+        step = np.zeros((side, side, count))
+        step[side // 2, side // 2] = 1
+        optics = _Optics(self.sensor, side, side)
+        answer = optics.slope(optics.see(step), self.residuals.precision(side, side))
+        # Cut off sharply, it could make a broad change look free, and the sweeps would swing.
+        taper = np.cos(np.arange(-_REACH, _REACH + 1) * np.pi / (2 * _REACH + 2))
+        middle = slice(_REACH + 1, -_REACH - 1)
+        return answer[middle, middle] * np.outer(taper, taper)[..., None]
+
+    @cached_property
+    def apart(self) -> Array:
+        """(classes, classes): the log-likelihood that one whole cell of the wrong class costs."""
+        gaps = self.components[:, None] - self.components
+        return gaps**2 @ self.curvature[_REACH, _REACH] / 2
+
+    @property
+    def visible(self) -> Array:
+        """(classes, classes): the share of a cell whose change equals one standard deviation."""
+        return 1 / np.sqrt(2 * self.apart + 1e-9)
+
+
+class _Optics:
+    """The sensor, for values that are even within each cell."""
+
+    def __init__(self, sensor: Sensor, rows: int, cols: int):
+        self.down = sensor.weights(rows, 0, 1).astype(float)
+        self.across = sensor.weights(cols, 1, 1).astype(float)
+
+    def see(self, values: Array) -> Array:
+        return _both_ways(self.down, self.across, values)
+
+    def slope(self, residual: Array, precision: Array) -> Array:
+        weighted = cosines(cosines(residual) * precision, inverse=True)
+        return _both_ways(self.down.T, self.across.T, weighted)
+
+
+def _both_ways(down: Array, across: Array, values: Array) -> Array:
+    return across @ (down @ values.reshape(len(values), -1)).reshape(values.shape)
+
+
+def layout(tile: Tile) -> Array:
+    """The maps' class shares in each part of each cell, interpolated in time."""
+    step = -(-tile.scale // PARTS)
+    rows, cols = (
+        ((np.arange(cells * PARTS * step) + 0.5) * tile.scale / (PARTS * step)).astype(int)
+        for cells in tile.observed.shape
+    )
+    weights = [1.0] if len(tile.maps) == 1 else [1 - tile.elapsed, tile.elapsed]
+    parts, cells = 0, 0
+    for labels, counts, weight in zip(tile.maps, tile.map_counts, weights):
+        found = engine.counting.count_labels(labels[rows].take(cols, axis=1), step, tile.classes)
+        parts += found.astype(np.float32) * np.float32(weight / step**2)
+        cells += tile.shares(counts) * np.float32(weight)
+    # The parts are sampled, so their mean is set to the exact one. That also fills an outline.
+    blocks = np.reshape(parts, (len(rows) // step // PARTS, PARTS, -1, PARTS, tile.classes))
+    blocks += (cells - blocks.sum(axis=1).sum(axis=2) / PARTS**2)[:, None, :, None]
+    return np.asarray(parts)
+
+
+class Chain:
+    """The parcels of one tile, with their present classes."""
+
+    def __init__(self, groups: Groups, model: ImageModel, prior: Array, parts: Array):
+        self.groups, tile = groups, groups.tile
+        self.optics = _Optics(model.sensor, *groups.shape)
+        self.image = model.project(tile.coarse)
+        mapped = tile.room > 0
+        # Near an outline, the share of the light that comes from within it.
+        self._lit = self.optics.see(mapped[..., None].astype(float)).clip(min=0.05)
+        self.usable = tile.observed & mapped & (self._lit[..., 0] > 0.5)
+        self.known = self.usable & ~model.strange(tile.coarse)
+        # The sensor sees where in a cell the maps have each class. Change is taken as even.
+        cells = parts.reshape(len(mapped), PARTS, -1, PARTS, tile.classes).mean(axis=(1, 3))
+        self._detail = model.sensor.observe(parts, PARTS) - self.optics.see(cells)
+
+        count = np.ceil(groups.area * min(_PARCELS, tile.scale**2) - 1e-6).astype(int)
+        owner, area = np.repeat(np.arange(len(count)), count), groups.area / count
+        start = np.append(0, np.cumsum(count))
+        labels, held = prior.argmax(axis=1), np.zeros_like(prior)
+        held[np.arange(len(held)), labels] = groups.area
+        self.urn = engine.parcels.Urn(
+            groups.first,
+            engine.parcels.find_kin(groups.first, groups.histories, groups.shape[1]),
+            _KIN * np.array([0.5, 1, 0.5, 1, 0, 1, 0.5, 1, 0.5]),
+            np.zeros_like(prior),
+            start,
+            area,
+            labels[owner].astype(np.uint8),
+            held,
+        )
+        self.sweeps = 0
+
+    def seen(self, areas: Array) -> Array:
+        """What the sensor makes of these areas of each group and class."""
+        return (self.optics.see(self.groups.by_cell(areas)) + self._detail) / self._lit
+
+    def seen_histories(self, histories: Array) -> Array:
+        areas = (self.groups.histories[:, None] == histories) * self.groups.area[:, None]
+        return self.optics.see(self.groups.by_cell(areas)) / self._lit
+
+    def run(self, model: ImageModel, prior: Array, trusts: Array) -> Array:
+        """One sweep at each trust in the image. Returns each group's mean probabilities."""
+        tile, mixing, image = self.groups.tile, model.residuals.mixing, self.image
+        if len(model.histories):
+            image = image - self.seen_histories(model.histories) @ model.offsets
+        image, precision = image @ mixing, model.residuals.precision(*self.groups.shape)
+        self.urn.innovation[:] = _INNOVATION * prior
+        chances, work = np.zeros_like(prior), np.zeros((3, tile.classes))
+        slope = np.zeros((*np.add(self.groups.shape, 2 * _REACH), mixing.shape[1]))
+        likelihood = engine.parcels.Likelihood(
+            model.components, slope, model.curvature, model.apart
+        )
+        for trust in trusts:
+            checkpoint()
+            residual = bridged(image - self.seen(self.urn.held) @ model.components, self.known)
+            slope[_REACH:-_REACH, _REACH:-_REACH] = self.optics.slope(residual, precision)
+            draw = (tile.seed, *tile.origin, self.sweeps)
+            engine.parcels.sweep(
+                self.urn, likelihood, self.known, float(trust), draw, chances, work
+            )
+            self.sweeps += 1
+        return np.where(self.known.ravel()[self.groups.cell, None], chances / len(trusts), prior)
+
+    def posterior(self, model: ImageModel, prior: Array) -> Array:
+        # The image is let in slowly, so that the chain does not freeze in its first explanation.
+        self.run(model, prior, np.geomspace(0.1, 1, _WARMING))
+        return self.run(model, prior, np.ones(_SWEEPS))

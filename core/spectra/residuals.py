@@ -1,0 +1,73 @@
+"""What an image holds beyond the class mixtures: noise, and patches of haze, moisture or growth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..cells import Array
+
+_MOST_PATCHY = 0.9  # some noise is always assumed, or fine detail would be trusted without limit
+_LEAST_VARIANCE = 1e-5  # of the image's own, which is one
+
+
+@dataclass
+class Residuals:
+    """Independent components of unit variance, each white noise plus a smooth field.
+
+    They are the maximum autocorrelation factors of Switzer and Green 1984. At a distance of d
+    cells, a component's correlation is patchy × fading ** d².
+    """
+
+    mixing: Array  # (bands, components)
+    patchy: Array
+    fading: Array
+
+    @classmethod
+    def fitted(cls, pieces: list[Array]) -> Residuals:
+        """From pieces of (rows, cols, bands), with NaN in unobserved cells."""
+        from scipy.linalg import eigh
+
+        own, next_to, beyond = (_covariance(pieces, lag) for lag in range(3))
+        at_one, mixing = eigh(next_to, own + _LEAST_VARIANCE * np.eye(len(own)))
+        at_one, at_two = at_one.clip(min=1e-3), np.einsum("bk,bc,ck->k", mixing, beyond, mixing)
+        fading = np.clip((at_two.clip(min=0) / at_one) ** (1 / 3), np.minimum(at_one, 0.5), 0.97)
+        return cls(mixing, np.minimum(at_one / fading, _MOST_PATCHY), fading)
+
+    def precision(self, rows: int, cols: int) -> Array:
+        """(rows, cols, components): the weight of each cosine in each component."""
+        lags = np.arange(-24, 25)
+        down, across = (
+            np.cos(np.outer(np.arange(size) * np.pi / size, lags))
+            @ self.fading ** (lags[:, None] ** 2)
+            for size in (rows, cols)
+        )
+        return 1 / (1 - self.patchy + self.patchy * (down[:, None] * across).clip(min=0))
+
+
+def _covariance(pieces: list[Array], lag: int) -> Array:
+    total, pairs = np.zeros((pieces[0].shape[2],) * 2), 0
+    for piece in pieces:
+        for values in (piece, piece.swapaxes(0, 1)):
+            one, other = values[lag:], values[: max(len(values) - lag, 0)]
+            both = np.isfinite(one[..., 0] + other[..., 0])
+            total, pairs = total + one[both].T @ other[both], pairs + both.sum()
+    return (total + total.T) / max(2 * pairs, 1)
+
+
+def cosines(values: Array, inverse: bool = False) -> Array:
+    from scipy.fft import dctn, idctn
+
+    return np.asarray((idctn if inverse else dctn)(values, axes=(0, 1), norm="ortho"))
+
+
+def bridged(values: Array, known: Array) -> Array:
+    """Gaps are filled from the cells around them, fading to zero, so that their rim is no step."""
+    if known.all():
+        return values
+    from scipy.ndimage import gaussian_filter
+
+    weight = known[..., None].astype(values.dtype)
+    near, support = (gaussian_filter(v, (1, 1, 0)) for v in (np.where(weight, values, 0), weight))
+    return np.where(weight, values, near / (support + 0.02))
