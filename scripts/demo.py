@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from osgeo import gdal
 from qgis_session import session
 
 
@@ -42,10 +43,8 @@ def save_project(paths: dict[str, str], target: Path) -> dict[str, Any]:
 
     project, layers = QgsProject.instance(), {}
     for name in ("BEFORE", "AFTER", "IMAGE", "REFERENCE", "CONFIDENCE", "CHANGE", "OUTPUT"):
-        from subpixel_mapper.core.jobs import Source
-        from subpixel_mapper.core.raster.reading import Raster
-
-        layers[name] = QgsRasterLayer(paths[name], Raster(Source(paths[name])).tag("TITLE"))
+        title = gdal.Open(paths[name]).GetMetadataItem("SUBPIXEL_TITLE")
+        layers[name] = QgsRasterLayer(paths[name], title)
         project.addMapLayer(layers[name], False)
         project.layerTreeRoot().insertLayer(0, layers[name]).setExpanded(name == "OUTPUT")
     top = layers["OUTPUT"]
@@ -67,7 +66,8 @@ def save_picture(layers: dict[str, Any], target: Path) -> None:
     titles = {"IMAGE": "Coarse image, 300 m", "OUTPUT": "Mapped at 30 m", "REFERENCE": "Truth"}
     for axes, (name, title) in zip(figure.subplots(1, 3), titles.items()):
         layer, side = layers[name], layers["OUTPUT"].width()
-        pixels = bytes(layer.renderer().block(1, layer.extent(), side, side).data())
+        block = layer.renderer().block(1, layer.extent(), side, side)  # owns the bytes
+        pixels = bytes(block.data())
         axes.imshow(np.frombuffer(pixels, np.uint8).reshape(side, side, 4)[..., 2::-1])
         axes.set_title(title)
         axes.axis("off")

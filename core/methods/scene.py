@@ -18,7 +18,7 @@ from .tile import Mapped, Tile
 
 Reader = Callable[[Window], Array]
 
-_TILE_SIDE = 720  # fine pixels; a tile's labels then stay in the processor's cache
+TILE_SIDE = 720  # fine pixels; a tile's labels then stay in the processor's cache
 _SURVEY_PIXELS = 24_000_000
 _SURVEY_VALUES = 8_000_000
 
@@ -55,7 +55,7 @@ class Scene:
         images = [read for read in (self.before_image, self.after_image) if read]
         planes = sum(read(Window(0, 0, 1, 1)).shape[2] for read in images)
         planes = max(planes, len(self.legend) if dense else 1)
-        pixels = min(_TILE_SIDE, (6_000_000 / planes) ** 0.5)
+        pixels = min(TILE_SIDE, (6_000_000 / planes) ** 0.5)
         cells = min(pixels / self.scale, (1_000_000 / self.depth) ** 0.5)
         return self.cells.tiles(max(int(cells), 4))
 

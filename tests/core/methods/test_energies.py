@@ -269,7 +269,7 @@ def test_where_nothing_changed_the_map_is_copied(method):
 
 @pytest.mark.parametrize("method", methods.IDS)
 def test_the_number_of_threads_changes_no_pixel(method, monkeypatch):
-    monkeypatch.setattr(scene_module, "_TILE_SIDE", 30)
+    monkeypatch.setattr(scene_module, "TILE_SIDE", 30)
     before, now, after = patches(1, (60, 80), 3, dates=3)
     image = np.random.default_rng(0).normal(before, 0.3, (2, 60, 80))
     given = {

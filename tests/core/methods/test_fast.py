@@ -213,7 +213,7 @@ def test_tiles_give_what_the_whole_scene_gives(method, monkeypatch):
     before, now = patches(5, (120, 150), 3, dates=2)
     given = {"fractions": fractions_of(now, 5, range(3)), "before": before, "classes": range(3)}
     whole = map_arrays(method, **given)
-    monkeypatch.setattr(scene_module, "_TILE_SIDE", 75)
+    monkeypatch.setattr(scene_module, "TILE_SIDE", 75)
     assert np.array_equal(map_arrays(method, **given), whole)
 
 

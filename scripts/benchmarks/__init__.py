@@ -1,0 +1,1 @@
+"""The measurements behind help/benchmarks.md. Run them with scripts/benchmark."""

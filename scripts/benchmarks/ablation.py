@@ -1,0 +1,69 @@
+"""What each part of automap contributes: the scenes again, with that part switched off."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from subpixel_mapper.core.jobs import Inputs, MapJob, Source
+from subpixel_mapper.core.methods import automap
+from subpixel_mapper.core.methods.automap import histories, learning, placing, sampling
+from subpixel_mapper.core.spectra import residuals
+from subpixel_mapper.core.spectra.sensor import Sensor
+
+from .automap import SETTINGS, named
+from .bench import Bench, Case, table
+
+_PARTS = {
+    "learned transitions": patch.object(histories, "_GUESS_WORTH", 1e9),
+    "the sensor's blur and shift": patch.object(learning, "fit_sensor", lambda *_: Sensor()),
+    "patchy noise": patch.object(residuals, "_MOST_PATCHY", 0.0),
+    "offsets of the histories": patch.object(learning, "_OFFSET_RIDGE", 1e9),
+    "parcels that change together": patch.object(sampling, "_INNOVATION", 1e3),
+    "early trust in the image": patch.object(learning, "_FIRST_TRUST", 1.0),
+    "the bond to kin": patch.object(placing, "_KIN", placing._KIN._replace(pull=0, expected=0)),
+    "the bond to near pixels": patch.object(
+        placing, "_NEAR", placing._NEAR._replace(pull=0, expected=0)
+    ),
+    "the trend between cells": patch.object(placing, "_TREND", 0.0),
+    "the margin for new classes": patch.object(automap, "_WIDEST_MARGIN", 0.0),
+}
+
+
+def measure(bench: Bench) -> None:
+    def errors(change: Any) -> Any:
+        with change:
+            return np.array(
+                [[_error(bench, case, *setting) for case in bench.scenes] for setting in SETTINGS]
+            )
+
+    whole = errors(nullcontext())
+    rows = (
+        [
+            part,
+            *(
+                f"{rise:+.1f}" if rise else ""
+                for rise in 100 * (errors(change) / whole - 1).mean(axis=1)
+            ),
+        ]
+        for part, change in _PARTS.items()
+    )
+    table(
+        "More errors without each part of automap, %",
+        ["Without", *(named(*s) for s in SETTINGS)],
+        rows,
+    )
+
+
+def _error(bench: Bench, case: Case, kind: str, maps: int) -> float:
+    """In this process, where the patches apply."""
+    before, after = (
+        Source(case.path(role), date=case.facts[f"{role}_date"]) for role in ("before", "after")
+    )
+    inputs = Inputs(
+        [Source(case.path(kind), date=case.facts["date"])], before, after if maps == 2 else None
+    )
+    return 100 - case.scores(MapJob("automap", inputs, bench.fresh()).run()["OUTPUT"])[0]

@@ -1,0 +1,92 @@
+"""Times from file to file with warm kernels, as multiples of the time to copy one fine map."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+from osgeo import gdal
+
+from subpixel_mapper.core.methods import IDS, method_class
+
+from .bench import COMPRESSED, Bench, Case, seconds, table
+
+_ITERATIVE = ("automap", "lstsrm", "stimfm", "fcmstsrm", "psa", "srsrm")
+
+
+def parameters(bench: Bench, case: Case, name: str) -> dict[str, Any]:
+    """What the algorithm usually gets: both maps, and an image if it reads one."""
+    maps = {"BEFORE": case.path("before"), "AFTER": case.path("after")}
+    if name == "change":
+        return maps
+    if name == "accuracy":
+        return {"INPUT": case.path("before"), "REFERENCE": case.path("reference"), **maps}
+    method = method_class(name)
+    images = bench.fine_images(case, 2) if method.needs_fine_image else {}
+    return {**case.inputs("image" if method.reads_image else "fractions", 2), **images}
+
+
+def measure(bench: Bench) -> None:
+    cases = [bench.scene("amapa_large"), bench.tiled(bench.scene("jari"), 4000)]
+    header = ["Algorithm", "amapa_large, s", "× copy", "jari 4000², s", "× copy"]
+    table("Time", header, _times(bench, cases))
+    table(
+        "Two threads against one, on amapa_large",
+        ["Method", "Times as fast"],
+        _threads(bench, cases[0]),
+    )
+    table("First run, with an empty cache", ["Method", "Seconds"], _first_runs(bench))
+    case = bench.scene("coleambally")
+    slow, quick = (
+        _time(bench, name, parameters(bench, case, name)) for name in ("scpsm", "stimfm")
+    )
+    print(f"\nOn coleambally, scpsm takes {slow / quick:.1f} times as long as stimfm.")
+
+
+def _time(bench: Bench, name: str, given: dict[str, Any]) -> float:
+    work = partial(bench.run, name, **given)
+    first = seconds(work)
+    return first if first > 20 else seconds(work, 3 if first > 3 else 7)
+
+
+def _copy_time(bench: Bench, case: Case) -> float:
+    return seconds(
+        lambda: gdal.Translate(bench.fresh(), case.path("before"), creationOptions=COMPRESSED), 7
+    )
+
+
+def _times(bench: Bench, cases: list[Case]) -> Iterator[list[Any]]:
+    copies = [_copy_time(bench, case) for case in cases]
+    yield ["copy", *(cell for copy in copies for cell in (copy, 1))]
+    for name in ("automap, fractions", *IDS, "accuracy", "change"):
+        algorithm, _, kind = name.partition(", ")
+        row: list[Any] = [f"`{algorithm}`" + (f", {kind}" if kind else "")]
+        for case, copy in zip(cases, copies):
+            given = case.inputs(kind, 2) if kind else parameters(bench, case, algorithm)
+            time = _time(bench, algorithm, given)
+            row += [time, f"{time / copy:.1f}"]
+        yield row
+
+
+def _threads(bench: Bench, case: Case) -> Iterator[list[Any]]:
+    for name in _ITERATIVE:
+        times = []
+        for threads in (1, 2):
+            bench.restart_worker(threads)
+            times.append(_time(bench, name, parameters(bench, case, name)))
+        yield [f"`{name}`", times[0] / times[1]]
+    bench.restart_worker()
+
+
+def _first_runs(bench: Bench) -> Iterator[list[Any]]:
+    """One method for each set of kernels, from an image, so that unmixing compiles too."""
+    case = bench.scene("coleambally")
+    for name in ("automap", "bicubic", "lstsrm", "scpsm", "stpsa", "hnn"):
+        given = {**parameters(bench, case, name), "INPUT": case.path("image")}
+        with patch.dict(os.environ, NUMBA_CACHE_DIR=bench.fresh("")):
+            bench.restart_worker()
+            yield [f"`{name}`", f"{seconds(partial(bench.run, name, **given)):.0f}"]
+    bench.restart_worker()
