@@ -94,7 +94,7 @@ def _cluster(address: str, feedback: Feedback) -> Iterator[tuple[Any, Any, int]]
     def finished(future: Any) -> bool:
         nonlocal staffed
         try:
-            distributed.wait([future], timeout=0.5)
+            future.exception(timeout=0.5)
         except distributed.TimeoutError:
             if client.nthreads():
                 staffed = time.monotonic()

@@ -9,37 +9,28 @@ from ...errors import listed
 from ...feedback import Feedback
 from ...spectra.registration import MOST_SHIFT
 from ..scene import Scene
-from .histories import Transitions
-from .learning import Learned
+from .learning import FAINT, Learned, typically_visible
 from .sampling import ImageModel
 
-_FAINT = 0.5  # of a cell: an image that cannot show this much change adds little to the maps
 _MUCH_STRANGE = 0.01
 
 
 def report(learned: Learned, scene: Scene, feedback: Feedback) -> list[str]:
     """Logs the estimates and any warnings, and returns the estimates."""
-    model, flows = learned.image, _flows(learned.transitions, scene)
+    model, flows = learned.image, learned.transitions.flows()
     words = [_rates(flows, scene)]
     if model is None:
         words.append("The fractions are exact counts, so they are trusted in full.")
     else:
         if not scene.is_image:
             words.append("The fractions hold noise, so they are weighed like an image.")
-        visible = _typically_visible(model, learned.transitions, flows)
+        visible = typically_visible(model, learned.transitions)
         words += [_sensor(model, scene.scale), _noise(model), _trust(visible)]
         words += [_spectra(model, scene, flows.sum(axis=0) > 0.001)] if scene.is_image else []
         _warn(learned, model, visible, scene.name, feedback)
     for line in words:
         feedback.info(line)
     return words
-
-
-def _flows(transitions: Transitions, scene: Scene) -> Array:
-    """(earlier, later): shares of the area, between the first map given and the coarse date."""
-    flows = np.zeros((len(scene.legend),) * 2)
-    np.add.at(flows, transitions.histories // 256, transitions.seen)
-    return flows / max(flows.sum(), 1e-9)
 
 
 def _rates(flows: Array, scene: Scene) -> str:
@@ -72,14 +63,6 @@ def _noise(model: ImageModel) -> str:
     )
 
 
-def _typically_visible(model: ImageModel, transitions: Transitions, flows: Array) -> float:
-    """The median over the kinds of change, weighed by how likely the maps make each."""
-    weights = (flows.sum(axis=1)[:, None] * transitions.towards).ravel()
-    order = np.argsort(model.visible, axis=None)
-    middle = np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)
-    return float(model.visible.ravel()[order[middle]])
-
-
 def _trust(visible: float) -> str:
     if visible >= 1:
         return "Trust: not even the change of a whole coarse pixel shows above the noise."
@@ -101,7 +84,7 @@ def _spectra(model: ImageModel, scene: Scene, common: Array) -> str:
 def _warn(
     learned: Learned, model: ImageModel, visible: float, name: str, feedback: Feedback
 ) -> None:
-    if visible > _FAINT:
+    if visible > FAINT:
         feedback.warn(
             f"'{name}' tells little about these classes, so the result rests mostly on the fine "
             "maps. Check its bands, its date and its clouds, or merge classes that look alike."

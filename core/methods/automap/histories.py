@@ -113,6 +113,12 @@ class Transitions:
         histories, position = np.unique(groups.histories, return_inverse=True)
         return normalised(self.table(histories)[position] * groups.locality)
 
+    def flows(self) -> Array:
+        """(class in the first map, class at the coarse date): shares of the area seen."""
+        flows = np.zeros_like(self.towards)
+        np.add.at(flows, self.histories // 256, self.seen)
+        return flows / max(flows.sum(), 1e-9)
+
     def refitted(self, groups: list[Groups], chances: list[Array]) -> Transitions:
         """The M step: what share of each history these probabilities give to each class."""
         every = np.concatenate([g.histories for g in groups])

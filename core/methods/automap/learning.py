@@ -27,6 +27,7 @@ _EARLY_ROUNDS = 5
 _FIRST_TRUST = 2.0
 _OFFSET_RIDGE = 0.5
 _SPECTRUM_RIDGE = 0.1
+FAINT = 0.5  # of a cell: an image that cannot show this much change adds little to the maps
 
 
 @dataclass
@@ -113,13 +114,22 @@ def _learn_image(
         found = survey.map(advance, chains)
         if trust == 1:
             transitions = transitions.refitted(groups, found)
-        if two_maps and step == _EARLY_ROUNDS:
-            # Any sooner, a history's offset would explain away its change of class.
+        # Any sooner, a history's offset would explain away its change of class. In a faint image,
+        # offsets would leave so little to fix the spectra that noise would pull them apart.
+        if two_maps and step == _EARLY_ROUNDS and typically_visible(model, transitions) < FAINT:
             model = replace(model, histories=_commonest(groups))
             histories = [chain.seen_histories(model.histories) for chain in chains]
         model = _refitted(model, guess, chains, histories, [chain.urn.held for chain in chains])
     known, usable = (sum(getattr(c, name).sum() for c in chains) for name in ("known", "usable"))
     return Learned(transitions, model, float(1 - known / max(usable, 1)))
+
+
+def typically_visible(model: ImageModel, transitions: Transitions) -> float:
+    """The median over the kinds of change, weighed by how likely the maps make each."""
+    weights = (transitions.flows().sum(axis=1)[:, None] * transitions.towards).ravel()
+    order = np.argsort(model.visible, axis=None)
+    middle = np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)
+    return float(model.visible.ravel()[order[middle]])
 
 
 def _first_model(groups: list[Groups], layouts: list[Array], endmembers: Array) -> ImageModel:
