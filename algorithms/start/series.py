@@ -69,8 +69,8 @@ class Series(Algorithm):
                 "REMOVE_FLICKER",
                 tr("Remove flicker"),
                 tr(
-                    "Undoes a change that the next date takes back, unless the coarse pixel "
-                    "clearly shows it, as in a flood."
+                    "Undoes a change that the next date takes back, unless the evidence for it is "
+                    "strong, as in a flood."
                 ),
                 True,
             ),

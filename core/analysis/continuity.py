@@ -9,6 +9,8 @@ from ..cells import NO_CLASS, Array
 # The share of a cell that a class must gain, beyond both neighbouring dates, to be believed.
 # Fractions state their counts, so there any gain is evidence; an image's counts are estimates.
 LEAST_GAIN = {"fractions": 0.0, "image": 0.25}
+# Above this confidence, a pixel's own date outweighs the agreement of its two neighbours.
+SURE = 0.6
 
 
 def filled(
@@ -20,15 +22,21 @@ def filled(
     return np.where(unseen, known, labels)
 
 
-def steadied(labels: Array, earlier: Array, later: Array, scale: int, least_gain: float) -> Array:
-    """Undoes each change that the next date takes back, unless its cell bears it out.
+def steadied(
+    labels: Array,
+    earlier: Array,
+    later: Array,
+    scale: int,
+    least_gain: float,
+    confidence: Array | float = 0.0,
+) -> Array:
+    """Undoes each change that the next date takes back, unless the evidence for it is strong.
 
-    It does where the new class covers clearly more of the cell than on either neighbouring date,
-    as a flood does. The arrays hold whole cells.
+    It is where the method is sure of the pixel, or where the new class covers clearly more of the
+    cell than on either neighbouring date, as a flood does. The arrays hold whole cells.
     """
-    y, x = np.nonzero(
-        (earlier == later) & (labels != earlier) & (labels != NO_CLASS) & (earlier != NO_CLASS)
-    )
+    taken_back = (earlier == later) & (labels != earlier) & (confidence < SURE)
+    y, x = np.nonzero(taken_back & (labels != NO_CLASS) & (earlier != NO_CLASS))
     result, new = labels.copy(), labels[y, x]
     rows, cols = labels.shape[0] // scale, labels.shape[1] // scale
     for label in np.unique(new):

@@ -29,7 +29,15 @@ from . import timeline
 from .base import Context, Job, Outcome
 from .inputs import Inputs
 from .mapping import MapJob, gaps_path
-from .series_maps import LOOKAHEAD, Finisher, Step, fingerprint, marks_path, stored_tag
+from .series_maps import (
+    LOOKAHEAD,
+    Finisher,
+    Step,
+    confidence_path,
+    fingerprint,
+    marks_path,
+    stored_tag,
+)
 from .series_summary import FILES, summarise
 from .timeline import Dated
 
@@ -191,8 +199,11 @@ class SeriesJob(Job):
     def _draft(self, step: Step, inputs: Inputs, stage: Stage, context: Context) -> None:
         path = os.path.join(self.folder, WORKING, f"draft_{step.date}.tif")
         step.stamp = fingerprint(self.method, self.options, self.seed, inputs)
+        confident = methods.method_class(self.method).gives_probabilities
+        confidence = confidence_path(path) if confident else None
         whole = stored_tag(path, "UNOBSERVED_PIXELS") == "0" or os.path.isfile(gaps_path(path))
-        if whole and stored_tag(path, "FINGERPRINT") == step.stamp:
+        stamps = {stored_tag(file, "FINGERPRINT") for file in (path, confidence) if file}
+        if whole and stamps == {step.stamp}:
             stage.info("Already mapped, and kept.")
         else:
             stage.info(f"Mapping '{inputs.coarse[0].name}'.")
@@ -200,6 +211,7 @@ class SeriesJob(Job):
                 self.method,
                 inputs,
                 path,
+                confidence=confidence,
                 options=self.options,
                 seed=self.seed,
                 tags={"fingerprint": step.stamp},

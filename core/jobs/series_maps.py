@@ -22,7 +22,7 @@ from ..raster.classmap import ClassMap
 from ..raster.grid import Grid
 from ..raster.outputs import Outputs, sidecars
 from ..raster.reading import TAG, Raster, files_of
-from ..raster.resampling import Reader
+from ..raster.resampling import Reader, nearest
 from ..raster.source import Source
 from ..raster.writing import MapWriter
 from .base import inputs_of, to_plain
@@ -70,6 +70,10 @@ def marks_path(step: Step) -> str:
     return os.path.join(os.path.dirname(step.path), f"gaps_{step.date}.tif")
 
 
+def confidence_path(draft: str) -> str:
+    return "{}_confidence{}".format(*os.path.splitext(draft))
+
+
 @dataclass
 class Finisher:
     grid: Grid
@@ -110,7 +114,7 @@ class Finisher:
             other.date.middle - step.date.middle < step.date.middle - before.date.middle
             for other in ahead[:1]
         )
-        draft = Raster(step.draft) if step.draft else None
+        draft, confidence = Raster(step.draft) if step.draft else None, self._confidence(step)
 
         def following(window: Window) -> Array:
             labels = np.full(window.shape, NO_CLASS, np.uint8)
@@ -120,7 +124,8 @@ class Finisher:
 
         def steady(window: Window) -> Array:
             gain = continuity.LEAST_GAIN[draft.tag("INPUT_KIND")] if draft else 0
-            return continuity.steadied(own(window), earlier(window), following(window), scale, gain)
+            around = earlier(window), following(window)
+            return continuity.steadied(own(window), *around, scale, gain, confidence(window))
 
         scale = int(draft.tag("SCALE")) if draft and not step.given and self.remove_flicker else 0
         mended = in_whole_cells(steady, draft, self.grid, scale) if draft and scale else own
@@ -167,6 +172,15 @@ class Finisher:
             return lambda window: np.full(window.shape, NO_CLASS, np.uint8)
         ignore = [] if legend else self.ignore
         return ClassMap(source, ignore, Feedback()).labels_on(self.grid, legend or self.legend)
+
+    def _confidence(self, step: Step) -> Reader:
+        """Zero for a method that states none."""
+        path = confidence_path(step.draft.uri) if step.draft else ""
+        # A run with another method may have left one of its own.
+        if stored_tag(path, "FINGERPRINT") != step.stamp or not path:
+            return lambda window: np.zeros(window.shape, np.float32)
+        raster = Raster(Source(path))
+        return nearest(lambda window: raster.read(window)[..., 0], raster.grid, self.grid, 0)
 
     def _seen(self, step: Step) -> Reader:
         """The draft, without what was only predicted."""

@@ -103,6 +103,8 @@ def test_flicker_is_a_change_that_is_taken_back_and_that_its_cell_does_not_show(
     expected[0, 0] = 0
     assert np.array_equal(steadied(now, steady, steady, 4, 0.25), expected)
     assert np.array_equal(steadied(now, steady, now, 4, 0.25), now)
+    assert np.array_equal(steadied(now, steady, steady, 4, 0.25, np.full((4, 8), 0.55)), expected)
+    assert np.array_equal(steadied(now, steady, steady, 4, 0.25, np.full((4, 8), 0.9)), now)
 
 
 @pytest.mark.parametrize("rows", [slice(0, 4), slice(None)])
