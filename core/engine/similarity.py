@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..cells import Array
 from .jit import hot, kernel
 
 _RUN = 128  # pixels of a row that are searched together, in vector registers
+_RANKS = 10  # places of their ranking that are updated in one pass
+_GAP = 0x7F800000  # the bits of infinity; those of NaN are higher
 
 
 def links(
@@ -26,14 +30,33 @@ def links(
     at = np.flatnonzero(wanted)
     chosen = np.zeros((len(at), min(count, len(steps))), np.int16)
     found = np.full(len(at), -1, np.int16)
-    work = np.zeros((len(steps) + chosen.shape[1] + 2, _RUN), np.float32)
     for image, floor in zip(images, floors):
         rim = ((0, 0), (reach, reach), (reach, reach + _RUN))
         planes = np.pad(np.moveaxis(image, -1, 0), rim, constant_values=np.nan)
         planes = np.ascontiguousarray(planes, np.float32)
-        _keep_similar(planes, floor, at, wanted.shape[1], steps, chosen, found, work)
+        difference = np.zeros(_RUN, np.float32)
+        scratch = _Scratch(
+            np.zeros((len(planes), _RUN), np.float32),
+            difference,
+            difference.view(np.int32),
+            np.zeros((-(-chosen.shape[1] // _RANKS), _RANKS * _RUN), np.int32),
+            np.full(len(steps), -1),
+            (1 << len(steps).bit_length()) - 1,
+        )
+        _keep_similar(planes, floor, at, wanted.shape[1], steps, chosen, found, scratch)
     arrays = _both_ways(at, chosen, found, steps, closeness, weight, *wanted.shape)
     return dict(zip(("link_start", "link_to", "link_gain", "link_total"), arrays))
+
+
+class _Scratch(NamedTuple):
+    """About the run in hand. A *key* is a difference whose last bits are replaced by its step."""
+
+    inverse: Array  # of each band's divisor
+    difference: Array
+    keys: Array  # the same memory; positive floats sort as their bits do
+    best: Array  # the least keys so far, in order
+    chooser: Array  # the last pixel for which an earlier image chose each step
+    step_bits: int
 
 
 @hot
@@ -43,18 +66,22 @@ def _add_difference(total: Array, centre: Array, other: Array, inverse: Array) -
 
 
 @hot
-def _exchange(held: Array, carried: Array) -> None:
-    """One step of an insertion sort, without a branch."""
-    for i in range(len(held)):
-        old, new = held[i], carried[i]
-        held[i] = new if new < old else old
-        carried[i] = old if new < old else new
+def _to_keys(keys: Array, step: int, step_bits: int) -> None:
+    kept = np.int32(0x7FFFFFFF ^ step_bits)
+    for i in range(len(keys)):
+        keys[i] = keys[i] & kept | np.int32(step)
 
 
 @hot
-def _carry(carried: Array, values: Array) -> None:
-    for i in range(len(carried)):
-        carried[i] = values[i] if values[i] >= 0 else np.inf  # NaN is a gap in the image
+def _insert(best: Array, keys: Array) -> None:
+    """An insertion sort without a branch. What falls off the end is left in `keys`."""
+    for i in range(min(len(keys), _RUN)):
+        key = keys[i]
+        for rank in range(_RANKS):
+            held = best[rank * _RUN + i]
+            best[rank * _RUN + i] = min(held, key)
+            key = max(held, key)
+        keys[i] = key
 
 
 @hot
@@ -66,57 +93,43 @@ def _keep_similar(
     steps: Array,
     chosen: Array,
     found: Array,
-    work: Array,
+    scratch: _Scratch,
 ) -> None:
     """Narrows each pixel's chosen steps to its most similar ones; `found` is −1 at first."""
-    count, reach = chosen.shape[1], abs(steps[-1, 0])  # the last step is to a corner
-    difference, best, carried, inverse = (
-        work[: len(steps)],
-        work[len(steps) : -2],
-        work[-2],
-        work[-1],
-    )
-    start = 0
+    inverse, difference, keys, best, chooser, step_bits = scratch
+    reach, start = abs(steps[-1, 0]), 0  # the last step is to a corner
     while start < len(at):
         y, x = at[start] // cols, at[start] % cols
-        end = start
-        while end < len(at) and at[end] < y * cols + min(x + _RUN, cols):
+        end, limit = start + 1, y * cols + min(x + _RUN, cols)
+        while end < len(at) and at[end] < min(limit, at[end - 1] + _RUN // 4):
             end += 1
         width = (at[end - 1] - at[start]) // 32 * 32 + 32
 
-        difference[:] = 0
         for band in range(len(planes)):
-            centre = planes[band, y + reach, x + reach :]
             for i in range(width):
-                inverse[i] = 1 / max(centre[i], floor[band])
-            for step in range(len(steps)):
-                other = planes[band, y + reach + steps[step, 0], x + reach + steps[step, 1] :]
-                _add_difference(difference[step, :width], centre, other, inverse)
-        best[:] = np.inf
+                inverse[band, i] = 1 / max(planes[band, y + reach, x + reach + i], floor[band])
+        best[:] = _GAP
         for step in range(len(steps)):
-            _carry(carried[:width], difference[step])
-            for rank in range(min(step + 1, count)):
-                _exchange(best[rank, :width], carried)
+            difference[:width] = 0
+            for band in range(len(planes)):
+                centre = planes[band, y + reach, x + reach :]
+                other = planes[band, y + reach + steps[step, 0], x + reach + steps[step, 1] :]
+                _add_difference(difference[:width], centre, other, inverse[band])
+            _to_keys(keys[:width], step, step_bits)
+            for ranks in range(len(best)):
+                _insert(best[ranks], keys[:width])
 
         for pixel in range(start, end):
-            i = at[pixel] - at[start]
-            if best[0, i] == np.inf:
+            i, kept = at[pixel] - at[start], 0
+            if best[0, i] >= _GAP:
                 continue  # this image has a gap here, and the other decides
-            bar, ties = best[count - 1, i], 0
-            for rank in range(count):
-                ties += best[rank, i] == bar
-            # Both lists of steps are in order, so one pass intersects them.
-            kept = earlier = 0
-            for step in range(len(steps)):
-                tied = (difference[step, i] == bar) & (ties > 0)
-                ties -= tied
-                if not (tied | (difference[step, i] < bar)):
-                    continue
-                while earlier < found[pixel] and chosen[pixel, earlier] < step:
-                    earlier += 1
-                if found[pixel] < 0 or (earlier < found[pixel] and chosen[pixel, earlier] == step):
-                    chosen[pixel, kept] = step
-                    kept += 1
+            for k in range(found[pixel]):
+                chooser[chosen[pixel, k]] = pixel
+            for rank in range(chosen.shape[1]):
+                key = best[rank // _RANKS, rank % _RANKS * _RUN + i]
+                step = key & step_bits
+                chosen[pixel, kept] = step
+                kept += (key < _GAP) & ((found[pixel] < 0) | (chooser[step] == pixel))
             found[pixel] = kept
         start = end
 
