@@ -36,16 +36,16 @@ class Landscape:
     def __init__(self, size: int, seed: int):
         from scipy.ndimage import gaussian_filter, zoom
 
-        random = np.random.default_rng(seed)
+        generator = np.random.default_rng(seed)
 
         def relief(width: float) -> Array:
             """A smooth random field of unit variance."""
             step = max(int(width // 3), 1)
-            field = gaussian_filter(random.normal(size=(size // step + 2,) * 2), width / step)
+            field = gaussian_filter(generator.normal(size=(size // step + 2,) * 2), width / step)
             return np.asarray(zoom(field / field.std(), step, order=min(step, 3))[:size, :size])
 
         def wiggle(along: Array, length: float, swing: float) -> Array:
-            phases = random.uniform(0, 2 * np.pi, 3)
+            phases = generator.uniform(0, 2 * np.pi, 3)
             return swing * sum(
                 np.sin(along / length * k + p) / k for k, p in zip((1, 2.3, 4.1), phases)
             )
@@ -57,7 +57,7 @@ class Landscape:
         self.water = (to_river < 3.8 + 0.8 * relief(25)) | lakes
 
         # Lots are laid out along a main road and its side roads, as in a settlement scheme.
-        angle = random.uniform(-0.35, -0.15)
+        angle = generator.uniform(-0.35, -0.15)
         along = x * np.cos(angle) + y * np.sin(angle) + 2.5 * relief(45)
         across = (
             (y - 0.36 * size) * np.cos(angle) - (x - size / 2) * np.sin(angle) + wiggle(x, 150, 9)
@@ -65,7 +65,7 @@ class Landscape:
         road, aside = np.divmod(along + 1000, 120)
         aside -= 60
         roads = road.astype(int) * 2 + (across > 0)
-        reached = np.abs(across) / size / random.uniform(0.2, 0.42, roads.max() + 1)[roads] - 0.9
+        reached = np.abs(across) / size / generator.uniform(0.2, 0.42, roads.max() + 1)[roads] - 0.9
         self.built = np.where(np.abs(aside) < 0.8, reached, np.inf)
         self.built[np.abs(across) < 1.3] = -1
         town = np.hypot(along - np.median(along), 1.4 * across) / (0.06 * size) + 0.25 * relief(3)
@@ -74,7 +74,7 @@ class Landscape:
         lot, field = (np.abs(across) + 6 * np.sin(np.abs(across) / 11)) // 17, np.abs(aside) // 15
         key = ((roads * 2 + (aside > 0)) * 1000 + lot) * 10 + field
         parcel = np.unique(key, return_inverse=True)[1].reshape(size, size)
-        draws = random.random((4, parcel.max() + 1))[:, parcel]
+        draws = generator.random((4, parcel.max() + 1))[:, parcel]
         arrival = (np.bincount(parcel.ravel(), reached.ravel()) / np.bincount(parcel.ravel()))[
             parcel
         ]

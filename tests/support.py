@@ -181,3 +181,8 @@ def public_scene(data, name):
     facts = json.loads((folder / "scene.json").read_text())
     dates = {key.upper(): facts[key] for key in ("before_date", "date", "after_date")}
     return {"BEFORE": folder / "before.tif", "AFTER": folder / "after.tif", **dates}, folder
+
+
+def own_algorithms(plugin):
+    """By name, without the models."""
+    return {item.name(): item for item in plugin.provider.algorithms() if item.name().islower()}

@@ -9,6 +9,14 @@ from osgeo import gdal
 
 from ..errors import InputError
 
+_CACHE = 192 << 20  # GDAL's default grows with the machine's memory
+
+
+def take_over_gdal() -> None:
+    """Settings for a process that is ours alone. Inside QGIS they would affect other plugins."""
+    gdal.UseExceptions()
+    gdal.SetCacheMax(_CACHE)
+
 
 @contextmanager
 def guarded(problem: str, remedy: str) -> Iterator[None]:

@@ -14,13 +14,11 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
-from osgeo import gdal
-
 from ..errors import Cancelled, InputError
 from ..feedback import Feedback
 from ..jobs.base import from_plain
+from ..raster.guard import take_over_gdal
 
-_GDAL_CACHE = 192 << 20  # GDAL's default grows with the machine's memory
 _GRACE = 1.5  # seconds that a job gets to stop by itself once the client is gone
 
 
@@ -59,18 +57,17 @@ class _Line(Feedback):
 
 def serve() -> None:
     faulthandler.enable()
-    gdal.UseExceptions()
-    gdal.SetCacheMax(_GDAL_CACHE)
-    line, requests, idle = _Line(), queue.Queue(), threading.Event()  # type: ignore[var-annotated]
+    take_over_gdal()
+    line, inbox, idle = _Line(), queue.Queue(), threading.Event()  # type: ignore[var-annotated]
     idle.set()
     if sys.platform == "win32":
         # There, loading a DLL can block while another thread waits on standard input.
         with suppress(Exception):
             __import__("numba"), __import__("scipy.optimize"), __import__("scipy.special")
-    threading.Thread(target=_listen, args=(line, requests, idle), daemon=True).start()
+    threading.Thread(target=_listen, args=(line, inbox, idle), daemon=True).start()
     line.send(ready=True)
     while True:
-        request = requests.get()
+        request = inbox.get()
         try:
             outcome = from_plain(request["job"]).run(line, from_plain(request["resources"]))
             answer: dict[str, Any] = {"done": asdict(outcome)}
@@ -90,7 +87,7 @@ def serve() -> None:
         line.send(**answer)
 
 
-def _listen(line: _Line, requests: queue.Queue[Any], idle: threading.Event) -> None:
+def _listen(line: _Line, inbox: queue.Queue[Any], idle: threading.Event) -> None:
     for text in sys.stdin:
         message = json.loads(text)
         if "cancel" in message:
@@ -98,7 +95,7 @@ def _listen(line: _Line, requests: queue.Queue[Any], idle: threading.Event) -> N
         else:
             line.stop.clear()
             idle.clear()
-            requests.put(message)
+            inbox.put(message)
     # The client has closed the pipe or died: leave nothing behind.
     line.stop.set()
     idle.wait(_GRACE)

@@ -1,0 +1,99 @@
+"""Runs inside the QGIS desktop: installs the zip, follows the tutorial, and takes pictures."""
+
+from __future__ import annotations
+
+import os
+import traceback
+from pathlib import Path
+from typing import Any
+
+import processing
+import pyplugin_installer
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QSplitter, QToolBar
+from qgis.utils import iface
+
+WORK, PICTURES = Path(os.environ["WORK"]), Path(os.environ["PICTURES"])
+
+
+def layer(name: str) -> Any:
+    return QgsProject.instance().mapLayersByName(name)[0]
+
+
+def run_dialog(name: str, parameters: dict[str, Any]) -> Any:
+    dialog = processing.createAlgorithmDialog(f"subpixel:{name}", parameters)
+    dialog.show()
+    dialog.runButton().click()
+    while not dialog.results():
+        QTest.qWait(200)
+    QTest.qWait(500)
+    return dialog
+
+
+def show(*names: str) -> None:
+    """These layers on top with their legends open, and only the first of them drawn."""
+    root = QgsProject.instance().layerTreeRoot()
+    for node in root.findLayers():
+        node.setExpanded(node.name() in names)
+        node.setItemVisibilityChecked(node.name() == names[0])
+    for name in reversed(names):
+        node = root.findLayer(layer(name))
+        root.insertChildNode(0, node.clone())
+        root.removeChildNode(node)
+    iface.mapCanvas().zoomToFullExtent()
+
+
+def save(name: str) -> None:
+    iface.messageBar().clearWidgets()
+    QTest.qWait(1500)
+    QgsApplication.primaryScreen().grabWindow(0).save(str(PICTURES / f"{name}.png"))
+
+
+def follow_the_tutorial() -> None:
+    window = iface.mainWindow()
+    window.setGeometry(0, 0, 1500, 900)
+    for bar in window.findChildren(QToolBar):
+        bar.setVisible(bar.parent() is not window or bar.objectName() == "mMapNavToolBar")
+    window.findChild(QDockWidget, "Browser").hide()
+    window.findChild(QDockWidget, "Layers").setMinimumWidth(290)
+    pyplugin_installer.instance().installFromZipFile(str(next(WORK.glob("*.zip"))))
+
+    toolbox = window.findChild(QDockWidget, "ProcessingToolbox")
+    toolbox.setMinimumWidth(380)
+    toolbox.show()
+    toolbox.findChild(QLineEdit).setText("Sub-pixel Mapper")
+    run_dialog("sampledata", {}).close()
+    show("Sample coarse image 2018", "Sample map 2015")
+    save("sample")
+
+    toolbox.setMinimumWidth(650)  # the dialog will lie over it
+    maps = {"BEFORE": layer("Sample map 2015"), "AFTER": layer("Sample map 2021")}
+    dialog = run_dialog("automap", {"INPUT": layer("Sample coarse image 2018"), **maps})
+    dialog.setGeometry(850, 60, 650, 810)
+    dialog.findChild(QSplitter).setSizes([420, 230])
+    dialog.showParameters()
+    mapped = "Land cover 2018 (Automap)"
+    show(mapped, "Change 2015 to 2018 (Automap)")
+    save("window")
+    dialog.close()
+
+    toolbox.hide()
+    judged = {"INPUT": layer(mapped), "REFERENCE": layer("Sample truth 2018")}
+    run_dialog("accuracy", {**judged, **maps}).close()
+    show("Change 2015 to 2018 (Automap)", f"Errors of {mapped}", "Confidence 2018")
+    save("change")
+
+
+def main() -> None:
+    try:
+        follow_the_tutorial()
+    except Exception:
+        os.write(2, traceback.format_exc().encode())
+        os._exit(1)
+    QgsProject.instance().setDirty(False)
+    iface.actionExit().trigger()
+
+
+QTimer.singleShot(1000, main)

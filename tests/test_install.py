@@ -1,0 +1,91 @@
+"""The zip, the wheel and a git URL each give a working product. They run the manual's examples."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from support import read
+
+from subpixel_mapper.core.version import VERSION
+
+ROOT = Path(__file__).parents[1]
+MANUAL = (ROOT / "help" / "scripting.md").read_text(encoding="utf-8")
+PYQGIS, ON_ARRAYS, ON_FILES = re.findall(r"(?s)```python\n(.*?)```", MANUAL)
+(COMMAND_LINE,) = re.findall(r"(?s)```sh\n(.*?)```", MANUAL)
+
+
+def output_of(*command, folder, **variables):
+    done = subprocess.run(
+        command, cwd=folder, env={**os.environ, **variables}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def beats_the_copy(printed):
+    ours, copy = map(float, re.findall(r"([\d.]+) %", printed))
+    return ours > copy + 3
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    output_of(sys.executable, ROOT / "scripts" / "package.py", folder, folder=folder)
+    with zipfile.ZipFile(folder / f"subpixel_mapper-{VERSION}.zip") as opened:
+        yield opened
+
+
+def test_the_zip_meets_the_repositorys_rules(archive):
+    paths = [Path(name) for name in archive.namelist()]
+    assert {path.parts[0] for path in paths} == {"subpixel_mapper"}
+    assert {"LICENSE", "metadata.txt", "__init__.py"} <= {path.parts[1] for path in paths}
+    assert not {"tests", "scripts"} & {path.parts[1] for path in paths}
+    assert {path.suffix for path in paths} <= {"", ".txt", ".py", ".md", ".svg", ".png", ".model3"}
+    assert os.path.getsize(archive.filename) < 25e6
+
+
+def test_the_zip_maps_a_scene_through_qgis_process_in_a_new_profile(archive, tmp_path):
+    archive.extractall(tmp_path / "profiles" / "default" / "python" / "plugins")
+    program = shutil.which("qgis_process.bin") or "qgis_process"
+    variables = {"QGIS_CUSTOM_CONFIG_PATH": str(tmp_path), "PATH": "/usr/bin:/bin"}
+    commands = COMMAND_LINE.replace("qgis_process", program)
+    output_of("bash", "-ec", commands, folder=tmp_path, **variables)
+    assert 0.05 < (read(tmp_path / "map.tif") != read(tmp_path / "before.tif")).mean() < 0.4
+    assert "Image to change report" in output_of(program, "list", folder=tmp_path, **variables)
+
+
+def test_the_pyqgis_example(plugin, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(PYQGIS, {})
+    assert beats_the_copy(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_pip_gives_a_core_that_needs_no_qgis(tmp_path, way):
+    source = tmp_path / "some-checkout"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "demo", "dist")
+    )
+    pip, offline = (
+        (sys.executable, "-m", "pip"),
+        ("--no-deps", "--no-build-isolation", "--no-index"),
+    )
+    if way == "wheel":
+        output_of(*pip, "wheel", *offline, source, folder=tmp_path)
+        (wanted,) = tmp_path.glob("subpixel_mapper-*.whl")
+    else:
+        commit = "git -c user.name=test -c user.email= commit -qm test"
+        output_of("bash", "-ec", f"git init -q; git add .; {commit}", folder=source)
+        wanted = f"git+{source.as_uri()}"
+    output_of(*pip, "install", *offline, "--target", "site", wanted, folder=tmp_path)
+    installed = tmp_path / "site" / "subpixel_mapper"
+    assert len(list(installed.glob("core/**/*.py"))) == len(list(ROOT.glob("core/**/*.py")))
+    for example, absent in ((ON_ARRAYS, "qgis=None, osgeo=None"), (ON_FILES, "qgis=None")):
+        code = f"import sys; sys.modules.update({absent})\n{example}"
+        printed = output_of(sys.executable, "-c", code, folder=tmp_path, PYTHONPATH="site")
+        assert beats_the_copy(printed)

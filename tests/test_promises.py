@@ -1,0 +1,108 @@
+"""Scripts, models and files from earlier versions keep working.
+
+The files in stored/ were written by version 0.1.0. Add to them, but never write them anew.
+"""
+
+import inspect
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingModelAlgorithm, QgsProject
+from support import Log, read, rows_of
+
+from subpixel_mapper import core
+from subpixel_mapper.core import jobs
+from subpixel_mapper.core.feedback import Feedback
+
+STORED = Path(__file__).parent / "stored"
+
+
+def interface_of(algorithm):
+    """Each parameter's type, whether it may be left out, and its choices; then the outputs."""
+    found = {}
+    for item in algorithm.parameterDefinitions():
+        optional = ["optional"] if item.flags() & item.Flag.FlagOptional else []
+        found[item.name()] = " ".join([item.type(), *optional, *item.metadata().get("keys", [])])
+    for item in algorithm.outputDefinitions():
+        found.setdefault(item.name(), item.type())
+    return found
+
+
+def signatures():
+    public = {name: getattr(jobs, name) for name in jobs.__all__} | {"map_arrays": core.map_arrays}
+    return {name: " ".join(inspect.signature(item).parameters) for name, item in public.items()}
+
+
+def test_ids_parameters_choices_and_outputs_stay(plugin):
+    promised = json.loads((STORED / "interface.json").read_text())["algorithms"]
+    present = {item.name(): interface_of(item) for item in plugin.provider.algorithms()}
+    new = {name: entry for name, entry in present.items() if name not in promised}
+    assert not new, f"Add to stored/interface.json: {json.dumps(new)}"
+    for name, entry in promised.items():
+        for key, words in entry.items():
+            # Further choices may follow.
+            assert f"{present[name].get(key)} ".startswith(f"{words} "), (name, key)
+        for key in present[name].keys() - entry.keys():
+            assert "optional" in present[name][key] or "output" in present[name][key], (name, key)
+
+
+def test_the_public_functions_of_core_stay():
+    promised = json.loads((STORED / "interface.json").read_text())["core"]
+    present = signatures()
+    assert set(promised.pop("map_arrays").split()) <= set(present["map_arrays"].split())
+    for name, arguments in promised.items():
+        assert f"{present[name]} ".startswith(f"{arguments} ".lstrip()), name
+
+
+@pytest.fixture
+def stored(plugin, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "0.1.0", tmp_path / "stored"))
+
+
+def test_a_saved_model_runs(stored):
+    import processing
+
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile("tuned.model3")
+    assert model.validate() == (True, [])
+    outputs = {item.name(): "TEMPORARY_OUTPUT" for item in model.destinationParameterDefinitions()}
+    result = processing.run(model, outputs, feedback=Log())
+    figures = {row["measure"]: row["value"] for row in rows_of(result["accuracy:Accuracy"])}
+    assert figures["OA"] == pytest.approx(rows_of(result["tune:Trials"])[0]["OA"])
+    assert figures["OA"] > figures["COPY_BEFORE"]
+
+
+def test_a_saved_project_opens_and_its_layers_can_be_used(stored, run, qgis_new_project):
+    project = QgsProject.instance()
+    assert project.read(os.path.abspath("project.qgs"))
+    layers = {layer.name(): layer for layer in project.mapLayers().values()}
+    assert all(layer.isValid() for layer in layers.values())
+    change = layers["Change 2015 to 2018 (Automap)"]
+    assert "Forest → Pasture" in [item.label for item in change.renderer().classes()]
+    before, mapped = layers["Sample map 2015"], layers["Land cover 2018 (Automap)"]
+    assert np.array_equal(run.pixels("change", BEFORE=before, AFTER=mapped), read(change.source()))
+    given = {"INPUT": layers["Sample coarse image 2018"], "BEFORE": before}
+    again = run.pixels("stimfm", **given, ENDMEMBERS=os.path.abspath("endmembers.csv"))
+    assert (again == read(mapped.source())).mean() > 0.8
+
+
+def resume_series(feedback):
+    coarse, maps = ["fractions_2018.tif", "fractions_2021.tif"], ["before.tif"]
+    for path in (*coarse, *maps):
+        os.utime(path, (1e9, 1e9))  # git keeps no times, but a fingerprint does
+    sources = ([jobs.Source(path) for path in paths] for paths in (coarse, maps))
+    return jobs.SeriesJob(*sources, "series").run(feedback)
+
+
+def test_a_half_finished_series_resumes(stored):
+    feedback, lines = Feedback(), []
+    feedback.info = lines.append
+    draft = read("series/working/draft_2018.tif")
+    result = resume_series(feedback)
+    assert "2018: Already mapped, and kept." in lines
+    assert "2021: Mapping 'fractions_2021'." in lines
+    assert (read(result["LAYERS"][1]) == draft).mean() > 0.98
