@@ -63,10 +63,12 @@ def any_layer(name: str, label: str, tip: str, optional: bool = False) -> Any:
     )
 
 
-def class_field(parent: str, label: str) -> Any:
+def class_field(parent: str, label: str, may_be_raster: bool = True) -> Any:
     tip = tr(
         "Holds class codes or class names. If empty, a field with a name such as 'class' is used."
     )
+    if may_be_raster:  # QGIS's list of fields crashes QGIS when its layer is a raster
+        return text(f"{parent}_FIELD", label, tip)
     return with_tip(
         QgsProcessingParameterField(f"{parent}_FIELD", label, None, parent, optional=True), tip
     )

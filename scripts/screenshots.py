@@ -10,7 +10,7 @@ from typing import Any
 import processing
 import pyplugin_installer
 from qgis.core import QgsApplication, QgsProject
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QSplitter, QToolBar
 from qgis.utils import iface
@@ -42,6 +42,7 @@ def show(*names: str) -> None:
         node = root.findLayer(layer(name))
         root.insertChildNode(0, node.clone())
         root.removeChildNode(node)
+    QTest.qWait(500)
     iface.mapCanvas().zoomToFullExtent()
 
 
@@ -54,36 +55,47 @@ def save(name: str) -> None:
 def follow_the_tutorial() -> None:
     window = iface.mainWindow()
     window.setGeometry(0, 0, 1500, 900)
+    window.statusBar().hide()
     for bar in window.findChildren(QToolBar):
         bar.setVisible(bar.parent() is not window or bar.objectName() == "mMapNavToolBar")
     window.findChild(QDockWidget, "Browser").hide()
-    window.findChild(QDockWidget, "Layers").setMinimumWidth(290)
+    window.findChild(QDockWidget, "Layers").setMinimumWidth(340)
     pyplugin_installer.instance().installFromZipFile(str(next(WORK.glob("*.zip"))))
 
     toolbox = window.findChild(QDockWidget, "ProcessingToolbox")
-    toolbox.setMinimumWidth(380)
+    toolbox.setMinimumWidth(420)
     toolbox.show()
-    toolbox.findChild(QLineEdit).setText("Sub-pixel Mapper")
+    toolbox.findChild(QLineEdit).setText("Sub-pixel Mapper Start here")
     run_dialog("sampledata", {}).close()
-    show("Sample coarse image 2018", "Sample map 2015")
+    show("Sample coarse image 2018")
     save("sample")
 
-    toolbox.setMinimumWidth(650)  # the dialog will lie over it
+    toolbox.hide()
+    window.setFixedWidth(860)
     maps = {"BEFORE": layer("Sample map 2015"), "AFTER": layer("Sample map 2021")}
     dialog = run_dialog("automap", {"INPUT": layer("Sample coarse image 2018"), **maps})
-    dialog.setGeometry(850, 60, 650, 810)
+    dialog.setGeometry(860, 0, 640, 900)
     dialog.findChild(QSplitter).setSizes([420, 230])
     dialog.showParameters()
-    mapped = "Land cover 2018 (Automap)"
-    show(mapped, "Change 2015 to 2018 (Automap)")
+    mapped, change = "Land cover 2018 (Automap)", "Change 2015 to 2018 (Automap)"
+    second_view = iface.createNewMapCanvas(change)
+    dock = next(d for d in window.findChildren(QDockWidget) if d.isAncestorOf(second_view))
+    dock.setFloating(False)
+    dock.setFixedHeight(430)
+    window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
+    show(mapped, change)
+    second_view.setLayers([layer(change)])
+    second_view.zoomToFeatureExtent(layer(change).extent())
     save("window")
     dialog.close()
+    dock.hide()
 
-    toolbox.hide()
+    window.setFixedWidth(1500)
     judged = {"INPUT": layer(mapped), "REFERENCE": layer("Sample truth 2018")}
     run_dialog("accuracy", {**judged, **maps}).close()
-    show("Change 2015 to 2018 (Automap)", f"Errors of {mapped}", "Confidence 2018")
-    save("change")
+    window.findChild(QDockWidget, "ResultsViewer").hide()
+    show(f"Errors of {mapped}", "Confidence 2018")
+    save("errors")
 
 
 def main() -> None:

@@ -38,7 +38,7 @@ class Endmembers(Algorithm):
                 tr("Training polygons or points"),
                 tr("If given, the spectra are the means of the pixels under them."),
             ),
-            p.class_field("TRAINING", tr("Class field of the training areas")),
+            p.class_field("TRAINING", tr("Class field of the training areas"), False),
             *p.advanced(
                 p.number(
                     "SPECTRA_PER_CLASS",
