@@ -61,6 +61,9 @@ class _Finisher(QgsProcessingLayerPostProcessorInterface):
             group = root.findGroup(self.group) or root.insertGroup(0, self.group)
             moved = node.clone()
             moved.setExpanded(False)
-            later = sum(child.name() > layer.name() for child in group.children())
-            group.insertChildNode(later, moved)
+            # The latest goes on top. QGIS may have put the node itself anywhere in the group.
+            later = [
+                n for n, child in enumerate(group.children(), 1) if child.name() > layer.name()
+            ]
+            group.insertChildNode(max(later, default=0), moved)
             node.parent().removeChildNode(node)

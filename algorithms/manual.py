@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import lru_cache
+from html import escape
 from pathlib import Path
 
 from qgis.core import QgsApplication
@@ -17,7 +18,7 @@ body { font-family: "Segoe UI", Helvetica, Arial, sans-serif; color: #1f2328; ba
        max-width: 56em; margin: 2em auto; padding: 0 1em; line-height: 1.5; }
 table { border-collapse: collapse; } tr:first-child { background: #f4f6f8; }
 td { border: 1px solid #d8dde3; padding: 0.3em 0.6em; } td p { margin: 0; }
-pre { margin: 0; padding: 0.05em 0.8em; background: #f4f6f8; white-space: pre-wrap; }
+pre { padding: 0.8em; background: #f4f6f8; overflow-x: auto; }
 h1, h2, h3 { margin-top: 1.4em; } img { max-width: 100%; }
 </style>"""
 
@@ -41,8 +42,11 @@ def _rendered() -> Path:
 
 
 def _html(source: Path) -> str:
-    document = QTextDocument()
-    document.setMarkdown(source.read_text(encoding="utf-8"))
+    # Qt would make a paragraph of each line of code, so code blocks pass it by.
+    parts = re.split(r"(?s)```\w*\n(.*?)```", source.read_text(encoding="utf-8"))
+    document, blocks = QTextDocument(), iter(parts[1::2])
+    # It also drops emphasis from the very start of a list item.
+    document.setMarkdown("CODEBLOCK".join(parts[::2]).replace("- **", "- \u200b**"))
     body = document.toHtml().split("<body", 1)[1].split(">", 1)[1]
     # Qt writes its own look into every element. Only emphasis and code carry meaning.
     marks = {"font-family": "code", "font-weight": "b", "font-style": "i"}
@@ -59,6 +63,7 @@ def _html(source: Path) -> str:
         lambda image: f'src="{(source.parent / image[1]).resolve().as_uri()}"',
         body,
     )
+    body = re.sub("<p>CODEBLOCK</p>", lambda _: f"<pre>{escape(next(blocks))}</pre>", body)
     home = "../" * (len(source.relative_to(_SOURCE).parts) - 1) + "index.html"
     return (
         f"<!DOCTYPE html>\n<html><head><title>Sub-pixel Mapper</title>{_STYLE}</head>"

@@ -14,8 +14,8 @@ class Rbf(MappingAlgorithm):
         "require."
     )
     advice = tr(
-        "For reliable fractions, above all without a fine map, where it is the most accurate of "
-        "the fast methods."
+        "For reliable fractions, above all without a fine map, where it is usually the most "
+        "accurate of the fast methods."
     )
     paper = PAPER_OF_FAST_METHODS
     options = {

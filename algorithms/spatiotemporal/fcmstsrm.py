@@ -13,8 +13,8 @@ class Fcmstsrm(MappingAlgorithm):
         "and a table of transitions for each coarse pixel."
     )
     advice = tr(
-        "For images whose classes are spectrally distinct. Where they are alike, STIMFM is more "
-        "accurate."
+        "For fractions and one fine map, or an image whose classes are spectrally distinct. "
+        "Where they are alike, STIMFM is more accurate."
     )
     paper = (
         "Yang and others 2018. Spatio-temporal super-resolution land cover mapping based on fuzzy "

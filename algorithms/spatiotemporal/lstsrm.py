@@ -13,8 +13,8 @@ class Lstsrm(MappingAlgorithm):
         "pixel by pixel, as far as the fractions and the dates bear it out."
     )
     advice = tr(
-        "The best published method for fractions with a map on either side. It tolerates some "
-        "error in the fractions."
+        "Usually the best published method for fractions with a map on either side. It tolerates "
+        "some error in the fractions."
     )
     paper = (
         "Li, Ling, Foody and others. Spatial-temporal super-resolution land cover mapping with a "

@@ -12,7 +12,9 @@ class Stimfm(MappingAlgorithm):
         "Makes a fine map straight from a coarse image and one or two fine maps, fitting the "
         "image's spectra rather than unmixed fractions."
     )
-    advice = tr("The best published method for a coarse image when you have no fine images.")
+    advice = tr(
+        "Usually the best published method for a coarse image when you have no fine images."
+    )
     paper = (
         "Li and others 2017. Generating a series of fine spatial and temporal resolution land "
         "cover maps by fusing coarse spatial resolution remotely sensed images and fine spatial "

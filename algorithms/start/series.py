@@ -103,6 +103,9 @@ class Series(Algorithm):
                 shared.ignore(),
                 shared.input_kind(),
                 shared.classes(),
+                shared.endmembers(
+                    tr("One table for all dates. If empty, each date gets its own spectra.")
+                ),
                 p.text(
                     "OPTIONS",
                     tr("Options of the method"),

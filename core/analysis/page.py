@@ -17,7 +17,8 @@ body { font-family: "Segoe UI", Helvetica, Arial, sans-serif; color: #1f2328; ba
 h1 { font-size: 1.6em; margin-bottom: 0.2em; } h2 { font-size: 1.15em; margin-top: 1.8em; }
 div { overflow-x: auto; } table { border-collapse: collapse; margin: 0.6em 0; }
 th, td { padding: 0.25em 0.7em; border-bottom: 1px solid #e1e4e8; text-align: left; }
-th { background: #f4f6f8; } .number { text-align: right; white-space: nowrap; }
+th { background: #f4f6f8; vertical-align: bottom; } td { white-space: nowrap; }
+.number { text-align: right; }
 .marked { background: #e8f1f9; font-weight: bold; } .note { color: #59636e; font-size: 0.9em; }
 .warning { background: #fff4e0; padding: 0.5em 0.8em; } img { max-width: 100%; }
 .figures td { border: none; padding: 0 2em 0 0; } .figure { font-size: 1.8em; color: #2b6ca3; }

@@ -46,7 +46,7 @@ WORKING = "working"
 
 @dataclass
 class SeriesJob(Job):
-    """`shared` gives what holds for every date: kind, classes, codes to ignore and mask."""
+    """`shared` gives what holds for every date: kind, classes, endmembers, ignore and mask."""
 
     coarse: list[Source]
     maps: list[Source]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import colorsys
 import os
+import re
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..analysis.continuity import History
 from ..analysis.series_report import SeriesAreas
 from ..analysis.tally import Tally
 from ..cells import NO_CLASS
+from ..errors import listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend, hex_colour
 from ..raster.areas import PixelAreas
@@ -83,7 +85,7 @@ def summarise(
     areas = SeriesAreas([step.date for step in steps], origins, pixels, area, changed, transitions)
     write_table(outputs, paths["TABLE"], areas.table())
     outputs.write(
-        paths["REPORT"], areas.page(f"{basis} {pixel_areas.note}").html(feedback.warnings)
+        paths["REPORT"], areas.page(f"{basis} {pixel_areas.note}").html(_merged(feedback.warnings))
     )
     titles = {
         "FIRST_CHANGE": "Date of first change",
@@ -92,6 +94,15 @@ def summarise(
         "TABLE": "Areas by date",
     }
     return Outcome(dict(paths), titles)
+
+
+def _merged(warnings: list[str]) -> list[str]:
+    """A warning that several dates gave stands once, after those dates."""
+    dates: dict[str, list[str]] = {}
+    for warning in warnings:
+        dated = re.fullmatch(r"(?s)([\d-]+): (.*)", warning)
+        dates.setdefault(dated[2] if dated else warning, []).extend([dated[1]] if dated else [])
+    return [f"{listed(when, 6)}: {text}" if when else text for text, when in dates.items()]
 
 
 def _origin(step: Step, pixels: int) -> str:

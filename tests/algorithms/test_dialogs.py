@@ -7,7 +7,7 @@ import pytest
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsMessageBar
 from qgis.PyQt import sip
-from qgis.PyQt.QtWidgets import QWidget
+from qgis.PyQt.QtWidgets import QDialog
 from support import ORIGIN, own_algorithms, write_features
 
 
@@ -25,7 +25,7 @@ def test_every_dialog_opens(plugin, sample, tmp_path, qgis_new_project, monkeypa
         points = write_features(tmp_path / "points.gpkg", [("POINT({} {})".format(*ORIGIN), 3)])
         project.addMapLayer(QgsVectorLayer(points, "points"))
     for algorithm in own_algorithms(plugin).values():
-        window = QWidget()
+        window = QDialog()
         window.messageBar = partial(QgsMessageBar, window)
         panel = ParametersPanel(window, algorithm)
         assert set(panel.wrappers) == {item.name() for item in algorithm.parameterDefinitions()}

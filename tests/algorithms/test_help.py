@@ -81,6 +81,7 @@ def test_help_opens_pages_on_disk_whose_links_and_pictures_are_there(plugin):
         seen.add(page)
         html = page.read_text(encoding="utf-8")
         assert "<h1>" in html
+        assert "CODEBLOCK" not in html
         assert all(on_disk(url).is_file() for url in re.findall(r'src="([^"]+)"', html))
         links = {(page.parent / link).resolve() for link in re.findall(r'href="([^"]+)"', html)}
         waiting += links - seen - set(waiting)

@@ -9,6 +9,7 @@ from qgis.core import QgsProcessingException, QgsProject
 from support import Log, fractions_of, legend_of, read, rows_of, tag, write
 
 from subpixel_mapper.core.analysis.continuity import steadied
+from subpixel_mapper.core.jobs.series_summary import _merged
 
 YEARS, CODES = range(2010, 2017), [3, 15, 33]
 SPECTRA = np.array([[300, 3200, 1400, 600], [900, 2600, 3000, 1900], [400, 200, 100, 50]])
@@ -190,3 +191,25 @@ def test_the_maps_load_in_one_group_for_the_temporal_controller(plugin, inputs, 
 def test_all_38_years_of_a_published_stack_are_read(run, data):
     result = run("series", MAPS=[str(data / "wild/mapbiomas_38_band_stack/lorenco_85a22.tif")])
     assert [tag(path, "DATE") for path in result["LAYERS"]] == list(map(str, range(1985, 2023)))
+
+
+def test_a_table_serves_every_date(run, inputs, tmp_path):
+    table = tmp_path / "spectra.csv"
+    np.savetxt(table, np.column_stack([CODES, SPECTRA / 10_000]), "%g", ",")
+    images = [
+        write(
+            tmp_path / f"image_{year}.tif",
+            np.einsum("kyx,kb->byx", fractions_of(land(year), 8, CODES), SPECTRA),
+            240,
+        )
+        for year in (2011, 2012)
+    ]
+    given = {**inputs, "INPUTS": images, "ENDMEMBERS": table, "INPUT_KIND": "image"}
+    result = run("series", METHOD="bicubic", **given)
+    assert np.array_equal(stack(result)[1:3], [land(2011), land(2012)])
+    assert "2012: The endmembers are multiplied by 10000" in run.log
+
+
+def test_the_report_states_a_repeated_warning_once():
+    warnings = ["2011: Haze.", "Skipped: a file.", "2012-07-01: Haze."]
+    assert _merged(warnings) == ["2011, 2012-07-01: Haze.", "Skipped: a file."]
