@@ -11,7 +11,17 @@ from qgis_session import session
 
 from .bench import Bench
 
-SECTIONS = ("accuracy", "findings", "automap", "ablation", "unseen", "series", "speed", "memory")
+SECTIONS = (
+    "accuracy",
+    "findings",
+    "automap",
+    "ablation",
+    "unseen",
+    "series",
+    "speed",
+    "threads",
+    "memory",
+)
 
 
 def main() -> None:

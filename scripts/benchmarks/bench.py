@@ -167,10 +167,15 @@ class Bench:
             target.FlushCache()
         return Case(folder)
 
-    def restart_worker(self, threads: int = 0) -> None:
-        from qgis.core import QgsSettings
+    def restart_worker(self) -> None:
+        from subpixel_mapper.algorithms.base import WORKERS
 
-        from subpixel_mapper.algorithms import base, settings
+        WORKERS.close()
 
-        base.WORKERS.close()
-        QgsSettings().setValue(f"Processing/Configuration/{settings.THREADS}", threads)
+
+def set_threads(count: int) -> None:
+    from qgis.core import QgsSettings
+
+    from subpixel_mapper.algorithms.settings import THREADS
+
+    QgsSettings().setValue(f"Processing/Configuration/{THREADS}", count)

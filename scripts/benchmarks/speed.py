@@ -14,8 +14,6 @@ from subpixel_mapper.core.methods import IDS, method_class
 
 from .bench import COMPRESSED, Bench, Case, seconds, table
 
-_ITERATIVE = ("automap", "lstsrm", "stimfm", "fcmstsrm", "psa", "srsrm")
-
 
 def parameters(bench: Bench, case: Case, name: str) -> dict[str, Any]:
     """What the algorithm usually gets: both maps, and an image if it reads one."""
@@ -33,11 +31,6 @@ def measure(bench: Bench) -> None:
     cases = [bench.scene("amapa_large"), bench.tiled(bench.scene("jari"), 4000)]
     header = ["Algorithm", "amapa_large, s", "× copy", "jari 4000², s", "× copy"]
     table("Time", header, _times(bench, cases))
-    table(
-        "Two threads against one, on amapa_large",
-        ["Method", "Times as fast"],
-        _threads(bench, cases[0]),
-    )
     table("First run, with an empty cache", ["Method", "Seconds"], _first_runs(bench))
     case = bench.scene("coleambally")
     slow, quick = (
@@ -69,16 +62,6 @@ def _times(bench: Bench, cases: list[Case]) -> Iterator[list[Any]]:
             time = _time(bench, algorithm, given)
             row += [time, f"{time / copy:.1f}"]
         yield row
-
-
-def _threads(bench: Bench, case: Case) -> Iterator[list[Any]]:
-    for name in _ITERATIVE:
-        times = []
-        for threads in (1, 2):
-            bench.restart_worker(threads)
-            times.append(_time(bench, name, parameters(bench, case, name)))
-        yield [f"`{name}`", times[0] / times[1]]
-    bench.restart_worker()
 
 
 def _first_runs(bench: Bench) -> Iterator[list[Any]]:
