@@ -149,3 +149,13 @@ def test_real_modis(run, data):
     maps, folder = public_scene(data, "coleambally")
     mapped = run.pixels("automap", INPUT=folder / "image.tif", **maps)
     assert (mapped == read(folder / "reference.tif")).mean() >= 0.88
+
+
+def test_real_modis_with_one_map_admits_what_it_cannot_see(run, data):
+    maps, folder = public_scene(data, "coleambally")
+    outputs = {"CONFIDENCE": True, "PROBABILITIES": True}
+    result = run("automap", INPUT=folder / "image.tif", BEFORE=maps["BEFORE"], **outputs)
+    assert any("tells little" in text and "other side" in text for text in run.log.warnings)
+    right = read(result["OUTPUT"]) == read(folder / "reference.tif")
+    assert read(result["CONFIDENCE"]).mean() < right.mean() + 0.09
+    assert read(result["PROBABILITIES"]).sum(axis=0) == pytest.approx(1, abs=0.01)

@@ -18,13 +18,13 @@ from ..scene import Survey
 from ..tile import PROBABILITY_STEPS, Mapped, Tile
 from .findings import report
 from .histories import Groups
-from .learning import Learned, learn, sample_of
+from .learning import BARELY_VISIBLE, Learned, learn, sample_of
 from .placing import Placing, typical_contrast
 from .sampling import Chain, ImageModel, layout
 
 _EXACT, _ESTIMATED = 1e4, 30.0  # the stiffness of a cell's fractions
 _UNPLACED = 0.4  # an image's fractions are uncertain, so their placing is too
-_BARELY_VISIBLE, _WIDEST_MARGIN = 0.25, 0.8
+_WIDEST_MARGIN = 0.8
 
 
 class Fitted(NamedTuple):
@@ -74,6 +74,9 @@ class Automap(Method):
         probabilities = np.zeros((tile.classes, *labels.shape), np.uint8)
         unplaced = np.ascontiguousarray(_UNPLACED * chances.T, np.float32)
         margins = _margins(model) if model else np.zeros((tile.classes,) * 2, np.float32)
+        # The image cannot refute a change that it cannot show, so that keeps its first chance.
+        rates = fitted.learned.transitions
+        unseen = (rates.leaving[:, None] * rates.towards * margins).astype(np.float32)
         for pixels, classes, planes in placing.blocks():
             at = pixels.slices
             if model:
@@ -81,9 +84,12 @@ class Automap(Method):
                 planes += unplaced[classes].take(groups.index[at], axis=1)
             best = _choose(planes, margins[classes], classes, [fine[at] for fine in tile.maps])
             labels[at] = classes[best]
-            probabilities[(classes, *at)] = stored = (planes * PROBABILITY_STEPS + 0.5).astype(
-                np.uint8
-            )
+            if unseen[classes].sum(axis=1).max() > 1 / PROBABILITY_STEPS:
+                kept = np.diag(1 - unseen.sum(axis=1))
+                planes, best = np.tensordot((kept + unseen)[classes], planes, (0, 0)), classes[best]
+                classes = np.arange(tile.classes)
+            stored = (planes * PROBABILITY_STEPS + 0.5).astype(np.uint8)
+            probabilities[(classes, *at)] = stored
             confidence[at] = np.take_along_axis(stored, best[None], 0)[0]
         outside = tile.nearer == NO_CLASS
         labels[outside] = confidence[outside] = probabilities[:, outside] = NO_CLASS
@@ -95,7 +101,7 @@ def _margins(model: ImageModel) -> Array:
 
     It is wide for classes that look alike, since a flaw of the model can then pass for change.
     """
-    return np.minimum((model.visible / _BARELY_VISIBLE) ** 4, _WIDEST_MARGIN).astype(np.float32)
+    return np.minimum((model.visible / BARELY_VISIBLE) ** 4, _WIDEST_MARGIN).astype(np.float32)
 
 
 def _choose(planes: Array, margins: Array, classes: Array, maps: list[Array]) -> Array:

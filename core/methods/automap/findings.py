@@ -9,7 +9,7 @@ from ...errors import listed
 from ...feedback import Feedback
 from ...spectra.registration import MOST_SHIFT
 from ..scene import Scene
-from .learning import FAINT, Learned, typically_visible
+from .learning import BARELY_VISIBLE, FAINT, Learned, typically_visible
 from .sampling import ImageModel
 
 _MUCH_STRANGE = 0.01
@@ -27,7 +27,7 @@ def report(learned: Learned, scene: Scene, feedback: Feedback) -> list[str]:
         visible = typically_visible(model, learned.transitions)
         words += [_sensor(model, scene.scale), _noise(model), _trust(visible)]
         words += [_spectra(model, scene, flows.sum(axis=0) > 0.001)] if scene.is_image else []
-        _warn(learned, model, visible, scene.name, feedback)
+        _warn(learned, model, visible, scene, feedback)
     for line in words:
         feedback.info(line)
     return words
@@ -82,12 +82,15 @@ def _spectra(model: ImageModel, scene: Scene, common: Array) -> str:
 
 
 def _warn(
-    learned: Learned, model: ImageModel, visible: float, name: str, feedback: Feedback
+    learned: Learned, model: ImageModel, visible: float, scene: Scene, feedback: Feedback
 ) -> None:
-    if visible > FAINT:
+    name, one_map = scene.name, not (scene.before and scene.after)
+    if visible > (BARELY_VISIBLE if one_map else FAINT):
         feedback.warn(
             f"'{name}' tells little about these classes, so the result rests mostly on the fine "
             "maps. Check its bands, its date and its clouds, or merge classes that look alike."
+            + " A map on the other side of its date would help most."
+            * one_map
         )
     if max(abs(model.sensor.down), abs(model.sensor.right)) > 0.95 * MOST_SHIFT:
         feedback.warn(

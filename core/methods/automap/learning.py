@@ -28,6 +28,7 @@ _FIRST_TRUST = 2.0
 _OFFSET_RIDGE = 0.5
 _SPECTRUM_RIDGE = 0.1
 FAINT = 0.5  # of a cell: an image that cannot show this much change adds little to the maps
+BARELY_VISIBLE = 0.25  # beyond this, it can hardly bring in a class that no map has
 
 
 @dataclass
