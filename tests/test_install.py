@@ -59,7 +59,8 @@ def test_the_zip_maps_a_scene_through_qgis_process_in_a_new_profile(archive, tmp
     assert "Image to change report" in output_of(program, "list", folder=tmp_path, **variables)
 
 
-def test_the_pyqgis_example(plugin, tmp_path, monkeypatch, capsys):
+def test_the_pyqgis_example(sample, tmp_path, monkeypatch, capsys):
+    """The worker is warm by now, and must follow relative paths into another folder."""
     monkeypatch.chdir(tmp_path)
     exec(PYQGIS, {})
     assert beats_the_copy(capsys.readouterr().out)

@@ -1,6 +1,6 @@
 """Runs jobs in another process, so that a crash in compiled code cannot take QGIS with it.
 
-The two sides exchange one JSON object a line. The client sends {"job", "resources"} or
-{"cancel"}. The worker answers with any number of {"info"}, {"warn"}, {"progress"} and {"scratch"},
-and then one of {"done"}, {"error"}, {"cancelled"} and {"fault"}.
+The two sides exchange one JSON object a line. The client sends {"job", "resources", "folder"}
+or {"cancel"}. The worker answers with any number of {"info"}, {"warn"}, {"progress"} and
+{"scratch"}, and then one of {"done"}, {"error"}, {"cancelled"} and {"fault"}.
 """

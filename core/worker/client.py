@@ -66,7 +66,10 @@ class _Worker:
             pipe.flush()
 
     def run(self, job: Job, feedback: Feedback, resources: Resources) -> Outcome:
-        self._send(job=to_plain(job), resources=to_plain(resources))
+        here = os.curdir
+        with suppress(OSError):  # it may have been deleted
+            here = os.getcwd()
+        self._send(job=to_plain(job), resources=to_plain(resources), folder=here)
         folders: list[str] = []
         try:
             answer = self._relay(feedback, folders)

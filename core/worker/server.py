@@ -69,6 +69,7 @@ def serve() -> None:
     while True:
         request = inbox.get()
         try:
+            os.chdir(request["folder"])  # relative paths are the caller's, which may have moved
             outcome = from_plain(request["job"]).run(line, from_plain(request["resources"]))
             answer: dict[str, Any] = {"done": asdict(outcome)}
         except InputError as error:
@@ -82,6 +83,7 @@ def serve() -> None:
             }
         except Exception:
             answer = {"fault": traceback.format_exc()}
+        os.chdir(os.sep)  # Windows cannot delete a folder that a process is in
         line.folders.clear()
         idle.set()
         line.send(**answer)
