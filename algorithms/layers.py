@@ -27,10 +27,11 @@ from ..core.raster.reading import Raster, web_layer
 def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Source:
     if layer.providerType() != "gdal":
         raise web_layer(layer.name())
-    source = Source(layer.source().split("|")[0])
+    source, styled = Source(layer.source().split("|")[0]), True
     if context.temporaryLayerStore().mapLayer(layer.id()):
         # Loaded from a path just now: without its style, and under a name cut at the first dot.
-        layer.loadDefaultStyle()
+        # Where none is saved, the colours are the file's own or, in newer QGIS, random.
+        styled = layer.loadDefaultStyle()[1]
         if source.name.isupper():  # a model's temporary file, named after its parameter
             with suppress(InputError):
                 source.name = Raster(source).tag("TITLE") or source.name
@@ -40,7 +41,7 @@ def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Sourc
     if layer.crs().isValid() and layer.crs() != provider.crs():
         source.crs = _wkt(layer.crs())
     source.no_data = [(item.min(), item.max()) for item in provider.userNoDataValues(1)]
-    source.classes = _styled_classes(layer)
+    source.classes = _styled_classes(layer) if styled else []
     source.date = _layer_date(layer)
     return source
 
@@ -65,13 +66,13 @@ def _styled_classes(layer: QgsRasterLayer) -> list[Any]:
     found = [
         (
             int(item.value),
-            item.label,
+            "" if item.label.isdigit() else item.label,  # the code, or a table's row number
             "" if padded and item.color.name() == "#000000" else item.color.name(),
         )
         for item in items
         if float(item.value).is_integer()
     ]
-    return [(code, name, colour) for code, name, colour in found if colour or name != str(code)]
+    return [(code, name, colour) for code, name, colour in found if colour or name]
 
 
 def _layer_date(layer: QgsRasterLayer) -> str:

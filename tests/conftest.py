@@ -19,6 +19,9 @@ def plugin(qgis_app, qgis_processing):
     from osgeo import gdal
 
     gdal.UseExceptions()
+    # pytest-qgis's stand-in for the main window is partial; Processing copes with none at all.
+    for name in ("Postprocessing", "ParametersPanel"):
+        importlib.import_module(f"processing.gui.{name}").iface = None
     loaded = sys.modules["subpixel_mapper"].classFactory(None)
     loaded.initGui()
     yield loaded

@@ -35,7 +35,8 @@ def guarded(problem: str, remedy: str) -> Iterator[None]:
     finally:
         gdal.PopErrorHandler()
     if reasons:
-        raise InputError(f"{problem}: {reasons[0].strip().rstrip('.')}. {remedy}")
+        reason = reasons[0].strip().partition("\n")[0]  # newer GDAL appends a chain of causes
+        raise InputError(f"{problem}: {reason.rstrip('.')}. {remedy}")
 
 
 @contextmanager

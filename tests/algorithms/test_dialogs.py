@@ -1,6 +1,5 @@
 """Every dialog opens, whatever layers the project holds, and hands on what it shows."""
 
-import inspect
 from functools import partial
 
 import pytest
@@ -12,12 +11,9 @@ from support import ORIGIN, own_algorithms, write_features
 
 
 @pytest.mark.parametrize("held", ["nothing", "rasters", "points", "both"])
-def test_every_dialog_opens(plugin, sample, tmp_path, qgis_new_project, monkeypatch, held):
+def test_every_dialog_opens(plugin, sample, tmp_path, qgis_new_project, held):
     from processing.gui.ParametersPanel import ParametersPanel
 
-    monkeypatch.setattr(
-        inspect.getmodule(ParametersPanel), "iface", None
-    )  # pytest-qgis's is partial
     project = QgsProject.instance()
     if held in ("rasters", "both"):
         project.addMapLayers([QgsRasterLayer(sample[name], name) for name in ("BEFORE", "IMAGE")])

@@ -6,6 +6,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProject
+from qgis.PyQt.QtTest import QTest
 from support import Log, read, rows_of
 
 
@@ -97,6 +98,10 @@ def test_the_batch_dialog_loads_styled_and_named_results(sample, tmp_path, monke
             cell = panel.tblParameters.cellWidget(row + 1, columns[name])
             cell.setValue(str(tmp_path / f"{name}{row}.tif"))
     dialog.runAlgorithm()
+    for _ in range(600):  # newer QGIS runs the rows in the background
+        if dialog.runButton().isEnabled():
+            break
+        QTest.qWait(100)
     layers = QgsProject.instance().mapLayers().values()
     assert sorted((layer.name(), labels(layer)[0]) for layer in layers) == [
         ("Change 2015 to 2018 (Bicubic)", "No change"),

@@ -32,10 +32,12 @@ def test_fcls_is_optimal_with_more_classes_than_bands_and_with_twins():
     image, spectra, _ = mixtures(0, 9, 3)
     spectra[8] = spectra[0]
     ours = unmixing.least_squares_fractions(image, spectra)
-    theirs = np.array([by_nnls(pixel, spectra) for pixel in image])
     assert ours.min() >= 0
     assert ours.sum(axis=1) == pytest.approx(1, abs=1e-6)
-    assert ours @ spectra == pytest.approx(theirs @ spectra, abs=1e-5)
+    # SciPy's nnls is unreliable on a singular system. At the optimum of a convex problem, no
+    # class has a lower slope than the mixture.
+    slopes = (ours @ spectra - image) @ spectra.T
+    assert (ours * slopes).sum(axis=1) == pytest.approx(slopes.min(axis=1), abs=1e-6)
 
 
 def test_gaps_stay_gaps_and_a_class_without_a_spectrum_gets_nothing():
