@@ -97,11 +97,13 @@ def test_the_batch_dialog_loads_styled_and_named_results(sample, tmp_path, monke
         for name in ("OUTPUT", "CHANGE"):
             cell = panel.tblParameters.cellWidget(row + 1, columns[name])
             cell.setValue(str(tmp_path / f"{name}{row}.tif"))
+    dialog.show()
     dialog.runAlgorithm()
     for _ in range(600):  # newer QGIS runs the rows in the background
         if dialog.runButton().isEnabled():
             break
         QTest.qWait(100)
+    dialog.close()
     layers = QgsProject.instance().mapLayers().values()
     assert sorted((layer.name(), labels(layer)[0]) for layer in layers) == [
         ("Change 2015 to 2018 (Bicubic)", "No change"),
