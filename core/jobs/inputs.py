@@ -74,6 +74,8 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
 
     Without `needs_grid`, a coarse raster with no map and no scale stays as it is.
     """
+    if inputs.kind not in KINDS:
+        raise InputError(f"The kind of input is '{inputs.kind}'. Choose from {listed(KINDS)}.")
     stack = Stack(inputs.coarse)
     given = [source for source in (inputs.before, inputs.after) if source]
     grids = [(source.name, Raster(source).grid) for source in given]

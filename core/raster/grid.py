@@ -26,11 +26,6 @@ class Grid:
     def window(self) -> Window:
         return Window(0, 0, self.rows, self.cols)
 
-    @property
-    def pixel_size(self) -> tuple[float, float]:
-        _, a, b, _, d, e = self.transform
-        return float(np.hypot(a, d)), float(np.hypot(b, e))
-
     def to_world(self, col: Any, row: Any) -> tuple[Any, Any]:
         x, a, b, y, d, e = self.transform
         return x + a * col + b * row, y + d * col + e * row

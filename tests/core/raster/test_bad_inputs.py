@@ -8,6 +8,9 @@ import pytest
 from qgis.core import QgsProcessingException, QgsRasterLayer
 from support import fractions_of, patches, write
 
+from subpixel_mapper.core import InputError
+from subpixel_mapper.core.jobs import Inputs, MapJob, Source
+
 FINE = patches(0, (60, 80), 3) + 1
 FRACTIONS = fractions_of(FINE, 5, [1, 2, 3])
 RAMP = np.indices(FINE.shape).sum(axis=0)
@@ -177,3 +180,9 @@ def test_old_sidecars_do_not_outlive_their_raster(run, tmp_path):
         (tmp_path / stale).write_text("of an earlier file")
     run("degrade", INPUT=write(tmp_path / "fine.tif", FINE), SCALE=5, OUTPUT=tmp_path / "out.tif")
     assert sorted(path.name for path in tmp_path.glob("out*")) == ["out.qml", "out.tif"]
+
+
+def test_a_script_that_misspells_the_kind_is_told(sample, tmp_path):
+    inputs = Inputs([Source(sample["IMAGE"])], Source(sample["BEFORE"]), kind="images")
+    with pytest.raises(InputError, match="detect, fractions, image"):
+        MapJob("bicubic", inputs, str(tmp_path / "map.tif")).run()
