@@ -40,7 +40,12 @@ def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Sourc
     provider = layer.dataProvider()
     if layer.crs().isValid() and layer.crs() != provider.crs():
         source.crs = _wkt(layer.crs())
-    source.no_data = [(item.min(), item.max()) for item in provider.userNoDataValues(1)]
+    for band in range(1, layer.bandCount() + 1):
+        source.no_data += [
+            (item.min(), item.max(), band) for item in provider.userNoDataValues(band)
+        ]
+        if provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band):
+            source.all_data.append(band)
     source.classes = _styled_classes(layer) if styled else []
     source.date = _layer_date(layer)
     return source
@@ -87,18 +92,22 @@ def _layer_date(layer: QgsRasterLayer) -> str:
 
 def vector_source(layer: QgsVectorLayer, context: QgsProcessingContext) -> Features:
     """A layer that OGR cannot read as QGIS shows it is first saved to a temporary file."""
-    parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     path, name = parts.get("path") or "", parts.get("layerName") or ""
-    as_shown = layer.providerType() == "ogr" and not (
-        layer.subsetString() or layer.isModified() or layer.vectorJoins()
+    original, has_own_fields = path, layer.fields().names() == layer.dataProvider().fields().names()
+    as_shown = (
+        layer.providerType() == "ogr"
+        and has_own_fields
+        and not (layer.subsetString() or layer.isModified())
     )
     if not (as_shown and os.path.exists(path) and not parts.get("layerId")):
         path, name = QgsProcessingUtils.generateTempFilename("layer.gpkg"), ""
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName = "GPKG"
+        options.layerOptions = ["FID=subpixel_fid"]  # merged layers repeat their own fid
         failure, reason = QgsVectorFileWriter.writeAsVectorFormatV3(
             layer, path, context.transformContext(), options
         )[:2]
         if failure:
             raise InputError(f"'{layer.name()}' cannot be read: {reason}. Save it as a GeoPackage.")
-    return Features(path, layer=name, name=layer.name(), crs=_wkt(layer.crs()))
+    return Features(path, layer=name, name=layer.name(), crs=_wkt(layer.crs()), original=original)

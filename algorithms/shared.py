@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..core import methods
-from ..core.cells import MAX_SCALE
+from ..core.cells import MAX_BANDS, MAX_SCALE
 from ..core.jobs import Inputs
 from . import parameters as p
 from .text import tr
@@ -189,6 +189,11 @@ def reference(tip: str, optional: bool) -> list[Any]:
         p.any_layer("REFERENCE", tr("Reference (map, points or polygons)"), tip, optional),
         p.class_field("REFERENCE", tr("Class field of the points or polygons")),
     ]
+
+
+def reference_band() -> Any:
+    tip = tr("Needed only where it is one band of a stack of years.")
+    return p.number("REFERENCE_BAND", tr("Band of the reference"), tip, None, 1, MAX_BANDS)
 
 
 def method_titles() -> dict[str, str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -175,7 +176,15 @@ class Values:
         is_file = definition.type() in ("fileDestination", "folderDestination")
         if not is_file and str(self._parameters.get(name)).startswith("memory:"):
             return str(definition.generateTemporaryDestination())
-        return self._as("FileOutput" if is_file else "OutputLayer", name) or None
+        path = self._as("FileOutput" if is_file else "OutputLayer", name)
+        # A job protects the files that it reads, but of some layers it reads a copy.
+        for item in (item for items in self._layers.values() for item in items):
+            with suppress(OSError):
+                if path and isinstance(item, Features) and os.path.samefile(path, item.original):
+                    raise InputError(
+                        f"The output '{path}' would overwrite an input. Choose another name."
+                    )
+        return path or None
 
 
 def _spelled(value: Any) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -26,6 +27,17 @@ class Date:
     def middle(self) -> float:
         """In days, for weighing intervals."""
         return (self.first.toordinal() + self.last.toordinal()) / 2
+
+
+def spans_in_order(dates: Sequence[Date]) -> list[tuple[date, date]]:
+    """Each date's first and last day. A year or month that holds a neighbour is its middle day."""
+    spans = []
+    for position, when in enumerate(dates):
+        near = dates[max(position - 1, 0) : position + 2]
+        holds = any(o != when and when.first <= o.first and o.last <= when.last for o in near)
+        middle = date.fromordinal(int(when.middle))
+        spans.append((middle, middle) if holds else (when.first, when.last))
+    return spans
 
 
 def parse_date(text: str, what: str = "The date") -> Date:

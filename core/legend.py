@@ -5,6 +5,7 @@ from __future__ import annotations
 import colorsys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 from .errors import InputError
@@ -102,6 +103,22 @@ class Legend:
                 )
             )
         return Legend(tuple(sorted(entries)))
+
+
+def require_same_codes(layers: Iterable[tuple[str, Legend]]) -> None:
+    """Refuses layers where one's code for a class is the other's code for another class."""
+    for (one, first), (other, second) in combinations(layers, 2):
+        for own, theirs, names in ((first, second, (one, other)), (second, first, (other, one))):
+            called = {entry.code: entry.name for entry in theirs.entries if entry.name}
+            coded = {name.casefold(): code for code, name in called.items()}
+            for code, name, _ in own.entries:
+                differs = called.get(code, name).casefold() != name.casefold()
+                if differs and name.casefold() in coded:
+                    raise InputError(
+                        f"In '{names[0]}', {code} is {name}. In '{names[1]}', {code} is "
+                        f"{called[code]}, and {name} is {coded[name.casefold()]}. Classes are "
+                        "matched by code, so recode one of them, or correct its class names."
+                    )
 
 
 def _shaded(colour: str, shade: float) -> str:

@@ -94,6 +94,14 @@ def write(
     return str(path)
 
 
+def tagged(path, scales, offset=0):
+    dataset = gdal.Open(path, gdal.GA_Update)
+    for number, scale in enumerate(np.broadcast_to(scales, dataset.RasterCount), 1):
+        dataset.GetRasterBand(number).SetScale(float(scale))
+        dataset.GetRasterBand(number).SetOffset(offset)
+    return path
+
+
 def write_features(path, shapes, crs="EPSG:32721", field="class"):
     """`shapes` are (WKT, class) pairs."""
     dataset = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...core.cells import MAX_BANDS, MAX_SCALE
+from ...core.cells import MAX_SCALE
 from ...core.jobs import AccuracyJob
 from .. import parameters as p
 from .. import shared
@@ -55,14 +55,7 @@ class Accuracy(Algorithm):
                 ),
                 shared.ignore(),
                 p.map_band("INPUT", tr("Band of the map to judge")),
-                p.number(
-                    "REFERENCE_BAND",
-                    tr("Band of the reference"),
-                    tr("Needed only where it is one band of a stack of years."),
-                    None,
-                    1,
-                    MAX_BANDS,
-                ),
+                shared.reference_band(),
                 *shared.map_bands(),
             ),
             p.raster_output(

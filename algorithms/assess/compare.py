@@ -43,7 +43,7 @@ class Compare(Algorithm):
                 shared.method_titles(),
                 usual,
             ),
-            *p.advanced(*shared.fine_images(), shared.scale()),
+            *p.advanced(*shared.fine_images(), shared.scale(), shared.reference_band()),
             *shared.input_details(),
             p.table_output(
                 "TABLE",

@@ -54,7 +54,7 @@ class Tune(Algorithm):
                 ),
                 True,
             ),
-            *p.advanced(*shared.fine_images(), shared.scale()),
+            *p.advanced(*shared.fine_images(), shared.scale(), shared.reference_band()),
             *shared.input_details(),
             p.table_output("TABLE", tr("Trials"), tr("A row for each setting that was tried.")),
             p.report_output(),

@@ -14,12 +14,12 @@ SURE = 0.6
 
 
 def filled(
-    labels: Array, unseen: Array, earlier: Array, later: Array, later_is_nearer: bool
+    labels: Array, unseen: Array, earlier: Array, later: Array, later_is_nearer: Array
 ) -> Array:
     """Unseen pixels take the class of the nearer date that has one, or else keep their own."""
-    nearer, other = (later, earlier) if later_is_nearer else (earlier, later)
-    known = np.where(nearer != NO_CLASS, nearer, np.where(other != NO_CLASS, other, labels))
-    return np.where(unseen, known, labels)
+    from_later = (later != NO_CLASS) & (later_is_nearer | (earlier == NO_CLASS))
+    known = np.where(from_later, later, earlier)
+    return np.where(unseen & (known != NO_CLASS), known, labels)
 
 
 def steadied(

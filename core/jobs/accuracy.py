@@ -109,6 +109,13 @@ class AccuracyJob(Job):
             feedback.warn(
                 f"'{judged.name}' and '{name}' share no class code. Check that they use one legend."
             )
+        for other, column in zip(others, assessment.others):
+            count = assessment.confusion(column).count
+            if count < 0.99 * whole.count:
+                feedback.warn(
+                    f"'{other.name}' has a class at only {count:,} of the {whole.count:,} places "
+                    "judged. The figures of its copy and of change hold for those alone."
+                )
         adjusted, unit = None, "ha" if grid.crs else "pixels"
         if points:
             adjusted = _adjusted(whole.matrix, Tally.total(strata), legend, unit, feedback)

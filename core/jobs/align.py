@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..cells import NO_CLASS, Array, Window
-from ..errors import InputError
+from ..cells import NO_CLASS, Array
+from ..errors import InputError, listed
 from ..raster.alignment import nest
 from ..raster.classmap import ClassMap, joint_legend, limited_legend
 from ..raster.coarse import Stack, masked_on, on_cells
-from ..raster.fractions import holds_fractions
+from ..raster.fractions import averageable
 from ..raster.grid import Grid
 from ..raster.legends import stored_entries
 from ..raster.outputs import TIFF
@@ -44,7 +44,13 @@ class AlignJob(Job):
         read: Reader
         if isinstance(source, Features):
             named = [entry for entry in stored_entries(reference) if entry.name]
-            labelled = Labelled(source, grid, reference.name, named, feedback)
+            labelled = Labelled(source, grid, reference.name, named, feedback, may_number=True)
+            if labelled.numbered:
+                feedback.warn(
+                    f"'{reference.name}' has no code for some names, so they are numbered: "
+                    f"{listed((f'{e.code} {e.name}' for e in labelled.numbered), 255)}. To give "
+                    "the polygons of another date the same codes, align them to this result."
+                )
             legend = limited_legend(
                 set(labelled.codes) - set(self.ignore), stored_entries(reference), labelled.entries
             )
@@ -58,8 +64,8 @@ class AlignJob(Job):
             )
             outputs.record(date=(date := fine_map.raster.date(feedback)) and str(date))
         else:
-            stack = Stack([source])
-            values = _values(stack, grid, reference.name)
+            stack = Stack([source.without(self.ignore)])
+            values = averageable(stack, stack.sample(grid, reference.name), feedback)
             if (
                 grid.pixel_span(
                     stack.grid, shared_window(reference.name, grid, stack.name, stack.grid)
@@ -116,15 +122,3 @@ class AlignJob(Job):
             )
             return False
         return is_class_map(source, self.ignore, context.feedback)
-
-
-def _values(stack: Stack, grid: Grid, name: str) -> Reader:
-    """Fractions whose zeros are declared as no-data must still be averaged as zeros."""
-    if not holds_fractions(stack, stack.sample(grid, name), stack.entries, 0):
-        return stack.read_image
-
-    def read(window: Window) -> Array:
-        values = stack.read(window)
-        return np.where(np.isnan(values).all(axis=2, keepdims=True), values, np.nan_to_num(values))
-
-    return read

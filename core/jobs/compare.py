@@ -53,7 +53,6 @@ class CompareJob(Job):
         panels = {**dict(zip(trial.others, maps)), "Reference": truth}
 
         rows: list[list[Any]] = []
-        copies: dict[int, Assessment] = {}
         for done, (name, method) in enumerate(chosen.items()):
             feedback.progress(done / len(chosen))
             try:
@@ -68,17 +67,15 @@ class CompareJob(Job):
             feedback.info(f"{method.title}: {figures['OA']:.2f} % in {seconds:.2f} s.")
             rows.append([name, method.title, *(figures[column] for column in _COLUMNS), seconds])
             panels[f"{method.title}, {figures['OA']:.1f} %"] = picture
-            # Under clouds, single-date methods leave pixels out; the copies are judged on all.
-            copies[assessment.confusion().count] = assessment
         if not rows:
             raise InputError(
                 "None of the chosen methods can run on these inputs. Choose others, or add a fine "
                 "map."
             )
         rows.sort(key=lambda row: -row[2])
-        best, widest = rows[0], copies[max(copies)]
-        for name, other in zip(trial.others, widest.others):
-            copy = widest.figures(other)
+        best = rows[0]
+        for name, other in zip(trial.others, assessment.others):
+            copy = assessment.figures(other)
             rows.append(["copy", f"Copy of {name}", *(copy[column] for column in _COLUMNS), None])
 
         table = Table(["method", "name", *_COLUMNS, "seconds"], rows)

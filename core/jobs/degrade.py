@@ -11,6 +11,7 @@ from ..cells import Array, block_mean
 from ..raster.alignment import require_scale
 from ..raster.classmap import ClassMap, joint_legend
 from ..raster.coarse import Stack
+from ..raster.fractions import averageable
 from ..raster.outputs import TIFF
 from ..raster.resampling import nearest
 from ..raster.source import Source
@@ -33,7 +34,7 @@ class DegradeJob(Job):
         outputs, feedback, scale = context.outputs, context.feedback, self.scale
         require_scale(scale, "Give another scale.")
         outputs.reserve(TIFF, self.output)
-        stack = Stack([self.source])
+        stack = Stack([self.source.without(self.ignore)])
         cells = stack.grid.north_up().coarser(scale)
         fine = cells.finer(scale)
         if self.kind == "map" or (
@@ -55,7 +56,8 @@ class DegradeJob(Job):
                 scale**2,
             )
         else:
-            read = nearest(stack.read_image, stack.grid, fine, np.nan)
+            values = averageable(stack, stack.sample(fine, stack.name), feedback)
+            read = nearest(values, stack.grid, fine, np.nan)
             date, title = stack.rasters[0].date(feedback), "Coarse image"
             write_in_pieces(
                 ImageWriter(outputs, self.output, cells, stack),

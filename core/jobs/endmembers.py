@@ -42,7 +42,7 @@ class EndmembersJob(Job):
         outputs, feedback = context.outputs, context.feedback
         outputs.reserve(TABLES, self.output)
         outputs.reserve((".png",), self.plot)
-        stack = Stack(self.inputs.coarse)
+        stack = Stack(self.inputs.coarse, self.inputs.ignore)
         if self.training:
             library = self._trained(stack, self.training, feedback)
         elif self.inputs.before or self.inputs.after:
@@ -55,11 +55,12 @@ class EndmembersJob(Job):
             raise InputError(
                 "Nothing says where the classes are. Choose a fine map or training areas."
             )
-        write_table(outputs, self.output, library.table(stack.descriptions))
+        columns = column_names(stack.descriptions, stack.chosen)
+        write_table(outputs, self.output, library.table(columns))
         if self.plot:
             outputs.write(
                 self.plot,
-                charts.spectra(library.entries, library.spectra, column_names(stack.descriptions)),
+                charts.spectra(library.entries, library.spectra, columns),
             )
         outcome = Outcome()
         outcome.add("OUTPUT", self.output, f"Endmembers of {stack.name}")
@@ -69,7 +70,7 @@ class EndmembersJob(Job):
     def _trained(self, stack: Stack, training: Features, feedback: Feedback) -> Library:
         maps = [Raster(source) for source in (self.inputs.before, self.inputs.after) if source]
         known = [entry for fine_map in maps for entry in stored_entries(fine_map)]
-        labelled = Labelled(training, stack.grid, stack.name, known, feedback)
+        labelled = Labelled(training, stack.grid, stack.name, known, feedback, may_number=not maps)
         legend = limited_legend(
             set(labelled.codes) - set(self.inputs.ignore), known, labelled.entries
         )
@@ -108,7 +109,9 @@ class EndmembersJob(Job):
             feedback.warn(
                 f"{listed(few)}: under three training pixels, so the spectrum is unsure. Add more."
             )
-        return _library(samples, legend, self.spectra_per_class, len(stack.bands), feedback)
+        library = _library(samples, legend, self.spectra_per_class, len(stack.bands), feedback)
+        # Made-up codes would later pass for those of a map.
+        return replace(library, has_codes=len(labelled.numbered) < len(labelled.entries))
 
 
 def estimated_library(survey: Survey, spectra_per_class: int) -> Library:

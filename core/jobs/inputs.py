@@ -8,7 +8,7 @@ from typing import Any
 from ..dates import Date, elapsed_share
 from ..errors import InputError, listed
 from ..feedback import Feedback
-from ..legend import Legend
+from ..legend import Legend, require_same_codes
 from ..methods.scene import Scene
 from ..raster.alignment import Nesting, nest, subdivide
 from ..raster.classmap import ClassMap, limited_legend
@@ -39,6 +39,7 @@ class Inputs:
     scale: int | None = None
     ignore: list[int] = field(default_factory=list)
     mask: Source | None = None
+    frame: Source | None = None  # gives the result's grid and area; by default the first map
 
     def described(self) -> dict[str, Any]:
         """For an output's metadata."""
@@ -76,8 +77,8 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     """
     if inputs.kind not in KINDS:
         raise InputError(f"The kind of input is '{inputs.kind}'. Choose from {listed(KINDS)}.")
-    stack = Stack(inputs.coarse)
-    given = [source for source in (inputs.before, inputs.after) if source]
+    stack = Stack(inputs.coarse, inputs.ignore)
+    given = [source for source in (inputs.frame, inputs.before, inputs.after) if source]
     grids = [(source.name, Raster(source).grid) for source in given]
     require_crs([(stack.name, stack.grid), *grids])
     if grids:
@@ -131,7 +132,9 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     if is_image:
         stack.require_values_in_each_band(sample)
         if inputs.endmembers:
-            library = read_library(inputs.endmembers, known, stack.descriptions, stack.name)
+            library = read_library(
+                inputs.endmembers, known, stack.descriptions, stack.name, stack.chosen
+            )
             stated = {entry.code for entry in library.entries}
             _require_spectra(library, stated, pixels)
         elif not maps and needs_grid:
@@ -149,6 +152,10 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
         stack.entries,
         library.entries if library else (),
     )
+    legends = [(fine_map.name, fine_map.entries) for fine_map in maps]
+    legends += [(library.name, library.entries)] if library else []
+    legends += [(stack.name, stack.entries)] if bands and not inputs.classes else []
+    require_same_codes((name, Legend.of(legend.codes, entries)) for name, entries in legends)
 
     mask = Raster(inputs.mask) if inputs.mask else None
     read = bands.reader(stack, legend) if bands else stack.read_image

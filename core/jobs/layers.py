@@ -81,11 +81,16 @@ def common_grid(maps: Sequence[ClassMap]) -> Grid:
     return grid
 
 
-def in_whole_cells(read: Reader, result: Raster, grid: Grid, scale: int) -> Reader:
-    """Lets a reader that needs whole cells serve any window. The cells are those of our result."""
+def cell_offset(result: Raster, grid: Grid, scale: int) -> list[int]:
+    """How far down and right the grid starts within a cell of our result."""
     stated = scale == int(result.tag("SCALE") or 0)
     inset = json.loads(result.tag("CELL_OFFSET") or "[0, 0]") if stated else (0, 0)
-    down, right = np.add(inset, grid.offset_in(result.grid.north_up()) or 0).tolist()
+    return list((np.add(inset, grid.offset_in(result.grid.north_up()) or 0) % scale).tolist())
+
+
+def in_whole_cells(read: Reader, result: Raster, grid: Grid, scale: int) -> Reader:
+    """Lets a reader that needs whole cells serve any window. The cells are those of our result."""
+    down, right = cell_offset(result, grid, scale)
 
     def any_window(window: Window) -> Array:
         top, left = (window.row + down) % scale, (window.col + right) % scale

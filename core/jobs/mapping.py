@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -18,8 +17,7 @@ from ..methods.scene import Survey
 from ..methods.tile import as_probability
 from ..raster.grid import Grid
 from ..raster.outputs import TIFF, Outputs, sidecars
-from ..raster.reading import TAG, Raster
-from ..raster.source import Source
+from ..raster.reading import TAG, stored_tag
 from ..raster.styles import ramp_style
 from ..raster.writing import ChangeWriter, FractionWriter, MapWriter, RasterWriter
 from .base import Context, Job, Outcome
@@ -173,7 +171,7 @@ class _Sink:
         self.mapped += np.count_nonzero(strip.labels != NO_CLASS)
         if self.predicted and not self.gaps:
             path = gaps_path(self.job.output)
-            if os.path.exists(path) and not _is_gap_mask(path):
+            if os.path.exists(path) and stored_tag(path, "ROLE") != "gaps":
                 raise InputError(
                     f"The mask of unobserved pixels would overwrite '{path}'. Name it under "
                     "Advanced (GAPS)."
@@ -194,11 +192,5 @@ class _Sink:
                 "those pixels."
             )
         earlier = gaps_path(self.job.output)
-        if os.path.exists(earlier) and _is_gap_mask(earlier):
+        if stored_tag(earlier, "ROLE") == "gaps":
             self.context.outputs.outdate(earlier, *sidecars(earlier))
-
-
-def _is_gap_mask(path: str) -> bool:
-    with suppress(InputError):
-        return Raster(Source(path)).tag("ROLE") == "gaps"
-    return False

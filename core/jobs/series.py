@@ -14,34 +14,33 @@ from typing import Any
 
 from .. import methods
 from ..cells import Window
+from ..dates import spans_in_order
 from ..errors import InputError, NothingObserved, listed
 from ..feedback import Feedback, Stage
-from ..legend import Entry, Legend
+from ..legend import Entry, Legend, require_same_codes
 from ..methods.pipeline import check_inputs
 from ..raster.classmap import ClassMap, limited_legend
 from ..raster.grid import Grid
 from ..raster.outputs import HTML, TIFF
-from ..raster.reading import Raster, files_of
+from ..raster.reading import Raster, files_of, stored_tag
 from ..raster.resampling import shared_window
 from ..raster.source import Source
 from ..raster.tables import TABLES
 from . import timeline
 from .base import Context, Job, Outcome
+from .fingerprint import fingerprint
 from .inputs import Inputs
 from .mapping import MapJob, gaps_path
+from .series_folder import FILES, WORKING, require_no_foreign_files
 from .series_maps import (
     LOOKAHEAD,
     Finisher,
     Step,
     confidence_path,
-    fingerprint,
     marks_path,
-    stored_tag,
 )
-from .series_summary import FILES, summarise
+from .series_summary import summarise
 from .timeline import Dated
-
-WORKING = "working"
 
 
 @dataclass
@@ -67,26 +66,32 @@ class SeriesJob(Job):
         feedback, skipped = context.feedback, list[str]()
         method = methods.create(self.method, **self.options)
         coarse = timeline.dated(
-            [*self.coarse, *timeline.in_folder(self.coarse_folder)],
+            [*self.coarse, *timeline.in_folder(self.coarse_folder, feedback)],
             self.coarse_dates,
             "coarse rasters",
             feedback,
             skipped,
         )
         maps = timeline.dated(
-            [*self.maps, *timeline.in_folder(self.map_folder)],
+            [*self.maps, *timeline.in_folder(self.map_folder, feedback)],
             self.map_dates,
             "fine maps",
             feedback,
         )
-        images = timeline.dated(self.fine_images, [], "fine images", feedback)
-        masks = timeline.dated(self.masks, [], "masks", feedback)
+        images = timeline.dated(self.fine_images, None, "fine images", feedback)
+        masks = timeline.dated(self.masks, None, "masks", feedback)
         if not maps or len(coarse) + len(maps) < 2:
             raise InputError(
                 "A series needs at least one fine map, and a coarse raster or another map of a "
                 "second date."
             )
         check_inputs(method, True, bool(images))
+        used = [timeline.closest_within(item.date, masks) for item in coarse]
+        if unused := [item.source.name for item in masks if item not in used]:
+            feedback.warn(
+                f"The masks {listed(unused)} are not used, since each coarse date takes only the "
+                "mask of its own date. Check their dates."
+            )
         grid = _common_grid(maps, coarse, feedback)
         protected = files_of(*(item.source for item in (*coarse, *maps, *images, *masks)))
         plan = self._plan(coarse, maps)
@@ -95,6 +100,7 @@ class SeriesJob(Job):
         context.outputs.reserve(
             (*TIFF, *TABLES, *HTML), *(os.path.join(self.folder, name) for name in FILES.values())
         )
+        require_no_foreign_files(self.folder, [step for step, _ in plan])
         finisher = Finisher(
             grid,
             self._legend(maps, grid, feedback),
@@ -171,12 +177,15 @@ class SeriesJob(Job):
     def _legend(self, maps: list[Dated], grid: Grid, feedback: Feedback) -> Legend:
         codes: set[int] = set()
         entries: list[Entry] = []
+        legends = []
         for _, source in maps:
             fine_map = ClassMap(source, self.shared.ignore, feedback)
             found = fine_map.census(grid, maps[0].source.name)
             fine_map.warn_of_background(list(found))
             codes.update(found)
+            legends.append((source.name, Legend.of(found, fine_map.entries)))
             entries += [entry for entry in fine_map.entries if entry.code in found]
+        require_same_codes(legends)
         return limited_legend(codes, entries)
 
     def _inputs(
@@ -193,8 +202,11 @@ class SeriesJob(Job):
                     if min(maps, key=lambda m: abs(m.date.middle - i.date.middle)) is fine_map
                 ]
                 setattr(inputs, f"{role}_image", own[0].source if own else None)
-        own_masks = timeline.within(coarse.date, masks)
-        return replace(inputs, mask=own_masks[0].source) if own_masks else inputs
+        # A nearer map of less extent must not cut the date's result short.
+        if Raster(inputs.before or maps[0].source).grid != Raster(maps[0].source).grid:
+            inputs.frame = maps[0].source
+        own_mask = timeline.closest_within(coarse.date, masks)
+        return replace(inputs, mask=own_mask.source) if own_mask else inputs
 
     def _draft(self, step: Step, inputs: Inputs, stage: Stage, context: Context) -> None:
         path = os.path.join(self.folder, WORKING, f"draft_{step.date}.tif")
@@ -253,7 +265,7 @@ class SeriesJob(Job):
             OUTPUT=self.folder, LAYERS=[step.path for step in steps], SKIPPED=len(skipped)
         )
         # A map is shown until the next begins, and the last for as long as the one before it.
-        starts = [step.date.first for step in steps]
+        starts = [first for first, _ in spans_in_order([step.date for step in steps])]
         ends = [
             *starts[1:],
             max(steps[-1].date.last + timedelta(1), starts[-1] + (starts[-1] - starts[-2])),

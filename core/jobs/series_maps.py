@@ -2,34 +2,28 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import os
 import zlib
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..analysis import continuity
 from ..cells import NO_CLASS, Array, Window
 from ..dates import Date
-from ..errors import InputError
 from ..feedback import Feedback
 from ..legend import Legend
 from ..raster.classmap import ClassMap
 from ..raster.grid import Grid
 from ..raster.outputs import Outputs, sidecars
-from ..raster.reading import TAG, Raster, files_of
+from ..raster.reading import TAG, Raster, stored_tag
 from ..raster.resampling import Reader, nearest
 from ..raster.source import Source
 from ..raster.writing import MapWriter
-from .base import inputs_of, to_plain
-from .layers import in_whole_cells
+from .fingerprint import fingerprint
+from .layers import cell_offset, in_whole_cells
 from .mapping import GAP_LEGEND, gap_writer, gaps_path
 
-FORMAT = 1  # of the fingerprints, and of the files in the working folder
 LOOKAHEAD = 2  # later dates that may speak for a pixel, should the next be cloudy there too
 
 
@@ -42,28 +36,6 @@ class Step:
     stamp: str  # changes whenever the draft does
     given: bool = False  # whether the draft is the user's map, which is never altered
     path: str = ""  # of the finished map
-
-
-def fingerprint(*parts: Any) -> str:
-    """Changes with any part of these descriptions, and with any file that they read."""
-    files = sorted(set(files_of(*inputs_of(list(parts)))))
-    # GDAL rewrites a .aux.xml whenever QGIS computes statistics, which changes no pixel.
-    states = [
-        os.stat(path) for path in files if os.path.isfile(path) and not path.endswith(".aux.xml")
-    ]
-    described = [
-        FORMAT,
-        to_plain(list(parts)),
-        [(state.st_size, state.st_mtime_ns) for state in states],
-    ]
-    return hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode()).hexdigest()
-
-
-def stored_tag(path: str, name: str) -> str:
-    """Empty if the file is missing or damaged."""
-    with suppress(InputError):
-        return Raster(Source(path)).tag(name) if os.path.isfile(path) else ""
-    return ""
 
 
 def marks_path(step: Step) -> str:
@@ -86,11 +58,11 @@ class Finisher:
     def finish(self, steps: list[Step], position: int) -> None:
         """Writes a date's map unless it is up to date. The date before must be finished."""
         step = steps[position]
-        before = steps[position - 1] if position and not step.given else None
+        behind = [] if step.given else steps[max(position - 1 - LOOKAHEAD, 0) : position][::-1]
         ahead = [] if step.given else steps[position + 1 : position + 1 + LOOKAHEAD]
         depends = [
-            before and [str(before.date), stored_tag(before.path, "CHECKSUM")],
-            [(str(s.date), s.stamp) for s in ahead],
+            [stored_tag(before.path, "CHECKSUM") for before in behind[:1]],
+            [(str(s.date), s.stamp) for s in (*behind, *ahead)],
         ]
         stamp = fingerprint(
             step.stamp,
@@ -104,16 +76,13 @@ class Finisher:
             marks_path(step)
         )
         if stored_tag(step.path, "FINGERPRINT") != stamp or lost_marks:
-            self._write(step, before, ahead, stamp)
+            self._write(step, behind, ahead, stamp)
 
-    def _write(self, step: Step, before: Step | None, ahead: list[Step], stamp: str) -> None:
+    def _write(self, step: Step, behind: list[Step], ahead: list[Step], stamp: str) -> None:
         own, seen = self._read(step.draft), self._seen(step)
-        earlier = self._read(Source(before.path) if before else None)
+        earlier = self._read(Source(behind[0].path) if behind else None)
         later = [self._seen(other) for other in ahead]
-        later_is_nearer = not before or any(
-            other.date.middle - step.date.middle < step.date.middle - before.date.middle
-            for other in ahead[:1]
-        )
+        sightings = [self._seen(other) for other in behind[:LOOKAHEAD]]
         draft, confidence = Raster(step.draft) if step.draft else None, self._confidence(step)
 
         def following(window: Window) -> Array:
@@ -121,6 +90,14 @@ class Finisher:
             for read in later:
                 labels = np.where(labels == NO_CLASS, read(window), labels)
             return labels
+
+        def days_away(others: list[Step], readers: list[Reader], window: Window) -> Array:
+            """To the nearest date that saw each pixel. One beyond the readers counts as seeing."""
+            gaps = [abs(other.date.middle - step.date.middle) for other in others] + [np.inf]
+            days = np.full(window.shape, gaps[len(readers)], np.float32)
+            for gap, read in reversed(list(zip(gaps, readers))):
+                days[read(window) != NO_CLASS] = gap
+            return days
 
         def steady(window: Window) -> Array:
             gain = continuity.LEAST_GAIN[draft.tag("INPUT_KIND")] if draft else 0
@@ -141,6 +118,9 @@ class Finisher:
                 self.feedback.check()
                 labels, unseen = mended(strip), seen(strip) == NO_CLASS
                 if unseen.any() and not step.given:
+                    later_is_nearer = days_away(ahead, later, strip) < days_away(
+                        behind, sightings, strip
+                    )
                     labels = continuity.filled(
                         labels, unseen, earlier(strip), following(strip), later_is_nearer
                     )
@@ -157,6 +137,9 @@ class Finisher:
             writer.metadata.update(
                 {TAG + name: draft.tag(name) for name in kept if draft and draft.tag(name)}
             )
+            if draft and draft.tag("SCALE"):
+                cell = int(draft.tag("SCALE"))
+                outputs.record(scale=cell, cell_offset=cell_offset(draft, self.grid, cell))
             outputs.record(
                 role="series",
                 date=str(step.date),

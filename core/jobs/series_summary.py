@@ -13,26 +13,23 @@ from ..analysis.continuity import History
 from ..analysis.series_report import SeriesAreas
 from ..analysis.tally import Tally
 from ..cells import NO_CLASS
+from ..dates import spans_in_order
 from ..errors import listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend, hex_colour
 from ..raster.areas import PixelAreas
 from ..raster.classmap import ClassMap
 from ..raster.grid import Grid
+from ..raster.reading import stored_tag
 from ..raster.source import Source
 from ..raster.styles import class_style
 from ..raster.tables import write_table
 from ..raster.writing import ChangeWriter, RasterWriter
 from .base import Context, Outcome
-from .series_maps import Step, stored_tag
+from .series_folder import FILES
+from .series_maps import Step
 
-FILES = {
-    "FIRST_CHANGE": "first_change_date.tif",
-    "FIRST_CHANGE_KIND": "first_change_kind.tif",
-    "CHANGE_COUNT": "change_count.tif",
-    "TABLE": "areas.csv",
-    "REPORT": "report.html",
-}
+_WHOLE = 0.995  # outlines of different years seldom agree to the pixel
 
 
 def summarise(
@@ -43,7 +40,8 @@ def summarise(
     outputs.record(role="series", method="series")
     # A year where every date is one; otherwise year, month and day as one number.
     form = "%Y" if all(len(str(step.date)) == 4 for step in steps) else "%Y%m%d"
-    stamps = np.array([0, *(int(step.date.last.strftime(form)) for step in steps[1:])], np.int32)
+    spans = spans_in_order([step.date for step in steps])
+    stamps = np.array([0, *(int(last.strftime(form)) for _, last in spans[1:])], np.int32)
     when = RasterWriter(outputs, paths["FIRST_CHANGE"], grid, np.int32, -1)
     kind = ChangeWriter(outputs, paths["FIRST_CHANGE_KIND"], grid, legend)
     count = RasterWriter(outputs, paths["CHANGE_COUNT"], grid, np.int16, -1)
@@ -82,6 +80,16 @@ def summarise(
         legend, *(total.matrix(0, 1, classes, by_area) for by_area in (False, True))
     )
     origins = [_origin(step, int(counts.sum())) for step, counts in zip(steps, pixels)]
+    covered = pixels.sum(axis=1) / max(transitions.pixels.sum(), 1)
+    partial = np.flatnonzero(covered < _WHOLE)
+    for position in partial.tolist():
+        origins[position] += f"; covers {covered[position]:.1%} of the area"
+    if partial.size:
+        feedback.warn(
+            f"The maps of {listed(str(steps[position].date) for position in partial)} cover as "
+            f"little as {covered.min():.1%} of the area. Their class areas are smaller for that "
+            "reason, not through change."
+        )
     areas = SeriesAreas([step.date for step in steps], origins, pixels, area, changed, transitions)
     write_table(outputs, paths["TABLE"], areas.table())
     outputs.write(

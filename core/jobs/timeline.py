@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..dates import Date, date_in_name, parse_date
 from ..errors import InputError, listed
 from ..feedback import Feedback
-from ..raster.reading import Raster
+from ..raster.reading import Raster, stored_tag
 from ..raster.source import Source
 
 _ENDINGS = (".tif", ".tiff", ".vrt", ".img", ".hdf", ".h5", ".nc", ".asc", ".dat", ".bsq", ".jp2")
@@ -21,23 +21,34 @@ class Dated(NamedTuple):
     source: Source
 
 
-def in_folder(folder: str) -> list[Source]:
+def in_folder(folder: str, feedback: Feedback) -> list[Source]:
     if not folder:
         return []
     if not os.path.isdir(folder):
         raise InputError(f"'{folder}' is not a folder. Choose the one that holds the rasters.")
     names = sorted(name for name in os.listdir(folder) if name.lower().endswith(_ENDINGS))
-    return [Source(os.path.join(folder, name)) for name in names if not name.startswith(".")]
+    paths = [os.path.join(folder, name) for name in names if not name.startswith(".")]
+    results = [path for path in paths if stored_tag(path, "ROLE") == "series"]
+    if results:
+        feedback.info(
+            f"{listed(map(os.path.basename, results), 5)} in '{folder}' came from a series, and "
+            "are left out. To use one, choose it as a layer."
+        )
+    return [Source(path) for path in paths if path not in results]
 
 
 def dated(
     sources: Sequence[Source],
-    typed: Sequence[str],
+    typed: Sequence[str] | None,
     what: str,
     feedback: Feedback,
     skipped: list[str] | None = None,
 ) -> list[Dated]:
-    """In order of date, with stacks split up. Unreadable files go to `skipped`, if it is given."""
+    """In order of date, with stacks split up. Unreadable files go to `skipped`, if it is given.
+
+    `typed` is None where the dialog has no field for the dates.
+    """
+    or_list = "" if typed is None else f", or list the dates of the {what} under Advanced"
     found: list[Dated] = []
     for position, source in enumerate(sources):
         try:
@@ -48,18 +59,18 @@ def dated(
             skipped.append(source.name)
             feedback.warn(f"Skipped: {error}")
             continue
-        if len(typed) == len(sources):
+        if typed and len(typed) == len(sources):
             found.append(Dated(parse_date(typed[position], f"The date of '{source.name}'"), source))
         elif typed:
             found += _typed_stack(raster, typed, len(sources), what)
-        elif raster.tag("ROLE") != "series":  # our own results may lie in the same folder
-            found += _by_band(raster) or [Dated(_date_of(raster, what), source)]
+        else:
+            found += _by_band(raster) or [Dated(_date_of(raster, or_list), source)]
     found.sort(key=lambda item: item.date.middle)
     for one, other in zip(found, found[1:]):
         if one.date == other.date:
             raise InputError(
                 f"'{one.source.name}' and '{other.source.name}' are both of {one.date}. Leave one "
-                f"out, or list the dates of the {what} under Advanced."
+                f"out{or_list}."
             )
     if found:
         feedback.info(
@@ -69,12 +80,12 @@ def dated(
     return [Dated(when, replace(source, date=str(when))) for when, source in found]
 
 
-def _date_of(raster: Raster, what: str) -> Date:
+def _date_of(raster: Raster, or_list: str) -> Date:
     when = raster.stated_date()
     if when is None:
         raise InputError(
             f"'{raster.name}' has no date in its name or metadata. Put one in its name, such as "
-            f"2006 or 2006-07-10, or list the dates of the {what} under Advanced."
+            f"2006 or 2006-07-10{or_list}."
         )
     return when
 
@@ -122,3 +133,12 @@ def around(when: Date, items: Sequence[Dated]) -> tuple[Dated | None, Dated | No
 def within(when: Date, items: Sequence[Dated]) -> list[Dated]:
     """The items whose span of days meets this one."""
     return [item for item in items if item.date.first <= when.last and when.first <= item.date.last]
+
+
+def closest_within(when: Date, items: Sequence[Dated]) -> Dated | None:
+    """Of the items that meet this span, the one most like it: a day's own before its year's."""
+    return min(
+        within(when, items),
+        key=lambda item: abs(item.date.first - when.first) + abs(item.date.last - when.last),
+        default=None,
+    )

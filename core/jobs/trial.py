@@ -9,10 +9,10 @@ import numpy as np
 
 from ..analysis.accuracy import Assessment, is_changed
 from ..analysis.tally import Tally
-from ..cells import NO_CLASS, Array, Window
-from ..errors import InputError, no_usable_cells
+from ..cells import NO_CLASS, Array, Window, to_fine
+from ..errors import InputError, listed, no_usable_cells
 from ..feedback import Feedback
-from ..legend import Legend
+from ..legend import Legend, require_same_codes
 from ..methods.calibration import calibrate, known_cells
 from ..methods.pipeline import Plan, Strip, work_for
 from ..methods.scene import Scene, Survey
@@ -60,8 +60,8 @@ class Trial:
                 found.append((np.count_nonzero(varied & known), np.count_nonzero(known), cells))
         if not found:
             raise InputError(
-                f"The reference has no class over '{self.scene.name}'. Check that they cover one "
-                "area."
+                f"The reference has no class where '{self.scene.name}' has data. Check that they "
+                "cover one area, and the mask."
             )
         return [cells for *_, cells in sorted(found, key=lambda item: item[:2], reverse=True)]
 
@@ -86,7 +86,27 @@ def open_trial(inputs: Inputs, reference: Source | Features | None, context: Con
     if reference is None:
         return _held_out(survey, names, feedback)
     truth, legend = _reference(opened, reference, inputs.ignore, feedback)
-    return Trial(survey, truth, legend, f"Against '{reference.name or 'the reference'}'.", names)
+    basis = f"Against '{reference.name or 'the reference'}', where the coarse raster has data."
+    return Trial(survey, _where_observed(truth, opened.scene), legend, basis, names)
+
+
+def _where_observed(truth: Reader, scene: Scene) -> Reader:
+    """Single-date methods leave a gap empty, so no method may be judged there."""
+
+    def read(pixels: Window) -> Array:
+        scale = scene.scale
+        top, left = pixels.row // scale, pixels.col // scale
+        bottom, right = (
+            -(-(pixels.row + pixels.rows) // scale),
+            -(-(pixels.col + pixels.cols) // scale),
+        )
+        cells = Window(top, left, bottom - top, right - left)
+        gaps = to_fine(np.isnan(scene.coarse(cells)[..., 0]), scale)
+        return np.where(
+            gaps[pixels.relative_to(cells.scaled(scale)).slices], np.uint8(NO_CLASS), truth(pixels)
+        )
+
+    return read
 
 
 def _reference(
@@ -96,14 +116,22 @@ def _reference(
     if isinstance(reference, Source):
         truth = ClassMap(reference, ignore, feedback)
         codes = set(truth.census(grid, scene.name))
+        truth.warn_of_background(list(codes))
+        require_same_codes(
+            [(scene.name, scene.legend), (truth.name, Legend.of(codes, truth.entries))]
+        )
         every = limited_legend({*scene.legend.codes, *codes}, scene.legend.entries, truth.entries)
         read: Reader = truth.labels_on(grid, every)
     else:
         labelled = Labelled(reference, grid, scene.name, scene.legend.entries, feedback)
-        every = limited_legend(
-            {*scene.legend.codes, *labelled.codes} - set(ignore), scene.legend.entries
-        )
+        codes = set(labelled.codes) - set(ignore)
+        every = limited_legend({*scene.legend.codes, *codes}, scene.legend.entries)
         read = Burner(labelled, every)
+    if codes.isdisjoint(scene.legend.codes):
+        raise InputError(
+            f"The reference holds the classes {listed(sorted(codes))}, but the inputs hold "
+            f"{listed(scene.legend.codes)}. Recode it, so that they use one legend."
+        )
     # The methods' labels must keep their meaning, so classes that they lack go to the end.
     order = np.argsort([code not in scene.legend.codes for code in every.codes], kind="stable")
     relabel = np.full(256, NO_CLASS, np.uint8)

@@ -50,6 +50,11 @@ class TuneJob(Job):
         outputs.reserve(HTML, self.report)
         trial = open_trial(self.inputs, self.reference, context)
         scene = trial.scene
+        if method.needs_map and not self.reference and not trial.others:
+            raise InputError(
+                f"Without a reference, your only fine map is held out, but {method.title} needs "
+                "one. Choose a reference, or a second fine map."
+            )
         pieces = trial.telling(scene.cells.tiles(max(_PIECE // scene.scale, 4)))
         if len(pieces) > _MOST_PIECES:
             feedback.info(

@@ -13,7 +13,7 @@ from ..cells import MAX_CLASSES, NO_CLASS, Array, Window, recode, runs
 from ..dates import date_in_name, parse_date
 from ..errors import InputError, listed
 from ..feedback import Feedback
-from ..legend import Entry, Legend
+from ..legend import Entry, Legend, require_same_codes
 from .grid import Grid
 from .legends import stored_entries
 from .reading import Raster
@@ -163,10 +163,13 @@ def joint_legend(maps: Sequence[ClassMap], area: Grid, area_name: str = "") -> L
         found = fine_map.census(area, area_name or maps[0].name)
         fine_map.warn_of_background(list(found))
         codes.update(found)
+    require_same_codes((fine_map.name, Legend.of(codes, fine_map.entries)) for fine_map in maps)
     return limited_legend(codes, *(fine_map.entries for fine_map in maps))
 
 
 def limited_legend(codes: set[int], *sources: Sequence[Entry]) -> Legend:
+    if not codes:
+        raise InputError("Every class is among the codes to ignore (IGNORE). List fewer of them.")
     if len(codes) > MAX_CLASSES:
         raise InputError(
             f"The inputs hold {len(codes)} classes together; the limit is {MAX_CLASSES}. "

@@ -19,13 +19,16 @@ from .resampling import Reader, averaged, nearest, shared_window
 from .source import Source
 
 _SAMPLES = 9  # points along a cell's side when it is averaged from another grid
+_FILLS = (-9999, -28672, -32768, 32767, 65535)
 
 
 class Stack:
     """The bands of several rasters, side by side on the first one's grid."""
 
-    def __init__(self, sources: Sequence[Source]):
+    def __init__(self, sources: Sequence[Source], ignore: Sequence[int] = ()):
+        """A pixel is empty if every band holds one usual fill value, or one code of `ignore`."""
         self.name = sources[0].name
+        self.chosen = sources[0].bands if len(sources) == 1 else []
         parts = []
         for source in sources:
             found = expand(source)
@@ -48,6 +51,14 @@ class Stack:
             for raster in self.rasters
             for text in raster.descriptions
         ]
+        # Small numbers are ordinary values in one band, and in two that sum to a unit.
+        low, high = {1: (0, 255), 2: (0, 254)}.get(len(self.bands), (0, 0))
+        self._fills = [fill for fill in (*_FILLS, 255, *ignore) if not low <= fill <= high]
+        self._scales = np.array([band.GetScale() or 1 for band in self.bands], np.float32)
+        self._offsets = np.array([band.GetOffset() or 0 for band in self.bands], np.float32)
+        # A scale that all bands share changes no map, and MODIS states it upside down.
+        self._is_packed = bool(self._offsets.any() or np.ptp(self._scales))
+        self.unapplied_scale = 1.0 if self._is_packed else self.bands[0].GetScale() or 1.0
         self._readers: list[Reader] = [self.rasters[0].read]
         for raster in self.rasters[1:]:
             shared_window(self.name, self.grid, raster.name, raster.grid)
@@ -60,17 +71,27 @@ class Stack:
 
     def read(self, window: Window) -> Array:
         """(rows, cols, bands), with NaN for no-data."""
-        parts = [read(window) for read in self._readers]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+        return self._unpacked(self._stored(window))
 
     def read_image(self, window: Window) -> Array:
         """As `read`, but a pixel that lacks one band, or is zero in all, lacks them all."""
-        values = self.read(window)
+        values = self._stored(window)
         unusable = np.isnan(values).any(axis=2)
         if values.shape[2] > 1:
             unusable |= ~values.any(axis=2)
         values[unusable] = np.nan
+        return self._unpacked(values)
+
+    def _stored(self, window: Window) -> Array:
+        parts = [read(window) for read in self._readers]
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+        suspect = np.isin(values[..., 0], self._fills)
+        if suspect.any():
+            values[suspect & (values == values[..., :1]).all(axis=2)] = np.nan
         return values
+
+    def _unpacked(self, values: Array) -> Array:
+        return values * self._scales + self._offsets if self._is_packed else values
 
     def sample(self, area: Grid, area_name: str) -> Array:
         """(pixels, bands): pixels with data, spread over the part that meets the area."""

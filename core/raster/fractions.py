@@ -1,4 +1,4 @@
-"""Tells fractions from an image, and finds the class and the unit of each fraction band."""
+"""Tells fractions from an image, and finds the class of each fraction band."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from ..feedback import Feedback
 from ..legend import Entry, Legend, code_named
 from .coarse import Stack
 from .resampling import Reader
+from .units import UNITS, flags_in, lone_unit, reported_flags, summed_unit
 
-_UNITS = (1, 100, 255, 1000, 10000)
 _EXTRA_BAND = re.compile(r"\b(rmse?|residuals?|errors?|shade|shadow)\b", re.I)
 _CODE_TAGS = ("CLASS_CODE", "CLASS", "CODE")
 
@@ -28,16 +28,17 @@ class FractionBands:
     unit: float
     binary: bool = False
     assumed: bool = False  # whether the codes rest on the order of the bands alone
+    flags: Sequence[float] = ()
 
     def reader(self, stack: Stack, legend: Legend) -> Reader:
         """Fractions in the legend's order that sum to one, or NaN. Other classes are dropped."""
         label_of = {code: label for label, code in enumerate(legend.codes)}
 
         def read(window: Window) -> Array:
-            values = stack.read(window) / np.float32(self.unit)
+            stored = stack.read(window)
+            values = stored / np.float32(self.unit)
             if self.binary:
-                # Per cent products flag water or cloud with values past 100.
-                values[(values > 1.5) | (values < -0.5)] = np.nan
+                values[np.isin(stored, self.flags) | (values > 1.5) | (values < -0.5)] = np.nan
                 values = np.concatenate([values, 1 - values], axis=2)
             values = values[..., : len(self.codes)]
             gaps = np.isnan(values).any(axis=2)
@@ -69,6 +70,21 @@ def proper(read: Reader) -> Reader:
     return clipped
 
 
+def averageable(stack: Stack, sample: Array, feedback: Feedback) -> Reader:
+    """The values of an image or of fractions, in their own units, with NaN in every gap."""
+    if not holds_fractions(stack, sample, stack.entries, 0):
+        return stack.read_image
+    flags = reported_flags(stack, sample, feedback)
+
+    def read(window: Window) -> Array:
+        values = stack.read(window)
+        values[np.isin(values, flags)] = np.nan
+        # Zeros that are declared as no-data must still be averaged as zeros.
+        return np.where(np.isnan(values).all(axis=2, keepdims=True), values, np.nan_to_num(values))
+
+    return read
+
+
 def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes: int) -> bool:
     """Judged by metadata where that is plain, otherwise by the values.
 
@@ -77,36 +93,19 @@ def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes
     if all(band.GetMetadataItem("CLASS_CODE") for band in stack.bands):
         return True
     if sample.shape[1] == 1:
-        low, high = np.percentile(sample, [0.5, 99.5])
+        low, high = np.percentile(sample[~np.isin(sample, flags_in(sample))], [0.5, 99.5])
         named = _stated_codes(stack, known)[0] is not None
         spans_a_unit = any(
-            -0.1 * unit <= low <= 0.3 * unit and 0.9 <= high / unit <= 1.1 for unit in _UNITS
+            -0.1 * unit <= low <= 0.3 * unit and 0.9 <= high / unit <= 1.1
+            for unit in (*UNITS, 1 / stack.unapplied_scale)
         )
         return classes in (0, 1, 2) and (named or spans_a_unit)
     return _misfit(sample) < 0.25 or (sample.shape[1] > 2 and _misfit(sample[:, :-1]) < 0.25)
 
 
-def _unit(sample: Array) -> float:
-    values = np.nan_to_num(sample)
-    if values.shape[1] == 1:
-        high = np.percentile(values, 90)
-        return next((u for u in _UNITS if u != 1000 and max(high, _top(values)) <= 1.2 * u), 10000)
-    totals = values.sum(axis=1)
-    typical = float(np.median(totals[totals > 0])) if (totals > 0).any() else 1.0
-    return min(_UNITS, key=lambda unit: abs(np.log(typical / unit)))
-
-
-def _top(values: Array) -> float:
-    """The largest value, leaving out flags that stand alone above a clean 100 per cent."""
-    above = np.unique(values[values > 100])
-    return (
-        100.0 if 0 < len(above) <= 3 and (values == 100).any() and above[0] >= 200 else values.max()
-    )
-
-
 def _misfit(sample: Array) -> float:
     """How far the pixels are from summing to a unit; infinite if they look like spectra."""
-    values = np.nan_to_num(sample) / _unit(sample)
+    values = np.nan_to_num(sample) / summed_unit(sample)
     values = values[values.any(axis=1)]
     if not len(values):
         return np.inf
@@ -153,9 +152,9 @@ def match_bands(
         if extra:
             feedback.info(f"The last band of '{stack.name}' is residual or shade, and is left out.")
             count -= 1
-    unit = _unit(sample[:, :count])
+    unit = lone_unit(stack, sample, feedback) if count == 1 else summed_unit(sample[:, :count])
     if unit != 1:
-        feedback.info(f"The fractions of '{stack.name}' run from 0 to {unit}.")
+        feedback.info(f"The fractions of '{stack.name}' run from 0 to {unit:g}.")
 
     assumed = False
     codes = [code for code in stated[:count] if code is not None]
@@ -169,7 +168,8 @@ def match_bands(
     if count == 1 and len(codes) in (1, 2):
         rest = [code for code in map_codes or [0, 1] if code != codes[0]][: 3 if mapped else 1]
         if len(codes) == 2 or len(rest) == 1:
-            return FractionBands([*codes, *rest][:2], unit, binary=True, assumed=assumed)
+            flags = reported_flags(stack, sample[:, :1], feedback)
+            return FractionBands([*codes, *rest][:2], unit, True, assumed, flags)
         if not rest:
             return FractionBands(codes, unit)
         codes = []

@@ -27,6 +27,7 @@ class Library:
     name: str
     entries: list[Entry]  # the class of each spectrum
     spectra: Array
+    has_codes: bool = True  # otherwise the classes go by name alone
 
     def means(self, legend: Legend) -> Array:
         """One spectrum for each class of the legend; NaN for a class without a row."""
@@ -36,27 +37,35 @@ class Library:
             [self.spectra[codes == c].mean(axis=0) if c in codes else absent for c in legend.codes]
         )
 
-    def table(self, band_names: Sequence[str]) -> Table:
+    def table(self, columns: Sequence[str]) -> Table:
+        first = 0 if self.has_codes else 1
         rows = [
-            [entry.code, entry.name, *spectrum]
+            [entry.code, entry.name, *spectrum][first:]
             for entry, spectrum in zip(self.entries, self.spectra)
         ]
-        return Table(["code", "name", *column_names(band_names)], rows)
+        return Table(["code", "name", *columns][first:], rows)
 
 
-def column_names(band_names: Sequence[str]) -> list[str]:
+def column_names(band_names: Sequence[str], chosen: Sequence[int] = ()) -> list[str]:
     """The bands' own names if they can serve as distinct column names, else their numbers."""
     names = [name.strip() for name in band_names]
     reserved = any(re.fullmatch(f"{_CODE}|{_NAME}|{_OTHER}|", name, re.I) for name in names)
     if reserved or len({name.casefold() for name in names}) < len(names):
-        return [f"band_{number}" for number in range(1, len(names) + 1)]
+        return [f"band_{number}" for number in chosen or range(1, len(names) + 1)]
     return names
 
 
 def read_library(
-    path: str, known: Sequence[Entry], band_names: Sequence[str] | None, image: str = ""
+    path: str,
+    known: Sequence[Entry],
+    band_names: Sequence[str] | None,
+    image: str = "",
+    chosen: Sequence[int] = (),
 ) -> Library:
-    """`known` resolves class names. `band_names` are the image's, if there is one to match."""
+    """`known` resolves class names. `band_names` are the image's, if there is one to match.
+
+    `chosen` are the numbers of those bands, if the user picked them from more.
+    """
     name = os.path.basename(path)
     rows, separator = read_rows(path)
     rows = [
@@ -81,7 +90,7 @@ def read_library(
         code_column = used[0]
     name_column = next((c for c in labels if is_text(c)), None)
     bands = [c for c in used if c not in labels and c != code_column]
-    bands = _in_image_order(name, bands, header, band_names, image)
+    bands = _in_image_order(name, bands, header, band_names, image, chosen)
 
     decimal = _decimal_mark(name, [(line, row[c]) for line, row in data for c in bands], separator)
     spectra = np.array(
@@ -140,12 +149,18 @@ def _header_and_data(
 
 
 def _in_image_order(
-    name: str, bands: list[int], header: list[str], band_names: Sequence[str] | None, image: str
+    name: str,
+    bands: list[int],
+    header: list[str],
+    band_names: Sequence[str] | None,
+    image: str,
+    chosen: Sequence[int],
 ) -> list[int]:
     titles = [header[column].casefold() for column in bands]
     if band_names is not None:
-        for wanted in (column_names(band_names), column_names([""] * len(band_names))):
-            complete = len(bands) == len(wanted) or wanted == list(band_names)
+        for names in (band_names, [""] * len(band_names)):
+            wanted = column_names(names, chosen)
+            complete = len(bands) == len(wanted) or wanted == list(band_names) or chosen
             if complete and all(titles.count(title.casefold()) == 1 for title in wanted):
                 return [bands[titles.index(title.casefold())] for title in wanted]
     if not bands or (band_names is not None and len(bands) != len(band_names)):

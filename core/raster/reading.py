@@ -16,7 +16,7 @@ from ..dates import Date, date_in_name, parse_date
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from .grid import Grid
-from .guard import guarded
+from .guard import guarded, quiet
 from .source import Features, Source
 
 TAG = "SUBPIXEL_"  # the prefix of the metadata that we write
@@ -36,8 +36,17 @@ def open_dataset(source: Source) -> gdal.Dataset:
         r"(https?|ftp|wms|wmts|wcs):|/vsi(curl|s3|gs|az)|<GDAL_WM|.*\burl=", source.uri, re.I
     ):
         raise web_layer(source.name)
-    with guarded(f"'{source.name}' cannot be opened as a raster", _DAMAGED):
-        dataset = gdal.OpenEx(source.uri, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    try:
+        with guarded(f"'{source.name}' cannot be opened as a raster", _DAMAGED):
+            dataset = gdal.OpenEx(source.uri, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    except InputError:
+        with quiet(), suppress(RuntimeError):
+            if gdal.OpenEx(source.uri.split("|")[0], gdal.OF_VECTOR):
+                raise InputError(
+                    f"'{source.name}' is a vector layer, but a raster is needed. Turn polygons "
+                    "into a map with 'Align to a fine map'."
+                ) from None
+        raise
     return dataset
 
 
@@ -77,8 +86,7 @@ class Raster:
         if not dataset.RasterCount:
             self.dataset = dataset = open_dataset(expand(source)[0])
         every = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
-        # GDAL calls the fourth of four byte bands alpha even where it holds data.
-        alpha = every[-1] if len(every) > 1 and _is_alpha(every[-1]) else None
+        alpha = every[-1] if len(every) > 1 and _ends_in_alpha(every) else None
         self.alpha, usable = alpha, every[:-1] if alpha else every
         missing = [number for number in source.bands if not 1 <= number <= len(usable)]
         if missing:
@@ -126,27 +134,25 @@ class Raster:
         found = (
             ~(np.abs(values) < 1e38) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
         )
-        declared = self.bands[index].GetNoDataValue()
-        if declared is not None and abs(declared) < 1e38:
+        declared, number = self.bands[index].GetNoDataValue(), self.bands[index].GetBand()
+        if declared is not None and abs(declared) < 1e38 and number not in self.source.all_data:
             found |= values == (
                 values.dtype.type(declared) if values.dtype.kind == "f" else declared
             )
-        for low, high in self.source.no_data:
-            found |= (values >= low) & (values <= high)
+        for low, high, *only in self.source.no_data:
+            if not only or number in only:
+                found |= (values >= low) & (values <= high)
         return found
 
     def read(self, window: Window) -> Array:
-        """The window as float32 (rows, cols, bands), with NaN for no-data."""
+        """The stored values as float32 (rows, cols, bands), with NaN for no-data."""
         result = np.empty((len(self.bands), *window.shape), np.float32)
-        for index, band in enumerate(self.bands):
+        for index in range(len(self.bands)):
             values, hidden = self.read_band(index, window)
             missing = self.is_no_data(index, values)
             with np.errstate(over="ignore"):
                 result[index] = values
             result[index][missing if hidden is None else missing | hidden] = np.nan
-            # A lone scale changes no map, and MODIS states it upside down. An offset matters.
-            if band.GetOffset():
-                result[index] = result[index] * (band.GetScale() or 1) + band.GetOffset()
         return np.moveaxis(result, 0, -1)
 
     def stated_date(self) -> Date | None:
@@ -172,9 +178,24 @@ class Raster:
             return None
 
 
-def _is_alpha(band: gdal.Band) -> bool:
-    if band.GetColorInterpretation() != gdal.GCI_AlphaBand or band.GetDescription():
+def stored_tag(path: str, name: str) -> str:
+    """Empty if the file is missing or damaged."""
+    with suppress(InputError):
+        return Raster(Source(path)).tag(name) if os.path.isfile(path) else ""
+    return ""
+
+
+def _ends_in_alpha(bands: list[gdal.Band]) -> bool:
+    """GDAL calls the fourth of four byte bands alpha even where it holds data."""
+    last = bands[-1]
+    if last.GetColorInterpretation() != gdal.GCI_AlphaBand or last.GetDescription():
         return False
+    size = {"buf_xsize": min(last.XSize, 256), "buf_ysize": min(last.YSize, 256)}
     with guarded("An alpha band cannot be read", _DAMAGED):
-        seen = band.ReadAsArray(buf_xsize=min(band.XSize, 256), buf_ysize=min(band.YSize, 256))
-    return bool(np.isin(seen, (0, 255, 32767, 65535)).mean() > 0.98)
+        seen = np.array([band.ReadAsArray(**size) for band in bands])
+    shown = seen[-1] != 0
+    opaque = np.isin(seen[-1], (255, 32767, 65535))
+    # A pure pixel of a last class is 255 too, but then the other bands are empty.
+    return bool((opaque & seen[:-1].any(axis=0)).sum() > 0.5 * shown.sum()) or (
+        len(bands) != 4 and bool((opaque | ~shown).mean() > 0.98)
+    )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 
@@ -18,7 +19,8 @@ class Source:
     crs: str = ""  # WKT that overrides the file's
     date: str = ""
     classes: list[Any] = field(default_factory=list)  # (code, name, colour) from the style
-    no_data: list[Any] = field(default_factory=list)  # further (low, high) ranges
+    no_data: list[Any] = field(default_factory=list)  # further (low, high[, band]) ranges
+    all_data: list[int] = field(default_factory=list)  # bands whose declared no-data is wrong
 
     def __post_init__(self) -> None:
         self.uri = os.fspath(self.uri)
@@ -33,6 +35,10 @@ class Source:
         quoted = re.search(r'^\w+:.*"(.+)"', self.uri)
         return quoted[1] if quoted else self.uri
 
+    def without(self, values: Sequence[int]) -> Source:
+        """The raster with these values as no-data."""
+        return replace(self, no_data=[*self.no_data, *((value, value) for value in values)])
+
 
 @dataclass
 class Features:
@@ -43,3 +49,4 @@ class Features:
     layer: str = ""
     name: str = ""
     crs: str = ""
+    original: str = ""  # the layer's own file, where `path` may be a copy

@@ -38,7 +38,9 @@ class Labelled:
         grid_name: str,
         known: Sequence[Entry],
         feedback: Feedback,
+        may_number: bool = False,
     ):
+        """With `may_number`, class names that `known` lacks get new codes."""
         self.name, self.grid = features.name or features.path, grid
         with guarded(
             f"'{self.name}' cannot be opened as a vector layer", "Save it as a GeoPackage."
@@ -68,7 +70,8 @@ class Labelled:
             raise InputError(
                 f"No feature of '{self.name}' has a class in '{field}'. Choose another field."
             )
-        by_text = self._codes(sorted({text for _, text in pairs}), field, known)
+        by_text = self._codes(sorted({text for _, text in pairs}), field, known, may_number)
+        self.numbered = [entry for entry in by_text.values() if entry.name]
         self.codes = [by_text[text].code for _, text in pairs]
         self.entries = list(by_text.values())
         self.shapes, self.crs = [shape for shape, _ in pairs], crs
@@ -88,15 +91,21 @@ class Labelled:
             )
         return field
 
-    def _codes(self, texts: list[str], field: str, known: Sequence[Entry]) -> dict[str, Entry]:
+    def _codes(
+        self, texts: list[str], field: str, known: Sequence[Entry], may_number: bool
+    ) -> dict[str, Entry]:
         codes = [code_named(text, known) for text in texts]
-        if not any(code is not None for code in codes) and not known:
-            if any(text.replace(".", "").isdigit() for text in texts):
-                raise InputError(
-                    f"'{field}' of '{self.name}' holds values such as {texts[0]}, not class codes."
-                )
-            return {text: Entry(number, text) for number, text in enumerate(texts, 1)}
-        unknown = [text for text, code in zip(texts, codes) if code is None]
+        found = {text: Entry(code) for text, code in zip(texts, codes) if code is not None}
+        unknown = [text for text in texts if text not in found]
+        if any(text.replace(".", "").isdigit() for text in unknown):
+            raise InputError(
+                f"'{field}' of '{self.name}' holds values such as {unknown[0]}, not class codes. "
+                "Choose another field."
+            )
+        # A field that shares no name with the legend is more likely the wrong field.
+        if may_number and (found or not known):
+            last = max((entry.code for entry in (*known, *found.values())), default=0)
+            return found | {text: Entry(code, text) for code, text in enumerate(unknown, last + 1)}
         if unknown:
             names = (
                 listed(dict.fromkeys(entry.name for entry in known if entry.name))
@@ -106,7 +115,7 @@ class Labelled:
                 f"'{field}' of '{self.name}' holds {listed(unknown, 5)}, which are neither class "
                 f"codes nor names in the map's legend ({names}). Choose a field of class codes."
             )
-        return {text: Entry(code or 0) for text, code in zip(texts, codes)}
+        return found
 
     def points(self) -> tuple[Array, Array, Array]:
         """Row, column and class code of each point that lies on the grid."""

@@ -197,6 +197,8 @@ class ImageWriter(RasterWriter):
         if stack.entries:
             self.metadata[TAG + "LEGEND"] = json.dumps(stack.entries, ensure_ascii=False)
         for number, band in enumerate(stack.bands, 1):
+            if stack.unapplied_scale != 1:
+                self.dataset.GetRasterBand(number).SetScale(stack.unapplied_scale)
             for name, value in band.GetMetadata().items():
                 if name.upper() in ("CLASS_CODE", "CLASS", "CODE", "WAVELENGTH"):
                     self.dataset.GetRasterBand(number).SetMetadataItem(name, value)

@@ -5,7 +5,7 @@ import pytest
 from clean_scene import AFTER, BEFORE, CODES, FRACTIONS, IMAGE, NOW, same
 from osgeo import gdal
 from qgis.core import QgsRasterLayer, QgsRasterRange
-from support import read, tag
+from support import read, tag, tagged
 
 HOLE = np.hypot(*(np.indices(BEFORE.shape) - 20)) < 13
 
@@ -102,3 +102,31 @@ def test_a_single_date_method_leaves_a_gap_empty_and_a_stale_mask_goes(run, put,
     assert run("bicubic", **given)["GAPS"] == str(tmp_path / "map_gaps.tif")
     assert (run.pixels("psa", **given) == 255).sum() == 25
     assert not (tmp_path / "map_gaps.tif").exists()
+
+
+@pytest.mark.parametrize(
+    ("values", "fill", "offset", "ignore"),
+    [
+        (IMAGE + 1000, 0, -0.1, ""),
+        (IMAGE, -9999, 0, ""),
+        (IMAGE, -7, 0, "-7"),
+        ((FRACTIONS * 100).round(), 255, 0, ""),
+    ],
+)
+def test_undeclared_fill_in_the_coarse_raster_is_a_gap(run, put, values, fill, offset, ignore):
+    filled = values.astype("i2")
+    filled[:, :4] = fill
+    coarse = tagged(put("c", filled), 1e-4 if offset else 1, offset)
+    result = run("bicubic", INPUT=coarse, BEFORE=put("m", BEFORE), IGNORE=ignore)
+    assert same(read(result["GAPS"]) == 1, np.indices(BEFORE.shape)[0] < 20)
+    assert same(read(result["OUTPUT"])[:20], BEFORE[:20])
+
+
+def test_the_no_data_settings_of_qgis_hold_band_by_band(ragged, mapped, put):
+    layer = QgsRasterLayer(put("stack", np.array([AFTER, np.where(HOLE, 99, BEFORE)], "u1")), "map")
+    layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(3, 3)])
+    layer.dataProvider().setUserNoDataValue(2, [QgsRasterRange(99, 99)])
+    assert same(mapped(BEFORE=layer, BEFORE_BAND=2), ragged)
+    layer = QgsRasterLayer(put("wrong", BEFORE, no_data=15), "map")
+    layer.dataProvider().setUseSourceNoDataValue(1, False)
+    assert same(mapped(BEFORE=layer), mapped())

@@ -1,0 +1,57 @@
+"""Tells whether stored work was made from the same inputs and parameters."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..raster.grid import spatial_reference
+from ..raster.reading import Raster, files_of
+from ..raster.source import Source
+from .base import inputs_of
+
+FORMAT = 1  # of the fingerprints, and of the files in a series' working folder
+
+
+def fingerprint(*parts: Any) -> str:
+    """Changes with any part of these descriptions, and with any file that they read."""
+    inputs = list(inputs_of(list(parts)))
+    # GDAL rewrites a .aux.xml whenever QGIS computes statistics, so only its effect counts.
+    states = [
+        os.stat(path)
+        for path in sorted(set(files_of(*inputs)))
+        if os.path.isfile(path) and not path.endswith(".aux.xml")
+    ]
+    described = [
+        FORMAT,
+        _stated(parts),
+        [(state.st_size, state.st_mtime_ns) for state in states],
+        [_header(item) for item in inputs if isinstance(item, Source)],
+    ]
+    return hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _stated(item: Any) -> Any:
+    """Without empty fields, so that a later version may add some."""
+    if is_dataclass(item):
+        values = {member.name: getattr(item, member.name) for member in fields(item)}
+        return {name: _stated(value) for name, value in values.items() if value}
+    return [_stated(part) for part in item] if isinstance(item, (list, tuple)) else item
+
+
+def _header(source: Source) -> list[Any]:
+    with suppress(InputError):  # whoever reads it will say so
+        raster = Raster(source)
+        # The spelling of WKT changes with GDAL's version.
+        crs = raster.grid.crs and spatial_reference(raster.grid.crs).GetName()
+        bands = [
+            (band.GetNoDataValue(), band.GetScale() or 1.0, band.GetOffset() or 0.0, name)
+            for band, name in zip(raster.bands, raster.descriptions)
+        ]
+        return [raster.grid.transform, crs, bands]
+    return []
