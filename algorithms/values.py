@@ -19,7 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 
-from ..core.errors import InputError
+from ..core.errors import InputError, overwrites_an_input
 from ..core.jobs import Features, Source
 from .layers import raster_source, vector_source
 
@@ -181,9 +181,7 @@ class Values:
         for item in (item for items in self._layers.values() for item in items):
             with suppress(OSError):
                 if path and isinstance(item, Features) and os.path.samefile(path, item.original):
-                    raise InputError(
-                        f"The output '{path}' would overwrite an input. Choose another name."
-                    )
+                    raise overwrites_an_input(path)
         return path or None
 
 

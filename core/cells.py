@@ -46,6 +46,12 @@ class Window(NamedTuple):
     def scaled(self, scale: int) -> Window:
         return Window(self.row * scale, self.col * scale, self.rows * scale, self.cols * scale)
 
+    def cells(self, scale: int) -> Window:
+        """The cells that these pixels touch."""
+        top, left = self.row // scale, self.col // scale
+        bottom, right = -(-(self.row + self.rows) // scale), -(-(self.col + self.cols) // scale)
+        return Window(top, left, bottom - top, right - left)
+
     def grown(self, by: int) -> Window:
         return Window(self.row - by, self.col - by, self.rows + 2 * by, self.cols + 2 * by)
 

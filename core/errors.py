@@ -24,6 +24,10 @@ def listed(values: Iterable[object], most: int = 20) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def overwrites_an_input(path: str) -> InputError:
+    return InputError(f"The output '{path}' would overwrite an input. Choose another name.")
+
+
 def no_usable_cells(name: str) -> NothingObserved:
     return NothingObserved(
         f"'{name}' has no usable pixel over the area to map: all are cloud, masked or no-data. "

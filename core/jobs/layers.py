@@ -93,9 +93,7 @@ def in_whole_cells(read: Reader, result: Raster, grid: Grid, scale: int) -> Read
     down, right = cell_offset(result, grid, scale)
 
     def any_window(window: Window) -> Array:
-        top, left = (window.row + down) % scale, (window.col + right) % scale
-        rows, cols = -(-(window.rows + top) // scale), -(-(window.cols + left) // scale)
-        whole = Window(window.row - top, window.col - left, rows * scale, cols * scale)
+        whole = window.moved(down, right).cells(scale).scaled(scale).moved(-down, -right)
         return read(whole)[window.relative_to(whole).slices]
 
     return any_window

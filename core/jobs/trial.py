@@ -94,17 +94,10 @@ def _where_observed(truth: Reader, scene: Scene) -> Reader:
     """Single-date methods leave a gap empty, so no method may be judged there."""
 
     def read(pixels: Window) -> Array:
-        scale = scene.scale
-        top, left = pixels.row // scale, pixels.col // scale
-        bottom, right = (
-            -(-(pixels.row + pixels.rows) // scale),
-            -(-(pixels.col + pixels.cols) // scale),
-        )
-        cells = Window(top, left, bottom - top, right - left)
-        gaps = to_fine(np.isnan(scene.coarse(cells)[..., 0]), scale)
-        return np.where(
-            gaps[pixels.relative_to(cells.scaled(scale)).slices], np.uint8(NO_CLASS), truth(pixels)
-        )
+        cells = pixels.cells(scene.scale)
+        gaps = to_fine(np.isnan(scene.coarse(cells)[..., 0]), scene.scale)
+        shown = pixels.relative_to(cells.scaled(scene.scale))
+        return np.where(gaps[shown.slices], np.uint8(NO_CLASS), truth(pixels))
 
     return read
 

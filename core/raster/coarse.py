@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cells import MAX_BANDS, Array, Window
+from ..cells import Array, Window
 from ..errors import InputError, listed, no_usable_cells
 from ..feedback import Feedback
 from ..legend import Entry
 from .alignment import Nesting
 from .grid import Grid
-from .reading import Raster, expand
+from .reading import Raster, expand, require_band_limit
 from .resampling import Reader, averaged, nearest, shared_window
 from .source import Source
 
@@ -40,11 +40,7 @@ class Stack:
         self.rasters = [Raster(part) for part in parts]
         self.grid = self.rasters[0].grid
         self.bands = [band for raster in self.rasters for band in raster.bands]
-        if len(self.bands) > MAX_BANDS:
-            raise InputError(
-                f"'{self.name}' has {len(self.bands)} bands; the limit is {MAX_BANDS}. "
-                "Choose a subset of them."
-            )
+        require_band_limit(self.name, len(self.bands))
         # A file that holds one class is often named after it.
         self.descriptions = [
             text or (raster.name if len(self.rasters) > 1 else "")

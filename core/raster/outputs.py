@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from types import TracebackType
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, overwrites_an_input
 from ..feedback import Feedback
 from ..version import VERSION
 from .guard import guarded
@@ -87,7 +87,7 @@ class Outputs:
         if not path.lower().endswith(endings):
             raise InputError(f"The output '{path}' must end in {' or '.join(endings)}. Rename it.")
         if _identity(path) in self._inputs:
-            raise InputError(f"The output '{path}' would overwrite an input. Choose another name.")
+            raise overwrites_an_input(path)
         if _identity(path) in self._reserved:
             raise InputError(f"Two outputs are both named '{path}'. Give each its own name.")
         if os.path.isdir(path):

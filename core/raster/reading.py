@@ -77,6 +77,13 @@ def expand(source: Source) -> list[Source]:
     return [replace(source, uri=uri) for uri in sorted(chosen)]
 
 
+def require_band_limit(name: str, count: int) -> None:
+    if count > MAX_BANDS:
+        raise InputError(
+            f"'{name}' has {count} bands; the limit is {MAX_BANDS}. Choose a subset of them."
+        )
+
+
 class Raster:
     """The chosen bands of one dataset. Not for use from two threads at once."""
 
@@ -94,11 +101,7 @@ class Raster:
                 f"'{self.name}' has no band {listed(missing)}. Choose from 1 to {len(usable)}."
             )
         self.bands = [usable[number - 1] for number in source.bands] or usable
-        if len(self.bands) > MAX_BANDS:
-            raise InputError(
-                f"'{self.name}' has {len(self.bands)} bands; the limit is {MAX_BANDS}. "
-                "Choose a subset of them."
-            )
+        require_band_limit(self.name, len(self.bands))
         if gdal.DataTypeIsComplex(self.bands[0].DataType):
             raise InputError(f"'{self.name}' holds complex numbers. Convert it to real ones.")
         transform = tuple(dataset.GetGeoTransform())
