@@ -58,11 +58,11 @@ class MappingAlgorithm(Algorithm):
     def parameters(self) -> list[Any]:
         method = methods.method_class(self.name())
         images = shared.fine_images() if method.reads_fine_images else []
-        essential = [
-            shared.coarse(),
-            *shared.fine_maps(),
-            *(images if method.needs_fine_image else p.advanced(*images)),
-        ]
+        if method.reads_support:
+            images = shared.support()
+        elif not method.needs_fine_image:
+            images = p.advanced(*images)
+        essential = [shared.coarse(), *shared.fine_maps(), *images]
         scale = p.advanced(shared.scale()) if method.needs_map else [shared.scale()]
         weights = []
         for item in fields(method):
@@ -104,6 +104,11 @@ class MappingAlgorithm(Algorithm):
                         True,
                         False,
                     )
+                ),
+                *p.figures(
+                    CHANGED_PERCENT=tr("Changed area, %"),
+                    CHANGED_LOW=tr("Changed area, low end of its 90% range"),
+                    CHANGED_HIGH=tr("Changed area, high end of its 90% range"),
                 ),
             ]
         tip = tr(

@@ -95,12 +95,20 @@ def flag(name: str, label: str, tip: str, default: bool = False) -> Any:
     return with_tip(QgsProcessingParameterBoolean(name, label, default), tip)
 
 
-def number(name: str, label: str, tip: str, default: float | None, low: float, high: float) -> Any:
+def number(
+    name: str,
+    label: str,
+    tip: str,
+    default: float | None,
+    low: float,
+    high: float,
+    optional: bool = False,
+) -> Any:
     """Whole if the default is, and optional without one."""
     kinds = QgsProcessingParameterNumber.Type
     kind = kinds.Double if isinstance(default, float) else kinds.Integer
     definition = QgsProcessingParameterNumber(
-        name, label, kind, default, default is None, low, high
+        name, label, kind, default, optional or default is None, low, high
     )
     if isinstance(default, float):
         definition.setMetadata({"widget_wrapper": {"decimals": 4}})
@@ -114,12 +122,13 @@ def choice(
     options: Mapping[str, str],
     several: list[str] | None = None,
     default: str = "",
+    optional: bool = False,
 ) -> Any:
     """`options` maps each key that the job knows to its label; saved models store positions."""
     keys = list(options)
     start = [keys.index(key) for key in several] if several else keys.index(default or keys[0])
     definition = QgsProcessingParameterEnum(
-        name, label, list(options.values()), bool(several), start
+        name, label, list(options.values()), bool(several), start, optional
     )
     definition.setMetadata({"keys": keys})
     return with_tip(definition, tip)

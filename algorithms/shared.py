@@ -55,6 +55,45 @@ def fine_images() -> list[Any]:
     ]
 
 
+def support() -> list[Any]:
+    """What automap can use besides the maps."""
+    tip = tr(
+        "The same product as the coarse image to map, from about that map's date. With the fine "
+        "image, it shows what has changed since, and how far the two sensors agree."
+    )
+    looks = {
+        "detect": tr("Detect, and if in doubt find less change"),
+        "same": tr("Yes: water, snow, green or burned, or one season"),
+        "different": tr("No: another season, or uncalibrated images"),
+    }
+    samples = tr(
+        "A few points or polygons whose class you know. They may have a class that no map has, "
+        "such as a burn or a flood."
+    )
+    before_image, after_image = fine_images()
+    return [
+        before_image,
+        p.raster("BEFORE_COARSE", tr("Earlier coarse image"), tip, True),
+        p.choice(
+            "CLASS_LOOK",
+            tr("Does each class look the same on all dates?"),
+            tr(
+                "If yes, ground that now looks like another class has become that class. If no, "
+                "what all fields of a kind do together is put down to the season. This needs a "
+                "fine image."
+            ),
+            looks,
+            optional=True,
+        ),
+        *p.advanced(
+            after_image,
+            p.raster("AFTER_COARSE", tr("Later coarse image"), tip, True),
+            p.vector("SAMPLES", tr("Samples known at the coarse date"), samples),
+            p.class_field("SAMPLES", tr("Class field of the samples"), may_be_raster=False),
+        ),
+    ]
+
+
 def scale(default: int | None = None) -> Any:
     label = tr("Scale") if default else tr("Scale (only without a fine map)")
     return p.number(
@@ -169,6 +208,16 @@ def seed() -> Any:
     )
 
 
+def real_looks() -> list[Any]:
+    """What makes real images hard, for the algorithms that invent some."""
+    fields = tr("How much fields of one class differ in brightness and colour. Try 0.1.")
+    season = tr("How far the classes fade towards the brightest one, from 0 to 1. Try 0.5.")
+    return [
+        p.number("FIELDS", tr("Differences between fields"), fields, 0.0, 0, 1, optional=True),
+        p.number("SEASON", tr("Season"), season, 0.0, 0, 1, optional=True),
+    ]
+
+
 def input_details() -> list[Any]:
     """Everything about the inputs of a mapping run that is rarely needed."""
     return p.advanced(
@@ -215,4 +264,8 @@ def read_inputs(values: Values) -> Inputs:
         values.integer("SCALE"),
         values.codes("IGNORE"),
         values.layer("MASK"),
+        before_coarse=values.layer("BEFORE_COARSE"),
+        after_coarse=values.layer("AFTER_COARSE"),
+        samples=values.layer("SAMPLES"),
+        class_look=next(iter(values.choices("CLASS_LOOK")), ""),
     )

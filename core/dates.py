@@ -75,6 +75,14 @@ def elapsed_share(before: Date | None, now: Date | None, after: Date | None) -> 
     return min(max((now.middle - before.middle) / (after.middle - before.middle), 0.0), 1.0)
 
 
+def season_gap(one: Date | None, other: Date | None) -> float | None:
+    """The days between two dates, whole years aside. None unless both are known to the month."""
+    if not (one and other) or any((when.last - when.first).days > 31 for when in (one, other)):
+        return None
+    days = abs(one.middle - other.middle) % 365.25
+    return min(days, 365.25 - days)
+
+
 def _day(year: str, month: str, day: str) -> Date | None:
     try:
         when = date(int(year), int(month), int(day))

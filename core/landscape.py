@@ -7,7 +7,7 @@ import numpy as np
 from .cells import Array
 from .legend import Entry, Legend
 
-FOREST, PASTURE, WATER, BUILT, CROPS = range(5)
+FOREST, PASTURE, WATER, BUILT, CROPS, BURNED = range(6)
 LEGEND = Legend(
     (
         Entry(1, "Forest", "#1f6b38"),
@@ -17,6 +17,7 @@ LEGEND = Legend(
         Entry(5, "Cropland", "#e3a93c"),
     )
 )
+WITH_BURN = Legend((*LEGEND.entries, Entry(6, "Burned", "#3d2b2b")))
 BANDS = ("blue", "green", "red", "nir", "swir1", "swir2")
 # Plausible surface reflectances, in the order of the legend.
 SPECTRA = np.array(
@@ -28,6 +29,7 @@ SPECTRA = np.array(
         [0.065, 0.105, 0.150, 0.240, 0.340, 0.215],
     ]
 )
+BURN_SPECTRUM = np.array([0.035, 0.042, 0.050, 0.090, 0.170, 0.200])
 
 
 class Landscape:

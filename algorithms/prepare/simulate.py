@@ -56,6 +56,16 @@ class Simulate(Algorithm):
                     0,
                     1,
                 ),
+                *shared.real_looks(),
+                p.number(
+                    "EVENT",
+                    tr("Share of the scene that an event darkens"),
+                    tr("One patch in the middle, which resembles no class, as a burn would."),
+                    0.0,
+                    0,
+                    0.4,
+                    optional=True,
+                ),
                 p.number(
                     "SHIFT_X", tr("Shift to the right, in fine pixels"), shift, 0.0, -256, 256
                 ),
@@ -91,4 +101,7 @@ class Simulate(Algorithm):
             right=values.number("SHIFT_X"),
             seed=values.integer("SEED"),
             ignore=values.codes("IGNORE"),
+            fields=values.number("FIELDS"),
+            season=values.number("SEASON"),
+            event=values.number("EVENT"),
         )

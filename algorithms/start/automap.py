@@ -14,7 +14,8 @@ class Automap(MappingAlgorithm):
         "sensor's blur and shift, the noise and the rates of change from your data."
     )
     advice = tr(
-        "Start here: there is nothing to tune. Give a map on either side of the coarse date if "
-        "you have both, and under Advanced the fine images from which they were made."
+        "Start here: there is nothing to tune. With one map, add the fine and the coarse image of "
+        "its date, and say whether the classes keep their look; without them, only large patches "
+        "of change are found. A map on the other side of the coarse date helps most."
     )
     paper = tr("This plugin's own method; the manual describes it.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import SampleJob
-from ...core.jobs.sampledata import LAYERS, MOST_PIXELS
+from ...core.jobs.sampledata import EVENTS, LAYERS, MOST_PIXELS
 from .. import parameters as p
 from .. import shared
 from ..base import Algorithm
@@ -29,6 +29,7 @@ class Sampledata(Algorithm):
 
     def parameters(self) -> list[Any]:
         fine_image = tr("What a fine sensor would see on that date.")
+        coarse = tr("What the coarse sensor would see on that date.")
         return [
             p.number(
                 "SIZE",
@@ -39,7 +40,14 @@ class Sampledata(Algorithm):
                 MOST_PIXELS,
             ),
             shared.scale(10),
-            *p.advanced(shared.seed()),
+            p.choice(
+                "EVENT",
+                tr("Event in 2018"),
+                tr("One large patch that neither map shows. No map has a class for a burn."),
+                dict(zip(EVENTS, (tr("None"), tr("A flood"), tr("A burn")))),
+                optional=True,
+            ),
+            *p.advanced(*shared.real_looks(), shared.seed()),
             p.raster_output("BEFORE", tr("Earlier map"), tr("The land cover of 2015."), True),
             p.raster_output("AFTER", tr("Later map"), tr("The land cover of 2021."), True),
             p.raster_output(
@@ -56,8 +64,13 @@ class Sampledata(Algorithm):
             ),
             p.raster_output("BEFORE_IMAGE", tr("Earlier fine image"), fine_image, True, False),
             p.raster_output("AFTER_IMAGE", tr("Later fine image"), fine_image, True, False),
+            p.raster_output("BEFORE_COARSE", tr("Earlier coarse image"), coarse, True, False),
+            p.raster_output("AFTER_COARSE", tr("Later coarse image"), coarse, True, False),
         ]
 
     def job(self, values: Values) -> SampleJob:
         paths = {name: path for name in LAYERS if (path := values.output(name))}
-        return SampleJob(paths, *map(values.integer, ("SIZE", "SCALE", "SEED")))
+        size, scale, seed = map(values.integer, ("SIZE", "SCALE", "SEED"))
+        fields, season = map(values.number, ("FIELDS", "SEASON"))
+        event = next(iter(values.choices("EVENT")), "none")
+        return SampleJob(paths, size, scale, seed, fields, season, event)

@@ -5,20 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..dates import Date, elapsed_share
+from ..dates import Date, elapsed_share, season_gap
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Legend, require_same_codes
-from ..methods.scene import Scene
+from ..methods.scene import Scene, checked_class_look
 from ..raster.alignment import Nesting, nest, subdivide
 from ..raster.classmap import ClassMap, limited_legend
 from ..raster.coarse import Stack, on_cells
 from ..raster.fractions import holds_fractions, match_bands, proper
 from ..raster.library import Library, read_library
 from ..raster.reading import Raster
-from ..raster.resampling import Reader, averaged, require_crs, shared_window
-from ..raster.source import Source
+from ..raster.resampling import require_crs
+from ..raster.source import Features, Source
 from .agreement import check_against_maps
+from .supporting import SampleLayer, coarse_image, fine_image
 
 KINDS = ("detect", "fractions", "image")
 _RARE = 0.01  # a class below this share of the maps may go without an endmember
@@ -40,14 +41,17 @@ class Inputs:
     ignore: list[int] = field(default_factory=list)
     mask: Source | None = None
     frame: Source | None = None  # gives the result's grid and area; by default the first map
+    before_coarse: Source | None = None
+    after_coarse: Source | None = None
+    samples: Features | None = None
+    class_look: str = ""  # one of CLASS_LOOKS; empty is "detect"
 
     def described(self) -> dict[str, Any]:
         """For an output's metadata."""
-        sources = {
-            name: getattr(self, name)
-            for name in ("before", "after", "before_image", "after_image", "mask")
-        }
-        found = {"coarse": [source.uri for source in self.coarse], "endmembers": self.endmembers}
+        roles = ("before", "after", "before_image", "after_image", "before_coarse", "after_coarse")
+        sources = {name: getattr(self, name) for name in (*roles, "mask")}
+        found: dict[str, Any] = {"coarse": [source.uri for source in self.coarse]}
+        found["endmembers"] = self.endmembers
         found.update({name: source.uri for name, source in sources.items() if source})
         found.update(
             {
@@ -56,9 +60,10 @@ class Inputs:
                 if s
             }
         )
-        return {
-            k: v for k, v in {**found, "classes": self.classes, "ignore": self.ignore}.items() if v
-        }
+        found.update(classes=self.classes, ignore=self.ignore, class_look=self.class_look)
+        if self.samples:
+            found["samples"] = self.samples.original or self.samples.path
+        return {name: value for name, value in found.items() if value}
 
 
 @dataclass
@@ -77,6 +82,7 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     """
     if inputs.kind not in KINDS:
         raise InputError(f"The kind of input is '{inputs.kind}'. Choose from {listed(KINDS)}.")
+    class_look = checked_class_look(inputs.class_look)
     stack = Stack(inputs.coarse, inputs.ignore)
     given = [source for source in (inputs.frame, inputs.before, inputs.after) if source]
     grids = [(source.name, Raster(source).grid) for source in given]
@@ -146,11 +152,16 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
         stated = set(bands.codes)
     for fine_map in maps:
         fine_map.warn_of_background(list(pixels))
+    known += library.entries if library else ()
+    sampled = inputs.samples and SampleLayer(
+        inputs.samples, nesting, known, inputs.ignore, feedback
+    )
     legend = limited_legend(
-        {*pixels, *stated} - set(inputs.ignore),
+        {*pixels, *stated, *(sampled.codes if sampled else ())} - set(inputs.ignore),
         named,
         stack.entries,
         library.entries if library else (),
+        sampled.entries if sampled else (),
     )
     legends = [(fine_map.name, fine_map.entries) for fine_map in maps]
     legends += [(library.name, library.entries)] if library else []
@@ -169,11 +180,20 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
         library.means(legend) if library else None,
         before.labels_on(nesting.fine, legend) if before else None,
         after.labels_on(nesting.fine, legend) if after else None,
-        _fine_image(inputs.before_image, nesting, stack.name, feedback),
-        _fine_image(inputs.after_image, nesting, stack.name, feedback),
+        fine_image(inputs.before_image, nesting, stack.name, feedback),
+        fine_image(inputs.after_image, nesting, stack.name, feedback),
         elapsed,
         nesting.shown,
         stack.name,
+        samples=sampled.on(legend) if sampled else None,
+        class_look=class_look,
+    )
+    scene.season_gaps = [
+        season_gap(dates[1], when) for when, given in zip(dates[::2], (before, after)) if given
+    ]
+    scene.before_coarse, scene.after_coarse = (
+        coarse_image(source, bool(fine_map), is_image, stack, nesting, inputs.ignore, feedback)
+        for source, fine_map in ((inputs.before_coarse, before), (inputs.after_coarse, after))
     )
     if bands and maps:
         check_against_maps(scene, bands, pixels, feedback)
@@ -198,20 +218,3 @@ def _require_spectra(library: Library, stated: set[int], pixels: dict[int, int])
             f"also hold {listed(lacking)}. Add a row for each, list it among the codes to ignore, "
             "or leave the table out to have the spectra estimated."
         )
-
-
-def _fine_image(
-    source: Source | None, nesting: Nesting, name: str, feedback: Feedback
-) -> Reader | None:
-    if source is None:
-        return None
-    stack = Stack([source])
-    shared_window(name, nesting.output, stack.name, stack.grid)
-    if nesting.fine.pixel_span(stack.grid) > max(nesting.scale / 2, 1.5):
-        raise InputError(
-            f"'{stack.name}' is about as coarse as '{name}', but is given as a fine image. "
-            "Choose an image with pixels like those of the fine maps."
-        )
-    if nesting.fine.offset_in(stack.grid.north_up()) is None:
-        feedback.info(f"'{stack.name}' lies on another grid, and is resampled to the map's.")
-    return averaged(stack.read_image, stack.grid, nesting.fine, 1)

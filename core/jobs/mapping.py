@@ -14,6 +14,7 @@ from ..errors import InputError, nothing_over_the_maps
 from ..legend import Entry, Legend
 from ..methods.pipeline import Plan, Strip, check_inputs, make_plan, map_strips
 from ..methods.scene import Survey
+from ..methods.tally import Tally
 from ..methods.tile import as_probability
 from ..raster.grid import Grid
 from ..raster.outputs import TIFF, Outputs, sidecars
@@ -21,6 +22,7 @@ from ..raster.reading import TAG, stored_tag
 from ..raster.styles import ramp_style
 from ..raster.writing import ChangeWriter, FractionWriter, MapWriter, RasterWriter
 from .base import Context, Job, Outcome
+from .estimates import state_areas
 from .inputs import Inputs, Opened, open_scene
 
 GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
@@ -82,7 +84,6 @@ class MapJob(Job):
             date=date,
             before_date=before_date,
             after_date=after_date,
-            estimates=plan.method.describe(plan.fitted) or None,
         )
         outputs.record(**self.tags)
         sink = _Sink(self, opened, context)
@@ -92,7 +93,16 @@ class MapJob(Job):
 
         title = plan.method.title
         span = (before_date, date) if scene.before else (date, after_date)
-        outcome = Outcome()
+        outcome, estimates = Outcome(), plan.method.describe(plan.fitted)
+        if sink.tally:
+            estimate = plan.method.estimate(plan.fitted, sink.tally)
+            change, areas = state_areas(estimate, sink.tally, opened, context.feedback)
+            estimates = [change, *estimates]
+            shares = dict(zip(scene.legend.codes, np.round(estimate.classes, 6).tolist()))
+            outputs.record(areas=areas, class_shares=shares)
+            low, changed, high = (100 * share for share in estimate.changed)
+            outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
+        outputs.record(estimates=estimates or None)
         outcome.add(
             "OUTPUT",
             self.output,
@@ -154,6 +164,7 @@ class _Sink:
             self.probabilities = FractionWriter(outputs, job.probabilities, grid, legend)
             self.probabilities.convert = as_probability
         self.rows = self.predicted = self.mapped = 0
+        self.tally: Tally | None = None
 
     def take(self, strip: Strip) -> None:
         self.map.append(strip.labels)
@@ -179,6 +190,8 @@ class _Sink:
             self.gaps = gap_writer(self.context.outputs, path, self.grid, self.rows)
         if self.gaps:
             self.gaps.append(np.where(strip.predicted, np.uint8(0), np.uint8(NO_CLASS)))
+        if strip.tally:
+            self.tally = self.tally + strip.tally if self.tally else strip.tally
         self.rows += len(strip.labels)
 
     def finish(self) -> None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
 
 from ..cells import Array
-from ..errors import InputError
-from ..landscape import BANDS, LEGEND, SPECTRA, Landscape
+from ..errors import InputError, listed
+from ..landscape import BANDS, BURN_SPECTRUM, BURNED, LEGEND, SPECTRA, WATER, WITH_BURN, Landscape
 from ..raster.alignment import require_scale
 from ..raster.grid import Grid, spatial_reference
 from ..raster.outputs import TIFF
@@ -14,7 +16,7 @@ from ..raster.reading import TAG
 from ..raster.styles import colour_style
 from ..raster.writing import FractionWriter, MapWriter, RasterWriter
 from ..spectra.sensor import Sensor
-from ..spectra.simulation import Simulation
+from ..spectra.simulation import Simulation, event_patch
 from .base import Context, Job, Outcome
 from .degrade import exact_fractions
 
@@ -27,7 +29,11 @@ LAYERS = {
     "IMAGE": ("Sample coarse image", 2018),
     "BEFORE_IMAGE": ("Sample fine image", 2015),
     "AFTER_IMAGE": ("Sample fine image", 2021),
+    "BEFORE_COARSE": ("Sample coarse image", 2015),
+    "AFTER_COARSE": ("Sample coarse image", 2021),
 }
+EVENTS = ("none", "flood", "burn")
+_EVENT_SHARE = 0.08
 MOST_PIXELS = 2400
 
 
@@ -39,6 +45,9 @@ class SampleJob(Job):
     size: int = 600
     scale: int = 10
     seed: int = 0
+    fields: float = 0.0  # as in `Simulation`
+    season: float = 0.0  # of 2018, against that of the maps
+    event: str = "none"  # in 2018 alone
 
     def work(self, context: Context) -> Outcome:
         outputs, scale = context.outputs, self.scale
@@ -48,10 +57,12 @@ class SampleJob(Job):
             raise InputError(
                 f"At scale {scale}, the size must be from {4 * scale} to {MOST_PIXELS} pixels."
             )
+        if self.event not in EVENTS:
+            raise InputError(f"The event is '{self.event}'. Choose from {listed(EVENTS)}.")
         outputs.reserve(TIFF, *self.paths.values())
-        outputs.record(
-            method="sampledata", parameters={"size": size, "scale": scale, "seed": self.seed}
-        )
+        settings = {**asdict(self), "size": size}
+        del settings["paths"]
+        outputs.record(method="sampledata", parameters=settings)
         fine = Grid(
             (500_010.0, 30.0, 0.0, 8_900_010.0, 0.0, -30.0),
             size,
@@ -63,20 +74,23 @@ class SampleJob(Job):
             context.feedback.check()
             context.feedback.progress(done / len(self.paths))
             title, year = LAYERS[name]
-            labels = landscape.at(0.25 + (year - 2015) / 12)
+            labels, legend = landscape.at(0.25 + (year - 2015) / 12), LEGEND
+            if year == 2018 and self.event != "none":
+                patch = event_patch(fine.window, labels.shape, _EVENT_SHARE)
+                if self.event == "flood":
+                    labels[patch] = WATER
+                else:
+                    labels[patch & (labels != WATER)], legend = BURNED, WITH_BURN
             writer: RasterWriter
             values: Array = labels
             if name == "FRACTIONS":
-                writer = FractionWriter(outputs, path, fine.coarser(scale), LEGEND)
-                values = exact_fractions(labels, scale, len(LEGEND))
-            elif name.endswith("IMAGE"):
-                sensor = Sensor(blur=0.35, down=-0.1, right=0.15)
-                simulation = Simulation(
-                    SPECTRA, scale, sensor, 0.006, 0.003, 0.06, self.seed * 10_000 + year
-                )
-                values = simulation.fine_image(labels)
-                grid = fine.coarser(scale) if name == "IMAGE" else fine
-                values = simulation.coarse_image(values) if name == "IMAGE" else values
+                writer = FractionWriter(outputs, path, fine.coarser(scale), legend)
+                values = exact_fractions(labels, scale, len(legend))
+            elif name.endswith(("IMAGE", "COARSE")):
+                simulation = self._simulation(year, len(legend))
+                values, grid = simulation.fine_image(labels), fine
+                if not name.endswith("_IMAGE"):
+                    values, grid = simulation.coarse_image(values), fine.coarser(scale)
                 writer = RasterWriter(
                     outputs,
                     path,
@@ -85,8 +99,21 @@ class SampleJob(Job):
                     style=colour_style((5, 4, 3), (0.4, 0.42, 0.25)),
                 )
             else:
-                writer = MapWriter(outputs, path, fine, LEGEND)
+                writer = MapWriter(outputs, path, fine, legend)
             writer.metadata[TAG + "DATE"] = str(year)
             writer.append(values)
             outcome.add(name, path, f"{title} {year}")
         return outcome
+
+    def _simulation(self, year: int, classes: int) -> Simulation:
+        return Simulation(
+            np.vstack([SPECTRA, BURN_SPECTRUM])[:classes],
+            self.scale,
+            Sensor(blur=0.35, down=-0.1, right=0.15),
+            noise=0.006,
+            coarse_noise=0.003,
+            variation=0.06,
+            seed=self.seed * 10_000 + year,
+            fields=self.fields,
+            season=self.season * (year == 2018),
+        )

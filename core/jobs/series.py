@@ -284,7 +284,7 @@ class _Terse(Stage):
     """Passes on a date's warnings, but not the routine notes that each date would repeat."""
 
     def info(self, text: str) -> None:
-        if not text.startswith(("Dates:", "Endmembers are", "Without all")):
+        if not text.startswith(("Dates:", "Endmembers are", "Without all", "Areas,")):
             super().info(text)
 
     def warn(self, text: str) -> None:

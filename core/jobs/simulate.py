@@ -15,9 +15,11 @@ from ..raster.outputs import TIFF
 from ..raster.source import Source
 from ..raster.writing import RasterWriter
 from ..spectra.sensor import Sensor
-from ..spectra.simulation import Simulation, invented_spectra
+from ..spectra.simulation import Simulation, event_patch, invented_spectra
 from .base import Context, Job, Outcome
 from .layers import in_pieces
+
+_DARKENED = 0.3
 
 
 @dataclass
@@ -37,6 +39,9 @@ class SimulateJob(Job):
     right: float = 0.0
     seed: int = 0
     ignore: list[int] = field(default_factory=list)
+    fields: float = 0.0
+    season: float = 0.0
+    event: float = 0.0  # the share of the scene that a burn or a flood darkens
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback, scale = context.outputs, context.feedback, self.scale
@@ -61,7 +66,15 @@ class SimulateJob(Job):
             )
         sensor = Sensor(self.blur, self.down / scale, self.right / scale)
         simulation = Simulation(
-            spectra, scale, sensor, self.noise, self.coarse_noise, self.variation, self.seed
+            spectra,
+            scale,
+            sensor,
+            self.noise,
+            self.coarse_noise,
+            self.variation,
+            self.seed,
+            self.fields,
+            self.season,
         )
         labels, names = fine_map.labels_on(cells.finer(scale), legend), [""] * spectra.shape[1]
         coarse = RasterWriter(outputs, self.output, cells, band_names=names)
@@ -79,6 +92,8 @@ class SimulateJob(Job):
             window, around, values = piece
             pixels = around.scaled(scale)
             image = simulation.fine_image(values, pixels[:2])
+            if self.event:
+                image[event_patch(pixels, shown.window.shape, self.event)] *= _DARKENED
             kept = window.scaled(scale).clipped(shown.window).relative_to(pixels)
             seen = simulation.coarse_image(image, pixels[:2])[window.relative_to(around).slices]
             return [seen, image[kept.slices]] if fine else [seen]
@@ -103,6 +118,9 @@ class SimulateJob(Job):
                 "down",
                 "right",
                 "seed",
+                "fields",
+                "season",
+                "event",
             )
         }
         outputs.record(

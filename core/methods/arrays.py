@@ -14,7 +14,7 @@ from ..feedback import Feedback
 from ..legend import Legend
 from . import create
 from .pipeline import make_plan, map_strips
-from .scene import Reader, Scene, Survey
+from .scene import Reader, Samples, Scene, Survey, checked_class_look
 
 
 def map_arrays(
@@ -34,6 +34,10 @@ def map_arrays(
     seed: int = 0,
     threads: int = 0,
     feedback: Feedback | None = None,
+    before_coarse: Array | None = None,
+    after_coarse: Array | None = None,
+    samples: Array | None = None,
+    class_look: str = "detect",
     **options: Any,
 ) -> Array:
     """The fine map, in class codes, that the method of this id makes.
@@ -41,7 +45,9 @@ def map_arrays(
     Give `fractions` (classes, rows, cols) or an `image` (bands, rows, cols), with NaN for gaps.
     `before` and `after` hold class codes or `no_data`. `classes` are the codes of the fraction
     bands or of the rows of `endmembers`, by default the maps' sorted codes. `elapsed` places the
-    coarse date between the maps, from 0 to 1. Further keywords are the method's options.
+    coarse date between the maps, from 0 to 1. For automap, `before_coarse` and `after_coarse`
+    are like `image`, and `samples` is a fine array of the codes known at the coarse date, with
+    `no_data` elsewhere. Further keywords are the method's options.
     """
     feedback = feedback or Feedback()
     chosen = create(method, **options)
@@ -53,17 +59,23 @@ def map_arrays(
     scale = len(maps[0]) // cells.rows if maps else scale
     if not scale or not 2 <= scale <= MAX_SCALE:
         raise InputError(f"Give a fine map or a scale, which must be from 2 to {MAX_SCALE}.")
-    for fine in (before, after, before_image, after_image):
+    for fine in (before, after, before_image, after_image, samples):
         if fine is not None and np.shape(fine)[-2:] != cells.scaled(scale).shape:
             raise InputError(
                 f"A fine array of {np.shape(fine)} does not fit {cells.shape} cells at scale "
                 f"{scale}."
             )
+    for other, its_map in ((before_coarse, before), (after_coarse, after)):
+        if other is not None and (its_map is None or np.shape(other) != np.shape(image)):
+            raise InputError(
+                "The coarse image of a map's date needs that map, and `image`'s shape."
+            )
 
     mapped = {int(code) for fine in maps for code in np.unique(fine[fine == fine])} - {no_data}
     rows = len(coarse) if image is None else None if endmembers is None else len(endmembers)
     given = list(classes) if classes is not None else sorted(mapped or range(1, (rows or 0) + 1))
-    legend = Legend.of({*mapped, *given})
+    sampled = set() if samples is None else set(np.unique(samples).tolist()) - {no_data}
+    legend = Legend.of({*mapped, *given, *map(int, sampled)})
     if rows not in (None, len(set(given))) or (endmembers is not None and len(legend) != rows):
         raise InputError(
             f"{rows} bands or endmembers cannot be the classes {listed(legend.codes)}."
@@ -96,7 +108,15 @@ def map_arrays(
         before_image=None if before_image is None else _reader(_bands_last(before_image)),
         after_image=None if after_image is None else _reader(_bands_last(after_image)),
         elapsed=elapsed,
+        before_coarse=None if before_coarse is None else _reader(_bands_last(before_coarse)),
+        after_coarse=None if after_coarse is None else _reader(_bands_last(after_coarse)),
+        class_look=checked_class_look(class_look),
     )
+    if sampled:
+        known = labels(np.asarray(samples))
+        scene.samples = Samples(
+            _reader(known), np.argwhere(known != NO_CLASS), known[known != NO_CLASS]
+        )
     resources = Resources(threads)
     plan = make_plan(chosen, Survey(scene, feedback, resources))
     result = np.vstack(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..errors import InputError
+from .tally import Estimate, Tally
 from .tile import Mapped, Tile
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Method:
     reads_image: ClassVar[bool] = False  # rather than fractions unmixed from it
     reads_fine_images: ClassVar[bool] = False
     needs_fine_image: ClassVar[bool] = False
+    reads_support: ClassVar[bool] = False  # the maps' coarse images, samples and CLASS_LOOK
     gives_probabilities: ClassVar[bool] = False
     dense: ClassVar[bool] = False  # holds a value for each pixel and class
 
@@ -61,6 +63,10 @@ class Method:
     def describe(self, fitted: Any) -> list[str]:
         """What was estimated, in plain words, for the output's metadata."""
         return []
+
+    def estimate(self, fitted: Any, tally: Tally) -> Estimate:
+        """The areas with their ranges, for a method whose tiles give a tally."""
+        raise NotImplementedError
 
     def map_tile(self, tile: Tile, fitted: Any) -> Mapped:
         raise NotImplementedError

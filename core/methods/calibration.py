@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cells import Array
+from ..cells import Array, Window
 from ..errors import InputError, NothingObserved, listed, nothing_over_the_maps
 from ..feedback import Feedback
 from ..legend import Legend
 from ..spectra import endmembers as spectral
 from ..spectra.unmixing import least_squares_fractions, residual_rmse
-from .scene import Survey
+from .scene import Scene, Survey
 
 
 class KnownCells(NamedTuple):
@@ -43,6 +43,7 @@ def calibrate(survey: Survey) -> None:
     warn_of_constant_bands(pixels, scene.name, feedback)
     if scene.endmembers is not None:
         scene.endmembers = _in_image_units(scene.endmembers, pixels, scene.name, feedback)
+        _add_sampled(scene.endmembers, scene)
         warn_of_classes(scene.endmembers, np.zeros((1, pixels.shape[1])), scene.legend, feedback)
         return
     if not (scene.before or scene.after):
@@ -53,8 +54,25 @@ def calibrate(survey: Survey) -> None:
         )
     found = spectral.estimate(*known_cells(survey))
     feedback.info(f"Endmembers are estimated from {len(found.cells)} steady, pure coarse pixels.")
+    _add_sampled(found.endmembers, scene)
     warn_of_classes(found.endmembers, found.residuals, scene.legend, feedback)
     scene.endmembers = found.endmembers
+
+
+def _add_sampled(endmembers: Array, scene: Scene) -> None:
+    """A class without a spectrum takes the median of the cells in which its samples lie."""
+    if scene.samples is None:
+        return
+    places, labels = scene.samples.places, scene.samples.labels
+    for label in np.flatnonzero(np.isnan(endmembers[:, 0])):
+        cells = np.unique(places[labels == label] // scene.scale, axis=0).tolist()
+        found = [
+            scene.coarse(Window(row, col, 1, 1))[0, 0]
+            for row, col in cells[:: len(cells) // 100 + 1]
+        ]
+        found = [spectrum for spectrum in found if np.isfinite(spectrum[0])]
+        if found:
+            endmembers[label] = np.median(found, axis=0)
 
 
 def warn_of_constant_bands(pixels: Array, name: str, feedback: Feedback) -> None:

@@ -16,6 +16,7 @@ from ..feedback import Feedback
 from .base import Method
 from .calibration import calibrate
 from .scene import Scene, Survey, unobserved_pixels
+from .tally import Tally
 from .tile import Tile
 
 
@@ -29,6 +30,7 @@ class Strip:
     after: Array | None
     confidence: Array | None
     probabilities: Array | None
+    tally: Tally | None = None
 
 
 @dataclass
@@ -57,7 +59,7 @@ class Plan:
             mapped.probabilities if self.probabilities else None,
         )
         labels, predicted, *rest = (a if a is None else a[window.slices] for a in arrays)
-        return Strip(labels, predicted, *rest)  # type: ignore[arg-type]
+        return Strip(labels, predicted, *rest, mapped.tally)  # type: ignore[arg-type, call-arg]
 
 
 def _writable(tile: Tile) -> Tile:
@@ -97,6 +99,8 @@ def make_plan(method: Method, survey: Survey) -> Plan:
         feedback.info(f"{method.title} takes one fine map, and uses the {which} one.")
     if method.most_maps == 0 and (scene.before or scene.after):
         feedback.info(f"{method.title} takes only the grid, legend and endmembers from the maps.")
+    if (scene.samples or scene.before_coarse or scene.after_coarse) and not method.reads_support:
+        feedback.warn(f"{method.title} uses neither samples nor coarse images of the maps' dates.")
     if scene.is_image:
         calibrate(survey)
         if not method.reads_image:
@@ -127,5 +131,11 @@ def map_strips(
             pieces.append([getattr(piece, item.name) for item in fields(Strip)])
             done += 1
             feedback.progress(done / len(windows))
-        joined: list[Any] = [None if p[0] is None else np.hstack(p) for p in zip(*pieces)]
+        joined: list[Any] = [_joined(parts) for parts in zip(*pieces)]
         yield Strip(*joined)
+
+
+def _joined(parts: tuple[Any, ...]) -> Any:
+    if isinstance(parts[0], Tally):
+        return sum(parts[1:], parts[0])
+    return None if parts[0] is None else np.hstack(parts)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
 from ..cells import NO_CLASS, Array, Window, to_fine
 from ..engine.scheduler import Resources
+from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Legend
 from ..spectra.unmixing import least_squares_fractions
@@ -18,9 +19,18 @@ from .tile import Mapped, Tile
 
 Reader = Callable[[Window], Array]
 
+CLASS_LOOKS = ("detect", "same", "different")
 TILE_SIDE = 720  # fine pixels; a tile's labels then stay in the processor's cache
 _SURVEY_PIXELS = 24_000_000
 _SURVEY_VALUES = 8_000_000
+
+
+class Samples(NamedTuple):
+    """Places whose class at the coarse date is known."""
+
+    read: Reader  # labels, and NO_CLASS elsewhere
+    places: Array  # (samples, 2): the row and column of one pixel of each
+    labels: Array  # their classes
 
 
 @dataclass
@@ -40,6 +50,12 @@ class Scene:
     elapsed: float = 0.5
     shown: Window | None = None  # the pixels to map, if cells overhang them
     name: str = "the coarse raster"
+    before_coarse: Reader | None = None
+    after_coarse: Reader | None = None
+    samples: Samples | None = None
+    class_look: str = "detect"
+    # For each map that is given, the days of the year between its date and the coarse one.
+    season_gaps: Sequence[float | None] = (None, None)
 
     @property
     def pixels(self) -> Window:
@@ -50,11 +66,14 @@ class Scene:
         """The most values that any array holds for one cell."""
         return max(len(self.legend), self.coarse(Window(0, 0, 1, 1)).shape[2])
 
+    @property
+    def fine_bands(self) -> int:
+        images = [read for read in (self.before_image, self.after_image) if read]
+        return sum(read(Window(0, 0, 1, 1)).shape[2] for read in images)
+
     def windows(self, dense: bool = False) -> list[Window]:
         """The tiles. They depend on the inputs alone, so that results are reproducible."""
-        images = [read for read in (self.before_image, self.after_image) if read]
-        planes = sum(read(Window(0, 0, 1, 1)).shape[2] for read in images)
-        planes = max(planes, len(self.legend) if dense else 1)
+        planes = max(self.fine_bands, len(self.legend) if dense else 1)
         pixels = min(TILE_SIDE, (6_000_000 / planes) ** 0.5)
         cells = min(pixels / self.scale, (1_000_000 / self.depth) ** 0.5)
         return self.cells.tiles(max(int(cells), 4))
@@ -87,6 +106,9 @@ class Scene:
             elapsed=self.elapsed,
             origin=(window.row, window.col),
             seed=seed,
+            before_coarse=self.before_coarse(window) if self.before_coarse else None,
+            after_coarse=self.after_coarse(window) if self.after_coarse else None,
+            samples=labels(self.samples.read if self.samples else None),
         )
 
 
@@ -157,6 +179,12 @@ class Survey:
                 found.append(tile)
                 cells, seen = cells + window.size, seen | present
         return found
+
+
+def checked_class_look(text: str) -> str:
+    if text and text not in CLASS_LOOKS:
+        raise InputError(f"CLASS_LOOK is '{text}'. Choose from {listed(CLASS_LOOKS)}.")
+    return text or "detect"
 
 
 def unobserved_pixels(tile: Tile, mapped: Mapped) -> Array:

@@ -4,14 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import engine
 from ..cells import NO_CLASS, Array, Window, to_fine
 from ..spectra.unmixing import least_squares_fractions
+from .tally import Tally
 
 PROBABILITY_STEPS = 250  # a probability is held in one byte, which keeps a strip small
+
+
+class MapDate(NamedTuple):
+    labels: Array
+    fine_image: Array | None
+    coarse_image: Array | None
 
 
 @dataclass
@@ -32,6 +40,9 @@ class Tile:
     origin: tuple[int, int] = (0, 0)  # the scene's (row, col) of the first cell
     seed: int = 0
     core: Window | None = None  # the cells within the halo; the result may be blank elsewhere
+    before_coarse: Array | None = None  # the coarse sensor's images of the maps' dates
+    after_coarse: Array | None = None
+    samples: Array | None = None  # labels known at the coarse date, and NO_CLASS elsewhere
 
     @property
     def coarse(self) -> Array:
@@ -54,6 +65,16 @@ class Tile:
     @property
     def fine_images(self) -> list[Array]:
         return [image for image in (self.before_image, self.after_image) if image is not None]
+
+    @property
+    def dated(self) -> list[MapDate]:
+        """Each of `maps`, with the images of its date."""
+        dates = (
+            (self.before, self.before_image, self.before_coarse),
+            (self.after, self.after_image, self.after_coarse),
+        )
+        given = [images for labels, *images in dates if labels is not None]
+        return [MapDate(labels, *images) for labels, images in zip(self.maps, given)]
 
     @cached_property
     def nearer(self) -> Array:
@@ -133,6 +154,7 @@ class Mapped:
     confidence: Array | None = None  # uint8; 255 outside the map
     probabilities: Array | None = None  # uint8 (rows, cols, classes)
     set_aside: Array | None = None  # observed cells that the method did not believe
+    tally: Tally | None = None  # over the tile's core
 
 
 def as_probability(stored: Array) -> Array:

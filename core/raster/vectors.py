@@ -39,8 +39,12 @@ class Labelled:
         known: Sequence[Entry],
         feedback: Feedback,
         may_number: bool = False,
+        may_be_new: bool = False,
     ):
-        """With `may_number`, class names that `known` lacks get new codes."""
+        """With `may_number`, class names that `known` lacks get new codes.
+
+        With `may_be_new` they do so even if `known` has none of the names.
+        """
         self.name, self.grid = features.name or features.path, grid
         with guarded(
             f"'{self.name}' cannot be opened as a vector layer", "Save it as a GeoPackage."
@@ -70,7 +74,8 @@ class Labelled:
             raise InputError(
                 f"No feature of '{self.name}' has a class in '{field}'. Choose another field."
             )
-        by_text = self._codes(sorted({text for _, text in pairs}), field, known, may_number)
+        texts = sorted({text for _, text in pairs})
+        by_text = self._codes(texts, field, known, may_number, may_be_new)
         self.numbered = [entry for entry in by_text.values() if entry.name]
         self.codes = [by_text[text].code for _, text in pairs]
         self.entries = list(by_text.values())
@@ -92,7 +97,12 @@ class Labelled:
         return field
 
     def _codes(
-        self, texts: list[str], field: str, known: Sequence[Entry], may_number: bool
+        self,
+        texts: list[str],
+        field: str,
+        known: Sequence[Entry],
+        may_number: bool,
+        may_be_new: bool,
     ) -> dict[str, Entry]:
         codes = [code_named(text, known) for text in texts]
         found = {text: Entry(code) for text, code in zip(texts, codes) if code is not None}
@@ -103,7 +113,7 @@ class Labelled:
                 "Choose another field."
             )
         # A field that shares no name with the legend is more likely the wrong field.
-        if may_number and (found or not known):
+        if may_be_new or (may_number and (found or not known)):
             last = max((entry.code for entry in (*known, *found.values())), default=0)
             return found | {text: Entry(code, text) for code, text in enumerate(unknown, last + 1)}
         if unknown:
@@ -118,16 +128,25 @@ class Labelled:
         return found
 
     def points(self) -> tuple[Array, Array, Array]:
-        """Row, column and class code of each point that lies on the grid."""
+        """Row, column and class code of each point that lies on the grid.
+
+        A polygon counts as one point within it.
+        """
         found = [
             (*point.GetPoint_2D(), code)
             for shape, code in zip(self.shapes, self.codes)
-            for point in ([shape] if not shape.GetGeometryCount() else shape)
+            for point in _points_of(shape)
         ]
         x, y, codes = np.array(found).T
         col, row = self.grid.to_pixel(*reproject(x, y, self.crs, self.grid.crs))
         inside = (col >= 0) & (col < self.grid.cols) & (row >= 0) & (row < self.grid.rows)
         return row[inside].astype(int), col[inside].astype(int), codes[inside].astype(int)
+
+
+def _points_of(shape: ogr.Geometry) -> list[ogr.Geometry]:
+    if shape.GetDimension():
+        return [shape.GetLinearGeometry().PointOnSurface()]
+    return list(shape) if shape.GetGeometryCount() else [shape]
 
 
 class Burner:

@@ -11,6 +11,7 @@ from ..cells import NO_CLASS, Array, Window, block_mean
 from .sensor import Sensor
 
 _PATCH = 24  # fine pixels across a patch of like brightness
+_FIELD, _FIELD_SEED = (13, 19), 77  # a field's rows and columns
 
 
 @dataclass
@@ -24,6 +25,8 @@ class Simulation:
     coarse_noise: float = 0.0  # of each coarse pixel and band
     variation: float = 0.0  # of a class's brightness from patch to patch, as a share
     seed: int = 0
+    fields: float = 0.0  # how much fields of one class differ, as a share; the same for every seed
+    season: float = 0.0  # the share of the way by which the classes fade towards the brightest
 
     def fine_image(self, labels: Array, origin: tuple[int, int] = (0, 0)) -> Array:
         """(rows, cols, bands) for labels whose first pixel has this position in the scene."""
@@ -31,6 +34,8 @@ class Simulation:
         spectra = np.full((256, bands), np.nan, np.float32)
         spectra[:classes] = self.endmembers
         image = spectra[labels]
+        if self.fields or self.season:
+            image = self._by_field(image, labels, Window(*origin, *labels.shape))
         if self.variation:
             image *= (
                 1
@@ -53,6 +58,22 @@ class Simulation:
         noise = engine.noise.normal_field(3 * self.seed + 1, *first, *image.shape)
         return image + np.float32(self.coarse_noise) * noise
 
+    def _by_field(self, image: Array, labels: Array, window: Window) -> Array:
+        """Each field has its own brightness and colour, and follows the season at its own pace."""
+        y = (window.row + np.arange(window.rows)[:, None]) // _FIELD[0]
+        x = (window.col + np.arange(window.cols) + 7 * y) // _FIELD[1]  # the rows are staggered
+        top, left, classes = int(y.min()), int(x.min()), len(self.endmembers)
+        shape = (int(y.max()) - top + 1, int(x.max()) - left + 1, 3 * classes)
+        draws = engine.noise.normal_field(_FIELD_SEED, top, left, *shape).reshape(*shape[:2], -1, 3)
+        own = draws[y - top, x - left, np.where(labels == NO_CLASS, 0, labels)]
+        brightness, colour, pace = np.split(own, 3, axis=2)
+        brightest = self.endmembers[np.abs(self.endmembers).sum(axis=1).argmax()]
+        # A dark class, such as water, has little season.
+        share = np.abs(image).sum(axis=2, keepdims=True) / np.abs(brightest).sum()
+        image = image + self.season * share * (1 + self.fields * pace) * (brightest - image)
+        tint = np.cos(np.arange(image.shape[2]) * 2.0)
+        return np.asarray(image * np.exp(self.fields * (brightness + colour * tint)), np.float32)
+
     def _patches(self, labels: Array, window: Window) -> Array:
         """A smooth random field for each class, read at each pixel's own class."""
         y, down = np.divmod(window.row + np.arange(window.rows)[:, None], _PATCH)
@@ -68,6 +89,15 @@ class Simulation:
             weight = blend[i](down * np.pi / 2 / _PATCH) * blend[j](across * np.pi / 2 / _PATCH)
             field += weight * knots[y - top + i, x - left + j, labels]
         return field
+
+
+def event_patch(window: Window, scene: tuple[int, int], share: float) -> Array:
+    """Which pixels of the window lie in a central, lobed patch with this share of the scene."""
+    y = (window.row + np.arange(window.rows)[:, None] + 0.5) / scene[0] - 0.5
+    x = (window.col + np.arange(window.cols) + 0.5) / scene[1] - 0.5
+    angle = np.arctan2(y, x)
+    lobes = 1 + 0.4 * np.sin(3 * angle + 1) + 0.2 * np.sin(7 * angle)
+    return np.asarray(np.pi * (y**2 + x**2) < share * lobes)
 
 
 def invented_spectra(codes: list[int], bands: int = 7) -> Array:

@@ -1,7 +1,7 @@
 """The recommended method: each pixel's most probable class, under a model fitted to the scene.
 
-help/methods/automap.md gives the model. It has two stages: the class probabilities of each group
-of pixels that share a cell and a history, and then their place within the cell.
+help/methods/automap.md gives the model. The pixels that share a cell and a history form a group.
+Looks, events and parcels each update the groups' class probabilities, which are then placed.
 """
 
 from __future__ import annotations
@@ -11,20 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cells import NO_CLASS, Array
+from ...cells import NO_CLASS, Array, Window
 from ...errors import nothing_over_the_maps
 from ..base import Method
 from ..scene import Survey
+from ..tally import Estimate, Tally
 from ..tile import PROBABILITY_STEPS, Mapped, Tile
+from . import doubt
 from .findings import report
 from .histories import Groups
-from .learning import BARELY_VISIBLE, Learned, learn, sample_of
+from .learning import Learned, learn
+from .pieces import Piece, sample_of
 from .placing import Placing, typical_contrast
-from .sampling import Chain, ImageModel, layout
-
-_EXACT, _ESTIMATED = 1e4, 30.0  # the stiffness of a cell's fractions
-_UNPLACED = 0.4  # an image's fractions are uncertain, so their placing is too
-_WIDEST_MARGIN = 0.8
+from .reading import Reading
+from .sampling import Chain, View
 
 
 class Fitted(NamedTuple):
@@ -40,6 +40,7 @@ class Automap(Method):
     needs_map = True
     reads_image = True
     reads_fine_images = True
+    reads_support = True
     gives_probabilities = True
     dense = True
 
@@ -47,65 +48,66 @@ class Automap(Method):
         return max(4, super().halo(scale))
 
     def fit(self, survey: Survey) -> Fitted:
-        tiles = sample_of(survey)
-        if not tiles:
+        pieces = sample_of(survey)
+        if not pieces:
             raise nothing_over_the_maps(survey.scene.name)
-        learned = learn(survey, tiles)
-        contrasts = [typical_contrast(pieces) for pieces in survey.fine_samples]
-        return Fitted(learned, contrasts, report(learned, survey.scene, survey.feedback))
+        learned = learn(survey, pieces)
+        contrasts = [typical_contrast(images) for images in survey.fine_samples]
+        return Fitted(learned, contrasts, report(learned, pieces, survey))
 
     def describe(self, fitted: Fitted) -> list[str]:
         return fitted.words
 
+    def estimate(self, fitted: Fitted, tally: Tally) -> Estimate:
+        return doubt.estimate(tally, fitted.learned)
+
     def map_tile(self, tile: Tile, fitted: Fitted) -> Mapped:
-        groups, model = Groups(tile), fitted.learned.image
-        prior = fitted.learned.transitions.prior(groups)
-        if model:
-            chain = Chain(groups, model, prior, layout(tile))
-            chances, strange = chain.posterior(model, prior), chain.usable & ~chain.known
-            shares, stiffness = groups.shares(chances), _ESTIMATED
-        else:
-            chances, strange, stiffness = groups.matched(prior, tile.estimate), None, _EXACT
-            shares = np.where(tile.observed[..., None], tile.estimate, groups.shares(prior))
-        placing = Placing(groups, prior, chances, shares, stiffness, fitted.contrasts)
+        learned = fitted.learned
+        if learned.screen is None or learned.parcels is None:
+            groups = Groups(tile)
+            prior = learned.transitions.prior(groups)
+            chances = groups.matched(prior, tile.estimate)
+            return _mapped(Placing(groups, prior, chances, fitted.contrasts, exact=True))
 
-        labels = tile.nearer.copy()
-        confidence = np.zeros_like(labels)
-        probabilities = np.zeros((tile.classes, *labels.shape), np.uint8)
-        unplaced = np.ascontiguousarray(_UNPLACED * chances.T, np.float32)
-        margins = _margins(model) if model else np.zeros((tile.classes,) * 2, np.float32)
-        # The image cannot refute a change that it cannot show, so that keeps its first chance.
-        rates = fitted.learned.transitions
-        unseen = (rates.leaving[:, None] * rates.towards * margins).astype(np.float32)
-        for pixels, classes, planes in placing.blocks():
-            at = pixels.slices
-            if model:
-                planes *= np.float32(1 - _UNPLACED)
-                planes += unplaced[classes].take(groups.index[at], axis=1)
-            best = _choose(planes, margins[classes], classes, [fine[at] for fine in tile.maps])
-            labels[at] = classes[best]
-            if unseen[classes].sum(axis=1).max() > 1 / PROBABILITY_STEPS:
-                kept = np.diag(1 - unseen.sum(axis=1))
-                planes, best = np.tensordot((kept + unseen)[classes], planes, (0, 0)), classes[best]
-                classes = np.arange(tile.classes)
-            stored = (planes * PROBABILITY_STEPS + 0.5).astype(np.uint8)
-            probabilities[(classes, *at)] = stored
-            confidence[at] = np.take_along_axis(stored, best[None], 0)[0]
-        outside = tile.nearer == NO_CLASS
-        labels[outside] = confidence[outside] = probabilities[:, outside] = NO_CLASS
-        return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), strange)
+        view = View(Piece(tile), learned.screen)
+        reading = Reading(view)
+        looks = reading.add_looks(learned.looks, learned.class_look.same)
+        looked = None if looks is None else (looks, reading.chances)
+        if learned.events:
+            reading.add_events(learned.events, learned.traits)
+        prior = reading.prior(learned.transitions)
+        drawn = Chain(view, reading.image, prior).posterior(learned.parcels, prior)
+        reading.add_parcels(drawn, learned.parcels, learned.events)
+        placing = Placing(view.groups, prior, reading.chances, fitted.contrasts, looked)
+        unseen = doubt.unseen(view.groups, view.known, learned)
+        return _mapped(placing, unseen, view.usable & ~view.known)
 
 
-def _margins(model: ImageModel) -> Array:
-    """(new, old): the lead in probability that a class needs where no map has it.
+def _mapped(placing: Placing, unseen: Array | None = None, strange: Array | None = None) -> Mapped:
+    groups, tile = placing.groups, placing.groups.tile
+    labels, tally = tile.nearer.copy(), Tally.empty(tile.classes)
+    first_map = tile.maps[0] if tile.before is None else tile.before
+    confidence = np.zeros_like(labels)
+    probabilities = np.zeros((tile.classes, *labels.shape), np.uint8)
+    chance = groups.planes(unseen)[0] if unseen is not None and unseen.any() else None
+    for pixels, classes, placed in placing.blocks():
+        at = pixels.slices
+        # A tie goes to the nearer map.
+        best = (placed + np.float32(1e-4) * (classes[:, None, None] == labels[at])).argmax(axis=0)
+        planes = placed if chance is None else doubt.doubted(placed, chance[at])
+        if tile.samples is not None:
+            sampled = (tile.samples[at] != NO_CLASS) & (labels[at] != NO_CLASS)
+            best[sampled] = np.searchsorted(classes, tile.samples[at][sampled])
+            planes[:, sampled] = np.arange(len(classes))[:, None] == best[sampled]
+        labels[at], sure = classes[best], np.take_along_axis(planes, best[None], 0)[0]
+        probabilities[(classes, *at)] = planes * PROBABILITY_STEPS + 0.5
+        confidence[at] = sure * PROBABILITY_STEPS + 0.5
+        tally.count(classes, planes, first_map[at], sure)
 
-    It is wide for classes that look alike, since a flaw of the model can then pass for change.
-    """
-    return np.minimum((model.visible / BARELY_VISIBLE) ** 4, _WIDEST_MARGIN).astype(np.float32)
-
-
-def _choose(planes: Array, margins: Array, classes: Array, maps: list[Array]) -> Array:
-    """The position of each pixel's winning plane. A tie goes to a class of the maps."""
-    margins = np.pad(margins, ((0, 0), (0, 256 - margins.shape[1]))) + np.float32(1e-4)
-    margins[np.arange(len(classes)), classes] = 0
-    return (planes - np.minimum(*(margins.take(maps[i], axis=1) for i in (0, -1)))).argmax(axis=0)
+    core = tile.core or Window(0, 0, *groups.shape)
+    tally.unobserved = float((tile.room * ~tile.observed)[core.slices].sum())
+    if strange is not None and strange.any():
+        tally.find_patches(strange[core.slices], core.moved(*tile.origin)[:2])
+    outside = tile.nearer == NO_CLASS
+    labels[outside] = confidence[outside] = probabilities[:, outside] = NO_CLASS
+    return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), strange, tally)

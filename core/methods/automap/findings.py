@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ...cells import Array
 from ...errors import listed
-from ...feedback import Feedback
 from ...spectra.registration import MOST_SHIFT
-from ..scene import Scene
-from .learning import BARELY_VISIBLE, FAINT, Learned, typically_visible
+from ..scene import Scene, Survey
+from .learning import Learned
+from .looks import Look
+from .pieces import Piece
 from .sampling import ImageModel
+from .spectra import FAINT, typically_visible
 
+_BARELY_VISIBLE = 0.25  # of a cell; beyond it, an image can hardly bring in a class that no map has
+_POOR_CORRELATION = 0.6
 _MUCH_STRANGE = 0.01
 
 
-def report(learned: Learned, scene: Scene, feedback: Feedback) -> list[str]:
+def report(learned: Learned, pieces: list[Piece], survey: Survey) -> list[str]:
     """Logs the estimates and any warnings, and returns the estimates."""
-    model, flows = learned.image, learned.transitions.flows()
-    words = [_rates(flows, scene)]
+    scene, model, words = survey.scene, learned.parcels, []
     if model is None:
         words.append("The fractions are exact counts, so they are trusted in full.")
     else:
@@ -26,22 +30,15 @@ def report(learned: Learned, scene: Scene, feedback: Feedback) -> list[str]:
             words.append("The fractions hold noise, so they are weighed like an image.")
         visible = typically_visible(model, learned.transitions)
         words += [_sensor(model, scene.scale), _noise(model), _trust(visible)]
-        words += [_spectra(model, scene, flows.sum(axis=0) > 0.001)] if scene.is_image else []
-        _warn(learned, model, visible, scene, feedback)
+        words += [_spectra(learned, model, pieces, scene)] if scene.is_image else []
+        words += [_pairing(look, scene) for look in learned.looks]
+        words += [_class_look(learned)] if learned.looks else []
+        warnings = [*_of_the_image(learned, model, visible, scene)]
+        for warning in [*warnings, *_of_the_looks(learned, pieces[0], scene)]:
+            survey.feedback.warn(warning)
     for line in words:
-        feedback.info(line)
+        survey.feedback.info(line)
     return words
-
-
-def _rates(flows: Array, scene: Scene) -> str:
-    names = scene.legend.names
-    moves = (flows if scene.before else flows.T) * (1 - np.eye(len(flows)))
-    largest = zip(*np.unravel_index(np.argsort(-moves, axis=None)[:3], moves.shape))
-    main = [f"{names[a]} → {names[b]} {moves[a, b]:.1%}" for a, b in largest if moves[a, b] >= 5e-4]
-    span = "since the earlier map" if scene.before else "before the later map"
-    return f"Change: about {moves.sum():.1%} of the area {span}" + (
-        f" ({listed(main)})." if main else "."
-    )
 
 
 def _sensor(model: ImageModel, scale: int) -> str:
@@ -72,8 +69,12 @@ def _trust(visible: float) -> str:
     )
 
 
-def _spectra(model: ImageModel, scene: Scene, common: Array) -> str:
-    spectra = model.centre + model.spectra @ np.linalg.pinv(model.basis)
+def _spectra(learned: Learned, model: ImageModel, pieces: list[Piece], scene: Scene) -> str:
+    spectra = model.centre + (learned.events or model).spectra @ np.linalg.pinv(model.basis)
+    # No cell is pure, so least squares can put a dark class below zero, where no surface is.
+    lowest = np.fmin.reduce([np.fmin.reduce(piece.tile.coarse, axis=(0, 1)) for piece in pieces])
+    spectra = np.maximum(spectra, np.where(lowest >= 0, 0, -np.inf))
+    common = np.isfinite(pieces[0].tile.spectra[1][:, 0])
     rows = (
         f"{name} ({listed((f'{value:.4g}' for value in spectrum), 8)})"
         for name, spectrum in zip(np.array(scene.legend.names)[common], spectra[common])
@@ -81,25 +82,74 @@ def _spectra(model: ImageModel, scene: Scene, common: Array) -> str:
     return f"Endmembers: {listed(rows, 12)}."
 
 
-def _warn(
-    learned: Learned, model: ImageModel, visible: float, scene: Scene, feedback: Feedback
-) -> None:
+def _which(date: int, scene: Scene) -> str:
+    return "earlier" if date == 0 and scene.before else "later"
+
+
+def _pairing(look: Look, scene: Scene) -> str:
+    pairing = look.fusion.comparison.pairing
+    pairs = (f"{coarse + 1} with {fine + 1}" for coarse, fine in zip(pairing.coarse, pairing.fine))
+    return (
+        f"Bands: the coarse ones pair with those of the {_which(look.date, scene)} fine image as "
+        f"{listed(pairs, 12)}, at a mean correlation of {pairing.correlation.mean():.2f}."
+    )
+
+
+def _class_look(learned: Learned) -> str:
+    same, reason = learned.class_look
+    return f"Classes are taken to look {'the same' if same > 0.5 else 'different'} now, {reason}."
+
+
+def _of_the_image(
+    learned: Learned, model: ImageModel, visible: float, scene: Scene
+) -> Iterator[str]:
     name, one_map = scene.name, not (scene.before and scene.after)
-    if visible > (BARELY_VISIBLE if one_map else FAINT):
-        feedback.warn(
-            f"'{name}' tells little about these classes, so the result rests mostly on the fine "
-            "maps. Check its bands, its date and its clouds, or merge classes that look alike."
-            + " A map on the other side of its date would help most."
-            * one_map
+    # With samples, or with looks that are believed, the map does not rest on the spectra.
+    helped = scene.samples or (learned.looks and learned.class_look.same > 0.5)
+    if visible > (_BARELY_VISIBLE if one_map else FAINT) and not helped:
+        yield (
+            f"'{name}' tells little about these classes, so except for large patches the result "
+            "rests on the fine maps. Check its bands, its date and its clouds, or merge classes "
+            "that look alike." + " A map on the other side of its date would help most." * one_map
         )
     if max(abs(model.sensor.down), abs(model.sensor.right)) > 0.95 * MOST_SHIFT:
-        feedback.warn(
+        yield (
             f"'{name}' lies {MOST_SHIFT:g} coarse pixels or more off the maps, which is beyond "
             "what can be corrected. Check its CRS and georeferencing."
         )
     if learned.strange > _MUCH_STRANGE:
-        feedback.warn(
+        yield (
             f"{learned.strange:.1%} of '{name}' resembles no class, as cloud, shadow or snow "
             "would. It is treated as a gap. A cloud mask would also catch the thin cloud around "
             "it."
         )
+
+
+def _of_the_looks(learned: Learned, piece: Piece, scene: Scene) -> Iterator[str]:
+    if not scene.is_image:
+        return
+    if scene.class_look == "same" and not piece.fine:
+        yield "CLASS_LOOK has no effect without a fine image of a map's date. Add that image."
+    for date in set(piece.fine) - {look.date for look in learned.looks}:
+        yield (
+            f"No band of the {_which(date, scene)} fine image resembles one of '{scene.name}', so "
+            "it only guides the edges. Check that both show the same place, free of cloud."
+        )
+    for look in learned.looks:
+        comparison, which = look.fusion.comparison, _which(look.date, scene)
+        if comparison.lasting is not None:
+            if comparison.pairing.correlation.mean() < _POOR_CORRELATION:
+                yield (
+                    f"The {which} coarse and fine images agree poorly, so little change can be "
+                    "read from them. Check both for haze, and that they are of the same days."
+                )
+        elif piece.tile.dated[look.date].coarse_image is not None:
+            yield (
+                f"The {which} coarse image does not resemble the {which} fine image, and is not "
+                "compared with it. Check its date, its place and its clouds."
+            )
+        elif learned.class_look.same > 0.5:
+            yield (
+                f"Without the {which} coarse image, a change of the whole scene's look cannot be "
+                "told from the difference between the sensors. Add that image to find it."
+            )

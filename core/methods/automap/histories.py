@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import engine
-from ...cells import Array
+from ...cells import NO_CLASS, Array
 from ..tile import Tile
 
 _LEAVING = {1: 0.1, 2: 0.03}  # by the number of maps: the first guess, where they agree
@@ -35,6 +35,35 @@ class Groups:
     def shares(self, chances: Array) -> Array:
         """The class fractions that these probabilities of each group add up to."""
         return self.by_cell(self.area[:, None] * chances)
+
+    def means(self, planes: Array) -> Array:
+        """(groups, classes): the means of each pixel's probabilities."""
+        index = self.index.ravel() + 1
+        sums = [np.bincount(index, plane.ravel(), len(self.cell) + 1)[1:] for plane in planes]
+        return normalised(np.column_stack(sums).reshape(-1, len(planes)) + 1e-12)
+
+    def planes(self, table: Array) -> Array:
+        """(columns, rows, cols): each pixel has its group's values, and zero outside the map."""
+        padded = np.vstack([table, np.zeros(table.shape[1])]).T
+        return np.ascontiguousarray(padded, np.float32).take(self.index, axis=1, mode="wrap")
+
+    @cached_property
+    def mapped(self) -> Array:
+        """The probabilities if no pixel had a class but those of its maps."""
+        before, after = (np.eye(self.tile.classes)[own] for own in np.divmod(self.histories, 256))
+        # Many pixels differ only by the maps' errors, so time says little until a map is near.
+        lean = 2 * self.tile.elapsed - 1
+        return before + (1 + lean * abs(lean)) / 2 * (after - before)
+
+    @cached_property
+    def sampled(self) -> tuple[Array, Array, Array]:
+        """Each pair of group and class that the samples show, and its number of pixels."""
+        samples, keys = self.tile.samples, np.zeros(0, np.int64)
+        if samples is not None:
+            at = (samples != NO_CLASS) & (self.index >= 0)
+            keys = self.index[at].astype(np.int64) * 256 + samples[at]
+        keys, pixels = np.unique(keys, return_counts=True)
+        return keys // 256, keys % 256, pixels
 
     @cached_property
     def _summing(self) -> Array:
@@ -127,7 +156,7 @@ class Transitions:
         )
         histories, position = np.unique(every, return_inverse=True)
         seen = np.column_stack([np.bincount(position, column) for column in areas.T])
-        return replace(self, histories=histories, seen=seen)
+        return replace(self, histories=histories, seen=seen.clip(min=0))
 
 
 def normalised(table: Array) -> Array:

@@ -12,10 +12,13 @@ import numpy as np
 from ... import engine
 from ...cells import Array, Window
 from ...engine.scheduler import checkpoint
-from .histories import Groups
+from .histories import Groups, normalised
 
 _BLOCK = 240  # fine pixels: a block's planes stay in the cache, and it holds few of the classes
 _RIM = 10
+_EXACT, _ESTIMATED = 1e4, 30.0  # the stiffness of a cell's fractions
+_UNPLACED = 0.4  # an image's fractions are uncertain, so their placing is too
+_LOOK_FLOOR = 0.02  # a pixel's look never rules a class out
 _ROUNDS = 5
 _NEGLIGIBLE = 2e-3  # a smaller share of a cell is not worth placing
 _GROUP_WEIGHT = 0.6  # of a group's probabilities given the coarse raster, against its prior
@@ -42,36 +45,56 @@ class Placing:
     groups: Groups
     prior: Array
     chances: Array  # of each group, given the coarse raster
-    shares: Array  # the fractions to reach
-    stiffness: float
     contrasts: list[Array]  # for each fine image, the typical step between neighbours in each band
+    looks: tuple[Array, Array] | None = None  # the probabilities by look: each pixel's and group's
+    exact: bool = False  # the tile's fractions are counts
 
     def blocks(self) -> Iterator[tuple[Window, Array, Array]]:
         """Each block's pixels, the classes that it may hold, and their planes of probabilities."""
-        tile = self.groups.tile
-        whole = Window(0, 0, *self.groups.shape)
-        observed = tile.observed & (tile.room > 0)
-        shares = np.where(self.shares > min(_NEGLIGIBLE, 0.1 / tile.scale**2), self.shares, 0)
-        trend = (shares - self.groups.shares(self.prior)) * observed[..., None]
-        start = self.prior ** (1 - _GROUP_WEIGHT) * (self.chances + 1e-6) ** _GROUP_WEIGHT
-        start = np.vstack([start / start.sum(axis=1, keepdims=True), 0 * start[:1]])
-        start = np.ascontiguousarray(start.T, np.float32)
+        groups, tile = self.groups, self.groups.tile
+        whole, observed = Window(0, 0, *groups.shape), tile.observed & (tile.room > 0)
+        expected = groups.shares(self.prior)
+        if self.exact:
+            shares = np.where(tile.observed[..., None], tile.estimate, expected)
+        else:
+            shares = groups.shares(self.chances)
+        shares = np.where(shares > min(_NEGLIGIBLE, 0.1 / tile.scale**2), shares, 0)
+        trend, present = (shares - expected) * observed[..., None], shares > 0
+        group, label, _ = groups.sampled
+        present.reshape(-1, tile.classes)[groups.cell[group], label] = True
+        start = normalised(
+            self.prior ** (1 - _GROUP_WEIGHT) * (self.chances + 1e-6) ** _GROUP_WEIGHT
+        )
+        start, unplaced = _by_class(start), _by_class(self.chances)
         for core in (tile.core or whole).tiles(max(_BLOCK // tile.scale, 2)):
             checkpoint()
             cells = core.grown(-(-_RIM // tile.scale)).clipped(whole)
-            classes = np.flatnonzero(shares[cells.slices].any(axis=(0, 1)))
+            classes = np.flatnonzero(present[cells.slices].any(axis=(0, 1)))
             if not classes.size:
                 continue
             pixels, kept = cells.scaled(tile.scale), core.scaled(tile.scale)
-            index = self.groups.index[pixels.slices].astype(np.intp)
             planes = self._settled(
                 pixels,
-                np.array([start[c].take(index, mode="wrap") for c in classes]),
+                self._by_pixel(start, classes, pixels),
                 np.ascontiguousarray(shares[cells.slices][..., classes], float),
                 trend[cells.slices][..., classes],
-                self.stiffness * observed[cells.slices],
-            )
-            yield kept, classes, planes[(slice(None), *kept.relative_to(pixels).slices)]
+                (_EXACT if self.exact else _ESTIMATED) * observed[cells.slices],
+            )[(slice(None), *kept.relative_to(pixels).slices)]
+            if not self.exact:
+                planes += np.float32(_UNPLACED) * (self._by_pixel(unplaced, classes, kept) - planes)
+            yield kept, classes, planes
+
+    def _by_pixel(self, table: Array, classes: Array, pixels: Window) -> Array:
+        """Each group's probabilities, shared out among its pixels by their looks."""
+        index = self.groups.index[pixels.slices].astype(np.intp)
+        planes = np.array([table[c].take(index, mode="wrap") for c in classes])
+        if self.looks:
+            own, mean = self.looks
+            for plane, c in zip(planes, classes):
+                plane *= own[c][pixels.slices] + _LOOK_FLOOR
+                plane /= (mean[:, c] + _LOOK_FLOOR).astype(np.float32).take(index, mode="wrap")
+            planes /= planes.sum(axis=0) + np.float32(1e-30)
+        return planes
 
     def _settled(
         self, pixels: Window, start: Array, shares: Array, trend: Array, stiffness: Array
@@ -129,6 +152,11 @@ class Placing:
             keep[edge] *= _ACROSS_EDGES
             steps.append(keep + np.float32(1e-6))
         return engine.meanfield.Reach(*steps)
+
+
+def _by_class(table: Array) -> Array:
+    """(classes, groups + 1); the last is for the pixels outside the map."""
+    return np.ascontiguousarray(np.vstack([table, np.zeros(table.shape[1])]).T, np.float32)
 
 
 def typical_contrast(pieces: list[Array]) -> Array:

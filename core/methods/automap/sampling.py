@@ -14,8 +14,7 @@ from ...spectra.registration import PARTS
 from ...spectra.residuals import Residuals, bridged, cosines
 from ...spectra.sensor import Sensor
 from ...spectra.unmixing import least_squares_fractions
-from ..tile import Tile
-from .histories import Groups
+from .pieces import Piece
 
 _PARCELS = 12  # in a cell of one history
 _INNOVATION = 0.1  # the prior's weight, in cells; the smaller, the more parcels change together
@@ -36,13 +35,15 @@ class ImageModel:
     residuals: Residuals
     histories: Array = field(default_factory=lambda: np.zeros(0, int))
     offsets: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    second_looks: list[Array] = field(default_factory=list)  # further spectra of some classes
 
     def project(self, image: Array) -> Array:
         return (image - self.centre) @ self.basis
 
     def strange(self, image: Array) -> Array:
         """The cells that no mixture of the classes comes near: cloud, shadow, fire or snow."""
-        values, spectra = self.project(image) @ self.residuals.mixing, self.components
+        values = self.project(image) @ self.residuals.mixing
+        spectra = np.vstack([self.spectra, *self.second_looks]) @ self.residuals.mixing
         rest = values - least_squares_fractions(values, spectra) @ spectra
         return (rest**2).sum(axis=2) > _STRANGE**2
 
@@ -94,31 +95,13 @@ def _both_ways(down: Array, across: Array, values: Array) -> Array:
     return across @ (down @ values.reshape(len(values), -1)).reshape(values.shape)
 
 
-def layout(tile: Tile) -> Array:
-    """The maps' class shares in each part of each cell, interpolated in time."""
-    step = -(-tile.scale // PARTS)
-    rows, cols = (
-        ((np.arange(cells * PARTS * step) + 0.5) * tile.scale / (PARTS * step)).astype(int)
-        for cells in tile.observed.shape
-    )
-    weights = [1.0] if len(tile.maps) == 1 else [1 - tile.elapsed, tile.elapsed]
-    parts, cells = 0, 0
-    for labels, counts, weight in zip(tile.maps, tile.map_counts, weights):
-        found = engine.counting.count_labels(labels[rows].take(cols, axis=1), step, tile.classes)
-        parts += found.astype(np.float32) * np.float32(weight / step**2)
-        cells += tile.shares(counts) * np.float32(weight)
-    # The parts are sampled, so their mean is set to the exact one. That also fills an outline.
-    blocks = np.reshape(parts, (len(rows) // step // PARTS, PARTS, -1, PARTS, tile.classes))
-    blocks += (cells - blocks.sum(axis=1).sum(axis=2) / PARTS**2)[:, None, :, None]
-    return np.asarray(parts)
+class View:
+    """A piece as the coarse sensor sees it."""
 
-
-class Chain:
-    """The parcels of one tile, with their present classes."""
-
-    def __init__(self, groups: Groups, model: ImageModel, prior: Array, parts: Array):
-        self.groups, tile = groups, groups.tile
-        self.optics = _Optics(model.sensor, *groups.shape)
+    def __init__(self, piece: Piece, model: ImageModel):
+        self.piece, self.groups, tile = piece, piece.groups, piece.tile
+        self.sensor = model.sensor
+        self.optics = _Optics(model.sensor, *self.groups.shape)
         self.image = model.project(tile.coarse)
         mapped = tile.room > 0
         # Near an outline, the share of the light that comes from within it.
@@ -126,9 +109,30 @@ class Chain:
         self.usable = tile.observed & mapped & (self._lit[..., 0] > 0.5)
         self.known = self.usable & ~model.strange(tile.coarse)
         # The sensor sees where in a cell the maps have each class. Change is taken as even.
+        parts = piece.layout
         cells = parts.reshape(len(mapped), PARTS, -1, PARTS, tile.classes).mean(axis=(1, 3))
         self._detail = model.sensor.observe(parts, PARTS) - self.optics.see(cells)
 
+    @property
+    def clear(self) -> Array:
+        """The coarse image in its own units, with NaN where it is not believed."""
+        return np.where(self.known[..., None], self.piece.tile.coarse, np.nan)
+
+    def seen(self, areas: Array) -> Array:
+        """What the sensor makes of these areas of each group and class."""
+        return (self.optics.see(self.groups.by_cell(areas)) + self._detail) / self._lit
+
+    def seen_histories(self, histories: Array) -> Array:
+        areas = (self.groups.histories[:, None] == histories) * self.groups.area[:, None]
+        return self.optics.see(self.groups.by_cell(areas)) / self._lit
+
+
+class Chain:
+    """The parcels of one tile, with their present classes."""
+
+    def __init__(self, view: View, image: Array, prior: Array):
+        self.view, self.image = view, image
+        groups, tile = view.groups, view.groups.tile
         count = np.ceil(groups.area * min(_PARCELS, tile.scale**2) - 1e-6).astype(int)
         owner, area = np.repeat(np.arange(len(count)), count), groups.area / count
         start = np.append(0, np.cumsum(count))
@@ -146,36 +150,29 @@ class Chain:
         )
         self.sweeps = 0
 
-    def seen(self, areas: Array) -> Array:
-        """What the sensor makes of these areas of each group and class."""
-        return (self.optics.see(self.groups.by_cell(areas)) + self._detail) / self._lit
-
-    def seen_histories(self, histories: Array) -> Array:
-        areas = (self.groups.histories[:, None] == histories) * self.groups.area[:, None]
-        return self.optics.see(self.groups.by_cell(areas)) / self._lit
-
     def run(self, model: ImageModel, prior: Array, trusts: Array) -> Array:
         """One sweep at each trust in the image. Returns each group's mean probabilities."""
-        tile, mixing, image = self.groups.tile, model.residuals.mixing, self.image
+        view = self.view
+        tile, mixing, image = view.groups.tile, model.residuals.mixing, self.image
         if len(model.histories):
-            image = image - self.seen_histories(model.histories) @ model.offsets
-        image, precision = image @ mixing, model.residuals.precision(*self.groups.shape)
+            image = image - view.seen_histories(model.histories) @ model.offsets
+        image, precision = image @ mixing, model.residuals.precision(*view.groups.shape)
         self.urn.innovation[:] = _INNOVATION * prior
         chances, work = np.zeros_like(prior), np.zeros((3, tile.classes))
-        slope = np.zeros((*np.add(self.groups.shape, 2 * _REACH), mixing.shape[1]))
+        slope = np.zeros((*np.add(view.groups.shape, 2 * _REACH), mixing.shape[1]))
         likelihood = engine.parcels.Likelihood(
             model.components, slope, model.curvature, model.apart
         )
         for trust in trusts:
             checkpoint()
-            residual = bridged(image - self.seen(self.urn.held) @ model.components, self.known)
-            slope[_REACH:-_REACH, _REACH:-_REACH] = self.optics.slope(residual, precision)
+            residual = bridged(image - view.seen(self.urn.held) @ model.components, view.known)
+            slope[_REACH:-_REACH, _REACH:-_REACH] = view.optics.slope(residual, precision)
             draw = (tile.seed, *tile.origin, self.sweeps)
             engine.parcels.sweep(
-                self.urn, likelihood, self.known, float(trust), draw, chances, work
+                self.urn, likelihood, view.known, float(trust), draw, chances, work
             )
             self.sweeps += 1
-        return np.where(self.known.ravel()[self.groups.cell, None], chances / len(trusts), prior)
+        return np.where(view.known.ravel()[view.groups.cell, None], chances / len(trusts), prior)
 
     def posterior(self, model: ImageModel, prior: Array) -> Array:
         # The image is let in slowly, so that the chain does not freeze in its first explanation.

@@ -1,0 +1,88 @@
+"""Words for the areas that a method estimates from its probabilities, and for what it set aside."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..cells import Window
+from ..errors import listed
+from ..feedback import Feedback
+from ..methods.tally import Estimate, Range, Tally
+from ..raster.areas import PixelAreas
+from .inputs import Opened
+
+_LARGE_PATCH = 9  # cells
+_MOST_PLACES = 3
+_FAR_APART = 0.03, 1.5  # two amounts of change: as a share of the area, and as a factor
+
+
+def state_areas(estimate: Estimate, tally: Tally, opened: Opened, feedback: Feedback) -> list[str]:
+    """Logs the change and the classes' areas, and returns those lines."""
+    scene, pixel = opened.scene, _pixel_hectares(opened)
+    names, hectares = scene.legend.names, pixel * tally.flows.sum()
+
+    def area(share: Range) -> str:
+        low, value, high = (_amount(part * hectares) for part in share)
+        if np.isnan(hectares):
+            return f"{share.value:.1%} ({share.low:.1%} to {share.high:.1%})"
+        return f"{value} ha ({low} to {high})"
+
+    flows = tally.flows[:-1] / max(tally.flows[:-1].sum(), 1)
+    moves = (flows if scene.before else flows.T) * (1 - np.eye(len(flows)))
+    largest = zip(*np.unravel_index(np.argsort(-moves, axis=None)[:3], moves.shape))
+    main = [f"{names[a]} → {names[b]} {moves[a, b]:.1%}" for a, b in largest if moves[a, b] >= 5e-4]
+    low, changed, high = estimate.changed
+    span = "since the earlier map" if scene.before else "before the later map"
+    areas = (f"{name} {area(share)}" for name, share in zip(names, estimate.classes))
+    lines = [
+        f"Change: about {changed:.1%} of the area {span}"
+        + (f" ({listed(main)})." if main else ".")
+        + f" Its 90% range is {low:.1%} to {high:.1%}. This includes change that is too small to "
+        "place, so the change map shows less.",
+        f"Areas, with their 90% ranges: {listed(areas, 30)}.",
+    ]
+    for line in lines:
+        feedback.info(line)
+    _warn_of_other_look(estimate, feedback)
+    _warn_of_patches(tally, opened, pixel, feedback)
+    return lines
+
+
+def _warn_of_other_look(estimate: Estimate, feedback: Feedback) -> None:
+    if estimate.other_look is None:
+        return
+    other, amount = estimate.other_look
+    less, more = sorted((amount, estimate.changed.value))
+    if more - less > _FAR_APART[0] and more > _FAR_APART[1] * less:
+        feedback.warn(
+            f"The map depends much on how the classes look. As it is, {estimate.changed.value:.1%} "
+            f"of the area has changed; with CLASS_LOOK '{other}', about {amount:.1%} would. Choose "
+            "'same' only if a class keeps its look, as water or green crops do, and 'different' "
+            "if the season alters it."
+        )
+
+
+def _warn_of_patches(tally: Tally, opened: Opened, pixel: float, feedback: Feedback) -> None:
+    places = []
+    for cells, row, col, _ in tally.patches[:_MOST_PLACES]:
+        if cells >= _LARGE_PATCH:
+            hectares = cells * opened.scene.scale**2 * pixel
+            size = f"{cells} coarse pixels" if np.isnan(hectares) else f"{_amount(hectares)} ha"
+            x, y = opened.nesting.cells.to_world(col, row)
+            places.append(f"{size} around x {x:.7g}, y {y:.7g}")
+    if places:
+        feedback.warn(
+            f"A large patch resembles no class, and keeps the classes of the fine maps: "
+            f"{'; '.join(places)}. If it is not cloud but something new, such as a burn or a "
+            "flood, mark a few points in it and give them under Advanced (SAMPLES)."
+        )
+
+
+def _pixel_hectares(opened: Opened) -> float:
+    """Of the pixel in the middle of the map; NaN without a CRS."""
+    grid = opened.nesting.output
+    return float(np.mean(PixelAreas(grid).of(Window(grid.rows // 2, grid.cols // 2, 1, 1)))) / 1e4
+
+
+def _amount(hectares: float) -> str:
+    return f"{hectares:,.0f}" if hectares >= 10 else f"{hectares:.2g}"

@@ -1,0 +1,133 @@
+"""Opens the optional layers that support a map: the images of the maps' dates, and samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..cells import Array, Window
+from ..errors import InputError, listed
+from ..feedback import Feedback
+from ..legend import Entry, Legend
+from ..methods.scene import Samples
+from ..raster.alignment import Nesting
+from ..raster.coarse import Stack, on_cells
+from ..raster.resampling import Reader, averaged, require_crs, shared_window
+from ..raster.source import Features, Source
+from ..raster.vectors import Burner, Labelled
+
+_OTHER_UNITS = 20  # no season makes an image this many times as bright
+
+
+def fine_image(
+    source: Source | None, nesting: Nesting, name: str, feedback: Feedback
+) -> Reader | None:
+    if source is None:
+        return None
+    stack = Stack([source])
+    shared_window(name, nesting.output, stack.name, stack.grid)
+    if nesting.fine.pixel_span(stack.grid) > max(nesting.scale / 2, 1.5):
+        raise InputError(
+            f"'{stack.name}' is about as coarse as '{name}', but is given as a fine image. "
+            "Choose an image with pixels like those of the fine maps."
+        )
+    if nesting.fine.offset_in(stack.grid.north_up()) is None:
+        feedback.info(f"'{stack.name}' lies on another grid, and is resampled to the map's.")
+    return averaged(stack.read_image, stack.grid, nesting.fine, 1)
+
+
+def coarse_image(
+    source: Source | None,
+    has_map: bool,
+    is_image: bool,
+    wanted: Stack,
+    nesting: Nesting,
+    ignore: Sequence[int],
+    feedback: Feedback,
+) -> Reader | None:
+    """The coarse image of a map's date, in the bands and units of that of the `wanted` date."""
+    if source is None:
+        return None
+    if not (has_map and is_image):
+        reason = f"'{wanted.name}' holds fractions" if has_map else "the map of its date is missing"
+        feedback.warn(f"The coarse image '{source.name}' is not used, because {reason}.")
+        return None
+    stack = Stack([source], ignore)
+    if wanted.chosen and not source.bands and len(stack.bands) > len(wanted.bands):
+        stack = Stack([replace(source, bands=wanted.chosen)], ignore)
+    if len(stack.bands) != len(wanted.bands):
+        raise InputError(
+            f"'{stack.name}' has {len(stack.bands)} bands and '{wanted.name}' has "
+            f"{len(wanted.bands)}. The coarse image of a map's date must be of the same product "
+            "as the coarse image to map. Choose another, or leave it out."
+        )
+    require_crs([(stack.name, stack.grid), (wanted.name, wanted.grid)])
+    own, theirs = stack.descriptions, wanted.descriptions
+    by_name = len(set(own)) == len(own) and sorted(own) == sorted(theirs)
+    order = [own.index(name) for name in theirs] if by_name else list(range(len(own)))
+    factor = _unit_factor(stack, wanted, nesting, feedback)
+    read = on_cells(stack.read_image, stack.grid, nesting, None, stack.name, feedback)
+    return lambda window: read(window)[..., order] * np.float32(factor)
+
+
+def _unit_factor(stack: Stack, wanted: Stack, nesting: Nesting, feedback: Feedback) -> float:
+    """One download is often in reflectance, and another in reflectance × 10000."""
+    samples = [each.sample(nesting.cells, "the map") for each in (stack, wanted)]
+    stack.require_values_in_each_band(samples[0])
+    own, theirs = (float(np.nanmedian(np.abs(sample))) + 1e-30 for sample in samples)
+    if 1 / _OTHER_UNITS < theirs / own < _OTHER_UNITS:
+        return 1.0
+    factor = 100.0 ** round(np.log10(theirs / own) / 2)
+    feedback.warn(
+        f"'{stack.name}' is multiplied by {factor:g} to match the units of '{wanted.name}'."
+    )
+    return factor
+
+
+class SampleLayer:
+    """The points or polygons that lie on the map. They may name classes that are not `known`."""
+
+    def __init__(
+        self,
+        features: Features,
+        nesting: Nesting,
+        known: Sequence[Entry],
+        ignore: Sequence[int],
+        feedback: Feedback,
+    ):
+        found = Labelled(features, nesting.fine, "the map", known, feedback, may_be_new=True)
+        rows, cols, codes = found.points()
+        shown = nesting.shown
+        kept = (rows >= shown.row) & (rows < shown.row + shown.rows) & ~np.isin(codes, ignore)
+        kept &= (cols >= shown.col) & (cols < shown.col + shown.cols)
+        if not kept.any():
+            raise InputError(
+                f"No sample of '{found.name}' lies on the map with a class that is in use. Check "
+                "its CRS and its class field."
+            )
+        if kept.sum() < len(found.shapes):
+            feedback.warn(
+                f"{len(found.shapes) - kept.sum()} of the {len(found.shapes)} samples of "
+                f"'{found.name}' lie off the map or have an ignored class, and are left out."
+            )
+        self._labelled, self._points = found, (rows[kept], cols[kept], codes[kept])
+        self.codes, self.entries = set(codes[kept].tolist()), found.entries
+        new = Legend.of(self.codes - {entry.code for entry in known}, self.entries)
+        if len(new):
+            named = (f"{name} (code {code})" for name, code in zip(new.names, new.codes))
+            feedback.info(f"The samples bring in {listed(named)}, which no map has.")
+
+    def on(self, legend: Legend) -> Samples:
+        burn, (rows, cols, codes) = Burner(self._labelled, legend), self._points
+        labels = np.searchsorted(legend.codes, codes)
+
+        def read(window: Window) -> Array:
+            # A plot that holds no pixel's centre still marks the pixel in which it lies.
+            found, row, col = burn(window), rows - window.row, cols - window.col
+            inside = (row >= 0) & (row < window.rows) & (col >= 0) & (col < window.cols)
+            found[row[inside], col[inside]] = labels[inside]
+            return found
+
+        return Samples(read, np.column_stack([rows, cols]), labels)

@@ -1,0 +1,73 @@
+"""What the model cannot see: the change that it misses, and the range of its areas."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ... import engine
+from ...cells import Array
+from ..tally import Estimate, Range, Tally
+from .histories import Groups
+from .learning import Learned
+from .reading import credence
+
+# By the number of maps: the chance that a pixel has taken a class from around it, unseen.
+_UNSEEN = {1: 0.5, 2: 0.15}
+_MOST_UNDECIDED = 0.25
+_AROUND = 0.7  # what is left of a neighbour's weight after one pixel
+_ALIKE = 0.02  # images that differ by this share of their variance halve that chance
+# Half the 90 % range of an area: these shares of the area in doubt, and of the area that changed.
+_OF_DOUBT, _OF_CHANGE = 0.4, 0.25
+_OF_CLASS_DOUBT = 0.7
+_IF_EXACT = 0.6
+
+
+def unseen(groups: Groups, known: Array, learned: Learned) -> Array:
+    """For each group, the chance of a change that the image would not show."""
+    if learned.parcels is None:
+        return np.zeros((len(groups.cell), 1))
+    seen = (credence(learned.parcels, learned.events) * learned.transitions.towards).sum(axis=1)
+    seen = seen[groups.histories // 256] * known.ravel()[groups.cell]
+    if learned.traits:  # they explain a part of the change as well
+        seen /= 2
+    distance = min((look.fusion.distance for look in learned.looks), default=1.0)
+    chance = _UNSEEN[len(groups.tile.maps)] * (1 - seen) * distance / (distance + _ALIKE)
+    if 0 < learned.class_look.same < 1:  # the other reading may be the right one
+        chance += min(2 * max(learned.other_look, 0), _MOST_UNDECIDED)
+    return chance[:, None]
+
+
+def doubted(planes: Array, chance: Array) -> Array:
+    """Unseen change is small, and mostly moves an edge, so it brings the classes from around."""
+    keep = np.full(planes.shape[1:], _AROUND, np.float32)
+    around = engine.meanfield.Reach(keep, keep).gather(np.ascontiguousarray(planes)) + planes
+    around /= around.sum(axis=0) + np.float32(1e-20)
+    return planes + chance * (around - planes)
+
+
+def estimate(tally: Tally, learned: Learned) -> Estimate:
+    """The areas that the probabilities add up to. The model's errors do not cancel in a sum."""
+    exact, flows, total = learned.parcels is None, tally.flows[:-1], tally.flows.sum()
+    changed = float(1 - flows.trace() / flows.sum()) if flows.sum() else 0.0
+    half = np.hypot(_OF_DOUBT * tally.wrong / total, _OF_CHANGE * changed) * (_IF_EXACT**exact)
+    # Change is never negative, so the range is a factor, as wide as that on either side.
+    factor = np.exp(np.arcsinh(half / max(changed, 1e-9)))
+    other = min(max(changed + learned.other_look, 0.0), 1.0)
+    reach = [changed / factor, changed * factor]
+    if learned.looks and 0 < learned.class_look.same < 1:
+        reach.append(other)
+
+    areas, moved = tally.flows.sum(axis=0), flows.sum(axis=0) - flows.sum(axis=1)
+    halves = np.hypot(_OF_CLASS_DOUBT * tally.variance, 2 * _OF_CHANGE * moved)
+    if exact:  # little is in doubt but the cells under gaps
+        halves *= min(tally.unobserved / total + 0.05, 1)
+    return Estimate(
+        Range(min(reach), changed, min(max(reach), 1.0)),
+        [
+            Range(*np.clip((area + np.array([-h, 0, h])) / total, 0, 1))
+            for area, h in zip(areas, halves)
+        ],
+        ("same" if learned.class_look.same < 0.5 else "different", other)
+        if learned.looks
+        else None,
+    )

@@ -1,0 +1,193 @@
+"""Finds events, such as a flood, a clearing or a burn, which turn whole cells into one class.
+
+Each cell either stays as it is, or one class takes a share of all of it. A class has a variance of
+its own, and an event in one cell makes the same event likelier in the next.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...cells import Array
+from ...spectra.sensor import Sensor
+from ..scene import Survey
+from .sampling import View
+from .traits import Traits, are_usual
+
+LEVELS = np.array([0.25, 0.5, 0.75, 1.0], np.float32)  # the shares that an event may take
+_LEVELS = LEVELS[:, None, None, None]
+# The prior odds of an event: anywhere, beside its class, and beside the same event.
+_SPONTANEOUS, _BESIDE, _CONTAGION = 0.01, 0.1, 0.7
+# The further odds of a whole cell on a patch's straight edge. At 4, the edge would move unasked.
+_SOLID, _SOLID_IF_SAMPLED = 0.3, 2.5
+_UNLIKELY = 0.05  # the factor for an event that the samples, or a second map, do not show
+_FREEDOM = 4  # of Student's t
+_TRUST = 0.75  # under one, since neighbouring cells share their errors
+_FIRST_TRUST = 2.0  # or a class that has mostly changed would pass for one with a wide variance
+_PRIOR_CELLS, _LEAST_VARIANCE = 20, 0.05  # a class's variance, against that of all
+_ROUNDS, _SPREADING = 20, 12
+_BLUNTNESS = 0.6
+
+
+class Cells:
+    """What is known of a piece's cells, given each group's class probabilities so far."""
+
+    def __init__(self, view: View, chances: Array, traits: Traits | None):
+        self.known = view.known[..., None]
+        self.image = np.where(self.known, view.image, 0)
+        self.shares = view.seen(view.groups.area[:, None] * chances).clip(0, 1).astype(np.float32)
+        self.traits = traits.of(view.piece, view.sensor) if traits else self.image[..., :0]
+        self.usual = are_usual(self.traits)
+        self.testimony = _testimony(view, chances)
+
+
+@dataclass
+class Events:
+    spectra: Array
+    slopes: Array  # (traits, components)
+    whitening: Array
+    steady: Array  # (classes, components): the whitened variance of a cell that stays
+    fresh: Array  # and of one that is new to the class, whose traits no longer tell
+    rates: Array  # for each class, a factor on the odds of its events
+    solid: Array
+
+    @cached_property
+    def visible(self) -> Array:
+        """(classes, classes): the share of a cell whose change equals the classes' own spread."""
+        spectra, variance = self.spectra @ self.whitening, (self.steady[:, None] + self.steady) / 2
+        return 1 / np.sqrt(((spectra[:, None] - spectra) ** 2 / variance).sum(axis=2) + 1e-9)
+
+    def explained(self, cells: Cells) -> Array:
+        """The part of the image that the traits foretell. An odd trait counts if it has lasted."""
+        found, rest = cells.traits @ self.slopes, cells.image - cells.shares @ self.spectra
+        lasted = ((rest - found) ** 2 - rest**2).sum(axis=2, keepdims=True) < 0
+        return found * (cells.usual | lasted)
+
+    def evidence(self, cells: Cells, trust: float = 1.0) -> Array:
+        """(levels, rows, cols, classes): the likelihood of each event, against that of none."""
+        expected = (cells.shares @ self.spectra + self.explained(cells)) @ self.whitening
+        rest = (cells.image @ self.whitening - expected).astype(np.float32)
+        variance = (cells.shares @ self.steady + 1e-6).astype(np.float32)
+        found = np.zeros_like(cells.testimony)
+        for c in np.flatnonzero(self.rates):
+            step = (self.spectra[c] @ self.whitening - expected).astype(np.float32)
+            mixed = variance + _LEVELS * (self.fresh[c].astype(np.float32) - variance)
+            found[..., c] = _student(rest - _LEVELS * step, mixed)
+        found -= _student(rest, variance)[..., None]
+        return np.exp((trust * _TRUST * found + cells.testimony).clip(-40, 40)) * cells.known
+
+    def chances(self, cells: Cells, evidence: Array, taken: Array) -> Array:
+        """One mean-field update, from the share of each cell that each class has `taken`."""
+        from scipy.ndimage import maximum_filter, uniform_filter
+
+        room = 1 - cells.shares
+        around = (9 * uniform_filter(taken * room, (3, 3, 1)) - taken * room).clip(min=0) / 8
+        now = cells.shares * (1 - taken.sum(axis=2, keepdims=True)) + taken
+        odds = _CONTAGION * around * _LEVELS**2 + _BESIDE * maximum_filter(now, (3, 3, 1)) ** 3
+        odds += _SPONTANEOUS / max(np.count_nonzero(self.rates) - 1, 1) * _LEVELS**8
+        odds[-1] += self.solid * (around / (3 / 8)) ** 4
+        odds *= evidence * (np.sqrt(room) * self.rates / len(LEVELS))
+        return odds / (1 + odds.sum(axis=0).sum(axis=2, keepdims=True))
+
+    def taken(self, cells: Cells) -> Array:
+        """(rows, cols, classes): the expected share of each cell, as the sensor sees it."""
+        evidence, taken = self.evidence(cells), np.zeros_like(cells.shares)
+        for _ in range(_SPREADING):
+            taken = np.tensordot(LEVELS, self.chances(cells, evidence, taken), 1)
+        return taken
+
+
+def on_the_ground(taken: Array, sensor: Sensor) -> Array:
+    """Undoes the sensor's shift, and some of its blur."""
+    down, across = (
+        sensor.sharpening(cells, axis, 1, _BLUNTNESS) for axis, cells in enumerate(taken.shape[:2])
+    )
+    down, across = (w / w.sum(axis=1, keepdims=True).clip(min=0.3) for w in (down, across))
+    found = (across @ np.tensordot(down, taken, 1)).clip(min=0)
+    return found / np.maximum(found.sum(axis=2, keepdims=True), 1)
+
+
+def _student(rest: Array, variance: Array) -> Array:
+    ones = np.ones(rest.shape[-1], np.float32)
+    distance = (rest**2 / variance) @ ones
+    return -(np.log(variance) @ ones + (_FREEDOM + len(ones)) * np.log1p(distance / _FREEDOM)) / 2
+
+
+def _testimony(view: View, chances: Array) -> Array:
+    """The samples' log-likelihood under each event, against that under none."""
+    groups, tile = view.groups, view.groups.tile
+    group, label, pixels = groups.sampled
+    staying, levels = chances[group, label, None] + 1e-4, LEVELS[:, None, None]
+    taken = (1 - levels) * staying + levels * (label[:, None] == np.arange(tile.classes)) + 1e-6
+    worth = 1 + 3 * pixels / tile.scale**2  # a polygon's pixels are far from independent
+    found = np.zeros((len(LEVELS), tile.room.size, tile.classes), np.float32)
+    np.add.at(found, (slice(None), groups.cell[group]), np.log(taken / staying) * worth[:, None])
+    return found.reshape(len(LEVELS), *groups.shape, -1)
+
+
+def fit_events(survey: Survey, pieces: list[Cells], guess: Array, possible: Array) -> Events:
+    """EM, from a `guess` of the spectra. Only the `possible` classes have events."""
+    sampled = np.any([(cells.testimony[-1] > 2).any(axis=(0, 1)) for cells in pieces], axis=0)
+    shown = sampled.any() or (survey.scene.before and survey.scene.after)
+    rates = np.float32(possible * np.where(sampled, 1, _UNLIKELY if shown else 1))
+    solid = np.float32(np.where(sampled, _SOLID_IF_SAMPLED, _SOLID))
+    known = np.concatenate([cells.known.ravel() for cells in pieces])
+
+    def table(layers: list[Array]) -> Array:
+        return np.concatenate([layer.reshape(-1, layer.shape[2]) for layer in layers])[known]
+
+    image = table([cells.image for cells in pieces])
+    design = table([np.dstack([cells.shares, cells.traits * cells.usual]) for cells in pieces])
+    taken = squared = tuple(np.zeros_like(cells.shares) for cells in pieces)
+
+    def advance(index: int) -> tuple[Array, Array]:
+        found = model.chances(pieces[index], model.evidence(pieces[index], trust), taken[index])
+        return np.tensordot(LEVELS, found, 1), np.tensordot(LEVELS**2, found, 1)
+
+    for step in range(_ROUNDS):
+        fitted = _refitted(guess, image, design, table(list(taken)), table(list(squared)))
+        model, trust = (
+            Events(*fitted, rates, solid),
+            max(_FIRST_TRUST ** (1 - 2 * step / _ROUNDS), 1),
+        )
+        taken, squared = zip(*survey.map(advance, range(len(pieces))))
+    return model
+
+
+def _refitted(
+    guess: Array, image: Array, design: Array, taken: Array, squared: Array
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The M step, from the first two moments of the share that each class takes."""
+    classes, size = guess.shape
+    kept = 1 - taken.sum(axis=1, keepdims=True)
+    mean = design * kept
+    mean[:, :classes] += taken
+    # With the mean design alone, doubt would pass for mixing, and pull the spectra apart.
+    gram = (design * (2 * kept - 1 + squared.sum(axis=1, keepdims=True))).T @ design
+    mixed = design.T @ (taken - squared)
+    gram[:, :classes] += mixed
+    gram[:classes] += mixed.T
+    gram[:classes, :classes] += np.diag(squared.sum(axis=0))
+    ridge, cross = np.where(np.arange(len(gram)) < classes, 0.1, 5.0), mean.T @ image
+    cross[:classes] += ridge[:classes, None] * guess
+    found = np.linalg.solve(gram + np.diag(ridge), cross)
+
+    rest = image - mean @ found
+    variance, axes = np.linalg.eigh(rest.T @ rest / max(len(rest), 1))
+    whitening = axes / np.sqrt(variance + 1e-5)
+    squares, shares, steady = (rest @ whitening) ** 2, mean[:, :classes], np.ones((classes, size))
+    for _ in range(3):
+        distance = (squares / (shares @ steady + 1e-6)).sum(axis=1, keepdims=True)
+        weighted = squares * (_FREEDOM + size) / (_FREEDOM + distance)
+        steady = _class_means(shares, weighted, 1.0).clip(min=_LEAST_VARIANCE)
+    foretold = (design[:, classes:] @ found[classes:] @ whitening) ** 2
+    usual = foretold.sum(axis=0) / max(len(foretold), 1)
+    fresh = steady + _class_means(design[:, :classes], foretold, usual)
+    return found[:classes], found[classes:], whitening, steady, fresh
+
+
+def _class_means(shares: Array, values: Array, prior: Array | float) -> Array:
+    return (shares.T @ values + _PRIOR_CELLS * prior) / (shares.sum(axis=0) + _PRIOR_CELLS)[:, None]

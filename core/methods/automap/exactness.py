@@ -1,0 +1,59 @@
+"""Tells fractions that were counted on a fine map from those that were estimated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...cells import Array
+from ..tile import Tile
+
+_MOST_CELLS = 500  # that are tried with every denominator
+
+
+def are_exact(tiles: list[Tile]) -> bool:
+    """Whether the fractions are counts of fine pixels, rather than estimates with noise.
+
+    A gap, in our maps or in the one that was counted, gives its cell another denominator.
+    """
+    size, found, steps = tiles[0].scale ** 2, [], []
+    for tile in tiles:
+        usable = tile.observed & (tile.room > 0)
+        found.append(tile.estimate[usable])
+        shares = np.array([tile.shares(counts)[usable] for counts in tile.map_counts])
+        steady = (shares[0] == shares[-1]) & (np.abs(shares[0] - 0.5) < 0.4)
+        steps.append(np.abs(found[-1] - shares[0])[steady])
+    fractions, step = np.concatenate(found).astype(float), np.concatenate(steps)
+    mixed = fractions[fractions.max(axis=1) < 1 - 1e-6]
+    if not len(mixed):
+        return True
+    # Where nothing changed, counts repeat the map's to the pixel; noise has no such peak.
+    peak, shoulder = (step <= 0.005).sum(), ((step > 0.015) & (step <= 0.045)).sum() / 6
+    if peak > 3 * shoulder + 5:
+        return True
+    whole = _are_whole(mixed, size, 0.02).mean()
+    # Estimates that were stored as whole per cents, or in a byte, are counts of a kind too.
+    unit = next((n for n in (100, 250, 255, 1000) if _are_whole(mixed, n, 1e-3).mean() > 0.4), 0)
+    if unit and size % unit == 0:
+        return bool(whole > 0.9 and (mixed.shape[1] > 2 or peak + 5 > 2 * shoulder))
+    if unit:  # rounded counts skip some of the stored values, if a cell has fewer pixels than that
+        stored = mixed[_are_whole(mixed, unit, 1e-3)]
+        skipping = size < 0.9 * unit and len(stored) >= 50
+        return bool(skipping and _are_whole(stored, size, size / unit / 2 + 1e-3).mean() > 0.98)
+    if whole > 0.5:
+        return True
+    return _have_denominators(mixed[:: len(mixed) // _MOST_CELLS + 1], size)
+
+
+def _are_whole(fractions: Array, denominator: int, tolerance: float) -> Array:
+    counts = fractions * denominator
+    return np.abs(counts - counts.round()).max(axis=1) < tolerance
+
+
+def _have_denominators(fractions: Array, size: int) -> bool:
+    """Whether most cells are counts of some number of pixels, far more than chance would make."""
+
+    def share(values: Array) -> float:
+        tried = (_are_whole(values, n, 2e-7 * n) for n in range(size // 2 + 1, size + 1))
+        return float(np.any(list(tried), axis=0).mean())
+
+    return share(fractions) > 0.5 + share(fractions * 0.99371) / 2

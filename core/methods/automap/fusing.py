@@ -1,0 +1,186 @@
+"""Predicts how the fine image of a map's date would look at the coarse date.
+
+The difference between the dates has three parts: a shift of the whole scene, a drift that pixels
+of one look and class share, and what is local to a place.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...cells import Array
+from ...spectra.pairing import LEAST_CELLS, Pairing
+from ...spectra.regression import detail, robust_covariance, robust_fit, robust_mean, stacked
+from ...spectra.sensor import Sensor
+from .pieces import Piece
+
+_RIDGE, _NOISE_RIDGE = 0.003, 20.0  # on the drift: for each cell, and for each unit of scatter
+_CLOUD = 25.0  # variances; the sensors disagree this much only where one of them saw a cloud
+_STANDS_OUT = 2.0  # variances at which a local difference counts by half
+_NOISY_BAND = 2.0  # how readily a noisy band's difference is taken from the other bands instead
+_POOR = 0.5  # a disagreement of this share of the fine image's variance halves every difference
+
+
+class Standard(NamedTuple):
+    """Removes a fine image's units."""
+
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, pixels: Array) -> Standard:
+        spread = np.where(np.ptp(pixels, axis=0) > 0, pixels.std(axis=0, dtype=float), np.inf)
+        return cls(pixels.mean(axis=0, dtype=float).astype(np.float32), spread.astype(np.float32))
+
+    def __call__(self, values: Array) -> Array:
+        return (values - self.centre) / self.spread
+
+
+@dataclass
+class Comparison:
+    """Measures a coarse image against one map's fine image, in its standardised, paired bands."""
+
+    date: int  # which map
+    standards: dict[int, Standard]  # for each map that has a fine image
+    sensor: Sensor
+    pairing: Pairing
+    noise: Array  # the covariance of what the two sensors disagree on within one day
+    lasting: Array | None = None  # the share of it that recurs; None without that day's image
+
+    def seen(self, piece: Piece, date: int) -> Array:
+        return self.standards[date](piece.seen_fine(date, self.sensor))
+
+    def features(self, piece: Piece) -> Array:
+        """What a cell's drift depends on: its look in each fine image, and its classes."""
+        images = [self.seen(piece, date) for date in self.standards]
+        return np.dstack([*images, piece.seen_classes(self.date, self.sensor)])
+
+    def excess(self, piece: Piece, image: Array) -> Array:
+        return self.pairing.excess(image, self.seen(piece, self.date))
+
+    def disagreement(self, piece: Piece) -> Array:
+        """Between the sensors on the map's date; zero under a gap or a cloud."""
+        found = self.excess(piece, piece.coarse_of(self.date))
+        return np.where(self.unusual(found) < _CLOUD, found, 0)
+
+    def difference(self, piece: Piece, image: Array) -> Array:
+        """Between the dates."""
+        found = self.excess(piece, image)
+        return found if self.lasting is None else found - self.lasting * self.disagreement(piece)
+
+    def unusual(self, values: Array) -> Array:
+        """The mean square over the bands, in units of the noise."""
+        return ((values @ np.linalg.inv(self.noise)) * values).mean(axis=-1, keepdims=True)
+
+
+@dataclass
+class Fusion:
+    comparison: Comparison
+    drift: Array  # (features, paired bands)
+    shift: Array
+    wiener: Array  # keeps of a local difference the components that exceed the noise
+    bluntness: float  # the noise that sharpening a local difference allows for
+    lift: Array  # from the paired bands to all bands of the fine image
+    offset: float  # the root mean square of the scene's mean difference
+    distance: float  # the mean squared difference between the dates
+    unexplained: float  # the share of it that is local
+
+    def local(self, piece: Piece, image: Array) -> Array:
+        """(bands, rows, cols): each pixel's part of the difference that shift and drift leave."""
+        comparison, scale = self.comparison, piece.tile.scale
+        rest = comparison.difference(piece, image)
+        rest -= comparison.features(piece) @ self.drift + self.shift
+        size = comparison.unusual(rest)
+        kept = np.nan_to_num(rest @ self.wiener @ self.lift * size / (size + _STANDS_OUT))
+        down, across = (
+            comparison.sensor.sharpening(cells, axis, scale, self.bluntness)
+            for axis, cells in enumerate(kept.shape[:2])
+        )
+        return down @ np.ascontiguousarray(np.moveaxis(kept, -1, 0), np.float32) @ across.T
+
+    def broad(self, features: Array) -> Array:
+        """(bands, rows, cols): shift and drift, from the planes of each pixel's features."""
+        found = np.tensordot((self.drift @ self.lift).T.astype(np.float32), features, 1)
+        return found + (self.shift @ self.lift).astype(np.float32)[:, None, None]
+
+
+def compared(
+    pieces: list[Piece],
+    images: list[Array],
+    date: int,
+    standards: dict[int, Standard],
+    sensor: Sensor,
+) -> Comparison | None:
+    """None if no coarse band resembles a band of the fine image."""
+    fine = [standards[date](piece.seen_fine(date, sensor)) for piece in pieces]
+    same_day = [piece.coarse_of(date) for piece in pieces]
+    paired = Pairing.found(same_day, fine)
+    pairing = paired or Pairing.found(images, fine)
+    if pairing is None:
+        return None
+    found = Comparison(date, standards, sensor, pairing, np.eye(len(pairing.fine)))
+    if paired:
+        found.noise = robust_covariance(*stacked(list(map(pairing.excess, same_day, fine))))
+        now, then, features = stacked(
+            list(map(pairing.excess, images, fine)),
+            [found.disagreement(piece) for piece in pieces],
+            [found.features(piece) for piece in pieces],
+        )
+        shares = [
+            robust_fit(np.column_stack([before, features]), band[:, None])[0][0, 0]
+            for band, before in zip(now.T, then.T)
+            if len(band) >= LEAST_CELLS
+        ]
+        found.lasting = np.clip(shares or 0, 0, 1)
+    return found
+
+
+def fused(
+    comparison: Comparison, pieces: list[Piece], images: list[Array], covariance: Array
+) -> Fusion | None:
+    """`covariance` is that of the standardised fine pixels. None if too few cells are known."""
+    from scipy.linalg import eigh
+
+    count = len(comparison.noise)
+    both = [
+        np.dstack([comparison.difference(piece, image), comparison.features(piece)])
+        for piece, image in zip(pieces, images)
+    ]
+    differences, features = np.hsplit(stacked(both)[0], [count])
+    if len(differences) < LEAST_CELLS:
+        return None
+    # The drift is fitted to the detail alone, or a bank of haze would pass for it.
+    y, x = np.hsplit(stacked([detail(values) for values in both])[0], [count])
+    scatter = np.mean((y - x @ robust_fit(x, y)[0]) ** 2)
+    drift = robust_fit(x, y, _RIDGE * len(x) + _NOISE_RIDGE * scatter)[0]
+    shift = robust_mean(differences - features @ drift)
+    rest = differences - features @ drift - shift
+    power = rest.T @ rest / len(rest)
+
+    has_same_day = comparison.lasting is not None
+    if not has_same_day:  # then only what stands out from the usual misfit is signal
+        comparison.noise = robust_covariance(rest)
+    ratios, axes = eigh(power, comparison.noise)
+    noisy = min(np.trace(comparison.noise) / (np.trace(power) + 1e-12), 1)
+    distance = float(np.mean(differences**2))
+    return Fusion(
+        comparison,
+        drift,
+        shift,
+        wiener=axes * (1 - 1 / ratios.clip(min=1)) @ np.linalg.inv(axes),
+        bluntness=0.02 + noisy * (0.5 if has_same_day else 0.1),
+        lift=_lift(covariance, comparison.pairing.fine, comparison.noise * has_same_day),
+        offset=float(np.mean(differences.mean(axis=0) ** 2) ** 0.5),
+        distance=distance,
+        unexplained=float(np.mean(rest**2) / (distance + 1e-9)),
+    )
+
+
+def _lift(covariance: Array, paired: Array, noise: Array) -> Array:
+    """The expected difference in every fine band, if differences vary as the pixels do."""
+    prior = 0.9 * covariance + 0.1 * np.eye(len(covariance))
+    found = np.linalg.solve(prior[np.ix_(paired, paired)] + _NOISY_BAND * noise, prior[paired])
+    return found / (1 + (noise.diagonal().mean() / _POOR) ** 2)

@@ -1,0 +1,106 @@
+"""Each pixel's class probabilities, from its look on a map's date and its predicted look."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cells import Array
+from ...spectra.sensor import Sensor
+from .classifier import Classifier
+from .fusing import Fusion, Standard, compared, fused
+from .pieces import Piece
+
+_LEAST_PIXELS = 100
+_SOFTNESS = 1.5  # a predicted look is less sure than one that was seen
+_LOCAL_SHARE = 0.7  # where classes may look different, the rest of a local difference is season
+_GRADUAL = 0.2  # between two maps, looks count by half if this share of the difference is local
+
+
+@dataclass
+class Look:
+    """What the fine image of one map tells."""
+
+    fusion: Fusion
+    classifier: Classifier
+
+    @property
+    def date(self) -> int:
+        return self.fusion.comparison.date
+
+    def planes(self, piece: Piece, image: Array, same: float) -> Array:
+        """(classes, rows, cols). `same` is the chance that classes look the same on both dates.
+
+        If they do, every difference between the dates can carry a pixel into another class.
+        If not, shift and drift are the season, and only a local difference can.
+        """
+        tile, fusion = piece.tile, self.fusion
+        looks = {
+            date: np.ascontiguousarray(np.moveaxis(standard(piece.fine_of(date)), -1, 0))
+            for date, standard in fusion.comparison.standards.items()
+        }
+        known = np.isfinite(looks[self.date][0])
+        for look in looks.values():
+            look[:, np.isnan(look[0])] = 0
+        classes = np.arange(tile.classes, dtype=np.uint8)[:, None, None]
+        mapped = (tile.maps[self.date] == classes).astype(np.float32)
+        then, local = self.classifier(looks[self.date], _SOFTNESS), fusion.local(piece, image)
+
+        def after(step: Array) -> Array:
+            return coupled(
+                mapped, then, self.classifier(looks[self.date] + step * known, _SOFTNESS)
+            )
+
+        found = np.zeros_like(mapped)
+        if same < 1:
+            found += np.float32(1 - same) * after(local * np.float32(_LOCAL_SHARE))
+        if same > 0:
+            features = np.concatenate([*looks.values(), mapped])
+            found += np.float32(same) * after(local + fusion.broad(features))
+        return found
+
+
+def coupled(mapped: Array, then: Array, now: Array) -> Array:
+    """The least change of the map that turns the classifier's `then` into its `now`.
+
+    A pixel whose look is unchanged thus keeps its class, even where the classifier has it wrong.
+    """
+    staying = np.minimum((now * mapped).sum(axis=0) / ((then * mapped).sum(axis=0) + 1e-20), 1)
+    gained = np.maximum(now - then, 0) * (1 - mapped)
+    total = gained.sum(axis=0)
+    staying[total < 1e-6] = 1
+    return mapped * staying + gained * ((1 - staying) / (total + np.float32(1e-12)))
+
+
+def fit_looks(pieces: list[Piece], images: list[Array], sensor: Sensor) -> list[Look]:
+    """One for each map whose fine image can be compared with the coarse `images`."""
+    training = {}
+    for date in pieces[0].fine:
+        pixels = np.concatenate([piece.fine[date].pixels for piece in pieces])
+        if len(pixels) >= _LEAST_PIXELS:
+            training[date] = pixels, np.concatenate([piece.fine[date].labels for piece in pieces])
+    standards = {date: Standard.of(pixels) for date, (pixels, _) in training.items()}
+    looks = []
+    for date, (pixels, labels) in training.items():
+        pixels = standards[date](pixels)
+        comparison = compared(pieces, images, date, standards, sensor)
+        fusion = comparison and fused(comparison, pieces, images, np.atleast_2d(np.cov(pixels.T)))
+        if fusion:
+            looks.append(Look(fusion, Classifier.trained(pixels, labels, pieces[0].tile.classes)))
+    return looks
+
+
+def pooled(looks: list[Look], piece: Piece, image: Array, same: float) -> Array:
+    """The planes of all looks. That of the date which is more like the coarse one counts more."""
+    weights = np.array([1 / (look.fusion.distance + 1e-6) for look in looks])
+    weights, groups = weights / weights.sum(), piece.groups
+    found = np.zeros((piece.tile.classes, *groups.index.shape), np.float32)
+    if len(piece.tile.maps) == 2:
+        # Fields that switch one by one have no look halfway, so there the maps know better.
+        gradual = 1 / (1 + (max(look.fusion.unexplained for look in looks) / _GRADUAL) ** 2)
+        found += groups.planes((1 - gradual) * groups.mapped)
+        weights *= gradual
+    for weight, look in zip(weights, looks):
+        found += np.float32(weight) * look.planes(piece, image, same)
+    return found

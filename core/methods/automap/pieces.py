@@ -1,0 +1,129 @@
+"""Tiles with their fine layers reduced to what a coarse sensor sees, and a sample of them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import engine
+from ...cells import NO_CLASS, Array, Window
+from ...spectra.registration import PARTS
+from ...spectra.sensor import Sensor
+from ..scene import Scene, Survey
+from ..tile import Tile
+from .histories import Groups
+
+_SIDE = 64  # cells along a piece of the sample
+_MOST_CELLS, _MOST_PIXELS, _MOST_VALUES = 20_000, 16_000_000, 60_000_000
+_TRAINING_PIXELS = 20_000  # from each piece
+_MOSTLY = 0.8  # of a cell's light must come from known pixels
+
+
+class FineSummary(NamedTuple):
+    parts: Array  # for each part of each cell: the bands' sums, and last the share that is known
+    pixels: Array  # (some pixels, bands)
+    labels: Array  # theirs
+
+
+class Piece:
+    """A `date` is the position of a map among the tile's."""
+
+    def __init__(self, tile: Tile):
+        self.tile, self.groups = tile, Groups(tile)
+        self.layouts = [_layout(tile, *pair) for pair in zip(tile.maps, tile.map_counts)]
+        self.fine = {
+            date: _summary(image, labels, tile.scale)
+            for date, (labels, image, _) in enumerate(tile.dated)
+            if image is not None
+        }
+
+    def fine_of(self, date: int) -> Array:
+        return np.asarray(self.tile.dated[date].fine_image)
+
+    def coarse_of(self, date: int) -> Array:
+        """All gap, if it is not given."""
+        image = self.tile.dated[date].coarse_image
+        return np.full_like(self.tile.coarse, np.nan) if image is None else image
+
+    @property
+    def layout(self) -> Array:
+        """The maps' class shares in each part of each cell, interpolated in time."""
+        first, last = self.layouts[0], self.layouts[-1]
+        return first + np.float32(self.tile.elapsed) * (last - first)
+
+    def seen_classes(self, date: int, sensor: Sensor) -> Array:
+        seen = sensor.observe(self.layouts[date], PARTS)
+        return seen / seen.sum(axis=2, keepdims=True).clip(min=1e-6)
+
+    def seen_fine(self, date: int, sensor: Sensor) -> Array:
+        """The fine image as this sensor would see it; NaN where much of it is missing."""
+        seen = sensor.observe(self.fine[date].parts, PARTS).astype(float)
+        return seen[..., :-1] / np.where(seen[..., -1:] > _MOSTLY, seen[..., -1:], np.nan)
+
+
+def sample_of(survey: Survey) -> list[Piece]:
+    """Pieces that hold both a map and coarse values: some with samples, and the rest spread out."""
+    scene, found, cells = survey.scene, [], 0
+    pixels = min(_MOST_PIXELS, _MOST_VALUES / (len(scene.legend) + 2 * scene.fine_bands))
+    most = min(_MOST_CELLS, pixels / scene.scale**2)
+    side = int(min(_SIDE, max(most**0.5 / 2, 12)))
+    windows = scene.cells.tiles(side)
+    sampled = _with_samples(windows, scene, max(int(most / side**2 / 2), 1))
+    others = survey.spread([window for window in windows if window not in sampled])
+    for window in chain(sampled, (window for window, _ in others)):
+        if cells >= most and window not in sampled:
+            break
+        tile = scene.tile(window)
+        usable = np.count_nonzero(tile.observed & (tile.room > 0))
+        if usable:
+            found.append(tile)
+            cells += max(usable, window.size // 4)
+    return survey.map(Piece, found)
+
+
+def _with_samples(windows: list[Window], scene: Scene, most: int) -> list[Window]:
+    """About this many of the windows that hold the most samples, and one or more of each class."""
+    if scene.samples is None:
+        return []
+    tops, lefts = (np.unique([window[axis] for window in windows]) for axis in (0, 1))
+    rows, cols = (scene.samples.places // scene.scale).T
+    index = (np.searchsorted(tops, rows, "right") - 1) * len(lefts)
+    index += np.searchsorted(lefts, cols, "right") - 1
+    classes, found = np.unique(scene.samples.labels), set()
+    for label in classes:
+        counts = Counter(index[scene.samples.labels == label].tolist())
+        found |= {number for number, _ in counts.most_common(-(-most // len(classes)))}
+    return [windows[number] for number in sorted(found)]
+
+
+def _layout(tile: Tile, labels: Array, counts: Array) -> Array:
+    step = -(-tile.scale // PARTS)
+    rows, cols = (
+        ((np.arange(cells * PARTS * step) + 0.5) * tile.scale / (PARTS * step)).astype(int)
+        for cells in tile.observed.shape
+    )
+    found = engine.counting.count_labels(labels[rows].take(cols, axis=1), step, tile.classes)
+    parts = found.astype(np.float32) / np.float32(step**2)
+    # The parts are sampled, so their mean is set to the exact one. That also fills an outline.
+    blocks = parts.reshape(len(counts), PARTS, -1, PARTS, tile.classes)
+    blocks += (tile.shares(counts) - blocks.sum(axis=1).sum(axis=2) / PARTS**2)[:, None, :, None]
+    return parts
+
+
+def _summary(image: Array, labels: Array, scale: int) -> FineSummary:
+    known = np.isfinite(image[..., 0]) & (labels != NO_CLASS)
+    values = np.dstack([image, known])
+    values[~known] = 0
+    means = np.eye(scale, dtype=np.float32).repeat(PARTS, 0).reshape(PARTS, scale, scale).mean(1)
+    rows = means @ values.reshape(len(values) // scale, scale, -1)
+    parts = means @ rows.reshape(len(rows) * PARTS, -1, scale, values.shape[2])
+    places = np.flatnonzero(known)
+    places = places[:: len(places) // _TRAINING_PIXELS | 1]  # an odd step visits every column
+    return FineSummary(
+        parts.reshape(len(parts), -1, values.shape[2]),
+        image.reshape(-1, image.shape[2])[places],
+        labels.ravel()[places],
+    )

@@ -1,0 +1,77 @@
+"""Reads a coarse image in three steps, each of which updates the groups' class probabilities."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...cells import Array
+from .events import Cells, Events, on_the_ground
+from .histories import Transitions, normalised
+from .looks import Look, pooled
+from .sampling import ImageModel, View
+from .traits import Traits
+
+# Parcels count by half where it takes this share of a cell to see a change: to a class that no
+# map has there, and between the classes of the two maps.
+_CREDIBLE, _CREDIBLE_BETWEEN = 0.13, 0.42
+_CREDIBLE_FRACTIONS = 0.25
+_OVERFITTED = 4.0  # they do so too if they see this many times as sharply as the classes vary
+
+
+class Reading:
+    """`chances` are each group's probabilities after the steps so far."""
+
+    def __init__(self, view: View):
+        self.view, self.groups, self.image = view, view.groups, view.image
+        self.chances = self.groups.mapped
+
+    def add_looks(self, looks: list[Look], same: float) -> Array | None:
+        """Returns each pixel's probabilities, if there are looks."""
+        if not looks:
+            return None
+        planes = pooled(looks, self.view.piece, self.view.clear, same)
+        self.chances = self.groups.means(planes)
+        return planes
+
+    def add_events(self, events: Events, traits: Traits | None) -> None:
+        cells = Cells(self.view, self.chances, traits)
+        taken = events.taken(cells)
+        self.image = self.image - (1 - taken.sum(axis=2, keepdims=True)) * events.explained(cells)
+        taken = on_the_ground(taken, self.view.sensor).reshape(-1, taken.shape[2])[self.groups.cell]
+        self.chances = self.chances * (1 - taken.sum(axis=1, keepdims=True)) + taken
+
+    @property
+    def news(self) -> Array:
+        return self.chances - self.groups.mapped
+
+    def prior(self, transitions: Transitions) -> Array:
+        """That of the parcels: the scene's usual transitions, and what is known of this place."""
+        usual = transitions.prior(self.groups)
+        return normalised(np.maximum(usual + self.news, 0.05 * usual))
+
+    def add_parcels(self, drawn: Array, model: ImageModel, events: Events | None) -> None:
+        """Follows the parcels' probabilities as far as the image can show such small change."""
+        before, after = np.divmod(self.groups.histories, 256)
+        own = np.zeros(drawn.shape, bool)
+        own[np.arange(len(own)), before] = own[np.arange(len(own)), after] = True
+        weights = credence(model, events)
+        others = self.chances + np.maximum(weights[before], weights[after]) * (drawn - self.chances)
+        weight = _falling(model.visible[before, after, None] / _CREDIBLE_BETWEEN)
+        old, new = (normalised((chances + 1e-9) * own) for chances in (self.chances, drawn))
+        left = (1 - (others * ~own).sum(axis=1, keepdims=True)).clip(min=0)
+        self.chances = normalised(np.where(own, left * (old + weight * (new - old)), others))
+
+
+def credence(model: ImageModel, events: Events | None) -> Array:
+    """(classes, classes): how far the parcels are believed on a change from one to the other.
+
+    With few bands, parcels can explain any variation within a class, and seem free of noise.
+    """
+    if events is None:  # fractions, which speak of the classes themselves
+        return _falling(model.visible / _CREDIBLE_FRACTIONS)
+    overfitted = events.visible / model.visible / _OVERFITTED
+    return _falling(model.visible / _CREDIBLE) * _falling(overfitted)
+
+
+def _falling(ratio: Array) -> Array:
+    return 1 / (1 + ratio**4)

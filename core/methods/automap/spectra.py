@@ -1,0 +1,186 @@
+"""Fits the image model: the sensor, the class spectra and the noise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...cells import Array
+from ...spectra.registration import USUAL, fit_sensor
+from ...spectra.residuals import Residuals, bridged, cosines
+from ...spectra.sensor import Sensor
+from ..scene import Survey
+from ..tile import Tile
+from .histories import Groups, Transitions
+from .pieces import Piece
+from .reading import Reading
+from .sampling import Chain, ImageModel
+
+_MOST_COMPONENTS, _MOST_OFFSETS = 12, 24
+# Stopped early on purpose: run on, the classes drift from the maps' towards the image's clusters.
+_ROUNDS = 16
+_EARLY_ROUNDS = 5
+# One map shows no change to learn from, so early on the image counts more. Otherwise real change
+# passes for noise, and the result is the copy.
+_FIRST_TRUST = 2.0
+_OFFSET_RIDGE = 0.5
+_SPECTRUM_RIDGE, _FRACTION_RIDGE = 0.1, 1e6
+FAINT = 0.5  # of a cell: an image that cannot show this much change adds little to the maps
+
+
+def refined(
+    survey: Survey, model: ImageModel, transitions: Transitions, readings: list[Reading]
+) -> tuple[ImageModel, Transitions]:
+    """Stochastic EM: draw the parcels' classes, then refit the model to them."""
+    groups, guess = [reading.view.groups for reading in readings], model.spectra
+    two_maps = len(groups[0].tile.maps) == 2
+    priors = [reading.prior(transitions) for reading in readings]
+    chains = [Chain(r.view, r.image, prior) for r, prior in zip(readings, priors)]
+    histories = [chain.view.seen_histories(model.histories) for chain in chains]
+    areas = [g.area[:, None] * prior for g, prior in zip(groups, priors)]
+    model = _refitted(model, guess, chains, histories, areas)
+
+    def advance(index: int) -> Array:
+        return chains[index].run(model, readings[index].prior(transitions), np.full(2, trust))
+
+    for step in range(_ROUNDS):
+        trust = 1 if two_maps else max(_FIRST_TRUST ** (1 - step / _EARLY_ROUNDS), 1)
+        found = survey.map(advance, range(len(chains)))
+        if trust == 1:
+            # What looks and events have found is no part of the scene's usual transitions.
+            usual = [chances - reading.news for chances, reading in zip(found, readings)]
+            transitions = transitions.refitted(groups, usual)
+        # Any sooner, a history's offset would explain away its change of class. In a faint image,
+        # offsets would leave so little to fix the spectra that noise would pull them apart.
+        if two_maps and step == _EARLY_ROUNDS and typically_visible(model, transitions) < FAINT:
+            model = replace(model, histories=_commonest(groups))
+            histories = [chain.view.seen_histories(model.histories) for chain in chains]
+        model = _refitted(model, guess, chains, histories, [chain.urn.held for chain in chains])
+    return model, transitions
+
+
+def typically_visible(model: ImageModel, transitions: Transitions) -> float:
+    """The median over the kinds of change, weighed by how likely the maps make each."""
+    weights = (transitions.flows().sum(axis=1)[:, None] * transitions.towards).ravel()
+    order = np.argsort(model.visible, axis=None)
+    middle = np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)
+    return float(model.visible.ravel()[order[middle]])
+
+
+def first_model(pieces: list[Piece], endmembers: Array) -> ImageModel:
+    tiles = [piece.tile for piece in pieces]
+    images = [
+        np.where(tile.room[..., None] > 0, tile.coarse, np.nan).astype(float) for tile in tiles
+    ]
+    pixels = np.concatenate([image[np.isfinite(image[..., 0])] for image in images])
+    if tiles[0].image is None:  # a class that has all but gone must keep its axis
+        pixels = np.vstack([pixels, np.tile(endmembers, (len(pixels) // len(endmembers) + 1, 1))])
+    centre, basis = _principal_axes(pixels)
+    images = [(image - centre) @ basis for image in images]
+    spectra = np.nan_to_num((endmembers - centre) @ basis)
+    # Cloud must shape neither the sensor nor the noise, so the worst misfits are set aside.
+    rest = [image - tile.shares(tile.nearer_counts) @ spectra for image, tile in zip(images, tiles)]
+    model = ImageModel(centre, basis, Sensor(), spectra, Residuals.fitted(_trimmed(rest)))
+    model = replace(model, second_looks=_second_looks(model, tiles))
+    for image, tile in zip(images, tiles):
+        image[model.strange(tile.coarse)] = np.nan
+    usual = Sensor() if tiles[0].image is None else USUAL
+    return replace(model, sensor=fit_sensor(images, _layouts(pieces), usual))
+
+
+def _second_looks(model: ImageModel, tiles: list[Tile]) -> list[Array]:
+    """Strange cells that keep to one uncommon class in several places are that class, not cloud."""
+    from scipy.ndimage import label
+
+    shares, values, usual, patches = [], [], [], 0
+    for tile in tiles:
+        usable, mapped = tile.observed & (tile.room > 0), tile.shares(tile.nearer_counts)
+        strange = usable & model.strange(tile.coarse)
+        shares.append(mapped[strange])
+        values.append(model.project(tile.coarse[strange]))
+        usual.append(mapped[usable])
+        patches += label(strange, np.ones((3, 3)))[1]
+    if patches < 2:
+        return []
+    within, strange = np.concatenate(shares), np.concatenate(values)
+    own = within.mean(axis=0) > np.maximum(0.6, 3 * np.concatenate(usual).mean(axis=0))
+    return [np.median(strange[within[:, c] > 0.5], axis=0) for c in np.flatnonzero(own)]
+
+
+def _layouts(pieces: list[Piece]) -> list[Array]:
+    """All that shows where things lie: the maps, and the main components of the fine images."""
+    layers = [[piece.layout] for piece in pieces]
+    for date in pieces[0].fine:
+        summaries = [piece.fine[date] for piece in pieces]
+        pixels = np.concatenate([fine.pixels for fine in summaries])
+        if len(pixels) > 1:
+            centre, basis = _principal_axes(pixels.astype(float))
+            for found, fine in zip(layers, summaries):
+                found.append((fine.parts[..., :-1] - fine.parts[..., -1:] * centre) @ basis[:, -4:])
+    return [np.dstack(found).astype(np.float32) for found in layers]
+
+
+def _principal_axes(pixels: Array) -> tuple[Array, Array]:
+    """The centre and basis that remove the image's units, constant bands and repeated ones."""
+    centre, spread = pixels.mean(axis=0), pixels.std(axis=0)
+    weights = np.divide(1, spread, out=np.zeros_like(spread), where=np.ptp(pixels, axis=0) > 0)
+    standard = (pixels - centre) * weights
+    variance, axes = np.linalg.eigh(standard.T @ standard / len(pixels))
+    count = min(max(np.count_nonzero(variance > 1e-7), 1), _MOST_COMPONENTS)
+    return centre, weights[:, None] * axes[:, -count:] / np.sqrt(variance[-count:].clip(min=1e-7))
+
+
+def _trimmed(pieces: list[Array]) -> list[Array]:
+    """Without the cells that lie far outside the bulk of the residuals."""
+    values = np.concatenate([piece[np.isfinite(piece[..., 0])] for piece in pieces])
+    bulk, size = values, values.shape[1]
+    for _ in range(5):
+        precision = np.linalg.inv(bulk.T @ bulk / len(bulk) + 1e-5 * np.eye(size))
+        distance = ((values @ precision) * values).sum(axis=1)
+        bulk = values[distance <= np.quantile(distance, 0.6)]
+    bar = 20 * np.median(distance) + 1
+    return [
+        np.where(((p @ precision) * p).sum(axis=2, keepdims=True) <= bar, p, np.nan) for p in pieces
+    ]
+
+
+def _commonest(groups: list[Groups]) -> Array:
+    area = sum(np.bincount(g.histories, g.area, 256 * 256) for g in groups)
+    order = np.argsort(np.negative(area), kind="stable")[:_MOST_OFFSETS]
+    return order[np.take(area, order) > 0]
+
+
+def _refitted(
+    model: ImageModel, guess: Array, chains: list[Chain], histories: list[Array], areas: list[Array]
+) -> ImageModel:
+    """Spectra and offsets by generalised least squares, then the residuals that they leave."""
+    classes, mixing = len(guess), model.residuals.mixing
+    designs = [np.dstack([c.view.seen(a), h]) for c, a, h in zip(chains, areas, histories)]
+    # Fractions mean what they say. Refitted, they would follow the maps through a wide change.
+    held = _SPECTRUM_RIDGE if chains[0].view.groups.tile.image is not None else _FRACTION_RIDGE
+    ridge = np.where(np.arange(designs[0].shape[2]) < classes, held, _OFFSET_RIDGE)
+    gram, cross = (
+        np.tile(np.diag(ridge), (mixing.shape[1], 1, 1)),
+        np.zeros((mixing.shape[1], len(ridge))),
+    )
+    for chain, design in zip(chains, designs):
+        rest = (chain.image - design[..., :classes] @ guess) @ mixing
+        x, y = (
+            cosines(bridged(v, chain.view.known)).reshape(chain.view.known.size, -1)
+            for v in (design, rest)
+        )
+        for k, weight in enumerate(
+            model.residuals.precision(*chain.view.known.shape).reshape(len(x), -1).T
+        ):
+            gram[k] += (x.T * weight) @ x
+            cross[k] += (y[:, k] * weight) @ x
+    found = np.linalg.solve(gram, cross[..., None])[..., 0].T @ np.linalg.inv(mixing)
+    found[:classes] += guess
+    rests = [
+        np.where(c.view.known[..., None], c.image - d @ found, np.nan)
+        for c, d in zip(chains, designs)
+    ]
+    return replace(
+        model, spectra=found[:classes], offsets=found[classes:], residuals=Residuals.fitted(rests)
+    )

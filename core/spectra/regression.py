@@ -1,0 +1,57 @@
+"""Regression between coarse images that have gaps, haze and unmasked cloud."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..cells import Array
+
+_FREEDOM = 6  # of Student's t
+_SMOOTH = 4  # cells; haze is broader than this
+
+
+def stacked(*layers: list[Array]) -> list[Array]:
+    """For each list of (rows, cols, bands) pieces, the (cells, bands) that all the lists know."""
+    tables = [
+        np.concatenate([piece.reshape(len(piece) * piece.shape[1], -1) for piece in pieces])
+        for pieces in layers
+    ]
+    known = np.all([np.isfinite(table).all(axis=1) for table in tables], axis=0)
+    return [table[known].astype(float) for table in tables]
+
+
+def detail(image: Array) -> Array:
+    """The image less its Gaussian mean over the known cells."""
+    from scipy.ndimage import gaussian_filter
+
+    known = np.isfinite(image).all(axis=2, keepdims=True)
+    total, support = (
+        gaussian_filter(values, (_SMOOTH, _SMOOTH, 0))
+        for values in (np.where(known, image, 0).astype(float), known.astype(float))
+    )
+    return np.where(known, image, np.nan) - total / support.clip(min=1e-9)
+
+
+def robust_fit(x: Array, y: Array, ridge: float = 1e-6) -> tuple[Array, Array]:
+    """The coefficients of y = x @ coefficients + Student noise, and each row's weight up to 1."""
+    weights, bands = np.ones(len(x)), y.shape[1]
+    spread = np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), np.inf)
+    for _ in range(5):
+        weighted = x.T * weights
+        found = np.linalg.solve(weighted @ x + ridge * np.eye(x.shape[1]), weighted @ y)
+        rest = (y - x @ found) / spread
+        precision = np.linalg.inv((rest.T * weights) @ rest / weights.sum() + 1e-6 * np.eye(bands))
+        distance = ((rest @ precision) * rest).sum(axis=1)
+        weights = np.minimum((_FREEDOM + bands) / (_FREEDOM + distance), 1)
+    return found, weights
+
+
+def robust_mean(values: Array) -> Array:
+    return robust_fit(np.ones((len(values), 1)), values)[0][0]
+
+
+def robust_covariance(values: Array) -> Array:
+    """Of standardised values; it is never singular."""
+    centre, weights = robust_fit(np.ones((len(values), 1)), values)
+    values = values - centre
+    return (values.T * weights) @ values / weights.sum() + 1e-3 * np.eye(values.shape[1])
