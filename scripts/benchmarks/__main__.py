@@ -12,6 +12,8 @@ from qgis_session import session
 from .bench import Bench
 
 SECTIONS = (
+    "real",
+    "left_out",
     "accuracy",
     "findings",
     "automap",
@@ -26,7 +28,7 @@ SECTIONS = (
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds scenes/, series/ and wild/")
+    parser.add_argument("data", type=Path, help="the folder that holds real/, scenes/, series/ and wild/")
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; all by default")
     arguments = parser.parse_args()
     if not (arguments.data / "scenes").is_dir():

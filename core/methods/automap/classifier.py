@@ -26,9 +26,9 @@ class Classifier(NamedTuple):
         """From standardised (pixels, bands). Rare classes are drawn more often than their share."""
         from scipy.optimize import minimize
 
-        random = np.random.default_rng(0)
+        generator = np.random.default_rng(0)
         weights = np.bincount(labels)[labels] ** -0.5
-        drawn = random.choice(len(labels), _MOST_PIXELS, p=weights / weights.sum())
+        drawn = generator.choice(len(labels), _MOST_PIXELS, p=weights / weights.sum())
         inputs = np.vstack([pixels[drawn].T, np.ones(len(drawn))]).astype(np.float32)
         wanted = (labels[drawn] == np.arange(classes)[:, None]).astype(np.float32)
         shapes = [(_HIDDEN, len(inputs)), (classes, _HIDDEN), (classes, len(inputs))]
@@ -49,7 +49,7 @@ class Classifier(NamedTuple):
             slope = np.concatenate([part.ravel() for part in slopes])
             return loss + _DECAY * point @ point / 2, slope + _DECAY * point
 
-        start = random.normal(0, 0.3, ends[-1])
+        start = generator.normal(0, 0.3, ends[-1])
         best = minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": _STEPS})
         return unpacked(best.x)
 
