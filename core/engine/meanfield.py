@@ -34,6 +34,14 @@ class Reach(NamedTuple):
         return result
 
 
+def local_shares(planes: Array, keep: float) -> Array:
+    """Each plane's share of a pixel's surroundings, whose weight falls by `keep` at each step."""
+    even = np.full(planes.shape[1:], keep, np.float32)
+    around = Reach(even, even).gather(np.ascontiguousarray(planes)) + planes
+    around /= around.sum(axis=0) + np.float32(1e-6)
+    return around
+
+
 @hot
 def _gather(plane: Array, down: Array, across: Array, work: Array, line: Array, out: Array) -> None:
     rows = len(plane)

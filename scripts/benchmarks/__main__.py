@@ -28,7 +28,9 @@ SECTIONS = (
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds real/, scenes/, series/ and wild/")
+    parser.add_argument(
+        "data", type=Path, help="the folder that holds real/, scenes/, series/ and wild/"
+    )
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; all by default")
     arguments = parser.parse_args()
     if not (arguments.data / "scenes").is_dir():

@@ -9,8 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 from subpixel_mapper.core.jobs import Inputs, MapJob, Source
-from subpixel_mapper.core.methods import automap
-from subpixel_mapper.core.methods.automap import histories, learning, placing, sampling
+from subpixel_mapper.core.methods.automap import histories, placing, sampling, spectra
 from subpixel_mapper.core.spectra import residuals
 from subpixel_mapper.core.spectra.sensor import Sensor
 
@@ -19,17 +18,16 @@ from .bench import Bench, Case, table
 
 _PARTS = {
     "learned transitions": patch.object(histories, "_GUESS_WORTH", 1e9),
-    "the sensor's blur and shift": patch.object(learning, "fit_sensor", lambda *_: Sensor()),
+    "the sensor's blur and shift": patch.object(spectra, "fit_sensor", lambda *_: Sensor()),
     "patchy noise": patch.object(residuals, "_MOST_PATCHY", 0.0),
-    "offsets of the histories": patch.object(learning, "_OFFSET_RIDGE", 1e9),
+    "offsets of the histories": patch.object(spectra, "_OFFSET_RIDGE", 1e9),
     "parcels that change together": patch.object(sampling, "_INNOVATION", 1e3),
-    "early trust in the image": patch.object(learning, "_FIRST_TRUST", 1.0),
+    "early trust in the image": patch.object(spectra, "_FIRST_TRUST", 1.0),
     "the bond to kin": patch.object(placing, "_KIN", placing._KIN._replace(pull=0, expected=0)),
     "the bond to near pixels": patch.object(
         placing, "_NEAR", placing._NEAR._replace(pull=0, expected=0)
     ),
     "the trend between cells": patch.object(placing, "_TREND", 0.0),
-    "the margin for new classes": patch.object(automap, "_WIDEST_MARGIN", 0.0),
 }
 
 

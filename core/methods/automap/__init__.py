@@ -24,7 +24,7 @@ from .learning import Learned, learn
 from .pieces import Piece, sample_of
 from .placing import Placing, typical_contrast
 from .reading import Reading
-from .sampling import Chain, View
+from .sampling import View
 
 
 class Fitted(NamedTuple):
@@ -76,8 +76,7 @@ class Automap(Method):
         if learned.events:
             reading.add_events(learned.events, learned.traits)
         prior = reading.prior(learned.transitions)
-        drawn = Chain(view, reading.image, prior).posterior(learned.parcels, prior)
-        reading.add_parcels(drawn, learned.parcels, learned.events)
+        reading.add_parcels(prior, learned.parcels, learned.events)
         placing = Placing(view.groups, prior, reading.chances, fitted.contrasts, looked)
         unseen = doubt.unseen(view.groups, view.known, learned)
         return _mapped(placing, unseen, view.usable & ~view.known)

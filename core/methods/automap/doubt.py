@@ -28,8 +28,6 @@ def unseen(groups: Groups, known: Array, learned: Learned) -> Array:
         return np.zeros((len(groups.cell), 1))
     seen = (credence(learned.parcels, learned.events) * learned.transitions.towards).sum(axis=1)
     seen = seen[groups.histories // 256] * known.ravel()[groups.cell]
-    if learned.traits:  # they explain a part of the change as well
-        seen /= 2
     distance = min((look.fusion.distance for look in learned.looks), default=1.0)
     chance = _UNSEEN[len(groups.tile.maps)] * (1 - seen) * distance / (distance + _ALIKE)
     if 0 < learned.class_look.same < 1:  # the other reading may be the right one
@@ -39,10 +37,7 @@ def unseen(groups: Groups, known: Array, learned: Learned) -> Array:
 
 def doubted(planes: Array, chance: Array) -> Array:
     """Unseen change is small, and mostly moves an edge, so it brings the classes from around."""
-    keep = np.full(planes.shape[1:], _AROUND, np.float32)
-    around = engine.meanfield.Reach(keep, keep).gather(np.ascontiguousarray(planes)) + planes
-    around /= around.sum(axis=0) + np.float32(1e-20)
-    return planes + chance * (around - planes)
+    return planes + chance * (engine.meanfield.local_shares(planes, _AROUND) - planes)
 
 
 def estimate(tally: Tally, learned: Learned) -> Estimate:

@@ -18,6 +18,7 @@ from ...spectra.sensor import Sensor
 from .pieces import Piece
 
 _RIDGE, _NOISE_RIDGE = 0.003, 20.0  # on the drift: for each cell, and for each unit of scatter
+_UNCALIBRATED = 20  # times the latter, without the coarse image of the map's date
 _CLOUD = 25.0  # variances; the sensors disagree this much only where one of them saw a cloud
 _STANDS_OUT = 2.0  # variances at which a local difference counts by half
 _NOISY_BAND = 2.0  # how readily a noisy band's difference is taken from the other bands instead
@@ -54,9 +55,15 @@ class Comparison:
         return self.standards[date](piece.seen_fine(date, self.sensor))
 
     def features(self, piece: Piece) -> Array:
-        """What a cell's drift depends on: its look in each fine image, and its classes."""
+        """What a cell's drift depends on: its look in each fine image, its classes and their rims.
+
+        A shore that moves by one pixel shows in no single cell, but it does in all of them.
+        """
         images = [self.seen(piece, date) for date in self.standards]
-        return np.dstack([*images, piece.seen_classes(self.date, self.sensor)])
+        classes, rims = (
+            seen(self.date, self.sensor) for seen in (piece.seen_classes, piece.seen_rims)
+        )
+        return np.dstack([*images, classes, rims])
 
     def excess(self, piece: Piece, image: Array) -> Array:
         return self.pairing.excess(image, self.seen(piece, self.date))
@@ -144,7 +151,7 @@ def fused(
     """`covariance` is that of the standardised fine pixels. None if too few cells are known."""
     from scipy.linalg import eigh
 
-    count = len(comparison.noise)
+    count, has_same_day = len(comparison.noise), comparison.lasting is not None
     both = [
         np.dstack([comparison.difference(piece, image), comparison.features(piece)])
         for piece, image in zip(pieces, images)
@@ -155,12 +162,12 @@ def fused(
     # The drift is fitted to the detail alone, or a bank of haze would pass for it.
     y, x = np.hsplit(stacked([detail(values) for values in both])[0], [count])
     scatter = np.mean((y - x @ robust_fit(x, y)[0]) ** 2)
+    scatter *= 1 if has_same_day else _UNCALIBRATED
     drift = robust_fit(x, y, _RIDGE * len(x) + _NOISE_RIDGE * scatter)[0]
     shift = robust_mean(differences - features @ drift)
     rest = differences - features @ drift - shift
     power = rest.T @ rest / len(rest)
 
-    has_same_day = comparison.lasting is not None
     if not has_same_day:  # then only what stands out from the usual misfit is signal
         comparison.noise = robust_covariance(rest)
     ratios, axes = eigh(power, comparison.noise)

@@ -35,7 +35,7 @@ class Look:
         If they do, every difference between the dates can carry a pixel into another class.
         If not, shift and drift are the season, and only a local difference can.
         """
-        tile, fusion = piece.tile, self.fusion
+        fusion = self.fusion
         looks = {
             date: np.ascontiguousarray(np.moveaxis(standard(piece.fine_of(date)), -1, 0))
             for date, standard in fusion.comparison.standards.items()
@@ -43,9 +43,8 @@ class Look:
         known = np.isfinite(looks[self.date][0])
         for look in looks.values():
             look[:, np.isnan(look[0])] = 0
-        classes = np.arange(tile.classes, dtype=np.uint8)[:, None, None]
-        mapped = (tile.maps[self.date] == classes).astype(np.float32)
-        then, local = self.classifier(looks[self.date], _SOFTNESS), fusion.local(piece, image)
+        mapped, then = piece.class_planes(self.date), self.classifier(looks[self.date], _SOFTNESS)
+        local = fusion.local(piece, image)
 
         def after(step: Array) -> Array:
             return coupled(
@@ -56,7 +55,7 @@ class Look:
         if same < 1:
             found += np.float32(1 - same) * after(local * np.float32(_LOCAL_SHARE))
         if same > 0:
-            features = np.concatenate([*looks.values(), mapped])
+            features = np.concatenate([*looks.values(), mapped, piece.rims(self.date)])
             found += np.float32(same) * after(local + fusion.broad(features))
         return found
 

@@ -19,6 +19,8 @@ from .histories import Groups
 _SIDE = 64  # cells along a piece of the sample
 _MOST_CELLS, _MOST_PIXELS, _MOST_VALUES = 20_000, 16_000_000, 60_000_000
 _TRAINING_PIXELS = 20_000  # from each piece
+_RIM_KEEP = 0.4
+_RIM_HEIGHT = 3.0  # in the units of a standardised image, since a ridge weighs both alike
 _MOSTLY = 0.8  # of a cell's light must come from known pixels
 
 
@@ -39,6 +41,7 @@ class Piece:
             for date, (labels, image, _) in enumerate(tile.dated)
             if image is not None
         }
+        self._rim_parts: dict[int, Array] = {}
 
     def fine_of(self, date: int) -> Array:
         return np.asarray(self.tile.dated[date].fine_image)
@@ -57,6 +60,20 @@ class Piece:
     def seen_classes(self, date: int, sensor: Sensor) -> Array:
         seen = sensor.observe(self.layouts[date], PARTS)
         return seen / seen.sum(axis=2, keepdims=True).clip(min=1e-6)
+
+    def class_planes(self, date: int) -> Array:
+        classes = np.arange(self.tile.classes, dtype=np.uint8)[:, None, None]
+        return np.asarray(self.tile.maps[date] == classes, np.float32)
+
+    def rims(self, date: int) -> Array:
+        """(classes, rows, cols): high within a pixel or two of a class's edge, on either side."""
+        around = engine.meanfield.local_shares(self.class_planes(date), _RIM_KEEP)
+        return np.float32(4 * _RIM_HEIGHT) * around * (1 - around)
+
+    def seen_rims(self, date: int, sensor: Sensor) -> Array:
+        if date not in self._rim_parts:
+            self._rim_parts[date] = _parts(np.dstack(list(self.rims(date))), self.tile.scale)
+        return sensor.observe(self._rim_parts[date], PARTS)
 
     def seen_fine(self, date: int, sensor: Sensor) -> Array:
         """The fine image as this sensor would see it; NaN where much of it is missing."""
@@ -117,13 +134,18 @@ def _summary(image: Array, labels: Array, scale: int) -> FineSummary:
     known = np.isfinite(image[..., 0]) & (labels != NO_CLASS)
     values = np.dstack([image, known])
     values[~known] = 0
-    means = np.eye(scale, dtype=np.float32).repeat(PARTS, 0).reshape(PARTS, scale, scale).mean(1)
-    rows = means @ values.reshape(len(values) // scale, scale, -1)
-    parts = means @ rows.reshape(len(rows) * PARTS, -1, scale, values.shape[2])
     places = np.flatnonzero(known)
     places = places[:: len(places) // _TRAINING_PIXELS | 1]  # an odd step visits every column
     return FineSummary(
-        parts.reshape(len(parts), -1, values.shape[2]),
+        _parts(values, scale),
         image.reshape(-1, image.shape[2])[places],
         labels.ravel()[places],
     )
+
+
+def _parts(values: Array, scale: int) -> Array:
+    """The means of (rows, cols, bands) over each part of each cell."""
+    means = np.eye(scale, dtype=np.float32).repeat(PARTS, 0).reshape(PARTS, scale, scale).mean(1)
+    rows = means @ values.reshape(len(values) // scale, scale, -1)
+    parts = means @ rows.reshape(len(rows) * PARTS, -1, scale, values.shape[2])
+    return np.asarray(parts.reshape(len(parts), -1, values.shape[2]))

@@ -8,7 +8,7 @@ from ...cells import Array
 from .events import Cells, Events, on_the_ground
 from .histories import Transitions, normalised
 from .looks import Look, pooled
-from .sampling import ImageModel, View
+from .sampling import Chain, ImageModel, View
 from .traits import Traits
 
 # Parcels count by half where it takes this share of a cell to see a change: to a class that no
@@ -16,6 +16,8 @@ from .traits import Traits
 _CREDIBLE, _CREDIBLE_BETWEEN = 0.13, 0.42
 _CREDIBLE_FRACTIONS = 0.25
 _OVERFITTED = 4.0  # they do so too if they see this many times as sharply as the classes vary
+_PATCHY = 0.45  # and if this share of even the whitest component of the noise is smooth
+_NEGLIGIBLE = 0.02
 
 
 class Reading:
@@ -49,12 +51,15 @@ class Reading:
         usual = transitions.prior(self.groups)
         return normalised(np.maximum(usual + self.news, 0.05 * usual))
 
-    def add_parcels(self, drawn: Array, model: ImageModel, events: Events | None) -> None:
+    def add_parcels(self, prior: Array, model: ImageModel, events: Events | None) -> None:
         """Follows the parcels' probabilities as far as the image can show such small change."""
+        weights = credence(model, events)
+        if len(self.groups.tile.maps) == 1 and weights.max() < _NEGLIGIBLE:
+            return
+        drawn = Chain(self.view, self.image, prior).posterior(model, prior)
         before, after = np.divmod(self.groups.histories, 256)
         own = np.zeros(drawn.shape, bool)
         own[np.arange(len(own)), before] = own[np.arange(len(own)), after] = True
-        weights = credence(model, events)
         others = self.chances + np.maximum(weights[before], weights[after]) * (drawn - self.chances)
         weight = _falling(model.visible[before, after, None] / _CREDIBLE_BETWEEN)
         old, new = (normalised((chances + 1e-9) * own) for chances in (self.chances, drawn))
@@ -65,12 +70,14 @@ class Reading:
 def credence(model: ImageModel, events: Events | None) -> Array:
     """(classes, classes): how far the parcels are believed on a change from one to the other.
 
-    With few bands, parcels can explain any variation within a class, and seem free of noise.
+    Parcels take the noise to be the sensor's, alike everywhere. Where it is the ground's own
+    variation, they read that as change, and with few bands they then seem free of noise.
     """
     if events is None:  # fractions, which speak of the classes themselves
         return _falling(model.visible / _CREDIBLE_FRACTIONS)
     overfitted = events.visible / model.visible / _OVERFITTED
-    return _falling(model.visible / _CREDIBLE) * _falling(overfitted)
+    white = _falling(model.residuals.patchy.min() / _PATCHY)
+    return white * _falling(model.visible / _CREDIBLE) * _falling(overfitted)
 
 
 def _falling(ratio: Array) -> Array:
