@@ -72,7 +72,7 @@ def _warn_of_patches(tally: Tally, opened: Opened, pixel: float, feedback: Feedb
             places.append(f"{size} around x {x:.7g}, y {y:.7g}")
     if places:
         feedback.warn(
-            f"A large patch resembles no class, and keeps the classes of the fine maps: "
+            f"A large patch resembles no class, so the map is likely wrong there: "
             f"{'; '.join(places)}. If it is not cloud but something new, such as a burn or a "
             "flood, mark a few points in it and give them under Advanced (SAMPLES)."
         )

@@ -18,7 +18,7 @@ from ..raster.resampling import Reader, averaged, require_crs, shared_window
 from ..raster.source import Features, Source
 from ..raster.vectors import Burner, Labelled
 
-_OTHER_UNITS = 20  # no season makes an image this many times as bright
+_OTHER_UNITS = 8  # not even snow makes an image this many times as bright
 
 
 def fine_image(
@@ -55,7 +55,7 @@ def coarse_image(
         feedback.warn(f"The coarse image '{source.name}' is not used, because {reason}.")
         return None
     stack = Stack([source], ignore)
-    if wanted.chosen and not source.bands and len(stack.bands) > len(wanted.bands):
+    if wanted.chosen and not source.bands and len(stack.bands) >= max(wanted.chosen):
         stack = Stack([replace(source, bands=wanted.chosen)], ignore)
     if len(stack.bands) != len(wanted.bands):
         raise InputError(
@@ -65,25 +65,54 @@ def coarse_image(
         )
     require_crs([(stack.name, stack.grid), (wanted.name, wanted.grid)])
     own, theirs = stack.descriptions, wanted.descriptions
-    by_name = len(set(own)) == len(own) and sorted(own) == sorted(theirs)
+    by_name = all(own) and len(set(own)) == len(own) and sorted(own) == sorted(theirs)
     order = [own.index(name) for name in theirs] if by_name else list(range(len(own)))
-    factor = _unit_factor(stack, wanted, nesting, feedback)
+    then, now = (each.sample(nesting.cells, "the map") for each in (stack, wanted))
+    stack.require_values_in_each_band(then)
+    names = stack.name, wanted.name
+    if np.array_equal(then, now, equal_nan=True):
+        feedback.warn("'{}' equals '{}', so they can show no change.".format(*names))
+    factor = _unit_factor(then, now, names, feedback)
+    if factor is None:
+        return None
+    if not by_name and _are_shuffled(then * factor, now):
+        feedback.warn(
+            "'{}' is not used, because its bands seem to be in another order than those of '{}'. "
+            "Give both the same order, or the same band names.".format(*names)
+        )
+        return None
     read = on_cells(stack.read_image, stack.grid, nesting, None, stack.name, feedback)
     return lambda window: read(window)[..., order] * np.float32(factor)
 
 
-def _unit_factor(stack: Stack, wanted: Stack, nesting: Nesting, feedback: Feedback) -> float:
+def _are_shuffled(then: Array, now: Array) -> bool:
+    """Whether the bands' usual values match far better in another order."""
+    from scipy.optimize import linear_sum_assignment
+
+    own, theirs = (np.nanquantile(sample, [0.1, 0.5, 0.9], axis=0).T for sample in (then, now))
+    misfit = np.abs(own[:, None] - theirs).mean(axis=2)
+    gain = misfit.trace() - misfit[linear_sum_assignment(misfit)].sum()
+    return bool(gain > max(misfit.trace() / 3, 0.02 * np.abs(theirs).mean(axis=1).sum()))
+
+
+def _unit_factor(
+    then: Array, now: Array, names: tuple[str, str], feedback: Feedback
+) -> float | None:
     """One download is often in reflectance, and another in reflectance × 10000."""
-    samples = [each.sample(nesting.cells, "the map") for each in (stack, wanted)]
-    stack.require_values_in_each_band(samples[0])
-    own, theirs = (float(np.nanmedian(np.abs(sample))) + 1e-30 for sample in samples)
+    own, theirs = (np.median(np.append(np.abs(v[np.abs(v) > 0]), 1e-30)) for v in (then, now))
     if 1 / _OTHER_UNITS < theirs / own < _OTHER_UNITS:
         return 1.0
-    factor = 100.0 ** round(np.log10(theirs / own) / 2)
+    for factor in (1e-4, 1e-2, 1e2, 1e4):
+        if 0.5 < theirs / own / factor < 2:
+            feedback.warn(
+                f"'{names[0]}' is multiplied by {factor:g} to match the units of '{names[1]}'."
+            )
+            return factor
     feedback.warn(
-        f"'{stack.name}' is multiplied by {factor:g} to match the units of '{wanted.name}'."
+        f"'{names[0]}' is not used, because its values (about {own:.3g}) are in other units than "
+        f"those of '{names[1]}' ({theirs:.3g}). Give both as the same product."
     )
-    return factor
+    return None
 
 
 class SampleLayer:
@@ -98,22 +127,21 @@ class SampleLayer:
         feedback: Feedback,
     ):
         found = Labelled(features, nesting.fine, "the map", known, feedback, may_be_new=True)
-        rows, cols, codes = found.points()
-        shown = nesting.shown
-        kept = (rows >= shown.row) & (rows < shown.row + shown.rows) & ~np.isin(codes, ignore)
-        kept &= (cols >= shown.col) & (cols < shown.col + shown.cols)
-        if not kept.any():
+        given = len(found.shapes)
+        found.keep(nesting.output, ignore)
+        rows, cols, codes = found.points() if found.shapes else np.zeros((3, 0), int)
+        if not len(codes):
             raise InputError(
                 f"No sample of '{found.name}' lies on the map with a class that is in use. Check "
                 "its CRS and its class field."
             )
-        if kept.sum() < len(found.shapes):
+        if len(found.shapes) < given:
             feedback.warn(
-                f"{len(found.shapes) - kept.sum()} of the {len(found.shapes)} samples of "
+                f"{given - len(found.shapes)} of the {given} samples of "
                 f"'{found.name}' lie off the map or have an ignored class, and are left out."
             )
-        self._labelled, self._points = found, (rows[kept], cols[kept], codes[kept])
-        self.codes, self.entries = set(codes[kept].tolist()), found.entries
+        self._labelled, self._points = found, (rows, cols, codes)
+        self.codes, self.entries = set(codes.tolist()), found.entries
         new = Legend.of(self.codes - {entry.code for entry in known}, self.entries)
         if len(new):
             named = (f"{name} (code {code})" for name, code in zip(new.names, new.codes))

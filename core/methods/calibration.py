@@ -43,7 +43,7 @@ def calibrate(survey: Survey) -> None:
     warn_of_constant_bands(pixels, scene.name, feedback)
     if scene.endmembers is not None:
         scene.endmembers = _in_image_units(scene.endmembers, pixels, scene.name, feedback)
-        _add_sampled(scene.endmembers, scene)
+        _add_sampled(scene.endmembers, scene, feedback)
         warn_of_classes(scene.endmembers, np.zeros((1, pixels.shape[1])), scene.legend, feedback)
         return
     if not (scene.before or scene.after):
@@ -54,12 +54,12 @@ def calibrate(survey: Survey) -> None:
         )
     found = spectral.estimate(*known_cells(survey))
     feedback.info(f"Endmembers are estimated from {len(found.cells)} steady, pure coarse pixels.")
-    _add_sampled(found.endmembers, scene)
+    _add_sampled(found.endmembers, scene, feedback)
     warn_of_classes(found.endmembers, found.residuals, scene.legend, feedback)
     scene.endmembers = found.endmembers
 
 
-def _add_sampled(endmembers: Array, scene: Scene) -> None:
+def _add_sampled(endmembers: Array, scene: Scene, feedback: Feedback) -> None:
     """A class without a spectrum takes the median of the cells in which its samples lie."""
     if scene.samples is None:
         return
@@ -73,6 +73,11 @@ def _add_sampled(endmembers: Array, scene: Scene) -> None:
         found = [spectrum for spectrum in found if np.isfinite(spectrum[0])]
         if found:
             endmembers[label] = np.median(found, axis=0)
+        elif cells:
+            feedback.warn(
+                f"Every sample of {scene.legend.names[label]} lies under a gap in '{scene.name}', "
+                "so its look is unknown. Add samples where the image is clear."
+            )
 
 
 def warn_of_constant_bands(pixels: Array, name: str, feedback: Feedback) -> None:

@@ -33,12 +33,13 @@ class Patch(NamedTuple):
 
 @dataclass
 class Tally:
-    """All in pixels."""
+    """In pixels, except for the `cells` that were observed."""
 
     flows: Array  # (class in the first map, or last for none; class at the coarse date)
     variance: Array  # for each class, the sum of p × (1 − p)
     wrong: float = 0.0  # expected
     unobserved: float = 0.0
+    cells: int = 0
     patches: list[Patch] = field(default_factory=list)  # the largest first
 
     @classmethod
@@ -80,6 +81,7 @@ class Tally:
             self.variance + other.variance,
             self.wrong + other.wrong,
             self.unobserved + other.unobserved,
+            self.cells + other.cells,
             sorted(patches, reverse=True)[:_MOST_PATCHES],
         )
 

@@ -96,8 +96,12 @@ class Grid:
         right, bottom = (int(np.floor(values.max() + 0.5)) for values in (col, row))
         return Window(top, left, bottom - top, right - left).clipped(self.window)
 
+    def outline(self) -> tuple[Array, Array]:
+        """The x and y of points around the edge, in order."""
+        return self.to_world(*_outline(self))
+
     def describe_extent(self) -> str:
-        x, y = self.to_world(*_outline(self))
+        x, y = self.outline()
         name = spatial_reference(self.crs).GetName() if self.crs else "no CRS"
         return f"x {x.min():.8g} to {x.max():.8g}, y {y.min():.8g} to {y.max():.8g} in {name}"
 
@@ -105,8 +109,8 @@ class Grid:
 def _outline(grid: Grid) -> tuple[Array, Array]:
     step, low, high = np.linspace(0, 1, 257), np.zeros(257), np.ones(257)
     return (
-        np.concatenate([step, step, low, high]) * grid.cols,
-        np.concatenate([low, high, step, step]) * grid.rows,
+        np.concatenate([step, high, 1 - step, low]) * grid.cols,
+        np.concatenate([low, step, high, 1 - step]) * grid.rows,
     )
 
 

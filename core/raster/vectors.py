@@ -16,6 +16,7 @@ from .guard import guarded
 from .resampling import require_crs
 from .source import Features
 
+_MOST_NEW = 2
 _USUAL_FIELDS = (
     "class_code",
     "classcode",
@@ -43,7 +44,7 @@ class Labelled:
     ):
         """With `may_number`, class names that `known` lacks get new codes.
 
-        With `may_be_new` they do so even if `known` has none of the names.
+        With `may_be_new` they do so even if `known` has none of the names, if they are few.
         """
         self.name, self.grid = features.name or features.path, grid
         with guarded(
@@ -115,7 +116,12 @@ class Labelled:
         # A field that shares no name with the legend is more likely the wrong field.
         if may_be_new or (may_number and (found or not known)):
             last = max((entry.code for entry in (*known, *found.values())), default=0)
-            return found | {text: Entry(code, text) for code, text in enumerate(unknown, last + 1)}
+            spelled: dict[str, Entry] = {}
+            for text in unknown:
+                fresh = Entry(last + 1 + len(spelled), text)
+                found[text] = spelled.setdefault(" ".join(text.casefold().split()), fresh)
+            if not may_be_new or len(found) > len(unknown) or len(spelled) <= _MOST_NEW:
+                return found
         if unknown:
             names = (
                 listed(dict.fromkeys(entry.name for entry in known if entry.name))
@@ -127,10 +133,24 @@ class Labelled:
             )
         return found
 
+    def keep(self, area: Grid, ignore: Sequence[int]) -> None:
+        """Cuts the features to this area, and drops those outside it or of an ignored class."""
+        ring, outline = ogr.Geometry(ogr.wkbLinearRing), ogr.Geometry(ogr.wkbPolygon)
+        for x, y in zip(*reproject(*area.outline(), area.crs, self.crs)):
+            ring.AddPoint_2D(x, y)
+        outline.AddGeometry(ring)
+        outline.CloseRings()
+        with guarded(f"'{self.name}' cannot be cut to the map", "Check its CRS and geometries."):
+            cut = [outline.Intersection(s.GetLinearGeometry().MakeValid()) for s in self.shapes]
+        kept = [
+            n for n, shape in enumerate(cut) if not (shape.IsEmpty() or self.codes[n] in ignore)
+        ]
+        self.shapes, self.codes = [cut[n] for n in kept], [self.codes[n] for n in kept]
+
     def points(self) -> tuple[Array, Array, Array]:
         """Row, column and class code of each point that lies on the grid.
 
-        A polygon counts as one point within it.
+        Each part of a polygon counts as one point within it.
         """
         found = [
             (*point.GetPoint_2D(), code)
@@ -144,9 +164,9 @@ class Labelled:
 
 
 def _points_of(shape: ogr.Geometry) -> list[ogr.Geometry]:
-    if shape.GetDimension():
-        return [shape.GetLinearGeometry().PointOnSurface()]
-    return list(shape) if shape.GetGeometryCount() else [shape]
+    if ogr.GT_IsSubClassOf(shape.GetGeometryType(), ogr.wkbGeometryCollection):
+        return [point for part in shape for point in _points_of(part.Clone())]
+    return [shape.PointOnSurface() if shape.GetDimension() else shape]
 
 
 class Burner:

@@ -36,7 +36,7 @@ def robust_fit(x: Array, y: Array, ridge: float = 1e-6) -> tuple[Array, Array]:
     """The coefficients of y = x @ coefficients + Student noise, and each row's weight up to 1."""
     weights, bands = np.ones(len(x)), y.shape[1]
     spread = np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), np.inf)
-    for _ in range(5):
+    for _ in range(7):
         weighted = x.T * weights
         found = np.linalg.solve(weighted @ x + ridge * np.eye(x.shape[1]), weighted @ y)
         rest = (y - x @ found) / spread

@@ -79,10 +79,15 @@ class Automap(Method):
         reading.add_parcels(prior, learned.parcels, learned.events)
         placing = Placing(view.groups, prior, reading.chances, fitted.contrasts, looked)
         unseen = doubt.unseen(view.groups, view.known, learned)
-        return _mapped(placing, unseen, view.usable & ~view.known)
+        return _mapped(placing, unseen, view.usable & ~view.known, reading.odd)
 
 
-def _mapped(placing: Placing, unseen: Array | None = None, strange: Array | None = None) -> Mapped:
+def _mapped(
+    placing: Placing,
+    unseen: Array | None = None,
+    strange: Array | None = None,
+    odd: Array | None = None,
+) -> Mapped:
     groups, tile = placing.groups, placing.groups.tile
     labels, tally = tile.nearer.copy(), Tally.empty(tile.classes)
     first_map = tile.maps[0] if tile.before is None else tile.before
@@ -104,9 +109,11 @@ def _mapped(placing: Placing, unseen: Array | None = None, strange: Array | None
         tally.count(classes, planes, first_map[at], sure)
 
     core = tile.core or Window(0, 0, *groups.shape)
-    tally.unobserved = float((tile.room * ~tile.observed)[core.slices].sum())
-    if strange is not None and strange.any():
-        tally.find_patches(strange[core.slices], core.moved(*tile.origin)[:2])
+    seen = tile.observed & (tile.room > 0) & (True if strange is None else ~strange)
+    tally.cells = np.count_nonzero(seen[core.slices])
+    tally.unobserved = float((tile.room * ~seen)[core.slices].sum())
+    if strange is not None and odd is not None:
+        tally.find_patches((strange | odd)[core.slices], core.moved(*tile.origin)[:2])
     outside = tile.nearer == NO_CLASS
     labels[outside] = confidence[outside] = probabilities[:, outside] = NO_CLASS
     return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), strange, tally)

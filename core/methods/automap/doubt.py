@@ -19,7 +19,8 @@ _ALIKE = 0.02  # images that differ by this share of their variance halve that c
 # Half the 90 % range of an area: these shares of the area in doubt, and of the area that changed.
 _OF_DOUBT, _OF_CHANGE = 0.4, 0.25
 _OF_CLASS_DOUBT = 0.7
-_IF_EXACT = 0.6
+_IF_EXACT, _OF_COUNTS = 0.6, 0.05  # factors for exact fractions: on change, and on a class
+_UNDER_GAPS = 1.5
 
 
 def unseen(groups: Groups, known: Array, learned: Learned) -> Array:
@@ -48,21 +49,25 @@ def estimate(tally: Tally, learned: Learned) -> Estimate:
     # Change is never negative, so the range is a factor, as wide as that on either side.
     factor = np.exp(np.arcsinh(half / max(changed, 1e-9)))
     other = min(max(changed + learned.other_look, 0.0), 1.0)
-    reach = [changed / factor, changed * factor]
+    # Under a gap the maps are kept, but there may be as much change as elsewhere, or more.
+    hidden = tally.unobserved / max(total - tally.unobserved, 1)
+    reach = [changed / factor, changed * factor * (1 + _UNDER_GAPS * hidden)]
+    if not exact:  # the rule of three: this much change can escape so few cells
+        reach.append(max(3 / max(tally.cells, 1), changed))
     if learned.looks and 0 < learned.class_look.same < 1:
         reach.append(other)
 
     areas, moved = tally.flows.sum(axis=0), flows.sum(axis=0) - flows.sum(axis=1)
     halves = np.hypot(_OF_CLASS_DOUBT * tally.variance, 2 * _OF_CHANGE * moved)
-    if exact:  # little is in doubt but the cells under gaps
-        halves *= min(tally.unobserved / total + 0.05, 1)
+    halves = halves * _OF_COUNTS**exact + _UNDER_GAPS * hidden * np.abs(moved)
+    halves += changed * tally.unobserved * areas / total
+    # What is missed mostly goes the way of what is found.
+    ends = [areas - halves, areas, areas + halves]
+    ends[0] += _OF_CHANGE * moved.clip(max=0) * (not exact)
+    ends[2] += _OF_CHANGE * moved.clip(min=0) * (not exact)
+    name = "same" if learned.class_look.same < 0.5 else "different"
     return Estimate(
         Range(min(reach), changed, min(max(reach), 1.0)),
-        [
-            Range(*np.clip((area + np.array([-h, 0, h])) / total, 0, 1))
-            for area, h in zip(areas, halves)
-        ],
-        ("same" if learned.class_look.same < 0.5 else "different", other)
-        if learned.looks
-        else None,
+        [Range(*shares) for shares in (np.transpose(ends) / total).clip(0, 1).tolist()],
+        (name, other) if learned.looks else None,
     )

@@ -14,7 +14,7 @@ import numpy as np
 from ...cells import Array
 from ...spectra.sensor import Sensor
 from ..scene import Survey
-from .sampling import View
+from .sampling import ImageModel, View
 from .traits import Traits, are_usual
 
 LEVELS = np.array([0.25, 0.5, 0.75, 1.0], np.float32)  # the shares that an event may take
@@ -29,6 +29,7 @@ _TRUST = 0.75  # under one, since neighbouring cells share their errors
 _FIRST_TRUST = 2.0  # or a class that has mostly changed would pass for one with a wide variance
 _PRIOR_CELLS, _LEAST_VARIANCE = 20, 0.05  # a class's variance, against that of all
 _ROUNDS, _SPREADING = 20, 12
+_ASIDE, _FAR = 0.5, 4.0  # an odd cell has missed by this sine, and by this many variances
 _BLUNTNESS = 0.6
 
 
@@ -52,7 +53,7 @@ class Events:
     steady: Array  # (classes, components): the whitened variance of a cell that stays
     fresh: Array  # and of one that is new to the class, whose traits no longer tell
     rates: Array  # for each class, a factor on the odds of its events
-    solid: Array
+    sampled: Array  # for each class, whether the samples show an event of it
 
     @cached_property
     def visible(self) -> Array:
@@ -88,7 +89,7 @@ class Events:
         now = cells.shares * (1 - taken.sum(axis=2, keepdims=True)) + taken
         odds = _CONTAGION * around * _LEVELS**2 + _BESIDE * maximum_filter(now, (3, 3, 1)) ** 3
         odds += _SPONTANEOUS / max(np.count_nonzero(self.rates) - 1, 1) * _LEVELS**8
-        odds[-1] += self.solid * (around / (3 / 8)) ** 4
+        odds[-1] += np.where(self.sampled, _SOLID_IF_SAMPLED, _SOLID) * (around / (3 / 8)) ** 4
         odds *= evidence * (np.sqrt(room) * self.rates / len(LEVELS))
         return odds / (1 + odds.sum(axis=0).sum(axis=2, keepdims=True))
 
@@ -98,6 +99,19 @@ class Events:
         for _ in range(_SPREADING):
             taken = np.tensordot(LEVELS, self.chances(cells, evidence, taken), 1)
         return taken
+
+
+def are_odd(cells: Cells, taken: Array, screen: ImageModel) -> Array:
+    """The cells that an event took, although they did not move towards its class as mapped.
+
+    The `screen` knows each class only from the maps, whereas events can drag a class along.
+    """
+    usual = cells.shares @ screen.components
+    moved = cells.image @ screen.residuals.mixing - usual
+    way = screen.components[taken.argmax(axis=2)] - usual
+    size, along = (moved**2).sum(axis=2), (moved * way).sum(axis=2)
+    aside = size - along**2 / ((way**2).sum(axis=2) + 1e-9)
+    return (taken.sum(axis=2) > 0.5) & (aside > np.maximum(_ASIDE**2 * size, _FAR * way.shape[2]))
 
 
 def on_the_ground(taken: Array, sensor: Sensor) -> Array:
@@ -133,7 +147,6 @@ def fit_events(survey: Survey, pieces: list[Cells], guess: Array, possible: Arra
     sampled = np.any([(cells.testimony[-1] > 2).any(axis=(0, 1)) for cells in pieces], axis=0)
     shown = sampled.any() or (survey.scene.before and survey.scene.after)
     rates = np.float32(possible * np.where(sampled, 1, _UNLIKELY if shown else 1))
-    solid = np.float32(np.where(sampled, _SOLID_IF_SAMPLED, _SOLID))
     known = np.concatenate([cells.known.ravel() for cells in pieces])
 
     def table(layers: list[Array]) -> Array:
@@ -150,7 +163,7 @@ def fit_events(survey: Survey, pieces: list[Cells], guess: Array, possible: Arra
     for step in range(_ROUNDS):
         fitted = _refitted(guess, image, design, table(list(taken)), table(list(squared)))
         model, trust = (
-            Events(*fitted, rates, solid),
+            Events(*fitted, rates, sampled),
             max(_FIRST_TRUST ** (1 - 2 * step / _ROUNDS), 1),
         )
         taken, squared = zip(*survey.map(advance, range(len(pieces))))

@@ -8,6 +8,7 @@ from ...cells import Array
 from ..tile import Tile
 
 _MOST_CELLS = 500  # that are tried with every denominator
+_ALIKE = 0.3  # a correlation
 
 
 def are_exact(tiles: list[Tile]) -> bool:
@@ -57,3 +58,18 @@ def _have_denominators(fractions: Array, size: int) -> bool:
         return float(np.any(list(tried), axis=0).mean())
 
     return share(fractions) > 0.5 + share(fractions * 0.99371) / 2
+
+
+def are_unlike_the_maps(tiles: list[Tile]) -> bool:
+    """Whether so much has changed that the maps cannot tell the fractions' noise from change."""
+    now, then = (
+        np.concatenate(
+            [values[tile.observed & (tile.room > 0)] for tile, values in zip(tiles, layers)]
+        )
+        for layers in (
+            [tile.estimate for tile in tiles],
+            [tile.shares(tile.nearer_counts) for tile in tiles],
+        )
+    )
+    now, then = now - now.mean(axis=0), then - then.mean(axis=0)
+    return bool(np.vdot(now, then) <= _ALIKE * np.linalg.norm(now) * np.linalg.norm(then))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import listed
+from ...spectra.pairing import LEAST_CELLS
 from ...spectra.registration import MOST_SHIFT
 from ..scene import Scene, Survey
 from .learning import Learned
@@ -17,13 +18,19 @@ from .spectra import FAINT, typically_visible
 
 _BARELY_VISIBLE = 0.25  # of a cell; beyond it, an image can hardly bring in a class that no map has
 _POOR_CORRELATION = 0.6
+_FAR_OFF = 1.5  # of the fine image's spread
 _MUCH_STRANGE = 0.01
 
 
 def report(learned: Learned, pieces: list[Piece], survey: Survey) -> list[str]:
     """Logs the estimates and any warnings, and returns the estimates."""
     scene, model, words = survey.scene, learned.parcels, []
-    if model is None:
+    if learned.unchecked:
+        survey.feedback.warn(
+            f"'{scene.name}' has little in common with the fine map, and is followed as it is, "
+            "noise included. If less than most of the area changed, check its place and classes."
+        )
+    elif model is None:
         words.append("The fractions are exact counts, so they are trusted in full.")
     else:
         if not scene.is_image:
@@ -128,15 +135,24 @@ def _of_the_image(
 def _of_the_looks(learned: Learned, piece: Piece, scene: Scene) -> Iterator[str]:
     if not scene.is_image:
         return
-    if scene.class_look == "same" and not piece.fine:
+    if len(piece.tile.fine_images) > len(piece.fine):
+        yield "A fine image is given without the map of its date, so it only guides the edges."
+    elif scene.class_look == "same" and not piece.fine:
         yield "CLASS_LOOK has no effect without a fine image of a map's date. Add that image."
     for date in set(piece.fine) - {look.date for look in learned.looks}:
         yield (
-            f"No band of the {_which(date, scene)} fine image resembles one of '{scene.name}', so "
-            "it only guides the edges. Check that both show the same place, free of cloud."
+            f"No band of the {_which(date, scene)} fine image resembles one of '{scene.name}' over "
+            f"{LEAST_CELLS} or more coarse pixels, so it only guides the edges. Check that both "
+            "show the same place, free of cloud."
         )
     for look in learned.looks:
         comparison, which = look.fusion.comparison, _which(look.date, scene)
+        if learned.class_look.same > 0.5 and look.fusion.offset > _FAR_OFF:
+            yield (
+                f"'{scene.name}' as a whole is very unlike the {which} coarse image, and all of "
+                "that is read as change. If the cause is haze, or another offset or unit, correct "
+                "it or set CLASS_LOOK to 'different'."
+            )
         if comparison.lasting is not None:
             if comparison.pairing.correlation.mean() < _POOR_CORRELATION:
                 yield (
@@ -151,5 +167,6 @@ def _of_the_looks(learned: Learned, piece: Piece, scene: Scene) -> Iterator[str]
         elif learned.class_look.same > 0.5:
             yield (
                 f"Without the {which} coarse image, a change of the whole scene's look cannot be "
-                "told from the difference between the sensors. Add that image to find it."
+                "told from the difference between the sensors. automap takes that image as "
+                f"{'BEFORE' if which == 'earlier' else 'AFTER'}_COARSE."
             )

@@ -60,6 +60,9 @@ class Comparison:
         A shore that moves by one pixel shows in no single cell, but it does in all of them.
         """
         images = [self.seen(piece, date) for date in self.standards]
+        images = [
+            v if date == self.date else np.nan_to_num(v) for date, v in zip(self.standards, images)
+        ]
         classes, rims = (
             seen(self.date, self.sensor) for seen in (piece.seen_classes, piece.seen_rims)
         )

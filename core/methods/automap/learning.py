@@ -10,7 +10,7 @@ from ...cells import Array
 from ..scene import Survey
 from .class_look import ClassLook, decide
 from .events import Cells, Events, fit_events
-from .exactness import are_exact
+from .exactness import are_exact, are_unlike_the_maps
 from .histories import Groups, Transitions
 from .looks import Look, fit_looks
 from .pieces import Piece
@@ -35,6 +35,7 @@ class Learned:
     other_look: float = 0.0  # the share of the area by which the other reading would change more
     traits: Traits | None = None
     events: Events | None = None
+    unchecked: bool = False  # noisy fractions that are followed like exact ones
 
 
 def learn(survey: Survey, pieces: list[Piece]) -> Learned:
@@ -42,8 +43,11 @@ def learn(survey: Survey, pieces: list[Piece]) -> Learned:
     endmembers = tiles[0].spectra[1]
     possible = np.isfinite(endmembers[:, 0])
     learned = Learned(Transitions.guessed(tiles, ~possible))
-    if not survey.scene.is_image and are_exact(tiles):
-        return Learned(_matched(survey, [piece.groups for piece in pieces], learned.transitions))
+    if not survey.scene.is_image:
+        exact = are_exact(tiles)
+        if exact or are_unlike_the_maps(tiles):
+            groups = [piece.groups for piece in pieces]
+            return Learned(_matched(survey, groups, learned.transitions), unchecked=not exact)
 
     screen = learned.screen = first_model(pieces, endmembers)
     views = survey.map(lambda piece: View(piece, screen), pieces)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...cells import Array
-from .events import Cells, Events, on_the_ground
+from .events import Cells, Events, are_odd, on_the_ground
 from .histories import Transitions, normalised
 from .looks import Look, pooled
 from .sampling import Chain, ImageModel, View
@@ -17,6 +17,9 @@ _CREDIBLE, _CREDIBLE_BETWEEN = 0.13, 0.42
 _CREDIBLE_FRACTIONS = 0.25
 _OVERFITTED = 4.0  # they do so too if they see this many times as sharply as the classes vary
 _PATCHY = 0.45  # and if this share of even the whitest component of the noise is smooth
+# By the number of maps: how much of what looks and events found goes into the parcels' prior.
+_NEWS = {1: 0.5, 2: 1.0}
+_ODD = 0.7  # what is believed of an event that leaves a cell unlike its new class
 _NEGLIGIBLE = 0.02
 
 
@@ -26,6 +29,8 @@ class Reading:
     def __init__(self, view: View):
         self.view, self.groups, self.image = view, view.groups, view.image
         self.chances = self.groups.mapped
+        self.odd = np.zeros_like(view.known)  # cells that changed, but resemble no class
+        self.sampled = np.zeros((len(self.chances), 1))  # what events took that samples confirm
 
     def add_looks(self, looks: list[Look], same: float) -> Array | None:
         """Returns each pixel's probabilities, if there are looks."""
@@ -39,12 +44,15 @@ class Reading:
         cells = Cells(self.view, self.chances, traits)
         taken = events.taken(cells)
         self.image = self.image - (1 - taken.sum(axis=2, keepdims=True)) * events.explained(cells)
+        self.odd = self.view.known & are_odd(cells, taken * ~events.sampled, self.view.screen)
+        taken[self.odd] *= _ODD
         taken = on_the_ground(taken, self.view.sensor).reshape(-1, taken.shape[2])[self.groups.cell]
+        self.sampled = taken[:, events.sampled].sum(axis=1, keepdims=True)
         self.chances = self.chances * (1 - taken.sum(axis=1, keepdims=True)) + taken
 
     @property
     def news(self) -> Array:
-        return self.chances - self.groups.mapped
+        return (self.chances - self.groups.mapped) * _NEWS[len(self.groups.tile.maps)]
 
     def prior(self, transitions: Transitions) -> Array:
         """That of the parcels: the scene's usual transitions, and what is known of this place."""
@@ -60,7 +68,9 @@ class Reading:
         before, after = np.divmod(self.groups.histories, 256)
         own = np.zeros(drawn.shape, bool)
         own[np.arange(len(own)), before] = own[np.arange(len(own)), after] = True
-        others = self.chances + np.maximum(weights[before], weights[after]) * (drawn - self.chances)
+        others = self.chances + np.maximum(weights[before], weights[after]) * (1 - self.sampled) * (
+            drawn - self.chances
+        )
         weight = _falling(model.visible[before, after, None] / _CREDIBLE_BETWEEN)
         old, new = (normalised((chances + 1e-9) * own) for chances in (self.chances, drawn))
         left = (1 - (others * ~own).sum(axis=1, keepdims=True)).clip(min=0)

@@ -36,6 +36,7 @@ class ImageModel:
     histories: Array = field(default_factory=lambda: np.zeros(0, int))
     offsets: Array = field(default_factory=lambda: np.zeros((0, 1)))
     second_looks: list[Array] = field(default_factory=list)  # further spectra of some classes
+    unmapped: list[int] = field(default_factory=list)  # the classes that only samples have
 
     def project(self, image: Array) -> Array:
         return (image - self.centre) @ self.basis
@@ -100,7 +101,7 @@ class View:
 
     def __init__(self, piece: Piece, model: ImageModel):
         self.piece, self.groups, tile = piece, piece.groups, piece.tile
-        self.sensor = model.sensor
+        self.screen, self.sensor = model, model.sensor
         self.optics = _Optics(model.sensor, *self.groups.shape)
         self.image = model.project(tile.coarse)
         mapped = tile.room > 0
@@ -113,10 +114,21 @@ class View:
         cells = parts.reshape(len(mapped), PARTS, -1, PARTS, tile.classes).mean(axis=(1, 3))
         self._detail = model.sensor.observe(parts, PARTS) - self.optics.see(cells)
 
-    @property
+    @cached_property
     def clear(self) -> Array:
-        """The coarse image in its own units, with NaN where it is not believed."""
-        return np.where(self.known[..., None], self.piece.tile.coarse, np.nan)
+        """The coarse image in its own units, with NaN where a fine image cannot explain it.
+
+        That is also around a class that only the samples bring, as no fine image shows its look.
+        """
+        from scipy.ndimage import binary_dilation
+
+        known, screen = self.known, self.screen
+        if screen.unmapped:
+            fractions = least_squares_fractions(
+                self.image @ screen.residuals.mixing, screen.components
+            )
+            known = known & ~binary_dilation(fractions[..., screen.unmapped].sum(axis=2) > 0.5)
+        return np.where(known[..., None], self.piece.tile.coarse, np.nan)
 
     def seen(self, areas: Array) -> Array:
         """What the sensor makes of these areas of each group and class."""

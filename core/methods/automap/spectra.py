@@ -82,7 +82,10 @@ def first_model(pieces: list[Piece], endmembers: Array) -> ImageModel:
     # Cloud must shape neither the sensor nor the noise, so the worst misfits are set aside.
     rest = [image - tile.shares(tile.nearer_counts) @ spectra for image, tile in zip(images, tiles)]
     model = ImageModel(centre, basis, Sensor(), spectra, Residuals.fitted(_trimmed(rest)))
-    model = replace(model, second_looks=_second_looks(model, tiles))
+    mapped = sum(counts.sum(axis=(0, 1)) for tile in tiles for counts in tile.map_counts)
+    sampled = {int(label) for piece in pieces for label in piece.groups.sampled[1]}
+    unmapped = sorted(sampled & set(np.flatnonzero((mapped == 0) & np.isfinite(endmembers[:, 0]))))
+    model = replace(model, second_looks=_second_looks(model, tiles), unmapped=unmapped)
     for image, tile in zip(images, tiles):
         image[model.strange(tile.coarse)] = np.nan
     usual = Sensor() if tiles[0].image is None else USUAL
