@@ -236,8 +236,9 @@ def test_the_range_of_change_widens_with_the_gaps(run, sample, tmp_path, coarse)
         (lambda image: image + 0.25, "as a whole is very unlike"),
     ],
 )
-def test_a_coarse_image_of_another_make_is_called_out(run, grown, tmp_path, spoil, words):
-    given = grown[0]
+def test_a_coarse_image_of_another_make_is_called_out(run, scenes, tmp_path, spoil, words):
+    given = {name: scenes["flood"][name] for name in ("BEFORE", "BEFORE_IMAGE", "BEFORE_COARSE")}
+    given["INPUT"] = scenes["flood"]["IMAGE"]
     spoiled = write(tmp_path / "pair.tif", spoil(read(given["BEFORE_COARSE"])), 240, origin=ORIGIN)
     run("automap", **{**given, "BEFORE_COARSE": spoiled}, CLASS_LOOK="same")
     assert any(words in line for line in run.log.warnings)
