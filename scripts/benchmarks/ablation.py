@@ -22,7 +22,6 @@ _PARTS = {
     "patchy noise": patch.object(residuals, "_MOST_PATCHY", 0.0),
     "offsets of the histories": patch.object(spectra, "_OFFSET_RIDGE", 1e9),
     "parcels that change together": patch.object(sampling, "_INNOVATION", 1e3),
-    "early trust in the image": patch.object(spectra, "_FIRST_TRUST", 1.0),
     "the bond to kin": patch.object(placing, "_KIN", placing._KIN._replace(pull=0, expected=0)),
     "the bond to near pixels": patch.object(
         placing, "_NEAR", placing._NEAR._replace(pull=0, expected=0)

@@ -12,7 +12,7 @@ from .class_look import ClassLook, decide
 from .events import Cells, Events, fit_events
 from .exactness import are_exact, are_unlike_the_maps
 from .histories import Groups, Transitions
-from .looks import Look, fit_looks
+from .looks import Look, fit_looks, weighed
 from .pieces import Piece
 from .reading import Reading
 from .sampling import ImageModel, View
@@ -59,6 +59,7 @@ def learn(survey: Survey, pieces: list[Piece]) -> Learned:
         learned.traits = Traits.fitted(pieces, screen.sensor)
         if learned.looks:
             learned.class_look = decide(survey, learned.looks, views)
+            learned.looks = weighed(survey, learned.looks, views, learned.class_look.same)
         learned.events = _read(survey, readings, learned, learned.class_look.same, screen, possible)
     if learned.looks:
         others, same = [Reading(view) for view in views], learned.class_look.same

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...cells import Array
+from ...cells import NO_CLASS, Array
 from ...spectra.sensor import Sensor
+from ..scene import Survey
 from .classifier import Classifier
 from .fusing import Fusion, Standard, compared, fused
 from .pieces import Piece
+from .sampling import View
 
 _LEAST_PIXELS = 100
 _SOFTNESS = 1.5  # a predicted look is less sure than one that was seen
 _LOCAL_SHARE = 0.7  # where classes may look different, the rest of a local difference is season
 _GRADUAL = 0.2  # between two maps, looks count by half if this share of the difference is local
+_BEYOND = 0.5  # or if they change this much of what the maps differ by, against both maps
 
 
 @dataclass
@@ -24,6 +27,7 @@ class Look:
 
     fusion: Fusion
     classifier: Classifier
+    weight: float = 1.0  # what the looks leave of one goes to the maps as they are
 
     @property
     def date(self) -> int:
@@ -90,16 +94,33 @@ def fit_looks(pieces: list[Piece], images: list[Array], sensor: Sensor) -> list[
     return looks
 
 
-def pooled(looks: list[Look], piece: Piece, image: Array, same: float) -> Array:
-    """The planes of all looks. That of the date which is more like the coarse one counts more."""
+def weighed(survey: Survey, looks: list[Look], views: list[View], same: float) -> list[Look]:
+    """The look of the date that is more like the coarse one counts more."""
     weights = np.array([1 / (look.fusion.distance + 1e-6) for look in looks])
-    weights, groups = weights / weights.sum(), piece.groups
-    found = np.zeros((piece.tile.classes, *groups.index.shape), np.float32)
-    if len(piece.tile.maps) == 2:
-        # Fields that switch one by one have no look halfway, so there the maps know better.
-        gradual = 1 / (1 + (max(look.fusion.unexplained for look in looks) / _GRADUAL) ** 2)
-        found += groups.planes((1 - gradual) * groups.mapped)
-        weights *= gradual
-    for weight, look in zip(weights, looks):
-        found += np.float32(weight) * look.planes(piece, image, same)
+    weights /= weights.sum()
+    looks = [replace(look, weight=weight) for look, weight in zip(looks, weights.tolist())]
+    if len(views[0].groups.tile.maps) == 1:
+        return looks
+
+    def pixels(view: View) -> tuple[int, int]:
+        """Those that the looks change against both maps, and those in which the maps differ."""
+        before, after = view.groups.tile.maps
+        found = pooled(looks, view.piece, view.clear, same).argmax(axis=0)
+        agreed = (before == after) & (before != NO_CLASS)
+        return np.count_nonzero(agreed & (found != before)), np.count_nonzero(before != after)
+
+    # Fields that switch one by one have no look halfway, so there the maps know better.
+    share = 1 / (1 + (max(look.fusion.unexplained for look in looks) / _GRADUAL) ** 2)
+    if same > 0.5:  # unless the date is no stage between them, as a dry summer between two springs
+        against, differing = np.sum(survey.map(pixels, views), axis=0)
+        share = max(share, against**2 / (against**2 + (_BEYOND * differing) ** 2 + 1))
+    return [replace(look, weight=share * look.weight) for look in looks]
+
+
+def pooled(looks: list[Look], piece: Piece, image: Array, same: float) -> Array:
+    """The planes of all looks."""
+    left = max(1 - sum(look.weight for look in looks), 0)
+    found = piece.groups.planes(left * piece.groups.mapped)
+    for look in looks:
+        found += np.float32(look.weight) * look.planes(piece, image, same)
     return found

@@ -21,9 +21,6 @@ _MOST_COMPONENTS, _MOST_OFFSETS = 12, 24
 # Stopped early on purpose: run on, the classes drift from the maps' towards the image's clusters.
 _ROUNDS = 16
 _EARLY_ROUNDS = 5
-# One map shows no change to learn from, so early on the image counts more. Otherwise real change
-# passes for noise, and the result is the copy.
-_FIRST_TRUST = 2.0
 _OFFSET_RIDGE = 0.5
 _SPECTRUM_RIDGE, _FRACTION_RIDGE = 0.1, 1e6
 FAINT = 0.5  # of a cell: an image that cannot show this much change adds little to the maps
@@ -42,15 +39,13 @@ def refined(
     model = _refitted(model, guess, chains, histories, areas)
 
     def advance(index: int) -> Array:
-        return chains[index].run(model, readings[index].prior(transitions), np.full(2, trust))
+        return chains[index].run(model, readings[index].prior(transitions), np.ones(2))
 
     for step in range(_ROUNDS):
-        trust = 1 if two_maps else max(_FIRST_TRUST ** (1 - step / _EARLY_ROUNDS), 1)
         found = survey.map(advance, range(len(chains)))
-        if trust == 1:
-            # What looks and events have found is no part of the scene's usual transitions.
-            usual = [chances - reading.news for chances, reading in zip(found, readings)]
-            transitions = transitions.refitted(groups, usual)
+        # What looks and events have found is no part of the scene's usual transitions.
+        usual = [chances - reading.news for chances, reading in zip(found, readings)]
+        transitions = transitions.refitted(groups, usual)
         # Any sooner, a history's offset would explain away its change of class. In a faint image,
         # offsets would leave so little to fix the spectra that noise would pull them apart.
         if two_maps and step == _EARLY_ROUNDS and typically_visible(model, transitions) < FAINT:
