@@ -55,41 +55,49 @@ def fine_images() -> list[Any]:
     ]
 
 
+def class_look() -> Any:
+    looks = {
+        "detect": tr("Detect, and if in doubt find less change"),
+        "same": tr("Yes: water, snow, green or burned, or one season"),
+        "different": tr("No: another season, or uncalibrated images"),
+    }
+    return p.choice(
+        "CLASS_LOOK",
+        tr("Does each class look the same on all dates?"),
+        tr(
+            "If yes, ground that now looks like another class has become that class. If no, "
+            "what all fields of a kind do together is put down to the season. This needs a "
+            "fine image."
+        ),
+        looks,
+        optional=True,
+    )
+
+
+def samples(label: str) -> list[Any]:
+    tip = tr(
+        "A few points or polygons whose class you know. They may have a class that no map has, "
+        "such as a burn or a flood."
+    )
+    field = p.class_field("SAMPLES", tr("Class field of the samples"), may_be_raster=False)
+    return [p.vector("SAMPLES", label, tip), field]
+
+
 def support() -> list[Any]:
     """What automap can use besides the maps."""
     tip = tr(
         "The same product as the coarse image to map, from about that map's date. With the fine "
         "image, it shows what has changed since, and how far the two sensors agree."
     )
-    looks = {
-        "detect": tr("Detect, and if in doubt find less change"),
-        "same": tr("Yes: water, snow, green or burned, or one season"),
-        "different": tr("No: another season, or uncalibrated images"),
-    }
-    samples = tr(
-        "A few points or polygons whose class you know. They may have a class that no map has, "
-        "such as a burn or a flood."
-    )
     before_image, after_image = fine_images()
     return [
         before_image,
         p.raster("BEFORE_COARSE", tr("Earlier coarse image"), tip, True),
-        p.choice(
-            "CLASS_LOOK",
-            tr("Does each class look the same on all dates?"),
-            tr(
-                "If yes, ground that now looks like another class has become that class. If no, "
-                "what all fields of a kind do together is put down to the season. This needs a "
-                "fine image."
-            ),
-            looks,
-            optional=True,
-        ),
+        class_look(),
         *p.advanced(
             after_image,
             p.raster("AFTER_COARSE", tr("Later coarse image"), tip, True),
-            p.vector("SAMPLES", tr("Samples known at the coarse date"), samples),
-            p.class_field("SAMPLES", tr("Class field of the samples"), may_be_raster=False),
+            *samples(tr("Samples known at the coarse date")),
         ),
     ]
 
@@ -267,5 +275,6 @@ def read_inputs(values: Values) -> Inputs:
         before_coarse=values.layer("BEFORE_COARSE"),
         after_coarse=values.layer("AFTER_COARSE"),
         samples=values.layer("SAMPLES"),
-        class_look=next(iter(values.choices("CLASS_LOOK")), ""),
+        # Left empty if it is the default, so that the drafts of an older series still match.
+        class_look=next((look for look in values.choices("CLASS_LOOK") if look != "detect"), ""),
     )

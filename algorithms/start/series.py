@@ -65,12 +65,13 @@ class Series(Algorithm):
                 tr("Each date is mapped from the nearest fine maps before and after it."),
                 shared.method_titles(),
             ),
+            shared.class_look(),
             p.flag(
                 "REMOVE_FLICKER",
                 tr("Remove flicker"),
                 tr(
-                    "Undoes a change that the next date takes back, unless the evidence for it is "
-                    "strong, as in a flood."
+                    "Lets the dates correct each other. A poor date follows its neighbours, and a "
+                    "change that the next date takes back needs strong evidence, as a flood has."
                 ),
                 True,
             ),
@@ -87,6 +88,7 @@ class Series(Algorithm):
                     tr("Fine images"),
                     tr("Each goes with the fine map that is nearest in date."),
                 ),
+                *shared.samples(tr("Samples, each dated by a field named 'date'")),
                 p.rasters(
                     "MASKS",
                     tr("Cloud masks, by date"),
@@ -129,6 +131,9 @@ class Series(Algorithm):
             QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps, in order of date")),
             QgsProcessingOutputRasterLayer("FIRST_CHANGE", tr("Date of first change")),
             QgsProcessingOutputRasterLayer("FIRST_CHANGE_KIND", tr("Kind of first change")),
+            QgsProcessingOutputRasterLayer(
+                "FIRST_CHANGE_CONFIDENCE", tr("Confidence in the date of first change")
+            ),
             QgsProcessingOutputRasterLayer("CHANGE_COUNT", tr("Number of changes")),
             QgsProcessingOutputVectorLayer("TABLE", tr("Areas by date")),
             QgsProcessingOutputHtml("REPORT", tr("Report")),

@@ -12,6 +12,7 @@ import numpy as np
 from ..cells import Array
 from ..errors import InputError
 from ..legend import Entry, Legend, default_colour
+from .pooling import POOR
 
 BLUE, ORANGE, GREY = "#2b6ca3", "#e08a2e", "#9aa0a6"
 
@@ -108,20 +109,36 @@ def spectra(entries: Sequence[Entry], values: Array, bands: Sequence[str]) -> by
     return _png(axes.figure)
 
 
-def curves(times: Sequence[Any], values: Array, legend: Legend, unit: str) -> bytes:
-    """A line for each class; `values` is (times, classes)."""
+def curves(
+    times: Sequence[Any],
+    values: Array,
+    ranges: Array,
+    weights: Sequence[float | None],
+    legend: Legend,
+    unit: str,
+) -> bytes:
+    """A line and a band for each class. `values` is (times, classes), `ranges` (times, 2, classes).
+
+    A date without a weight is that of a fine map.
+    """
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    axes = _axes(8, 3.8, "y")
-    lines = [
-        axes.plot(times, line, color=colour, marker="o", markersize=3)[0]
-        for line, colour in zip(values.T, legend.colours)
-    ]
+    axes, lines = _axes(8, 3.8, "y"), []
+    poor = np.array([weight is not None and weight < POOR for weight in weights])
+    for line, band, colour in zip(values.T, ranges.T, legend.colours):
+        axes.fill_between(times, *band, color=colour, alpha=0.2, linewidth=0)
+        lines += axes.plot(times, line, color=colour, marker="o", markersize=3)
+        axes.plot(np.array(times)[poor], line[poor], "o", color=colour, mfc="white", markersize=5)
+    marks = {}
+    for time in (time for time, weight in zip(times, weights) if weight is None):
+        marks["Fine map"] = axes.axvline(time, color=GREY, linestyle="--", linewidth=1, zorder=0)
+    if poor.any():
+        marks["Poor date"] = axes.plot([], [], "o", color=GREY, mfc="white", markersize=5)[0]
     locator = AutoDateLocator()
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.set_ylabel(unit)
-    _key(axes, lines, legend.names)
+    _key(axes, [*marks.values(), *lines], [*marks, *legend.names])
     return _png(axes.figure)
 
 

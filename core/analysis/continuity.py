@@ -1,4 +1,4 @@
-"""Mends one date of a series from its neighbours in time: fills its gaps, and removes flicker."""
+"""Follows the labels of a series from date to date: their flicker, and their changes."""
 
 from __future__ import annotations
 
@@ -9,17 +9,6 @@ from ..cells import NO_CLASS, Array
 # The share of a cell that a class must gain, beyond both neighbouring dates, to be believed.
 # Fractions state their counts, so there any gain is evidence; an image's counts are estimates.
 LEAST_GAIN = {"fractions": 0.0, "image": 0.25}
-# Above this confidence, a pixel's own date outweighs the agreement of its two neighbours.
-SURE = 0.6
-
-
-def filled(
-    labels: Array, unseen: Array, earlier: Array, later: Array, later_is_nearer: Array
-) -> Array:
-    """Unseen pixels take the class of the nearer date that has one, or else keep their own."""
-    from_later = (later != NO_CLASS) & (later_is_nearer | (earlier == NO_CLASS))
-    known = np.where(from_later, later, earlier)
-    return np.where(unseen & (known != NO_CLASS), known, labels)
 
 
 def steadied(
@@ -28,14 +17,13 @@ def steadied(
     later: Array,
     scale: int,
     least_gain: float,
-    confidence: Array | float = 0.0,
 ) -> Array:
-    """Undoes each change that the next date takes back, unless the evidence for it is strong.
+    """Undoes each change that the next date takes back, unless its cell shows it.
 
-    It is where the method is sure of the pixel, or where the new class covers clearly more of the
-    cell than on either neighbouring date, as a flood does. The arrays hold whole cells.
+    That is where the new class covers clearly more of the cell than on either neighbouring date,
+    as a flood does. The arrays hold whole cells.
     """
-    taken_back = (earlier == later) & (labels != earlier) & (confidence < SURE)
+    taken_back = (earlier == later) & (labels != earlier)
     y, x = np.nonzero(taken_back & (labels != NO_CLASS) & (earlier != NO_CLASS))
     result, new = labels.copy(), labels[y, x]
     rows, cols = labels.shape[0] // scale, labels.shape[1] // scale
@@ -62,8 +50,11 @@ class History:
         self.latest, self.first_new = self.first.copy(), self.first.copy()
         self.changed_at = np.zeros(shape, np.uint16)  # the date's position; 0 is never
         self.changes = np.zeros(shape, np.uint16)
+        # That the first change has its date right: of the old class before, and the new one on it.
+        self.confidence = np.full(shape, np.nan, np.float32)
+        self._latest_confidence = np.ones(shape, np.float32)
 
-    def add(self, position: int, labels: Array) -> None:
+    def add(self, position: int, labels: Array, confidence: Array | float = 1.0) -> None:
         known = labels != NO_CLASS
         opening = known & (self.latest == NO_CLASS)
         changed = known & ~opening & (labels != self.latest)
@@ -71,5 +62,7 @@ class History:
         np.copyto(self.first, labels, where=opening)
         np.copyto(self.first_new, labels, where=opening | for_the_first_time)
         self.changed_at[for_the_first_time] = position
+        np.copyto(self.confidence, self._latest_confidence * confidence, where=for_the_first_time)
+        np.copyto(self._latest_confidence, confidence, where=known)
         self.changes += changed
         np.copyto(self.latest, labels, where=known)

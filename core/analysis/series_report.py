@@ -23,15 +23,38 @@ class SeriesAreas:
     area: Array  # the same in m²
     changed: Array  # at each date since the one before, in the unit of `overall`
     overall: Transitions  # from each pixel's first class to its last
+    weights: list[float | None]  # None for a given map
+    ranges: Array  # (dates, low and high, classes), in pixels
+
+    @property
+    def _hectare_ranges(self) -> Array:
+        each = self.area.sum(axis=1) / np.maximum(self.pixels.sum(axis=1), 1)
+        each = np.where(self.pixels > 0, self.area / np.maximum(self.pixels, 1), each[:, None])
+        return np.asarray(self.ranges * each[:, None] / HECTARE)
 
     def table(self) -> Table:
-        legend = self.overall.legend
-        rows = [
-            [str(when), code, name, int(count), area / HECTARE, area / SQUARE_KM, origin]
-            for when, origin, counts, areas in zip(self.dates, self.origins, self.pixels, self.area)
-            for code, name, count, area in zip(legend.codes, legend.names, counts, areas)
-        ]
-        return Table(["date", "code", "class", "pixels", "area_ha", "area_km2", "origin"], rows)
+        legend, rows = self.overall.legend, []
+        for n, (when, ranges) in enumerate(zip(self.dates, self._hectare_ranges)):
+            weight = 1.0 if self.weights[n] is None else self.weights[n]
+            for c, (code, name) in enumerate(zip(legend.codes, legend.names)):
+                amounts = (
+                    int(self.pixels[n, c]),
+                    self.area[n, c] / HECTARE,
+                    self.area[n, c] / SQUARE_KM,
+                )
+                rows.append(
+                    [
+                        str(when),
+                        code,
+                        name,
+                        *amounts,
+                        self.origins[n],
+                        *ranges[:, c].tolist(),
+                        weight,
+                    ]
+                )
+        columns = ["date", "code", "class", "pixels", "area_ha", "area_km2", "origin"]
+        return Table([*columns, "low_ha", "high_ha", "weight"], rows)
 
     def page(self, basis: str) -> Page:
         legend, unit = self.overall.legend, self.overall.unit
@@ -46,18 +69,23 @@ class SeriesAreas:
             }
         )
         days = [date.fromordinal(int(when.middle)) for when in self.dates]
-        report.heading("Area of each class")
-        report.chart(charts.curves(days, amounts, legend, unit), "Area of each class by date")
-        report.heading("Gain or loss since the first date")
-        report.chart(charts.curves(days, amounts - amounts[0], legend, unit), "Net change by date")
+        ranges = self._hectare_ranges if unit == "ha" else self.ranges
+        for heading, base in (
+            ("Area of each class", 0),
+            ("Gain or loss since the first date", amounts[0]),
+        ):
+            report.heading(heading)
+            chart = charts.curves(days, amounts - base, ranges - base, self.weights, legend, unit)
+            report.chart(chart, f"{heading}, by date")
         report.heading(f"Date by date, in {unit}")
         steps = [None, *np.asarray(self.changed[1:], float).tolist()]
         rows = [
-            [str(when), origin, step, *values.tolist()]
-            for when, origin, step, values in zip(self.dates, self.origins, steps, amounts)
+            [str(when), origin, "" if weight is None else f"{weight:.1f}", step, *values.tolist()]
+            for when, origin, weight, step, values in zip(
+                self.dates, self.origins, self.weights, steps, amounts
+            )
         ]
-        report.table(
-            Table(["Date", "Origin", "Changed since the date before", *legend.names], rows), 0
-        )
+        header = ["Date", "Origin", "Weight", "Changed since the date before", *legend.names]
+        report.table(Table(header, rows), 0)
         self.overall.add_to(report, f", {span}")
         return report

@@ -26,7 +26,7 @@ from .estimates import state_areas
 from .inputs import Inputs, Opened, open_scene
 
 GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
-_CONFIDENCE_COLOURS = ("#a50026", "#f98e52", "#fee090", "#abd9e9", "#f7fbff")
+CONFIDENCE_COLOURS = ("#a50026", "#f98e52", "#fee090", "#abd9e9", "#f7fbff")
 _MOST_STRIP_BYTES = 1 << 30
 
 
@@ -155,7 +155,7 @@ class _Sink:
         self.gaps = gap_writer(outputs, job.gaps, grid) if job.gaps else None
         self.confidence = self.probabilities = None
         if job.confidence:
-            style = ramp_style(0.5, 1, _CONFIDENCE_COLOURS)
+            style = ramp_style(0.5, 1, CONFIDENCE_COLOURS)
             self.confidence = RasterWriter(
                 outputs, job.confidence, grid, band_names=["Confidence"], style=style
             )

@@ -1,7 +1,7 @@
 """A fine map for every coarse date, and the date of each change.
 
 Each date's draft is published in the working folder as soon as it is made, under a fingerprint of
-all that went into it. That is all that a stopped run needs to resume.
+all that went into it. That is all that a stopped run needs to resume. The drafts are then pooled.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from datetime import timedelta
 from typing import Any
 
 from .. import methods
+from ..analysis.pooling import POOR
 from ..cells import Window
 from ..dates import spans_in_order
 from ..errors import InputError, NothingObserved, listed
@@ -31,21 +32,21 @@ from .base import Context, Job, Outcome
 from .fingerprint import fingerprint
 from .inputs import Inputs
 from .mapping import MapJob, gaps_path
-from .series_folder import FILES, WORKING, require_no_foreign_files
-from .series_maps import (
-    LOOKAHEAD,
-    Finisher,
-    Step,
-    confidence_path,
-    marks_path,
-)
-from .series_summary import summarise
+from .series_folder import FILES, WORKING, Step, beside, marks_path, require_no_foreign_files
+from .series_maps import Finisher
+from .series_pooling import Pooler
+from .series_summary import merged, summarise
+from .series_support import Support
 from .timeline import Dated
+
+_MOST_PROBABILITIES = 24  # classes
 
 
 @dataclass
 class SeriesJob(Job):
-    """`shared` gives what holds for every date: kind, classes, endmembers, ignore and mask."""
+    """`shared` gives what holds for every date: kind, classes, endmembers, ignore, mask and
+    class_look. Its samples are dated by their field `date`.
+    """
 
     coarse: list[Source]
     maps: list[Source]
@@ -101,55 +102,61 @@ class SeriesJob(Job):
             (*TIFF, *TABLES, *HTML), *(os.path.join(self.folder, name) for name in FILES.values())
         )
         require_no_foreign_files(self.folder, [step for step, _ in plan])
-        finisher = Finisher(
-            grid,
-            self._legend(maps, grid, feedback),
-            self.shared.ignore,
-            self.remove_flicker,
-            protected,
-            feedback,
-        )
+        legend = self._legend(maps, grid, feedback)
+        mapped = [(step, Dated(step.date, source)) for step, source in plan if source]
+        dates = [self._inputs(item, maps, images, masks) for _, item in mapped]
+        support = Support(coarse, os.path.join(self.folder, WORKING), feedback)
+        dates = support.of_one_kind(dates)
+        paired = support.with_pairs(dates)
+        for (step, _), weight in zip(mapped, support.weights(paired)):
+            step.weight = weight
+        if method.reads_support:
+            dates = support.with_samples(paired, [step for step, _ in mapped], self.shared.samples)
+        elif self.shared.samples:
+            feedback.warn(f"{method.title} takes no samples. Use automap for them.")
 
-        steps: list[Step] = []
-        for done, (step, source) in enumerate(plan):
-            stage = Stage(
-                feedback, 0.9 * done / len(plan), 0.9 * (done + 1) / len(plan), f"{step.date}: "
-            )
-            if source:
-                try:
-                    self._draft(
-                        step,
-                        self._inputs(Dated(step.date, source), maps, images, masks),
-                        stage,
-                        context,
-                    )
-                except NothingObserved:
-                    stage.warn(
-                        f"'{source.name}' is all cloud or no-data, and is filled from other dates."
-                    )
-                except InputError as error:
-                    skipped.append(source.name)
-                    stage.warn(f"Skipped: {error}")
-                    continue
-            if source and step.draft:
-                entries = [Entry(*entry) for entry in json.loads(Raster(step.draft).tag("LEGEND"))]
-                finisher.legend = limited_legend(
-                    {*finisher.legend.codes, *(e.code for e in entries)},
-                    finisher.legend.entries,
-                    entries,
+        steps, warnings = [step for step, _ in plan], list[str]()
+        for done, ((step, item), inputs) in enumerate(zip(mapped, dates)):
+            span = 0.8 * done / len(mapped), 0.8 * (done + 1) / len(mapped)
+            stage = Stage(feedback, *span, f"{step.date}: ")
+            if self.remove_flicker and not (step.weight or inputs.samples):
+                continue  # its map would count for nothing
+            quiet = _Quiet(stage, warnings if step.weight >= POOR else [])
+            try:
+                legend = self._draft(step, inputs, legend, quiet, context)
+            except NothingObserved:
+                step.weight = 0.0
+                warnings.append(
+                    f"{step.date}: '{item.source.name}' is all cloud or no-data, and is filled "
+                    "from other dates."
                 )
-            steps.append(step)
-            if len(steps) > LOOKAHEAD:
-                finisher.finish(steps, len(steps) - 1 - LOOKAHEAD)
+            except InputError as error:
+                skipped.append(item.source.name)
+                steps.remove(step)
+                stage.warn(f"Skipped: {error}")
         if len(steps) < 2 or (skipped and all(step.given for step in steps)):
             raise InputError(
                 "No coarse date could be mapped. "
                 f"{feedback.warnings[-1] if feedback.warnings else ''}"
             )
-        # This also renews earlier maps if a later date brought a new class into the legend.
-        for position in range(len(steps)):
-            finisher.finish(steps, position)
-        return self._conclude(steps, finisher, skipped, f"Mapped with {method.title}.", context)
+        for warning in merged(warnings):
+            feedback.warn(warning)
+        if poor := [str(step.date) for step in steps if step.weight < POOR]:
+            feedback.info(
+                f"{len(poor)} dates seem hazy, shadowed, snowy or cloudy, and count for little: "
+                f"{listed(poor, 8)}. The table gives each date's weight."
+            )
+
+        pooler = Pooler(
+            grid, legend, self.shared.ignore, self.remove_flicker, Stage(feedback, 0.8, 0.9)
+        )
+        pooler.run(steps)
+        steadies = self.remove_flicker and not method.gives_probabilities
+        if revised := Finisher(pooler, steadies, protected).finish(steps):
+            feedback.info(
+                f"Earlier maps that are revised: {listed((s.date for s in revised), 400)}."
+            )
+        return self._conclude(steps, pooler, skipped, f"Mapped with {method.title}.", context)
 
     def _plan(self, coarse: list[Dated], maps: list[Dated]) -> list[tuple[Step, Source | None]]:
         """Each step, with the raster to map. A map stands for a lone coarse date in its span."""
@@ -191,7 +198,7 @@ class SeriesJob(Job):
     def _inputs(
         self, coarse: Dated, maps: list[Dated], images: list[Dated], masks: list[Dated]
     ) -> Inputs:
-        inputs = replace(self.shared, coarse=[coarse.source])
+        inputs = replace(self.shared, coarse=[coarse.source], samples=None)
         for role, fine_map in zip(("before", "after"), timeline.around(coarse.date, maps)):
             if fine_map:
                 setattr(inputs, role, fine_map.source)
@@ -208,33 +215,41 @@ class SeriesJob(Job):
         own_mask = timeline.closest_within(coarse.date, masks)
         return replace(inputs, mask=own_mask.source) if own_mask else inputs
 
-    def _draft(self, step: Step, inputs: Inputs, stage: Stage, context: Context) -> None:
+    def _draft(
+        self, step: Step, inputs: Inputs, legend: Legend, stage: _Quiet, context: Context
+    ) -> Legend:
+        """Maps a date unless its draft is up to date. Returns the legend with its classes."""
         path = os.path.join(self.folder, WORKING, f"draft_{step.date}.tif")
         step.stamp = fingerprint(self.method, self.options, self.seed, inputs)
         confident = methods.method_class(self.method).gives_probabilities
-        confidence = confidence_path(path) if confident else None
+        confidence = beside(path, "confidence") if confident else None
         whole = stored_tag(path, "UNOBSERVED_PIXELS") == "0" or os.path.isfile(gaps_path(path))
         stamps = {stored_tag(file, "FINGERPRINT") for file in (path, confidence) if file}
         if whole and stamps == {step.stamp}:
-            stage.info("Already mapped, and kept.")
+            stage.whole.info("Already mapped, and kept.")
         else:
-            stage.info(f"Mapping '{inputs.coarse[0].name}'.")
+            stage.whole.info(f"Mapping '{inputs.coarse[0].name}'.")
+            # With two classes the confidence says it all, and with very many it must do.
+            stated = (confident and 2 < len(legend) <= _MOST_PROBABILITIES) or inputs.samples
             job = MapJob(
                 self.method,
                 inputs,
                 path,
                 confidence=confidence,
+                probabilities=beside(path, "probabilities") if stated else None,
                 options=self.options,
                 seed=self.seed,
                 tags={"fingerprint": step.stamp},
             )
-            job.run(_Terse(stage), context.resources)
+            job.run(stage, context.resources)
         step.draft = Source(path)
+        entries = [Entry(*entry) for entry in json.loads(Raster(step.draft).tag("LEGEND"))]
+        return limited_legend({*legend.codes, *(e.code for e in entries)}, legend.entries, entries)
 
     def _conclude(
         self,
         steps: list[Step],
-        finisher: Finisher,
+        pooler: Pooler,
         skipped: list[str],
         basis: str,
         context: Context,
@@ -243,8 +258,8 @@ class SeriesJob(Job):
         stage.warnings = list(context.feedback.warnings)
         outcome = summarise(
             steps,
-            finisher.grid,
-            finisher.legend,
+            pooler.grid,
+            pooler.legend,
             self.folder,
             basis,
             replace(context, feedback=stage),
@@ -280,17 +295,23 @@ class SeriesJob(Job):
         return outcome
 
 
-class _Terse(Stage):
-    """Passes on a date's warnings, but not the routine notes that each date would repeat."""
+class _Quiet(Stage):
+    """Keeps a date's notes, which its map's metadata hold, and gathers its warnings."""
+
+    def __init__(self, whole: Stage, gathered: list[str]):
+        super().__init__(whole)
+        self.date, self.gathered = whole.prefix, gathered
 
     def info(self, text: str) -> None:
-        if not text.startswith(("Dates:", "Endmembers are", "Without all", "Areas,")):
+        if text.startswith("Compiling"):
             super().info(text)
 
     def warn(self, text: str) -> None:
+        if "so they can show no change" in text:  # the image that stands for a map's date
+            return
         if "lies under gaps" in text:
             text = text.split(", and is predicted")[0] + ", and is filled from other dates."
-        super().warn(text)
+        self.gathered.append(self.date + text)
 
 
 def _common_grid(maps: list[Dated], coarse: list[Dated], feedback: Feedback) -> Grid:

@@ -1,24 +1,51 @@
-"""The names that a series takes in its folder."""
+"""The dates of a series, and the names that they take in its folder."""
 
 from __future__ import annotations
 
 import os
 from contextlib import suppress
+from dataclasses import dataclass
 
+from ..dates import Date
 from ..errors import InputError, listed
 from ..raster.outputs import TIFF
 from ..raster.reading import Raster
 from ..raster.source import Source
-from .series_maps import Step, marks_path
 
 WORKING = "working"
 FILES = {
     "FIRST_CHANGE": "first_change_date.tif",
     "FIRST_CHANGE_KIND": "first_change_kind.tif",
+    "FIRST_CHANGE_CONFIDENCE": "first_change_confidence.tif",
     "CHANGE_COUNT": "change_count.tif",
     "TABLE": "areas.csv",
     "REPORT": "report.html",
 }
+
+
+@dataclass
+class Step:
+    """One date of the series."""
+
+    date: Date
+    draft: Source | None  # the method's result, or the user's own map; None if all was cloud
+    stamp: str  # changes whenever the draft does
+    given: bool = False  # whether the draft is the user's map, which is never altered
+    path: str = ""  # of the finished map
+    weight: float = 1.0  # how far the draft is believed, from 0 to 1
+
+    def working(self, name: str) -> str:
+        """The path of one of this date's files in the working folder."""
+        folder, file = os.path.split(self.path)
+        return os.path.join(folder, WORKING, f"{name}_{file}")
+
+
+def marks_path(step: Step) -> str:
+    return os.path.join(os.path.dirname(step.path), f"gaps_{step.date}.tif")
+
+
+def beside(draft: str, name: str) -> str:
+    return f"{os.path.splitext(draft)[0]}_{name}.tif"
 
 
 def require_no_foreign_files(folder: str, steps: list[Step]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import colorsys
+import json
 import os
 import re
 
@@ -12,7 +13,7 @@ from ..analysis.change import HECTARE, Transitions
 from ..analysis.continuity import History
 from ..analysis.series_report import SeriesAreas
 from ..analysis.tally import Tally
-from ..cells import NO_CLASS
+from ..cells import NO_CLASS, Array
 from ..dates import spans_in_order
 from ..errors import listed
 from ..feedback import Feedback
@@ -20,15 +21,16 @@ from ..legend import Entry, Legend, hex_colour
 from ..raster.areas import PixelAreas
 from ..raster.classmap import ClassMap
 from ..raster.grid import Grid
-from ..raster.reading import stored_tag
+from ..raster.reading import Raster, stored_tag
 from ..raster.source import Source
-from ..raster.styles import class_style
+from ..raster.styles import class_style, ramp_style
 from ..raster.tables import write_table
 from ..raster.writing import ChangeWriter, RasterWriter
 from .base import Context, Outcome
-from .series_folder import FILES
-from .series_maps import Step
+from .mapping import CONFIDENCE_COLOURS
+from .series_folder import FILES, Step
 
+_OF_DOUBT, _OF_CHANGE = 2.0, 0.25  # half the range of an area
 _WHOLE = 0.995  # outlines of different years seldom agree to the pixel
 
 
@@ -44,6 +46,8 @@ def summarise(
     stamps = np.array([0, *(int(last.strftime(form)) for _, last in spans[1:])], np.int32)
     when = RasterWriter(outputs, paths["FIRST_CHANGE"], grid, np.int32, -1)
     kind = ChangeWriter(outputs, paths["FIRST_CHANGE_KIND"], grid, legend)
+    style = ramp_style(0.25, 1, CONFIDENCE_COLOURS)
+    sure = RasterWriter(outputs, paths["FIRST_CHANGE_CONFIDENCE"], grid, style=style)
     count = RasterWriter(outputs, paths["CHANGE_COUNT"], grid, np.int16, -1)
 
     pixel_areas, overall, most = PixelAreas(grid), [], 0
@@ -60,10 +64,12 @@ def summarise(
             area[position] += tally.matrix(1, 1, classes, by_area=True).diagonal()
             moves = tally.matrix(0, 1, classes, by_area=bool(grid.crs))
             changed[position] += (moves.sum() - moves.trace()) / (HECTARE if grid.crs else 1)
-            history.add(position, labels)
+            stated = None if step.given else Raster(Source(step.working("pooled_confidence")))
+            history.add(position, labels, stated.read(strip)[..., 0] if stated else 1.0)
         outside = history.first == NO_CLASS
         when.append(np.where(outside, -1, stamps[history.changed_at]))
         kind.append_pair(history.first, history.first_new)
+        sure.append(history.confidence)
         count.append(np.where(outside, np.int16(-1), history.changes.astype(np.int16)))
         overall.append(Tally.of([history.first, history.latest], pixel_area))
         most = max(most, int(history.changes.max()))
@@ -90,27 +96,49 @@ def summarise(
             f"little as {covered.min():.1%} of the area. Their class areas are smaller for that "
             "reason, not through change."
         )
-    areas = SeriesAreas([step.date for step in steps], origins, pixels, area, changed, transitions)
+    weights = [None if step.given else step.weight for step in steps]
+    dates, ranges = [step.date for step in steps], _ranges(steps, pixels)
+    areas = SeriesAreas(dates, origins, pixels, area, changed, transitions, weights, ranges)
     write_table(outputs, paths["TABLE"], areas.table())
     outputs.write(
-        paths["REPORT"], areas.page(f"{basis} {pixel_areas.note}").html(_merged(feedback.warnings))
+        paths["REPORT"], areas.page(f"{basis} {pixel_areas.note}").html(feedback.warnings)
     )
     titles = {
         "FIRST_CHANGE": "Date of first change",
         "FIRST_CHANGE_KIND": "Kind of first change",
+        "FIRST_CHANGE_CONFIDENCE": "Confidence in the date of first change",
         "CHANGE_COUNT": "Number of changes",
         "TABLE": "Areas by date",
     }
     return Outcome(dict(paths), titles)
 
 
-def _merged(warnings: list[str]) -> list[str]:
-    """A warning that several dates gave stands once, after those dates."""
-    dates: dict[str, list[str]] = {}
+def merged(warnings: list[str]) -> list[str]:
+    """A warning that several dates gave stands once, after them, with the first's figures."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
     for warning in warnings:
-        dated = re.fullmatch(r"(?s)([\d-]+): (.*)", warning)
-        dates.setdefault(dated[2] if dated else warning, []).extend([dated[1]] if dated else [])
-    return [f"{listed(when, 6)}: {text}" if when else text for text, when in dates.items()]
+        when, text = warning.split(": ", 1)
+        kind = re.sub(r"'[^']*'|: [^:]* around x .*\. |[\d.,]*\d", "", text)
+        kinds.setdefault(kind, []).append((when, text))
+    lines = []
+    for found in kinds.values():
+        dates, texts = zip(*found)
+        example = f" (This is of {dates[0]}.)" if len(set(texts)) > 1 else ""
+        lines.append(f"{listed(dict.fromkeys(dates), 6)}: {texts[0]}{example}")
+    return lines
+
+
+def _ranges(steps: list[Step], pixels: Array) -> Array:
+    """(dates, low and high, classes), from the pixels in doubt and the change since a fine map."""
+    given = [position for position, step in enumerate(steps) if step.given]
+    halves = np.zeros((len(steps), 2, pixels.shape[1]))
+    for position, step in enumerate(steps):
+        if not step.given:
+            nearest = min(given, key=lambda n: abs(steps[n].date.middle - step.date.middle))
+            halves[position] = json.loads(stored_tag(step.working("pooled"), "DOUBT"))
+            halves[position] *= _OF_DOUBT
+            halves[position] += _OF_CHANGE * np.abs(pixels[position] - pixels[nearest])
+    return (pixels[:, None] + halves * [[-1], [1]]).clip(min=0)
 
 
 def _origin(step: Step, pixels: int) -> str:

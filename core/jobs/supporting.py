@@ -102,14 +102,14 @@ def _unit_factor(
     own, theirs = (np.median(np.append(np.abs(v[np.abs(v) > 0]), 1e-30)) for v in (then, now))
     if 1 / _OTHER_UNITS < theirs / own < _OTHER_UNITS:
         return 1.0
-    for factor in (1e-4, 1e-2, 1e2, 1e4):
+    for factor in (1e-4, 1e4):
         if 0.5 < theirs / own / factor < 2:
             feedback.warn(
                 f"'{names[0]}' is multiplied by {factor:g} to match the units of '{names[1]}'."
             )
             return factor
     feedback.warn(
-        f"'{names[0]}' is not used, because its values (about {own:.3g}) are in other units than "
+        f"'{names[0]}' is not used, because its values (about {own:.3g}) seem in other units than "
         f"those of '{names[1]}' ({theirs:.3g}). Give both as the same product."
     )
     return None

@@ -50,3 +50,4 @@ class Features:
     name: str = ""
     crs: str = ""
     original: str = ""  # the layer's own file, where `path` may be a copy
+    dates: list[str] = field(default_factory=list)  # if any, only features whose `date` is one

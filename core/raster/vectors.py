@@ -29,6 +29,33 @@ _USUAL_FIELDS = (
 )
 
 
+def _opened(features: Features) -> tuple[gdal.Dataset, ogr.Layer]:
+    """The layer lives only as long as its dataset."""
+    name = features.name or features.path
+    with guarded(f"'{name}' cannot be opened as a vector layer", "Save it as a GeoPackage."):
+        dataset = gdal.OpenEx(features.path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+    return dataset, dataset.GetLayerByName(features.layer) if features.layer else dataset.GetLayer(
+        0
+    )
+
+
+def _date(row: ogr.Feature) -> str:
+    index = row.GetFieldIndex("date")
+    return str(row.GetFieldAsString(index)).strip() if index >= 0 else ""
+
+
+def dates_of(features: Features) -> list[str]:
+    """The different values of the field `date`, which every feature must have."""
+    _dataset, layer = _opened(features)
+    found = {_date(row) for row in layer}
+    if "" in found:
+        raise InputError(
+            f"In a series, each sample of '{features.name or features.path}' needs its date in a "
+            "field named 'date'. Add that field, or fill in the empty ones."
+        )
+    return sorted(found)
+
+
 class Labelled:
     """The features that have a geometry and a class, to be laid on a grid."""
 
@@ -47,17 +74,14 @@ class Labelled:
         With `may_be_new` they do so even if `known` has none of the names, if they are few.
         """
         self.name, self.grid = features.name or features.path, grid
-        with guarded(
-            f"'{self.name}' cannot be opened as a vector layer", "Save it as a GeoPackage."
-        ):
-            dataset = gdal.OpenEx(features.path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
-        layer = dataset.GetLayerByName(features.layer) if features.layer else dataset.GetLayer(0)
+        _dataset, layer = _opened(features)
         crs = features.crs or (layer.GetSpatialRef().ExportToWkt() if layer.GetSpatialRef() else "")
         require_crs([(self.name, Grid(grid.transform, 1, 1, crs)), (grid_name, grid)])
         field = self._class_field(features.class_field, [item.name for item in layer.schema])
+        rows = [row for row in layer if not features.dates or _date(row) in features.dates]
         pairs = [
             (row.GetGeometryRef().Clone(), row.GetField(field))
-            for row in layer
+            for row in rows
             if row.GetGeometryRef()
         ]
         pairs = [
@@ -66,10 +90,9 @@ class Labelled:
             if value is not None and not shape.IsEmpty()
         ]
         pairs = [pair for pair in pairs if pair[1]]
-        if len(pairs) < layer.GetFeatureCount():
+        if len(pairs) < len(rows):
             feedback.warn(
-                f"{layer.GetFeatureCount() - len(pairs)} features of '{self.name}' lack a class or "
-                "a place."
+                f"{len(rows) - len(pairs)} features of '{self.name}' lack a class or a place."
             )
         if not pairs:
             raise InputError(

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException, QgsProject
 from support import Log, fractions_of, legend_of, read, rows_of, tag, write
 
 from subpixel_mapper.core.analysis.continuity import steadied
-from subpixel_mapper.core.jobs.series_summary import _merged
+from subpixel_mapper.core.jobs.series_summary import merged
 
 YEARS, CODES = range(2010, 2017), [3, 15, 33]
 SPECTRA = np.array([[300, 3200, 1400, 600], [900, 2600, 3000, 1900], [400, 200, 100, 50]])
@@ -104,8 +104,6 @@ def test_flicker_is_a_change_that_is_taken_back_and_that_its_cell_does_not_show(
     expected[0, 0] = 0
     assert np.array_equal(steadied(now, steady, steady, 4, 0.25), expected)
     assert np.array_equal(steadied(now, steady, now, 4, 0.25), now)
-    assert np.array_equal(steadied(now, steady, steady, 4, 0.25, np.full((4, 8), 0.55)), expected)
-    assert np.array_equal(steadied(now, steady, steady, 4, 0.25, np.full((4, 8), 0.9)), now)
 
 
 @pytest.mark.parametrize("rows", [slice(0, 4), slice(None)])
@@ -210,6 +208,9 @@ def test_a_table_serves_every_date(run, inputs, tmp_path):
     assert "2012: The endmembers are multiplied by 10000" in run.log
 
 
-def test_the_report_states_a_repeated_warning_once():
-    warnings = ["2011: Haze.", "Skipped: a file.", "2012-07-01: Haze."]
-    assert _merged(warnings) == ["2011, 2012-07-01: Haze.", "Skipped: a file."]
+def test_a_repeated_warning_is_stated_once():
+    warnings = ["2011: 3.5% of 'a' is haze.", "2011: Snow.", "2012-07-01: 12% of 'b' is haze."]
+    assert merged(warnings) == [
+        "2011, 2012-07-01: 3.5% of 'a' is haze. (This is of 2011.)",
+        "2011: Snow.",
+    ]

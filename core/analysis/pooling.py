@@ -1,0 +1,66 @@
+"""Lets the dates of a series inform each other: each pixel's evidence is passed on, fading.
+
+A *message* is (rows, cols, classes) of log-probabilities, whose largest is zero in each pixel.
+All zero thus says nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..cells import NO_CLASS, Array
+
+POOR = 0.5  # a date of less weight is called poor
+# A date's map already leans on the fine maps, and would count for too little as it is.
+_SHARPNESS = 2.5
+_FLOOR = 0.01  # no date rules a class out
+_DATES_REMEMBERED, _LONGEST_MEMORY = 10, 160.0  # the latter in days
+_CERTAIN = -60.0
+_KEPT_BITS = np.uint32(0xFFFF0000)  # of a float; more would only fill the disk
+
+
+def memory(days: Sequence[float]) -> float:
+    """The days over which a date's evidence fades to 1/e. Years hardly inform each other."""
+    step = max(float(np.median(np.diff(days))), 5.0)
+    return max(min(_DATES_REMEMBERED * step, _LONGEST_MEMORY), step)
+
+
+def evidence(probabilities: Array, weight: float) -> Array:
+    """What a date's own map says. A pixel without probabilities says nothing."""
+    return joined(np.log(probabilities + np.float32(_FLOOR)) * np.float32(_SHARPNESS * weight))
+
+
+def certainty(labels: Array, classes: int) -> Array:
+    """What a fine map says."""
+    other = (labels[..., None] != np.arange(classes)) & (labels[..., None] != NO_CLASS)
+    return other * np.float32(_CERTAIN)
+
+
+def spread(labels: Array, confidence: Array | float, classes: int) -> Array:
+    """Probabilities for a map that has none: the other classes share the doubt."""
+    sure = np.asarray(confidence, np.float32)[..., None]
+    found = np.where(
+        labels[..., None] == np.arange(classes), sure, (1 - sure) / max(classes - 1, 1)
+    )
+    return np.nan_to_num(found) * (labels[..., None] != NO_CLASS)
+
+
+def joined(*messages: Array) -> Array:
+    total = np.sum(messages, axis=0)
+    return np.asarray(total - total.max(axis=2, keepdims=True))
+
+
+def carried(message: Array, days: float, memory: float) -> Array:
+    """The message after this time. It fades, but keeps its order of the classes however long."""
+    kept = np.float32(np.clip(np.exp(-days / memory), 1e-3, 0.98))
+    found = np.log1p(kept * np.expm1(message), dtype=np.float32)
+    found = np.where((message < 0) & (found > -1e-30), np.float32(-1e-30), found)
+    return np.asarray((found.view(np.uint32) & _KEPT_BITS).view(np.float32))
+
+
+def probabilities_of(message: Array) -> Array:
+    """On the scale of a single date's, since neighbouring dates share most of their errors."""
+    odds = np.exp(message / np.float32(_SHARPNESS))
+    return np.asarray(odds / odds.sum(axis=2, keepdims=True))

@@ -1,0 +1,97 @@
+"""A reservoir against its gauge, and the date of a fire."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .bench import Bench, read, seconds, table
+
+_JULY, _OCTOBER, _MARCH = "2018-07-23", "2018-10-16", "2019-03-30"
+_CASES = (
+    ("July", (_JULY,), True),
+    ("July and March", (_JULY, _MARCH), True),
+    ("All three", (_JULY, _OCTOBER, _MARCH), True),
+    ("All three, no masks", (_JULY, _OCTOBER, _MARCH), False),
+)
+_PIXEL_HECTARES = 0.04
+
+
+def measure(bench: Bench) -> None:
+    header = ["Maps", "Copy, ha", "Series, ha", "Correlation", "In range, %", "With `stimfm`, ha"]
+    table("The reservoir: mean area wrong", header, _reservoir(bench))
+    table("The fire", ["Pixels", "Per cent"], _fire(bench))
+    table("A further date of the reservoir", ["Run", "Seconds"], _further_date(bench))
+
+
+def _inputs(folder: Path, days: tuple[str, ...], masked: bool) -> dict[str, Any]:
+    return {
+        "INPUTS": sorted(map(str, folder.glob("images/*.tif"))),
+        "MAPS": [str(folder / f"maps/water_{day}.tif") for day in days],
+        "FINE_IMAGES": [str(folder / f"fine_images/sentinel2_{day}.tif") for day in days],
+        "MASKS": sorted(map(str, folder.glob("masks/*.tif"))) if masked else [],
+        "CLASS_LOOK": "same",
+    }
+
+
+def _rows(path: Path | str) -> list[dict[str, str]]:
+    with open(path, newline="", encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def _reservoir(bench: Bench) -> Iterator[list[Any]]:
+    folder = bench.data / "real" / "reservoir"
+    gauge, ground = _rows(folder / "gauge.csv"), read(folder / "basin_elevation.tif")
+    truth = np.array([ground <= float(row["level_m"]) for row in gauge])
+    areas = truth.sum(axis=(1, 2)) * _PIXEL_HECTARES
+
+    def wrong(paths: list[str]) -> str:
+        mapped = np.array([read(path) == 1 for path in paths])
+        return f"{(mapped != truth).sum() / len(truth) * _PIXEL_HECTARES:.0f}"
+
+    for name, days, masked in _CASES:
+        given = _inputs(folder, days, masked)
+        ours = bench.run("series", **given, OUTPUT=bench.fresh(""))
+        rival = bench.run("series", **given, METHOD="stimfm", OUTPUT=bench.fresh(""))
+        apart = np.array([row["date"] for row in gauge], "M8")[:, None] - np.array(days, "M8")
+        copies = [given["MAPS"][nearest] for nearest in np.abs(apart).argmin(axis=1)]
+        water = [row for row in _rows(ours["TABLE"]) if row["code"] == "1"]
+        low, area, high = ([float(r[f"{n}_ha"]) for r in water] for n in ("low", "area", "high"))
+        held = f"{100 * ((low <= areas) & (areas <= high)).mean():.0f}"
+        correlation = f"{np.corrcoef(area, areas)[0, 1]:.3f}"
+        yield [
+            name,
+            wrong(copies),
+            wrong(ours["LAYERS"]),
+            correlation,
+            held,
+            wrong(rival["LAYERS"]),
+        ]
+
+
+def _fire(bench: Bench) -> Iterator[list[Any]]:
+    folder = bench.data / "real" / "larch_fire"
+    result = bench.run(
+        "series",
+        INPUTS=[str(folder / "series.tif")],
+        MAPS=[str(folder / "before.tif")],
+        MAP_DATES="2010-08-17",
+        SAMPLES=str(folder / "samples.gpkg"),
+        OUTPUT=bench.fresh(""),
+    )
+    first, burned = read(result["FIRST_CHANGE"]), read(folder / "reference.tif") == 4
+    dated = np.isin(first[burned], (20110728, 20110813))
+    yield ["Burned, and first changing on 2011-07-28 or 2011-08-13", 100 * dated.mean()]
+    yield ["Not burned, but ever changing", 100 * (first[~burned] > 0).mean()]
+
+
+def _further_date(bench: Bench) -> Iterator[list[Any]]:
+    given = _inputs(bench.data / "real" / "reservoir", (_JULY,), True)
+    given["OUTPUT"] = bench.fresh("")
+    shorter = {**given, "INPUTS": given["INPUTS"][:-1]}
+    yield ["48 dates", seconds(lambda: bench.run("series", **shorter))]
+    yield ["The 49th, into the same folder", seconds(lambda: bench.run("series", **given))]
