@@ -60,7 +60,12 @@ def carried(message: Array, days: float, memory: float) -> Array:
     return np.asarray((found.view(np.uint32) & _KEPT_BITS).view(np.float32))
 
 
-def probabilities_of(message: Array) -> Array:
+def favoured(messages: Sequence[Array]) -> Array:
+    """The classes that one of these messages puts first. Under cloud, no other is in question."""
+    return np.any([(m == 0) & (m.min(axis=2, keepdims=True) < 0) for m in messages], axis=0)
+
+
+def probabilities_of(message: Array, possible: Array) -> Array:
     """On the scale of a single date's, since neighbouring dates share most of their errors."""
-    odds = np.exp(message / np.float32(_SHARPNESS))
-    return np.asarray(odds / odds.sum(axis=2, keepdims=True))
+    odds = np.exp(message / np.float32(_SHARPNESS)) * possible
+    return np.asarray(odds / (odds.sum(axis=2, keepdims=True) + np.float32(1e-30)))

@@ -88,10 +88,15 @@ class Pooler:
             writer = MapWriter(outputs, paths[0], self.grid, self.legend)
             confidence = RasterWriter(outputs, paths[1], self.grid)
             for strip in self._strips():
-                message = pooling.joined(own(strip), *(read(strip) for read in sides))
+                voices = [read(strip) for read in (own, *sides)]
+                message = pooling.joined(*voices)
                 labels = self._chosen(message, draft(strip), seen(strip), step)
-                chances = pooling.probabilities_of(message) * (labels != NO_CLASS)[..., None]
                 chosen = labels[..., None] == np.arange(len(self.legend))
+                clear = (seen(strip) != NO_CLASS) & (step.weight >= pooling.POOR)
+                possible = chosen | clear[..., None] | pooling.favoured(voices)
+                chances = pooling.probabilities_of(
+                    message, possible & (labels != NO_CLASS)[..., None]
+                )
                 doubt += (
                     ((1 - chances) * chosen).sum(axis=(0, 1)),
                     (chances * ~chosen).sum(axis=(0, 1)),
