@@ -58,12 +58,12 @@ def fine_images() -> list[Any]:
 def class_look() -> Any:
     looks = {
         "detect": tr("Detect, and if in doubt find less change"),
-        "same": tr("Yes: water, snow, green or burned, or one season"),
-        "different": tr("No: another season, or uncalibrated images"),
+        "same": tr("Yes: water, snow or green, or one season"),
+        "different": tr("No: another season, or uncalibrated"),
     }
     return p.choice(
         "CLASS_LOOK",
-        tr("Does each class look the same on all dates?"),
+        tr("Do the classes keep their look?"),
         tr(
             "If yes, ground that now looks like another class has become that class. If no, "
             "what all fields of a kind do together is put down to the season. This needs a "

@@ -105,46 +105,16 @@ class SeriesJob(Job):
         legend = self._legend(maps, grid, feedback)
         mapped = [(step, Dated(step.date, source)) for step, source in plan if source]
         dates = [self._inputs(item, maps, images, masks) for _, item in mapped]
-        support = Support(coarse, os.path.join(self.folder, WORKING), feedback)
-        dates = support.of_one_kind(dates)
-        paired = support.with_pairs(dates)
-        for (step, _), weight in zip(mapped, support.weights(paired)):
-            step.weight = weight
-        if method.reads_support:
-            dates = support.with_samples(paired, [step for step, _ in mapped], self.shared.samples)
-        elif self.shared.samples:
-            feedback.warn(f"{method.title} takes no samples. Use automap for them.")
-
-        steps, warnings = [step for step, _ in plan], list[str]()
-        for done, ((step, item), inputs) in enumerate(zip(mapped, dates)):
-            span = 0.8 * done / len(mapped), 0.8 * (done + 1) / len(mapped)
-            stage = Stage(feedback, *span, f"{step.date}: ")
-            if self.remove_flicker and not (step.weight or inputs.samples):
-                continue  # its map would count for nothing
-            quiet = _Quiet(stage, warnings if step.weight >= POOR else [])
-            try:
-                legend = self._draft(step, inputs, legend, quiet, context)
-            except NothingObserved:
-                step.weight = 0.0
-                warnings.append(
-                    f"{step.date}: '{item.source.name}' is all cloud or no-data, and is filled "
-                    "from other dates."
-                )
-            except InputError as error:
-                skipped.append(item.source.name)
-                steps.remove(step)
-                stage.warn(f"Skipped: {error}")
+        dates = self._supported([step for step, _ in mapped], dates, coarse, feedback)
+        steps = [step for step, _ in plan]
+        work = [(step, inputs) for (step, _), inputs in zip(mapped, dates)]
+        legend, failed = self._drafts(work, legend, context)
+        skipped += [inputs.coarse[0].name for step, inputs in work if step in failed]
+        steps = [step for step in steps if step not in failed]
         if len(steps) < 2 or (skipped and all(step.given for step in steps)):
             raise InputError(
                 "No coarse date could be mapped. "
                 f"{feedback.warnings[-1] if feedback.warnings else ''}"
-            )
-        for warning in merged(warnings):
-            feedback.warn(warning)
-        if poor := [str(step.date) for step in steps if step.weight < POOR]:
-            feedback.info(
-                f"{len(poor)} dates seem hazy, shadowed, snowy or cloudy, and count for little: "
-                f"{listed(poor, 8)}. The table gives each date's weight."
             )
 
         pooler = Pooler(
@@ -157,6 +127,53 @@ class SeriesJob(Job):
                 f"Earlier maps that are revised: {listed((s.date for s in revised), 400)}."
             )
         return self._conclude(steps, pooler, skipped, f"Mapped with {method.title}.", context)
+
+    def _supported(
+        self, steps: list[Step], dates: list[Inputs], coarse: list[Dated], feedback: Feedback
+    ) -> list[Inputs]:
+        """Weighs the steps, and adds to their inputs what the method can use of other dates."""
+        method = methods.method_class(self.method)
+        support = Support(coarse, os.path.join(self.folder, WORKING), feedback)
+        dates = support.of_one_kind(dates)
+        paired = support.with_pairs(dates)
+        for step, weight in zip(steps, support.weights(paired)):
+            step.weight = weight
+        if method.reads_support:
+            return support.with_samples(paired, steps, self.shared.samples)
+        if self.shared.samples:
+            feedback.warn(f"{method.title} takes no samples. Use automap for them.")
+        return dates
+
+    def _drafts(
+        self, work: list[tuple[Step, Inputs]], legend: Legend, context: Context
+    ) -> tuple[Legend, list[Step]]:
+        """Returns the legend with every draft's classes, and the steps that failed."""
+        feedback, warnings, failed = context.feedback, list[str](), []
+        for done, (step, inputs) in enumerate(work):
+            span = 0.8 * done / len(work), 0.8 * (done + 1) / len(work)
+            stage = Stage(feedback, *span, f"{step.date}: ")
+            if self.remove_flicker and not (step.weight or inputs.samples):
+                continue  # its map would count for nothing
+            quiet = _Quiet(stage, warnings if step.weight >= POOR else [])
+            try:
+                legend = self._draft(step, inputs, legend, quiet, context)
+            except NothingObserved:
+                step.weight = 0.0
+                warnings.append(
+                    f"{step.date}: '{inputs.coarse[0].name}' is all cloud or no-data, and is "
+                    "filled from other dates."
+                )
+            except InputError as error:
+                failed.append(step)
+                stage.warn(f"Skipped: {error}")
+        for warning in merged(warnings):
+            feedback.warn(warning)
+        if poor := [str(step.date) for step, _ in work if step.weight < POOR]:
+            feedback.info(
+                f"{len(poor)} dates seem hazy, shadowed, snowy or cloudy, and count for little: "
+                f"{listed(poor, 8)}. The table gives each date's weight."
+            )
+        return legend, failed
 
     def _plan(self, coarse: list[Dated], maps: list[Dated]) -> list[tuple[Step, Source | None]]:
         """Each step, with the raster to map. A map stands for a lone coarse date in its span."""

@@ -73,7 +73,8 @@ class Support:
                 pairs[key] = self._nearest_clear(
                     inputs, fine_map, parse_date((image or fine_map).date)
                 )
-            return pairs[key]
+            found = pairs[key]
+            return found if found and _bands(found) == _bands(inputs.coarse[0]) else None
 
         return [
             replace(
@@ -102,6 +103,10 @@ class Support:
 
     def weights(self, dates: list[Inputs]) -> list[float]:
         found = [self._measured(inputs)[1] for inputs in dates]
+        # An image that stands for a map's date explains itself, so it counts as the best other.
+        own = [i.coarse[0] in (i.before_coarse, i.after_coarse) for i in dates]
+        best = max((v for v, is_own in zip(found, own) if v and not is_own), default=None)
+        found = [best if is_own else value for value, is_own in zip(found, own)]
         if self._used.keys() != self._stored.keys():
             with Outputs([], self.feedback) as outputs:
                 outputs.write(self._path, json.dumps(self._used))
@@ -148,6 +153,13 @@ def _near(when: Date, items: list[Dated]) -> list[Dated]:
     same = within(when, items)
     found = [i for i in items if i in same or abs(i.date.middle - when.middle) <= _SAME_DAYS]
     return sorted(found, key=lambda item: abs(item.date.middle - when.middle))
+
+
+def _bands(source: Source) -> int:
+    """A series may mix sensors."""
+    with suppress(InputError):
+        return len(Stack([source]).bands)
+    return 0
 
 
 def _names_classes(inputs: Inputs) -> bool:

@@ -122,3 +122,9 @@ def test_a_message_fades_with_time_but_keeps_its_order():
     for _ in range(500):
         message = pooling.carried(message, 365, 365)
     assert message.argmax() == 1
+
+
+def test_a_series_may_mix_sensors(series):
+    result, maps = series([LAND] * 3, {2: lambda image: image[:2]})
+    assert result["SKIPPED"] == 0
+    assert (maps == LAND).mean() > 0.99
