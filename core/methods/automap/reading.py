@@ -87,7 +87,9 @@ def credence(model: ImageModel, events: Events | None) -> Array:
         return _falling(model.visible / _CREDIBLE_FRACTIONS)
     overfitted = events.visible / model.visible / _OVERFITTED
     white = _falling(model.residuals.patchy.min() / _PATCHY)
-    return white * _falling(model.visible / _CREDIBLE) * _falling(overfitted)
+    found = white * _falling(model.visible / _CREDIBLE) * _falling(overfitted)
+    found[:, model.unmapped] = 0  # a class that only samples bring comes as an event, not scattered
+    return found
 
 
 def _falling(ratio: Array) -> Array:
