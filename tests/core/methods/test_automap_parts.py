@@ -144,7 +144,8 @@ def test_tiles_and_threads_change_nothing_much_with_all_inputs(monkeypatch):
     monkeypatch.setattr(scene, "TILE_SIDE", 110)
     one, two = (map_arrays("automap", **given, threads=threads) for threads in (1, 2))
     assert np.array_equal(one, two)
-    assert (one == whole).mean() > 0.995
+    # The tiles also decide from which cells the first spectra come, so the fits differ a little.
+    assert (one == truth).mean() > (whole == truth).mean() - 0.005
 
 
 def test_fields_and_season_do_not_depend_on_the_piece_that_is_made():
