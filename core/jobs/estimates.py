@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..analysis.change import HECTARE
 from ..cells import Window
 from ..errors import listed
 from ..feedback import Feedback
@@ -81,7 +82,9 @@ def _warn_of_patches(tally: Tally, opened: Opened, pixel: float, feedback: Feedb
 def _pixel_hectares(opened: Opened) -> float:
     """Of the pixel in the middle of the map; NaN without a CRS."""
     grid = opened.nesting.output
-    return float(np.mean(PixelAreas(grid).of(Window(grid.rows // 2, grid.cols // 2, 1, 1)))) / 1e4
+    return (
+        float(np.mean(PixelAreas(grid).of(Window(grid.rows // 2, grid.cols // 2, 1, 1)))) / HECTARE
+    )
 
 
 def _amount(hectares: float) -> str:

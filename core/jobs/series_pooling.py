@@ -90,9 +90,10 @@ class Pooler:
             for strip in self._strips():
                 voices = [read(strip) for read in (own, *sides)]
                 message = pooling.joined(*voices)
-                labels = self._chosen(message, draft(strip), seen(strip), step)
+                observed = seen(strip) != NO_CLASS
+                labels = self._chosen(message, draft(strip), observed)
                 chosen = labels[..., None] == np.arange(len(self.legend))
-                clear = (seen(strip) != NO_CLASS) & (step.weight >= pooling.POOR)
+                clear = observed & (step.weight >= pooling.POOR)
                 possible = chosen | clear[..., None] | pooling.favoured(voices)
                 chances = pooling.probabilities_of(
                     message, possible & (labels != NO_CLASS)[..., None]
@@ -106,13 +107,13 @@ class Pooler:
                 checksum = zlib.crc32(np.ascontiguousarray(labels).data, checksum)
             outputs.record(fingerprint=stamp, checksum=str(checksum), doubt=doubt.round().tolist())
 
-    def _chosen(self, message: Array, draft: Array, seen: Array, step: Step) -> Array:
+    def _chosen(self, message: Array, draft: Array, observed: Array) -> Array:
         """Where no date tells the classes apart, or a tie includes it, the draft stands."""
         labels = message.argmax(axis=2).astype(np.uint8)
         own = np.take_along_axis(message, np.where(draft == NO_CLASS, 0, draft)[..., None], 2)
         stands = (draft != NO_CLASS) & (own[..., 0] == 0) | (message.min(axis=2) == 0)
         if not self.pools:
-            stands |= seen != NO_CLASS
+            stands |= observed
         return np.where(stands, draft, labels)
 
     def _stamp(self, step: Step, sides: list[str], *settings: Any) -> str:

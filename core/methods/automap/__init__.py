@@ -1,6 +1,6 @@
 """The recommended method: each pixel's most probable class, under a model fitted to the scene.
 
-help/methods/automap.md gives the model. The pixels that share a cell and a history form a group.
+help/methods/automap-model.md gives the model. Pixels that share a cell and a history form a group.
 Looks, events and parcels each update the groups' class probabilities, which are then placed.
 """
 

@@ -44,8 +44,7 @@ class Groups:
 
     def planes(self, table: Array) -> Array:
         """(columns, rows, cols): each pixel has its group's values, and zero outside the map."""
-        padded = np.vstack([table, np.zeros(table.shape[1])]).T
-        return np.ascontiguousarray(padded, np.float32).take(self.index, axis=1, mode="wrap")
+        return by_class(table).take(self.index, axis=1, mode="wrap")
 
     @cached_property
     def mapped(self) -> Array:
@@ -157,6 +156,11 @@ class Transitions:
         histories, position = np.unique(every, return_inverse=True)
         seen = np.column_stack([np.bincount(position, column) for column in areas.T])
         return replace(self, histories=histories, seen=seen.clip(min=0))
+
+
+def by_class(table: Array) -> Array:
+    """(classes, groups + 1); the last is for the pixels outside the map."""
+    return np.ascontiguousarray(np.vstack([table, np.zeros(table.shape[1])]).T, np.float32)
 
 
 def normalised(table: Array) -> Array:

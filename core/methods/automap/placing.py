@@ -12,7 +12,7 @@ import numpy as np
 from ... import engine
 from ...cells import Array, Window
 from ...engine.scheduler import checkpoint
-from .histories import Groups, normalised
+from .histories import Groups, by_class, normalised
 
 _BLOCK = 240  # fine pixels: a block's planes stay in the cache, and it holds few of the classes
 _RIM = 10
@@ -65,7 +65,7 @@ class Placing:
         start = normalised(
             self.prior ** (1 - _GROUP_WEIGHT) * (self.chances + 1e-6) ** _GROUP_WEIGHT
         )
-        start, unplaced = _by_class(start), _by_class(self.chances)
+        start, unplaced = by_class(start), by_class(self.chances)
         for core in (tile.core or whole).tiles(max(_BLOCK // tile.scale, 2)):
             checkpoint()
             cells = core.grown(-(-_RIM // tile.scale)).clipped(whole)
@@ -152,11 +152,6 @@ class Placing:
             keep[edge] *= _ACROSS_EDGES
             steps.append(keep + np.float32(1e-6))
         return engine.meanfield.Reach(*steps)
-
-
-def _by_class(table: Array) -> Array:
-    """(classes, groups + 1); the last is for the pixels outside the map."""
-    return np.ascontiguousarray(np.vstack([table, np.zeros(table.shape[1])]).T, np.float32)
 
 
 def typical_contrast(pieces: list[Array]) -> Array:
