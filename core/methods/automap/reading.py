@@ -15,6 +15,7 @@ from .traits import Traits
 # map has there, and between the classes of the two maps.
 _CREDIBLE, _CREDIBLE_BETWEEN = 0.13, 0.42
 _CREDIBLE_FRACTIONS = 0.25
+_LOOKED = 0.25  # between two maps, they do so where the looks have this weight
 _OVERFITTED = 4.0  # they do so too if they see this many times as sharply as the classes vary
 _PATCHY = 0.45  # and if this share of even the whitest component of the noise is smooth
 # By the number of maps: how much of what looks and events found goes into the parcels' prior.
@@ -29,6 +30,7 @@ class Reading:
     def __init__(self, view: View):
         self.view, self.groups, self.image = view, view.groups, view.image
         self.chances = self.groups.mapped
+        self.looked = 0.0  # the looks' weight
         self.odd = np.zeros_like(view.known)  # cells that changed, but resemble no class
         self.sampled = np.zeros((len(self.chances), 1))  # what events took that samples confirm
 
@@ -37,7 +39,7 @@ class Reading:
         if not looks:
             return None
         planes = pooled(looks, self.view.piece, self.view.clear, same)
-        self.chances = self.groups.means(planes)
+        self.chances, self.looked = self.groups.means(planes), sum(look.weight for look in looks)
         return planes
 
     def add_events(self, events: Events, traits: Traits | None) -> None:
@@ -72,6 +74,8 @@ class Reading:
             drawn - self.chances
         )
         weight = _falling(model.visible[before, after, None] / _CREDIBLE_BETWEEN)
+        # Parcels give a class one spectrum, and so take a drained lake bed for half water.
+        weight *= _falling(np.float64(self.looked / _LOOKED))
         old, new = (normalised((chances + 1e-9) * own) for chances in (self.chances, drawn))
         left = (1 - (others * ~own).sum(axis=1, keepdims=True)).clip(min=0)
         self.chances = normalised(np.where(own, left * (old + weight * (new - old)), others))
