@@ -11,20 +11,20 @@ from typing import Optional
 
 import numpy as np
 
-from ..analysis.pooling import POOR
-from ..cells import Array, Window
-from ..dates import Date, parse_date
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from ..methods.scene import Scene, Survey
-from ..raster.coarse import Stack
-from ..raster.outputs import Outputs
-from ..raster.source import Features, Source
-from ..raster.vectors import dates_of
-from ..spectra.clarity import clarity, weights_of
-from .fingerprint import fingerprint
-from .inputs import Inputs, open_scene
-from .series_folder import Step
+from ...analysis.pooling import POOR
+from ...cells import Array, Window
+from ...dates import Date, parse_date
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...methods.scene import Scene, Survey
+from ...raster.coarse import Stack
+from ...raster.outputs import Outputs
+from ...raster.source import Features, Source
+from ...raster.vectors import dates_of
+from ...spectra.clarity import clarity, weights_of
+from ..fingerprint import fingerprint
+from ..inputs import Inputs, open_scene
+from .folder import Step
 from .timeline import Dated, within
 
 _SIDE, _MOST_CELLS, _MOST_PIXELS = 64, 12_000, 4_000_000

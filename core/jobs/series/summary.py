@@ -9,26 +9,26 @@ import re
 
 import numpy as np
 
-from ..analysis.change import HECTARE, Transitions
-from ..analysis.continuity import History
-from ..analysis.series_report import SeriesAreas
-from ..analysis.tally import Tally
-from ..cells import NO_CLASS, Array
-from ..dates import spans_in_order
-from ..errors import listed
-from ..feedback import Feedback
-from ..legend import Entry, Legend, hex_colour
-from ..raster.areas import PixelAreas
-from ..raster.classmap import ClassMap
-from ..raster.grid import Grid
-from ..raster.reading import Raster, stored_tag
-from ..raster.source import Source
-from ..raster.styles import class_style, ramp_style
-from ..raster.tables import write_table
-from ..raster.writing import ChangeWriter, RasterWriter
-from .base import Context, Outcome
-from .mapping import CONFIDENCE_COLOURS
-from .series_folder import FILES, Step
+from ...analysis.change import HECTARE, Transitions
+from ...analysis.continuity import History
+from ...analysis.series_report import SeriesAreas
+from ...analysis.tally import Tally
+from ...cells import NO_CLASS, Array
+from ...dates import spans_in_order
+from ...errors import listed
+from ...feedback import Feedback
+from ...legend import Entry, Legend, hex_colour
+from ...raster.areas import PixelAreas
+from ...raster.classmap import ClassMap
+from ...raster.grid import Grid
+from ...raster.reading import Raster, stored_tag
+from ...raster.source import Source
+from ...raster.styles import class_style, ramp_style
+from ...raster.tables import write_table
+from ...raster.writing import ChangeWriter, RasterWriter
+from ..base import Context, Outcome
+from ..mapping import CONFIDENCE_COLOURS
+from .folder import FILES, Step
 
 _OF_DOUBT, _OF_CHANGE = 2.0, 0.25  # half the range of an area
 _WHOLE = 0.995  # outlines of different years seldom agree to the pixel

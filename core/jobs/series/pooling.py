@@ -15,20 +15,20 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import pooling
-from ..cells import NO_CLASS, Array, Window
-from ..feedback import Feedback
-from ..legend import Legend
-from ..raster.classmap import ClassMap
-from ..raster.grid import Grid
-from ..raster.outputs import Outputs
-from ..raster.reading import Raster, stored_tag
-from ..raster.resampling import Reader, nearest
-from ..raster.source import Source
-from ..raster.writing import MapWriter, RasterWriter
-from .fingerprint import fingerprint
-from .mapping import GAP_LEGEND, gaps_path
-from .series_folder import Step, beside
+from ...analysis import pooling
+from ...cells import NO_CLASS, Array, Window
+from ...feedback import Feedback
+from ...legend import Legend
+from ...raster.classmap import ClassMap
+from ...raster.grid import Grid
+from ...raster.outputs import Outputs
+from ...raster.reading import Raster, stored_tag
+from ...raster.resampling import Reader, nearest
+from ...raster.source import Source
+from ...raster.writing import MapWriter, RasterWriter
+from ..fingerprint import fingerprint
+from ..mapping import GAP_LEGEND, gaps_path
+from .folder import Step, beside
 
 _STATED = 0.95  # the confidence of a method that states none
 _STRIP_VALUES = 1 << 21

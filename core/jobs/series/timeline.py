@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..dates import Date, date_in_name, parse_date
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from ..raster.reading import Raster, stored_tag
-from ..raster.source import Source
+from ...dates import Date, date_in_name, parse_date
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...raster.reading import Raster, stored_tag
+from ...raster.source import Source
 
 _ENDINGS = (".tif", ".tiff", ".vrt", ".img", ".hdf", ".h5", ".nc", ".asc", ".dat", ".bsq", ".jp2")
 

@@ -6,11 +6,11 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ..dates import Date
-from ..errors import InputError, listed
-from ..raster.outputs import TIFF
-from ..raster.reading import Raster
-from ..raster.source import Source
+from ...dates import Date
+from ...errors import InputError, listed
+from ...raster.outputs import TIFF
+from ...raster.reading import Raster
+from ...raster.source import Source
 
 WORKING = "working"
 FILES = {

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis import continuity
-from ..cells import NO_CLASS, Array, Window
-from ..raster.outputs import Outputs, sidecars
-from ..raster.reading import TAG, Raster, stored_tag
-from ..raster.resampling import Reader
-from ..raster.source import Source
-from ..raster.writing import MapWriter
-from .fingerprint import fingerprint
-from .layers import cell_offset, in_whole_cells
-from .mapping import gap_writer
-from .series_folder import Step, marks_path
-from .series_pooling import Pooler
+from ...analysis import continuity
+from ...cells import NO_CLASS, Array, Window
+from ...raster.outputs import Outputs, sidecars
+from ...raster.reading import TAG, Raster, stored_tag
+from ...raster.resampling import Reader
+from ...raster.source import Source
+from ...raster.writing import MapWriter
+from ..fingerprint import fingerprint
+from ..layers import cell_offset, in_whole_cells
+from ..mapping import gap_writer
+from .folder import Step, marks_path
+from .pooling import Pooler
 
 
 @dataclass

@@ -12,31 +12,31 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
 
-from .. import methods
-from ..analysis.pooling import POOR
-from ..cells import Window
-from ..dates import spans_in_order
-from ..errors import InputError, NothingObserved, listed
-from ..feedback import Feedback, Stage
-from ..legend import Entry, Legend, require_same_codes
-from ..methods.pipeline import check_inputs
-from ..raster.classmap import ClassMap, limited_legend
-from ..raster.grid import Grid
-from ..raster.outputs import HTML, TIFF
-from ..raster.reading import Raster, files_of, stored_tag
-from ..raster.resampling import shared_window
-from ..raster.source import Source
-from ..raster.tables import TABLES
+from ... import methods
+from ...analysis.pooling import POOR
+from ...cells import Window
+from ...dates import spans_in_order
+from ...errors import InputError, NothingObserved, listed
+from ...feedback import Feedback, Stage
+from ...legend import Entry, Legend, require_same_codes
+from ...methods.pipeline import check_inputs
+from ...raster.classmap import ClassMap, limited_legend
+from ...raster.grid import Grid
+from ...raster.outputs import HTML, TIFF
+from ...raster.reading import Raster, files_of, stored_tag
+from ...raster.resampling import shared_window
+from ...raster.source import Source
+from ...raster.tables import TABLES
+from ..base import Context, Job, Outcome
+from ..fingerprint import fingerprint
+from ..inputs import Inputs
+from ..mapping import MapJob, gaps_path
 from . import timeline
-from .base import Context, Job, Outcome
-from .fingerprint import fingerprint
-from .inputs import Inputs
-from .mapping import MapJob, gaps_path
-from .series_folder import FILES, WORKING, Step, beside, marks_path, require_no_foreign_files
-from .series_maps import Finisher
-from .series_pooling import Pooler
-from .series_summary import merged, summarise
-from .series_support import Support
+from .folder import FILES, WORKING, Step, beside, marks_path, require_no_foreign_files
+from .maps import Finisher
+from .pooling import Pooler
+from .summary import merged, summarise
+from .support import Support
 from .timeline import Dated
 
 _MOST_PROBABILITIES = 24  # classes
