@@ -1,12 +1,13 @@
 """Lets the dates of a series inform each other: each pixel's evidence is passed on, fading.
 
 A *message* is (rows, cols, classes) of log-probabilities, whose largest is zero in each pixel.
-All zero thus says nothing.
+All zero thus says nothing. In memory each class is a plane, or NumPy would be slow across them.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from ..cells import NO_CLASS, Array
 
 POOR = 0.5  # a date of less weight is called poor
 # A date's map already leans on the fine maps, and would count for too little as it is.
-_SHARPNESS = 2.5
+_SHARPNESS = 2.0
 _FLOOR = 0.01  # no date rules a class out
-_DATES_REMEMBERED, _LONGEST_MEMORY = 10, 160.0  # the latter in days
+_DATES_REMEMBERED, LONGEST_MEMORY = 10, 160.0  # the latter in days
 _CERTAIN = -60.0
 _KEPT_BITS = np.uint32(0xFFFF0000)  # of a float; more would only fill the disk
 
@@ -24,7 +25,16 @@ _KEPT_BITS = np.uint32(0xFFFF0000)  # of a float; more would only fill the disk
 def memory(days: Sequence[float]) -> float:
     """The days over which a date's evidence fades to 1/e. Years hardly inform each other."""
     step = max(float(np.median(np.diff(days))), 5.0)
-    return max(min(_DATES_REMEMBERED * step, _LONGEST_MEMORY), step)
+    return max(min(_DATES_REMEMBERED * step, LONGEST_MEMORY), step)
+
+
+def silence(shape: tuple[int, ...], classes: int) -> Array:
+    return np.moveaxis(np.zeros((classes, *shape), np.float32), 0, -1)
+
+
+def one_hot(labels: Array, classes: int) -> Array:
+    """(rows, cols, classes): True for each pixel's class."""
+    return np.moveaxis(labels == np.arange(classes, dtype=np.uint8)[:, None, None], 0, -1)
 
 
 def evidence(probabilities: Array, weight: float) -> Array:
@@ -34,21 +44,19 @@ def evidence(probabilities: Array, weight: float) -> Array:
 
 def certainty(labels: Array, classes: int) -> Array:
     """What a fine map says."""
-    other = (labels[..., None] != np.arange(classes)) & (labels[..., None] != NO_CLASS)
+    other = ~one_hot(labels, classes) & (labels[..., None] != NO_CLASS)
     return other * np.float32(_CERTAIN)
 
 
 def spread(labels: Array, confidence: Array | float, classes: int) -> Array:
     """Probabilities for a map that has none: the other classes share the doubt."""
     sure = np.asarray(confidence, np.float32)[..., None]
-    found = np.where(
-        labels[..., None] == np.arange(classes), sure, (1 - sure) / max(classes - 1, 1)
-    )
+    found = np.where(one_hot(labels, classes), sure, (1 - sure) / max(classes - 1, 1))
     return np.nan_to_num(found) * (labels[..., None] != NO_CLASS)
 
 
 def joined(*messages: Array) -> Array:
-    total = np.sum(messages, axis=0)
+    total = sum(messages[1:], messages[0])
     return np.asarray(total - total.max(axis=2, keepdims=True))
 
 
@@ -60,9 +68,19 @@ def carried(message: Array, days: float, memory: float) -> Array:
     return np.asarray((found.view(np.uint32) & _KEPT_BITS).view(np.float32))
 
 
+def age(lead: Array) -> Array:
+    """How long a certainty takes to fade to this lead of one class over another, in memories."""
+    return np.asarray(-np.log(-np.expm1(-np.abs(lead).clip(1e-20, 10))))
+
+
 def favoured(messages: Sequence[Array]) -> Array:
     """The classes that one of these messages puts first. Under cloud, no other is in question."""
-    return np.any([(m == 0) & (m.min(axis=2, keepdims=True) < 0) for m in messages], axis=0)
+    return reduce(np.logical_or, ((m == 0) & (m.min(axis=2, keepdims=True) < 0) for m in messages))
+
+
+def disputed(sides: Sequence[Array]) -> Array:
+    """The pixels for which the earlier and the later dates put different classes first."""
+    return np.asarray(~((sides[0] == 0) & (sides[-1] == 0)).any(axis=2))
 
 
 def probabilities_of(message: Array, possible: Array) -> Array:

@@ -184,7 +184,8 @@ class Raster:
 def stored_tag(path: str, name: str) -> str:
     """Empty if the file is missing or damaged."""
     with suppress(InputError):
-        return Raster(Source(path)).tag(name) if os.path.isfile(path) else ""
+        if os.path.isfile(path):
+            return str(open_dataset(Source(path)).GetMetadataItem(TAG + name) or "")
     return ""
 
 

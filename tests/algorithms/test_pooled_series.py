@@ -8,7 +8,7 @@ from osgeo import ogr
 from qgis.core import QgsProcessingException
 from support import ORIGIN, patches, read, rows_of, tag, write, write_features
 
-from subpixel_mapper.core.analysis import pooling
+from subpixel_mapper.core.analysis import ordering, pooling
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 
@@ -86,6 +86,64 @@ def test_dated_samples_serve_the_dates_on_which_their_place_looks_the_same(run, 
     assert f"serve {', '.join(DAYS[3:])}." in run.log
     assert (read(result["FIRST_CHANGE"])[PATCH] == 20200616).mean() > 0.85
     assert (maps[-1] == burned).mean() > 0.97
+
+
+def test_a_sampled_class_outlasts_a_poor_date_that_got_no_samples(series, tmp_path):
+    burned = np.where(PATCH, 3, LAND)
+    places = [(ORIGIN[0] + 30 * x, ORIGIN[1] - 30 * y) for x, y in ((80, 80), (70, 90), (92, 72))]
+    samples = write_features(tmp_path / "s.gpkg", [(f"POINT ({x} {y})", 4) for x, y in places])
+    ogr.Open(samples, 1).ExecuteSQL("ALTER TABLE shapes ADD COLUMN Date TEXT DEFAULT '2020-06-21'")
+    spoil = {5: lambda image: 0.62 * image + 0.38 * hazy(image)}
+    result, maps = series([LAND, LAND, LAND, burned, burned], spoil, SAMPLES=samples)
+    assert 0.2 <= rows_of(result["TABLE"])[-1]["weight"] < pooling.POOR
+    assert (maps[-1] == 3)[PATCH].mean() > 0.8
+
+
+def test_a_date_is_compared_with_its_own_season_of_the_year_before_the_map(run, tmp_path):
+    """Part of the forest sheds its leaves each winter, and then looks like pasture."""
+    leafless = np.where(PATCH & (LAND == 0), 1, LAND)
+    inputs = []
+    for seed, day in enumerate(("2019-01-10", "2019-07-01", "2020-01-15")):
+        simulation = Simulation(SPECTRA, 8, Sensor(0.5), 50, 30, seed=seed)
+        image = simulation.coarse_image(simulation.fine_image(LAND if seed == 1 else leafless))
+        inputs.append(write(tmp_path / f"image_{day}.tif", np.moveaxis(image, -1, 0), 240))
+    given = {"INPUTS": inputs, "MAPS": [write(tmp_path / "map_2019-07-01.tif", LAND)]}
+    kept = {
+        look: (read(run("series", **given, CLASS_LOOK=look)["LAYERS"][2]) == 0)[leafless != LAND]
+        for look in ("detect", "different")
+    }
+    assert kept["detect"].mean() < 0.3
+    assert kept["different"].mean() > 0.8
+
+
+def test_under_cloud_a_shore_moves_steadily_and_in_the_order_of_the_maps():
+    depth = np.tile(np.arange(40), (8, 1))
+    low, middle, high = ((depth < level).astype(np.uint8) for level in (10, 20, 30))
+    usual, unseen = ordering.usual_shares([low, middle, high], 2), np.zeros(depth.shape)
+
+    def between(days):
+        earlier, later = (
+            pooling.carried(pooling.certainty(labels, 2), apart, 50)
+            for labels, apart in ((low, days), (high, 40 - days))
+        )
+        voices = [pooling.silence(depth.shape, 2), earlier, later]
+        return ordering.ordered(voices, usual, unseen).argmax(axis=2)
+
+    assert np.array_equal(between(20), middle)
+    levels = [between(days).sum(axis=1)[0] for days in (1, 10, 20, 30, 39)]
+    assert levels == sorted(levels)
+    assert len(set(levels)) >= 3
+
+
+def test_ordering_keeps_each_area_and_leaves_a_steady_map_alone():
+    usual, unseen = ordering.usual_shares([LAND], 3), np.zeros(LAND.shape)
+    steady = pooling.carried(pooling.certainty(LAND, 3), 300, 50)
+    assert np.array_equal(ordering.ordered([steady] * 3, usual, unseen).argmax(axis=2), LAND)
+    noisy = pooling.joined(np.random.default_rng(0).normal(size=steady.shape).astype(np.float32))
+    labels = ordering.ordered([noisy, steady, steady], usual, unseen).argmax(axis=2)
+    plain = pooling.joined(noisy, steady, steady).argmax(axis=2)
+    assert np.array_equal(np.bincount(labels.ravel()), np.bincount(plain.ravel()))
+    assert (labels == LAND).mean() > (plain == LAND).mean() + 0.1
 
 
 def test_a_further_date_is_mapped_alone_and_names_the_maps_that_it_revises(run, series):

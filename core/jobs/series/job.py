@@ -139,9 +139,11 @@ class SeriesJob(Job):
         for step, weight in zip(steps, support.weights(paired)):
             step.weight = weight
         if method.reads_support:
-            return support.with_samples(paired, steps, self.shared.samples)
-        if self.shared.samples:
+            paired = [support.in_own_season(inputs) for inputs in paired]
+            dates = support.with_samples(paired, steps, self.shared.samples)
+        elif self.shared.samples:
             feedback.warn(f"{method.title} takes no samples. Use automap for them.")
+        support.save()
         return dates
 
     def _drafts(

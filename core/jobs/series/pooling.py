@@ -11,11 +11,11 @@ import os
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
-from ...analysis import pooling
+from ...analysis import ordering, pooling
 from ...cells import NO_CLASS, Array, Window
 from ...feedback import Feedback
 from ...legend import Legend
@@ -32,6 +32,7 @@ from .folder import Step, beside
 
 _STATED = 0.95  # the confidence of a method that states none
 _STRIP_VALUES = 1 << 21
+_SHARE_STEPS = 255
 
 
 @dataclass
@@ -49,14 +50,35 @@ class Pooler:
         if all(step.given for step in steps):
             return
         memory = pooling.memory([step.date.middle for step in steps])
+        # From one year to the next, a boundary has not just moved a little.
+        is_dense = memory <= pooling.LONGEST_MEMORY
+        order = self._order([s for s in steps if s.given]) if self.pools and is_dense else None
         around = list(zip([None, *steps], steps, [*steps[1:], None]))
         for done, (earlier, step, later) in enumerate([*around[::-1], *around]):
             if done < len(steps):
                 self._pass_on(step, earlier, "later", later is not None, memory)
             else:
                 self._pass_on(step, later, "earlier", earlier is not None, memory)
-                self._pool(step, earlier is not None, later is not None)
+                self._pool(step, earlier is not None, later is not None, order)
             self.feedback.progress((done + 1) / (2 * len(steps)))
+
+    def _order(self, given: list[Step]) -> str:
+        """Stores each pixel's usual class shares over all fine maps. Returns the file's path."""
+        path = os.path.join(os.path.dirname(given[0].working("")), "usual_shares.tif")
+        grid, classes = self.grid, len(self.legend)
+        stamp = fingerprint(
+            [step.stamp for step in given], self.legend.entries, grid.transform, grid.window
+        )
+        if stored_tag(path, "FINGERPRINT") != stamp:
+            with Outputs([], self.feedback) as outputs:
+                writer = RasterWriter(outputs, path, grid, np.uint8, None, [""] * classes)
+                for strip in self._strips():
+                    wider = strip.grown(ordering.REACH).clipped(grid.window)
+                    maps = [self.labels(step.draft)(wider) for step in given]
+                    shares = ordering.usual_shares(maps, classes)[strip.relative_to(wider).slices]
+                    writer.append((shares * _SHARE_STEPS).round().astype(np.uint8))
+                outputs.record(fingerprint=stamp)
+        return path
 
     def _pass_on(self, step: Step, to: Step | None, side: str, has: bool, memory: float) -> None:
         """Tells the next date what this one, and all on its other `side`, have seen."""
@@ -73,39 +95,55 @@ class Pooler:
             for strip in self._strips():
                 message = pooling.carried(pooling.joined(own(strip), received(strip)), days, memory)
                 writer.append(message)
-                checksum = zlib.crc32(np.ascontiguousarray(message).data, checksum)
+                checksum = zlib.crc32(np.moveaxis(message, -1, 0).tobytes(), checksum)
             outputs.record(fingerprint=stamp, checksum=str(checksum))
 
-    def _pool(self, step: Step, has_earlier: bool, has_later: bool) -> None:
-        stamp = self._stamp(step, ["earlier"] * has_earlier + ["later"] * has_later, self.pools)
+    def _pool(self, step: Step, has_earlier: bool, has_later: bool, order: str | None) -> None:
+        sides = ["earlier"] * has_earlier + ["later"] * has_later
+        stamp = self._stamp(step, sides, order and stored_tag(order, "FINGERPRINT"))
         paths = step.working("pooled"), step.working("pooled_confidence")
         if step.given or {stored_tag(path, "FINGERPRINT") for path in paths} == {stamp}:
             return
-        own, draft, seen = self._evidence(step), self.labels(step.draft), self.seen(step)
-        sides = self._message(step, "earlier", has_earlier), self._message(step, "later", has_later)
-        doubt, checksum = np.zeros((2, len(self.legend))), 0
+        read, doubt, checksum = self._pooled(step, sides, order), 0, 0
         with Outputs([], self.feedback) as outputs:
             writer = MapWriter(outputs, paths[0], self.grid, self.legend)
             confidence = RasterWriter(outputs, paths[1], self.grid)
-            for strip in self._strips():
-                voices = [read(strip) for read in (own, *sides)]
+            for row in self._rows_of_blocks():
+                labels, sure, doubts = zip(*map(read, row))
+                writer.append(np.hstack(labels))
+                confidence.append(np.hstack(sure))
+                doubt += sum(doubts)
+                checksum = zlib.crc32(np.hstack(labels).tobytes(), checksum)
+            outputs.record(
+                fingerprint=stamp, checksum=str(checksum), doubt=np.round(doubt).tolist()
+            )
+
+    def _pooled(
+        self, step: Step, sides: list[str], order: str | None
+    ) -> Callable[[Window], tuple[Array, Array, Array]]:
+        """Reads the labels, their confidence, and the pixels that each class may lose and gain."""
+        draft, seen = self.labels(step.draft), self.seen(step)
+        readers = [self._evidence(step), *(self._message(step, side, True) for side in sides)]
+        usual = Raster(Source(order)).read if order else None
+
+        def read(window: Window) -> tuple[Array, Array, Array]:
+            self.feedback.check()
+            voices = [reader(window) for reader in readers]
+            observed = seen(window) != NO_CLASS
+            if usual:
+                shares = usual(window) / np.float32(_SHARE_STEPS)
+                message = ordering.ordered(voices, shares, step.weight * observed)
+            else:
                 message = pooling.joined(*voices)
-                observed = seen(strip) != NO_CLASS
-                labels = self._chosen(message, draft(strip), observed)
-                chosen = labels[..., None] == np.arange(len(self.legend))
-                clear = observed & (step.weight >= pooling.POOR)
-                possible = chosen | clear[..., None] | pooling.favoured(voices)
-                chances = pooling.probabilities_of(
-                    message, possible & (labels != NO_CLASS)[..., None]
-                )
-                doubt += (
-                    ((1 - chances) * chosen).sum(axis=(0, 1)),
-                    (chances * ~chosen).sum(axis=(0, 1)),
-                )
-                writer.append(labels)
-                confidence.append((chances * chosen).sum(axis=2).round(2))
-                checksum = zlib.crc32(np.ascontiguousarray(labels).data, checksum)
-            outputs.record(fingerprint=stamp, checksum=str(checksum), doubt=doubt.round().tolist())
+            labels = self._chosen(message, draft(window), observed)
+            chosen = pooling.one_hot(labels, len(self.legend))
+            clear = observed & (step.weight >= pooling.POOR)
+            possible = chosen | clear[..., None] | pooling.favoured(voices)
+            chances = pooling.probabilities_of(message, possible & (labels != NO_CLASS)[..., None])
+            doubt = [part.sum(axis=(0, 1)) for part in ((1 - chances) * chosen, chances * ~chosen)]
+            return labels, (chances * chosen).sum(axis=2).round(2), np.array(doubt, float)
+
+        return read
 
     def _chosen(self, message: Array, draft: Array, observed: Array) -> Array:
         """Where no date tells the classes apart, or a tie includes it, the draft stands."""
@@ -128,9 +166,18 @@ class Pooler:
             self.feedback.check()
             yield strip
 
+    def _rows_of_blocks(self) -> Iterator[list[Window]]:
+        """Pieces of whole ordering blocks, a row of them at a time."""
+        side, whole = ordering.BLOCK, self.grid.window
+        width = max(_STRIP_VALUES // (len(self.legend) * side**2), 1) * side
+        height = max(width // whole.cols, 1) * side
+        for row in range(0, whole.rows, height):
+            lefts = range(0, whole.cols, width)
+            yield [Window(row, col, height, width).clipped(whole) for col in lefts]
+
     def _message(self, step: Step, side: str, exists: bool) -> Reader:
         if not exists:
-            return lambda window: np.zeros((*window.shape, len(self.legend)), np.float32)
+            return lambda window: pooling.silence(window.shape, len(self.legend))
         return Raster(Source(step.working(side))).read
 
     def _evidence(self, step: Step) -> Reader:
@@ -140,20 +187,22 @@ class Pooler:
         probabilities, confidence = (
             self._stated(step, name) for name in ("probabilities", "confidence")
         )
-        if probabilities and step.draft:
-            codes = [entry[0] for entry in json.loads(Raster(step.draft).tag("LEGEND"))]
-            columns = np.searchsorted(self.legend.codes, codes)
+        entries = json.loads(Raster(step.draft).tag("LEGEND")) if step.draft else []
+        offered = np.isin(self.legend.codes, [entry[0] for entry in entries])
 
         def read(window: Window) -> Array:
             labels = seen(window)
             if probabilities:
-                found = np.zeros((*window.shape, classes), np.float32)
-                found[..., columns] = probabilities(window)
+                found = pooling.silence(window.shape, classes)
+                found[..., offered] = probabilities(window)
                 found[labels == NO_CLASS] = 0
             else:
                 sure = confidence(window)[..., 0] if confidence else _STATED
                 found = pooling.spread(labels, sure, classes)
-            return pooling.evidence(np.nan_to_num(found), step.weight)
+            found = np.nan_to_num(found)
+            if step.weight < pooling.POOR:  # then it says nothing against a class that it lacks
+                found[..., ~offered] = found.max(axis=2, keepdims=True)
+            return pooling.evidence(found, step.weight)
 
         return read
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...analysis.pooling import POOR
 from ...cells import Array, Window
-from ...dates import Date, parse_date
+from ...dates import Date, parse_date, season_gap
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...methods.scene import Scene, Survey
@@ -32,6 +32,7 @@ _MOST_PLACES = 30
 _AROUND = 24  # cells
 _STILL_SHOWS = 0.6  # of the difference that the samples' own date shows
 _SAME_DAYS = 16  # an image this near to a date stands for it
+_OTHER_SEASON = 45  # days
 _CANDIDATES, _CLEAR_ENOUGH = 3, 0.7
 
 
@@ -70,9 +71,8 @@ class Support:
                 return None
             key = fine_map.uri, fine_map.date
             if key not in pairs:
-                pairs[key] = self._nearest_clear(
-                    inputs, fine_map, parse_date((image or fine_map).date)
-                )
+                near = _near(parse_date((image or fine_map).date), self.coarse)
+                pairs[key] = self._first_clear(inputs, fine_map, near)
             found = pairs[key]
             return found if found and _bands(found) == _bands(inputs.coarse[0]) else None
 
@@ -85,8 +85,35 @@ class Support:
             for inputs in dates
         ]
 
-    def _nearest_clear(self, like: Inputs, fine_map: Source, when: Date) -> Source | None:
-        candidates = _near(when, self.coarse)[:_CANDIDATES]
+    def in_own_season(self, inputs: Inputs) -> Inputs:
+        """Compares a date with its own season of another year, from beyond its lone map.
+
+        That would hide a class that comes and goes each year, so CLASS_LOOK must ask for it.
+        A fine image needs the coarse one of its own day instead.
+        """
+        maps = [fine_map for fine_map in (inputs.before, inputs.after) if fine_map]
+        has_image = inputs.before_image or inputs.after_image
+        if inputs.class_look != "different" or len(maps) > 1 or has_image:
+            return inputs
+        when, mapped = parse_date(inputs.coarse[0].date), parse_date(maps[0].date)
+        if (season_gap(when, mapped) or 0) < _OTHER_SEASON:
+            return inputs
+
+        def serves(item: Dated) -> bool:
+            gap, days = season_gap(when, item.date), item.date.middle - mapped.middle
+            beyond = -days if inputs.before else days
+            return gap is not None and gap <= _SAME_DAYS and 0 <= beyond <= 366
+
+        alike = sorted(filter(serves, self.coarse), key=lambda c: season_gap(when, c.date) or 0)
+        found = self._first_clear(inputs, maps[0], alike)
+        if not found or _bands(found) != _bands(inputs.coarse[0]):
+            return inputs
+        if inputs.before:
+            return replace(inputs, before_coarse=found)
+        return replace(inputs, after_coarse=found)
+
+    def _first_clear(self, like: Inputs, fine_map: Source, items: list[Dated]) -> Source | None:
+        candidates = items[:_CANDIDATES]
         # One date for both, since the image may be a little earlier than the map.
         alone = replace(like, before=fine_map, after=None, mask=None, frame=None)
         found = [
@@ -107,10 +134,12 @@ class Support:
         own = [i.coarse[0] in (i.before_coarse, i.after_coarse) for i in dates]
         best = max((v for v, is_own in zip(found, own) if v and not is_own), default=None)
         found = [best if is_own else value for value, is_own in zip(found, own)]
+        return weights_of(found)
+
+    def save(self) -> None:
         if self._used.keys() != self._stored.keys():
             with Outputs([], self.feedback) as outputs:
                 outputs.write(self._path, json.dumps(self._used))
-        return weights_of(found)
 
     def _measured(self, inputs: Inputs) -> Measured:
         self.feedback.check()
