@@ -18,6 +18,7 @@ from qgis.core import (
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtXml import QDomDocument
 
 from ..core.errors import InputError
 from ..core.jobs import Features, Source
@@ -49,6 +50,19 @@ def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Sourc
     source.classes = _styled_classes(layer) if styled else []
     source.date = _layer_date(layer)
     return source
+
+
+def renderer_of(layer: QgsRasterLayer | None, context: QgsProcessingContext) -> str:
+    """As XML. Empty for a file that was given by its path and has no saved style."""
+    if not (layer and layer.isValid() and layer.renderer()):
+        return ""
+    if context.temporaryLayerStore().mapLayer(layer.id()) and not layer.loadDefaultStyle()[1]:
+        return ""
+    document = QDomDocument()
+    pipe = document.createElement("pipe")
+    layer.renderer().writeXml(document, pipe)
+    document.appendChild(pipe.firstChild())
+    return str(document.toString())
 
 
 def _wkt(crs: QgsCoordinateReferenceSystem) -> str:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from typing import Any, ClassVar
 
 from ..core import methods
 from ..core.jobs import MapJob
+from . import options, shared
 from . import parameters as p
-from . import shared
 from .base import Algorithm
 from .text import tr
 from .values import Values
@@ -45,34 +44,33 @@ CELL_WINDOW = (
     tr("Window, in coarse pixels"),
     tr("The side of the neighbourhood that is interpolated: an odd number."),
 )
+SEARCH_WINDOW = (
+    tr("Window, in fine pixels"),
+    tr("The side of the square in which similar pixels are sought: an odd number."),
+)
 SCALED_WINDOW = (tr("Window, in fine pixels (0 follows the scale)"), OPTIONS["window"][1])
 
 
 class MappingAlgorithm(Algorithm):
     """`options` adds to or replaces entries of OPTIONS."""
 
-    options: ClassVar[dict[str, tuple[str, str]]] = {}
+    options: ClassVar[dict[str, tuple[Any, ...]]] = {}
     keywords = tr("land cover change,super-resolution,downscale,subpixel,sub-pixel,modis")
     manual_folder = "methods"
 
+    def images(self) -> list[Any]:
+        """The parameters for the images of the maps' dates."""
+        method = methods.method_class(self.name())
+        if method.reads_support:
+            return shared.support()
+        return shared.fine_images() if method.reads_fine_images else []
+
     def parameters(self) -> list[Any]:
         method = methods.method_class(self.name())
-        images = shared.fine_images() if method.reads_fine_images else []
-        if method.reads_support:
-            images = shared.support()
-        elif not method.needs_fine_image:
-            images = p.advanced(*images)
-        essential = [shared.coarse(), *shared.fine_maps(), *images]
+        essential = [shared.coarse(), *shared.fine_maps(), *self.images()]
         scale = p.advanced(shared.scale()) if method.needs_map else [shared.scale()]
-        weights = []
-        for item in fields(method):
-            words = (item.name.upper(), *{**OPTIONS, **self.options}[item.name])
-            default: Any = item.default
-            weights.append(
-                p.number(*words, default, item.metadata["low"], item.metadata["high"])
-                if item.metadata
-                else p.flag(*words, default)
-            )
+        settings = options.definitions(method, {**OPTIONS, **self.options})
+        p.advanced(*(item for item in settings if item.type() != "enum"))
         outputs = [
             p.raster_output(
                 "OUTPUT",
@@ -116,18 +114,14 @@ class MappingAlgorithm(Algorithm):
             "it is still written beside the map when there are gaps."
         )
         gaps = p.advanced(p.raster_output("GAPS", tr("Unobserved pixels"), tip, True, False))
-        return [*essential, *scale, *p.advanced(*weights), *shared.input_details(), *outputs, *gaps]
+        return [*essential, *scale, *settings, *shared.input_details(), *outputs, *gaps]
 
     def job(self, values: Values) -> MapJob:
-        options = {
-            item.name: (values.number if item.metadata else values.flag)(item.name.upper())
-            for item in fields(methods.method_class(self.name()))
-        }
         paths = map(values.output, ("OUTPUT", "CHANGE", "GAPS", "CONFIDENCE", "PROBABILITIES"))
         return MapJob(
             self.name(),
             shared.read_inputs(values),
             *paths,
-            options=options,
+            options=options.chosen(methods.method_class(self.name()), values),
             seed=values.integer("SEED"),
         )  # type: ignore[misc]

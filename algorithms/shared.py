@@ -7,6 +7,7 @@ from typing import Any
 from ..core import methods
 from ..core.cells import MAX_BANDS, MAX_SCALE
 from ..core.jobs import Inputs
+from ..core.methods.fusion import FUSERS
 from . import parameters as p
 from .text import tr
 from .values import Values
@@ -46,8 +47,8 @@ def map_bands() -> list[Any]:
 
 def fine_images() -> list[Any]:
     tip = tr(
-        "A fine multispectral image, such as Landsat, of about that map's date. Its bands need "
-        "not match the coarse image's."
+        "A fine image, such as Landsat. If there is a map of that side of the coarse date, the "
+        "image must be of about the map's date."
     )
     return [
         p.raster("BEFORE_IMAGE", tr("Earlier fine image"), tip, True),
@@ -83,23 +84,33 @@ def samples(label: str) -> list[Any]:
     return [p.vector("SAMPLES", label, tip), field]
 
 
-def support() -> list[Any]:
-    """What automap can use besides the maps."""
+def image_pairs() -> list[Any]:
+    """The fine and the coarse image of the earlier date, then those of the later."""
     tip = tr(
-        "The same product as the coarse image to map, from about that map's date. With the fine "
-        "image, it shows what has changed since, and how far the two sensors agree."
+        "The same product as the coarse image of the wanted date, from about that fine image's "
+        "date. It shows what has changed since, and how far the two sensors agree."
     )
     before_image, after_image = fine_images()
     return [
         before_image,
         p.raster("BEFORE_COARSE", tr("Earlier coarse image"), tip, True),
-        class_look(),
-        *p.advanced(
-            after_image,
-            p.raster("AFTER_COARSE", tr("Later coarse image"), tip, True),
-            *samples(tr("Samples known at the coarse date")),
-        ),
+        after_image,
+        p.raster("AFTER_COARSE", tr("Later coarse image"), tip, True),
     ]
+
+
+def image_bands() -> list[Any]:
+    tip = tr("All by default. Bands are paired by name or wavelength, or else in this order.")
+    return [
+        p.bands("BEFORE_IMAGE", tr("Bands of the earlier fine image"), tip),
+        p.bands("AFTER_IMAGE", tr("Bands of the later fine image"), tip),
+    ]
+
+
+def support() -> list[Any]:
+    """What automap can use besides the maps."""
+    pairs, known = image_pairs(), samples(tr("Samples known at the coarse date"))
+    return [*pairs[:2], class_look(), *p.advanced(*pairs[2:], *known)]
 
 
 def scale(default: int | None = None) -> Any:
@@ -255,6 +266,10 @@ def reference_band() -> Any:
 
 def method_titles() -> dict[str, str]:
     return {name: methods.method_class(name).title for name in methods.IDS}
+
+
+def fusion_titles() -> dict[str, str]:
+    return {name: fuser.title for name, fuser in FUSERS.items()}
 
 
 def read_inputs(values: Values) -> Inputs:

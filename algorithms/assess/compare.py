@@ -43,7 +43,9 @@ class Compare(Algorithm):
                 shared.method_titles(),
                 usual,
             ),
-            *p.advanced(*shared.fine_images(), shared.scale(), shared.reference_band()),
+            *p.advanced(
+                *shared.image_pairs(), shared.class_look(), shared.scale(), shared.reference_band()
+            ),
             *shared.input_details(),
             p.table_output(
                 "TABLE",

@@ -7,8 +7,8 @@ from typing import Any
 from ...core.jobs import TuneJob
 from ...core.jobs.tune import tuned_fields
 from ...core.methods import method_class
+from .. import options, shared
 from .. import parameters as p
-from .. import shared
 from ..base import Algorithm
 from ..groups import ASSESS
 from ..text import tr
@@ -54,7 +54,13 @@ class Tune(Algorithm):
                 ),
                 True,
             ),
-            *p.advanced(*shared.fine_images(), shared.scale(), shared.reference_band()),
+            *p.advanced(
+                *shared.image_pairs(),
+                shared.class_look(),
+                shared.scale(),
+                shared.reference_band(),
+                options.as_text(),
+            ),
             *shared.input_details(),
             p.table_output("TABLE", tr("Trials"), tr("A row for each setting that was tried.")),
             p.report_output(),
@@ -73,4 +79,5 @@ class Tune(Algorithm):
             values.output("TABLE"),
             values.output("REPORT"),
             values.integer("SEED"),
+            options.typed(values),
         )

@@ -15,10 +15,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime, Qt
 
-from ...core.errors import InputError
 from ...core.jobs import Outcome, SeriesJob
+from .. import options, shared
 from .. import parameters as p
-from .. import shared
 from ..base import Algorithm
 from ..groups import START
 from ..loading import leave_styled, load_later
@@ -108,10 +107,13 @@ class Series(Algorithm):
                 shared.endmembers(
                     tr("One table for all dates. If empty, each date gets its own spectra.")
                 ),
-                p.text(
-                    "OPTIONS",
-                    tr("Options of the method"),
-                    tr("By the names of its parameters, such as: TEMPORAL_WEIGHT=4, WINDOW=5"),
+                options.as_text(),
+                p.choice(
+                    "FUSED_IMAGES",
+                    tr("Also write each date's fused image"),
+                    tr("As fused_<date>.tif, by this method. It needs fine images."),
+                    {"none": tr("No"), **shared.fusion_titles()},
+                    optional=True,
                 ),
                 shared.seed(),
                 p.flag(
@@ -129,6 +131,7 @@ class Series(Algorithm):
                 ),
             ),
             QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps, in order of date")),
+            QgsProcessingOutputMultipleLayers("FUSED_LAYERS", tr("The fused images, likewise")),
             QgsProcessingOutputRasterLayer("FIRST_CHANGE", tr("Date of first change")),
             QgsProcessingOutputRasterLayer("FIRST_CHANGE_KIND", tr("Kind of first change")),
             QgsProcessingOutputRasterLayer(
@@ -147,7 +150,7 @@ class Series(Algorithm):
             values.layers("MAPS"),
             values.output("OUTPUT"),
             values.choice("METHOD"),
-            dict(map(_option, values.items("OPTIONS"))),
+            options.typed(values),
             values.text("INPUT_FOLDER"),
             values.text("MAP_FOLDER"),
             values.items("DATES"),
@@ -157,6 +160,7 @@ class Series(Algorithm):
             shared.read_inputs(values),
             values.flag("REMOVE_FLICKER"),
             values.integer("SEED"),
+            next((name for name in values.choices("FUSED_IMAGES") if name != "none"), ""),
         )
 
     def present(
@@ -178,11 +182,3 @@ class Series(Algorithm):
             load_later(context, outcome[name], title, name)
             if name != "TABLE":
                 leave_styled(context, outcome[name])
-
-
-def _option(text: str) -> tuple[str, float]:
-    name, _, value = (part.strip().lower() for part in text.partition("="))
-    try:
-        return name, float({"true": "1", "false": "0"}.get(value, value))
-    except ValueError:
-        raise InputError(f"The option '{text}' cannot be read. Write it as in: WINDOW=5") from None

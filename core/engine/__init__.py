@@ -13,28 +13,36 @@ if TYPE_CHECKING:
     from . import (
         allocator,
         counting,
+        estarfm,
+        fsdaf,
         hopfield,
         jit,
         meanfield,
         noise,
         optimiser,
         parcels,
+        scheduler,
         similarity,
         simplex,
+        starfm,
         swapper,
     )
 
 __all__ = [
     "allocator",
     "counting",
+    "estarfm",
+    "fsdaf",
     "hopfield",
     "jit",
     "meanfield",
     "noise",
     "optimiser",
     "parcels",
+    "scheduler",
     "similarity",
     "simplex",
+    "starfm",
     "swapper",
 ]
 

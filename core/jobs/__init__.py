@@ -9,6 +9,8 @@ from .change import ChangeJob
 from .compare import CompareJob
 from .degrade import DegradeJob
 from .endmembers import EndmembersJob
+from .fusion import FusionJob
+from .image_accuracy import ImageAccuracyJob
 from .inputs import Inputs
 from .mapping import MapJob
 from .sampledata import SampleJob
@@ -25,6 +27,8 @@ __all__ = [
     "DegradeJob",
     "EndmembersJob",
     "Features",
+    "FusionJob",
+    "ImageAccuracyJob",
     "Inputs",
     "Job",
     "MapJob",

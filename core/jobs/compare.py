@@ -56,13 +56,12 @@ class CompareJob(Job):
         for done, (name, method) in enumerate(chosen.items()):
             feedback.progress(done / len(chosen))
             try:
-                check_inputs(
-                    method, bool(trial.others), bool(scene.before_image or scene.after_image)
-                )
+                has_image = bool(scene.before_image or scene.after_image)
+                check_inputs(method, bool(trial.others), has_image)
+                assessment, seconds, picture = self._try(trial, method, zoom, context)
             except InputError as error:
                 feedback.warn(f"Skipped: {str(error).split('. ')[0]}.")
                 continue
-            assessment, seconds, picture = self._try(trial, method, zoom, context)
             figures = assessment.figures()
             feedback.info(f"{method.title}: {figures['OA']:.2f} % in {seconds:.2f} s.")
             rows.append([name, method.title, *(figures[column] for column in _COLUMNS), seconds])

@@ -19,7 +19,7 @@ from ..raster.reading import Raster
 from ..raster.resampling import require_crs
 from ..raster.source import Features, Source
 from .agreement import check_against_maps
-from .supporting import SampleLayer, coarse_image, fine_image
+from .supporting import SampleLayer, coarse_image, described_bands, fine_image
 
 KINDS = ("detect", "fractions", "image")
 _RARE = 0.01  # a class below this share of the maps may go without an endmember
@@ -192,9 +192,13 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
         season_gap(dates[1], when) for when, given in zip(dates[::2], (before, after)) if given
     ]
     scene.before_coarse, scene.after_coarse = (
-        coarse_image(source, bool(fine_map), is_image, stack, nesting, inputs.ignore, feedback)
-        for source, fine_map in ((inputs.before_coarse, before), (inputs.after_coarse, after))
+        coarse_image(source, bool(partner), is_image, stack, nesting, inputs.ignore, feedback)
+        for source, partner in (
+            (inputs.before_coarse, before or inputs.before_image),
+            (inputs.after_coarse, after or inputs.after_image),
+        )
     )
+    scene.bands = described_bands(stack, inputs.before_image, inputs.after_image)
     if bands and maps:
         check_against_maps(scene, bands, pixels, feedback)
     return Opened(scene, nesting, stack, dates, library)  # type: ignore[arg-type]

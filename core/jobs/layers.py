@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, Callable
 
@@ -48,13 +48,21 @@ def in_pieces(
 ) -> Iterator[list[Array]]:
     """Reads tiles on this thread, computes them on all cores, and joins each row of tiles."""
     windows = area.tiles(max(side, 1))
-    results = zip(
-        windows, context.resources.local().map(compute, map(read, windows), context.feedback)
-    )
-    for _, row in groupby(results, lambda result: result[0].row):
-        placed, pieces = zip(*row)
-        yield [np.hstack(parts) for parts in zip(*pieces)]
-        context.feedback.progress((placed[0].row + placed[0].rows - area.row) / area.rows)
+    results = context.resources.local().map(compute, map(read, windows), context.feedback)
+    return joined_rows(windows, results, context.feedback)
+
+
+def joined_rows(
+    windows: list[Window], results: Iterable[Sequence[Array]], feedback: Feedback
+) -> Iterator[list[Array]]:
+    """The arrays of these tiles, joined across each row of tiles."""
+    done = 0
+    for _, row in groupby(zip(windows, results), lambda result: result[0].row):
+        pieces = [piece for _, piece in row]
+        done, joined = done + len(pieces), [np.hstack(parts) for parts in zip(*pieces)]
+        pieces.clear()
+        yield joined
+        feedback.progress(done / len(windows))
 
 
 def write_in_pieces(

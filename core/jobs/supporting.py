@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..bands import Bands
 from ..cells import Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
@@ -38,9 +39,15 @@ def fine_image(
     return averaged(stack.read_image, stack.grid, nesting.fine, 1)
 
 
+def described_bands(coarse: Stack, before: Source | None, after: Source | None) -> dict[str, Bands]:
+    fine = {"before_image": before, "after_image": after}
+    found = {name: Stack([source]).described for name, source in fine.items() if source}
+    return {"coarse": coarse.described, **found}
+
+
 def coarse_image(
     source: Source | None,
-    has_map: bool,
+    has_partner: bool,
     is_image: bool,
     wanted: Stack,
     nesting: Nesting,
@@ -50,8 +57,9 @@ def coarse_image(
     """The coarse image of a map's date, in the bands and units of that of the `wanted` date."""
     if source is None:
         return None
-    if not (has_map and is_image):
-        reason = f"'{wanted.name}' holds fractions" if has_map else "the map of its date is missing"
+    if not (has_partner and is_image):
+        lacking = "there is no fine map or image of its date"
+        reason = f"'{wanted.name}' holds fractions" if has_partner else lacking
         feedback.warn(f"The coarse image '{source.name}' is not used, because {reason}.")
         return None
     stack = Stack([source], ignore)

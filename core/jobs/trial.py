@@ -178,6 +178,8 @@ def _held_out(survey: Survey, names: list[str], feedback: Feedback) -> Trial:
         before=kept,
         after=None,
         after_image=None,
+        before_coarse=None,  # a real image would differ from the simulated one by more than change
+        after_coarse=None,
         before_image=scene.before_image if kept else None,
     )
     return Trial(Survey(held, feedback, survey.resources), truth, scene.legend, "", names[:-1])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import Field, dataclass, fields, replace
+from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
 from .. import methods
@@ -39,10 +39,11 @@ class TuneJob(Job):
     table: str | None = None
     report: str | None = None
     seed: int = 0
+    options: dict[str, Any] = field(default_factory=dict)  # to start from
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
-        method = methods.create(self.method)
+        method = methods.create(self.method, **self.options)
         weights = tuned_fields(method)
         if not weights:
             raise InputError(f"{method.title} has no weights to tune. Choose another method.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
@@ -15,6 +14,7 @@ IDS = (
     "bilinear", "bicubic", "spsam", "kriging", "rbf",
     "lstsrm", "stimfm", "scpsm", "fcmstsrm", "stpsa", "slccm", "srmstd",
     "hard", "psa", "hnn", "srsrm", "fcmsrm",
+    "fusemap",
 )  # fmt: skip
 
 
@@ -27,12 +27,4 @@ def method_class(name: str) -> type[Method]:
 
 def create(name: str, **options: Any) -> Method:
     """The method of this id, with these options and the defaults for the rest."""
-    kind = method_class(name)
-    known = [field.name for field in fields(kind)]
-    unknown = [option for option in options if option not in known]
-    if unknown:
-        raise InputError(
-            f"The method '{name}' has no option {listed(unknown)}. It has "
-            f"{listed(known) or 'none'}."
-        )
-    return kind(**options)
+    return method_class(name).with_options(options)

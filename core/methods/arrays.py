@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..bands import Bands
 from ..cells import MAX_CLASSES, MAX_SCALE, NO_CLASS, Array, Window
 from ..engine.scheduler import Resources
 from ..errors import InputError, listed
@@ -112,6 +113,13 @@ def map_arrays(
         after_coarse=None if after_coarse is None else _reader(_bands_last(after_coarse)),
         class_look=checked_class_look(class_look),
     )
+    for name, bands in (
+        ("coarse", coarse),
+        ("before_image", before_image),
+        ("after_image", after_image),
+    ):
+        if bands is not None:
+            scene.bands[name] = Bands(name, [""] * len(bands))
     if sampled:
         known = labels(np.asarray(samples))
         scene.samples = Samples(

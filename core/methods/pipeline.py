@@ -13,7 +13,7 @@ from ..cells import Array, Window
 from ..engine.scheduler import Resources
 from ..errors import InputError, no_usable_cells
 from ..feedback import Feedback
-from .base import Method
+from .base import Method, Options
 from .calibration import calibrate
 from .scene import Scene, Survey, unobserved_pixels
 from .tally import Tally
@@ -82,7 +82,7 @@ def check_inputs(method: Method, has_map: bool, has_fine_image: bool) -> None:
     if method.needs_fine_image and not has_fine_image:
         raise InputError(
             f"{method.title} needs a fine image of the date of either map. Choose one, or use "
-            "STIMFM, which is the same method without fine images."
+            "STIMFM or automap, which need none."
         )
 
 
@@ -99,20 +99,22 @@ def make_plan(method: Method, survey: Survey) -> Plan:
         feedback.info(f"{method.title} takes one fine map, and uses the {which} one.")
     if method.most_maps == 0 and (scene.before or scene.after):
         feedback.info(f"{method.title} takes only the grid, legend and endmembers from the maps.")
-    if (scene.samples or scene.before_coarse or scene.after_coarse) and not method.reads_support:
-        feedback.warn(f"{method.title} uses neither samples nor coarse images of the maps' dates.")
-    if scene.is_image:
+    if scene.samples and not method.reads_support:
+        feedback.warn(f"{method.title} takes no samples. Use automap for them.")
+    if (scene.before_coarse or scene.after_coarse) and not method.reads_pairs:
+        feedback.info(f"{method.title} does not use the coarse images of the maps' dates.")
+    if scene.is_image and method.needs_endmembers:
         calibrate(survey)
         if not method.reads_image:
             feedback.info(f"'{scene.name}' is an image; it is unmixed into fractions first.")
     return Plan(method, method.fit(survey))
 
 
-def work_for(method: Method, scene: Scene, cells: Window, seed: int) -> tuple[Tile, Window]:
+def work_for(method: Options, scene: Scene, cells: Window, seed: int) -> tuple[Tile, Window]:
     """What a `Plan` takes: these cells with their halo, and the pixels to keep."""
     context = cells.grown(method.halo(scene.scale)).clipped(scene.cells)
     kept = cells.scaled(scene.scale).clipped(scene.pixels).relative_to(context.scaled(scene.scale))
-    tile = scene.tile(context, seed, method.reads_fine_images)
+    tile = scene.tile(context, seed, not isinstance(method, Method) or method.reads_fine_images)
     tile.core = cells.relative_to(context)
     return tile, kept
 

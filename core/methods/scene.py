@@ -9,6 +9,7 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
+from ..bands import Bands
 from ..cells import NO_CLASS, Array, Window, to_fine
 from ..engine.scheduler import Resources
 from ..errors import InputError, listed
@@ -56,6 +57,7 @@ class Scene:
     class_look: str = "detect"
     # For each map that is given, the days of the year between its date and the coarse one.
     season_gaps: Sequence[float | None] = (None, None)
+    bands: dict[str, Bands] = field(default_factory=dict)  # of "coarse" and the two fine images
 
     @property
     def pixels(self) -> Window:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..bands import Bands
 from ..cells import Array, Window
 from ..errors import InputError, listed, no_usable_cells
 from ..feedback import Feedback
@@ -64,6 +65,12 @@ class Stack:
     def entries(self) -> list[Entry]:
         tags = (json.loads(raster.tag("LEGEND") or "[]") for raster in self.rasters)
         return [Entry(*entry) for tag in tags for entry in tag]
+
+    @property
+    def described(self) -> Bands:
+        tags = [{name.lower(): v for name, v in band.GetMetadata().items()} for band in self.bands]
+        stated = [tag.get("wavelength", "") for tag in tags]
+        return Bands(self.name, self.descriptions, stated, self.unapplied_scale)
 
     def read(self, window: Window) -> Array:
         """(rows, cols, bands), with NaN for no-data."""

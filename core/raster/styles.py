@@ -6,7 +6,12 @@ import re
 from collections.abc import Sequence
 from html import escape
 
+import numpy as np
+
+from ..cells import Array
 from ..legend import Legend
+
+_TRUE_COLOUR = (655, 560, 480)  # nanometres
 
 
 def _text(value: str) -> str:
@@ -14,12 +19,18 @@ def _text(value: str) -> str:
     return escape(re.sub(r"[\x00-\x1f]", " ", value))
 
 
-def _document(renderer: str, attributes: str, body: str) -> str:
+def _file(renderer: str) -> str:
     return (
         "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
-        '<qgis version="3.22.0" styleCategories="Symbology">\n<pipe>\n'
+        '<qgis version="3.22.0" styleCategories="Symbology">\n'
+        f"<pipe>\n{renderer}\n</pipe>\n</qgis>\n"
+    )
+
+
+def _document(renderer: str, attributes: str, body: str) -> str:
+    return _file(
         f'<rasterrenderer type="{renderer}" opacity="1" alphaBand="-1" {attributes}>\n'
-        f"{body}\n</rasterrenderer>\n</pipe>\n</qgis>\n"
+        f"{body}\n</rasterrenderer>"
     )
 
 
@@ -52,15 +63,37 @@ def fraction_style(legend: Legend) -> str:
     return ramp_style(0, 1, ["#ffffff", legend.colours[0]])
 
 
-def colour_style(bands: Sequence[int], brightest: Sequence[float]) -> str:
-    """Three bands as red, green and blue, each stretched from zero to its brightest value."""
+def colour_style(
+    bands: Sequence[int], brightest: Sequence[float], darkest: Sequence[float] = (0, 0, 0)
+) -> str:
+    """Three bands as red, green and blue, each stretched between two values."""
     channels = ("red", "green", "blue")
     return _document(
         "multibandcolor",
         " ".join(f'{channel}Band="{band}"' for channel, band in zip(channels, bands)),
         "\n".join(
-            f"<{channel}ContrastEnhancement><minValue>0</minValue><maxValue>{high}</maxValue>"
+            f"<{channel}ContrastEnhancement><minValue>{low}</minValue><maxValue>{high}</maxValue>"
             f"<algorithm>StretchToMinimumMaximum</algorithm></{channel}ContrastEnhancement>"
-            for channel, high in zip(channels, brightest)
+            for channel, low, high in zip(channels, darkest, brightest)
         ),
     )
+
+
+def image_style(pixels: Array, wavelengths: Array) -> str:
+    """For a sample (pixels, bands): true colour if it has those bands, else its first ones."""
+    low, high = np.quantile(np.nan_to_num(pixels[np.isfinite(pixels[:, 0])]), [0.02, 0.98], axis=0)
+    if len(low) < 3:
+        return ramp_style(float(low[0]), float(high[0]), ["#000000", "#ffffff"])
+    gaps = np.abs(np.nan_to_num(wavelengths) - np.array(_TRUE_COLOUR)[:, None])
+    shown = gaps.argmin(axis=1) if gaps.min(axis=1).max() < 30 else np.array([2, 1, 0])
+    return colour_style((shown + 1).tolist(), high[shown].tolist(), low[shown].tolist())
+
+
+def restyled(renderer: str, numbers: Sequence[int]) -> str:
+    """A layer's renderer for a raster of these bands of it. Empty if it shows another band."""
+    pattern = r'\b((?:red|green|blue|gray)Band|band)="(\d+)"'
+    shown = [int(number) for _, number in re.findall(pattern, renderer)]
+    if not shown or not set(shown) <= set(numbers):
+        return ""
+    renderer = re.sub(r'alphaBand="\d+"', 'alphaBand="-1"', renderer)
+    return _file(re.sub(pattern, lambda m: f'{m[1]}="{numbers.index(int(m[2])) + 1}"', renderer))

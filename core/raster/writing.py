@@ -192,13 +192,23 @@ class FractionWriter(RasterWriter):
 class ImageWriter(RasterWriter):
     """Float bands that keep what the bands of a stack say about themselves."""
 
-    def __init__(self, outputs: Outputs, path: str, grid: Grid, stack: Stack):
-        super().__init__(outputs, path, grid, band_names=stack.descriptions)
+    def __init__(
+        self, outputs: Outputs, path: str, grid: Grid, stack: Stack, kept: Sequence[int] = ()
+    ):
+        """`kept` are the positions of its bands that are written; all by default."""
+        kept = kept or range(len(stack.bands))
+        super().__init__(outputs, path, grid, band_names=[stack.descriptions[n] for n in kept])
         if stack.entries:
             self.metadata[TAG + "LEGEND"] = json.dumps(stack.entries, ensure_ascii=False)
-        for number, band in enumerate(stack.bands, 1):
+        for number, band in enumerate((stack.bands[n] for n in kept), 1):
             if stack.unapplied_scale != 1:
                 self.dataset.GetRasterBand(number).SetScale(stack.unapplied_scale)
             for name, value in band.GetMetadata().items():
-                if name.upper() in ("CLASS_CODE", "CLASS", "CODE", "WAVELENGTH"):
+                if name.upper() in (
+                    "CLASS_CODE",
+                    "CLASS",
+                    "CODE",
+                    "WAVELENGTH",
+                    "WAVELENGTH_UNITS",
+                ):
                     self.dataset.GetRasterBand(number).SetMetadataItem(name, value)

@@ -15,6 +15,8 @@ SECTIONS = (
     "real",
     "left_out",
     "real_series",
+    "fusion",
+    "fusemap",
     "accuracy",
     "findings",
     "automap",

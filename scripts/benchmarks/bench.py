@@ -150,12 +150,18 @@ class Bench:
         folder = self.folder / f"{case.folder.name}_{side}"
         folder.mkdir()
         (folder / "scene.json").write_text(json.dumps(case.facts))
-        for name in ("before", "reference", "after", "fractions", "image"):
+        for name in (path.stem for path in case.folder.glob("*.tif")):
             source = gdal.Open(case.path(name))
-            size = side // case.facts["scale"] if name in ("fractions", "image") else side
+            is_coarse = name in ("fractions", "image") or name.endswith("_coarse")
+            size = side // case.facts["scale"] if is_coarse else side
             kind = source.GetRasterBand(1).DataType
             target = gdal.GetDriverByName("GTiff").Create(
-                str(folder / f"{name}.tif"), size, size, source.RasterCount, kind, COMPRESSED
+                str(folder / f"{name}.tif"),
+                size,
+                size,
+                source.RasterCount,
+                kind,
+                [*COMPRESSED, "INTERLEAVE=BAND"],
             )
             target.SetGeoTransform(source.GetGeoTransform())
             target.SetProjection(source.GetProjection())

@@ -34,32 +34,32 @@ def measure(bench: Bench) -> None:
     table("First run, with an empty cache", ["Method", "Seconds"], _first_runs(bench))
     case = bench.scene("coleambally")
     slow, quick = (
-        _time(bench, name, parameters(bench, case, name)) for name in ("scpsm", "stimfm")
+        warm_time(bench, name, parameters(bench, case, name)) for name in ("scpsm", "stimfm")
     )
     print(f"\nOn coleambally, scpsm takes {slow / quick:.1f} times as long as stimfm.")
 
 
-def _time(bench: Bench, name: str, given: dict[str, Any]) -> float:
+def warm_time(bench: Bench, name: str, given: dict[str, Any]) -> float:
     work = partial(bench.run, name, **given)
     first = seconds(work)
     return first if first > 20 else seconds(work, 3 if first > 3 else 7)
 
 
-def _copy_time(bench: Bench, case: Case) -> float:
+def copy_time(bench: Bench, case: Case) -> float:
     return seconds(
         lambda: gdal.Translate(bench.fresh(), case.path("before"), creationOptions=COMPRESSED), 7
     )
 
 
 def _times(bench: Bench, cases: list[Case]) -> Iterator[list[Any]]:
-    copies = [_copy_time(bench, case) for case in cases]
+    copies = [copy_time(bench, case) for case in cases]
     yield ["copy", *(cell for copy in copies for cell in (copy, 1))]
     for name in ("automap, fractions", *IDS, "accuracy", "change"):
         algorithm, _, kind = name.partition(", ")
         row: list[Any] = [f"`{algorithm}`" + (f", {kind}" if kind else "")]
         for case, copy in zip(cases, copies):
             given = case.inputs(kind, 2) if kind else parameters(bench, case, algorithm)
-            time = _time(bench, algorithm, given)
+            time = warm_time(bench, algorithm, given)
             row += [time, f"{time / copy:.1f}"]
         yield row
 

@@ -277,7 +277,7 @@ def test_unusable_support_is_refused_or_called_out(run, sample, tmp_path):
     with pytest.raises(QgsProcessingException, match=r"No sample .* lies on the map"):
         run("automap", **given, SAMPLES=far)
     run("automap", **given, AFTER_COARSE=sample["IMAGE"], CLASS_LOOK="same")
-    assert "not used, because the map of its date is missing" in run.log
+    assert "not used, because there is no fine map or image of its date" in run.log
     assert "CLASS_LOOK has no effect without a fine image" in run.log
     noise = np.random.default_rng(0).uniform(size=(3, 240, 240)).astype(np.float32)
     run("automap", **given, BEFORE_IMAGE=write(tmp_path / "noise.tif", noise, origin=ORIGIN))

@@ -11,12 +11,15 @@ from qgis.gui import QgsProcessingToolboxProxyModel
 from support import own_algorithms
 
 from subpixel_mapper.core.methods import IDS
+from subpixel_mapper.core.methods.fusion import FUSERS
 
 ROOT = Path(__file__).parents[2]
 
 
 def test_every_algorithm_and_parameter_has_help(plugin):
-    shared = (ROOT / "help" / "parameters.md").read_text(encoding="utf-8")
+    shared = {
+        n: (ROOT / "help" / n).read_text(encoding="utf-8") for n in ("parameters.md", "fusion.md")
+    }
     index = (ROOT / "help" / "index.md").read_text(encoding="utf-8")
     for name, algorithm in own_algorithms(plugin).items():
         link = f"{algorithm.manual_folder}/{name}.md"
@@ -25,7 +28,7 @@ def test_every_algorithm_and_parameter_has_help(plugin):
         assert "When to use it" in algorithm.shortHelpString()
         assert not algorithm.icon().pixmap(16).isNull()
         assert algorithm.paper or name not in IDS or name == "hard"
-        explained = page + (shared if "parameters.md" in page else "")
+        explained = page + "".join(text for name, text in shared.items() if name in page)
         for item in (*algorithm.parameterDefinitions(), *algorithm.outputDefinitions()):
             assert f"`{item.name()}`" in explained, f"{link} lacks {item.name()}"
         for item in algorithm.parameterDefinitions():
@@ -33,7 +36,7 @@ def test_every_algorithm_and_parameter_has_help(plugin):
 
 
 def test_the_manual_states_each_methods_defaults(plugin):
-    for name in IDS:
+    for name in (*IDS, *FUSERS):
         page = (ROOT / "help" / "methods" / f"{name}.md").read_text(encoding="utf-8")
         for option, stated in re.findall(r"(?m)^\| `(\w+)` \| ([\d.]+|off) \|", page):
             default = own_algorithms(plugin)[name].parameterDefinition(option).defaultValue()
@@ -44,7 +47,8 @@ def test_a_dialog_shows_few_inputs_at_first(plugin):
     advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     for name, algorithm in own_algorithms(plugin).items():
         inputs = [item for item in algorithm.parameterDefinitions() if not item.isDestination()]
-        assert sum(not item.flags() & advanced for item in inputs) <= 6, name
+        most = 9 if name == "fusemap" else 6  # ESTARFM alone takes five images
+        assert sum(not item.flags() & advanced for item in inputs) <= most, name
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,10 @@ def inputs(sample, *names):
 @pytest.mark.parametrize("coarse", ["FRACTIONS", "IMAGE"])
 @pytest.mark.parametrize("method", methods.IDS)
 def test_every_method_maps_fractions_and_images(run, sample, method, coarse):
+    if (method, coarse) == ("fusemap", "FRACTIONS"):
+        with pytest.raises(QgsProcessingException, match="needs a coarse image"):
+            run(method, INPUT=sample[coarse], **inputs(sample))
+        return
     result = run(method, INPUT=sample[coarse], CHANGE=True, **inputs(sample))
     mapped, before = read(result["OUTPUT"]), read(sample["BEFORE"]).astype(int)
     commonest = np.bincount(read(sample["REFERENCE"]).ravel()).max() / mapped.size

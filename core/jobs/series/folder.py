@@ -44,16 +44,21 @@ def marks_path(step: Step) -> str:
     return os.path.join(os.path.dirname(step.path), f"gaps_{step.date}.tif")
 
 
+def fused_path(step: Step) -> str:
+    return os.path.join(os.path.dirname(step.path), f"fused_{step.date}.tif")
+
+
 def beside(draft: str, name: str) -> str:
     return f"{os.path.splitext(draft)[0]}_{name}.tif"
 
 
-def require_no_foreign_files(folder: str, steps: list[Step]) -> None:
+def require_no_foreign_files(folder: str, steps: list[Step], fused: bool) -> None:
     """The user chose the folder but not the names in it, so only our own files are replaced."""
     summaries = [os.path.join(folder, name) for name in FILES.values()]
     has_run = os.path.isdir(os.path.join(folder, WORKING)) or os.path.isfile(summaries[0])
     foreign = []
-    for path in (*summaries, *(step.path for step in steps), *map(marks_path, steps)):
+    dated = [*(s.path for s in steps), *map(marks_path, steps), *map(fused_path, steps * fused)]
+    for path in (*summaries, *dated):
         if os.path.isfile(path):
             is_ours = has_run
             if path.endswith(TIFF):

@@ -19,6 +19,7 @@ from ...dates import spans_in_order
 from ...errors import InputError, NothingObserved, listed
 from ...feedback import Feedback, Stage
 from ...legend import Entry, Legend, require_same_codes
+from ...methods.fusion import fuser_class
 from ...methods.pipeline import check_inputs
 from ...raster.classmap import ClassMap, limited_legend
 from ...raster.grid import Grid
@@ -33,9 +34,11 @@ from ..inputs import Inputs
 from ..mapping import MapJob, gaps_path
 from . import timeline
 from .folder import FILES, WORKING, Step, beside, marks_path, require_no_foreign_files
+from .fusing import fuse_dates
 from .maps import Finisher
+from .messages import Quiet, merged
 from .pooling import Pooler
-from .summary import merged, summarise
+from .summary import summarise
 from .support import Support
 from .timeline import Dated
 
@@ -62,6 +65,7 @@ class SeriesJob(Job):
     shared: Inputs = field(default_factory=lambda: Inputs([]))
     remove_flicker: bool = True
     seed: int = 0
+    fusion: str = ""  # the method by which each date's fused image is written, if any
 
     def work(self, context: Context) -> Outcome:
         feedback, skipped = context.feedback, list[str]()
@@ -87,6 +91,8 @@ class SeriesJob(Job):
                 "second date."
             )
         check_inputs(method, True, bool(images))
+        if self.fusion and fuser_class(self.fusion) and not images:
+            raise InputError("Fused images need fine images. Choose them under Advanced.")
         used = [timeline.closest_within(item.date, masks) for item in coarse]
         if unused := [item.source.name for item in masks if item not in used]:
             feedback.warn(
@@ -101,14 +107,17 @@ class SeriesJob(Job):
         context.outputs.reserve(
             (*TIFF, *TABLES, *HTML), *(os.path.join(self.folder, name) for name in FILES.values())
         )
-        require_no_foreign_files(self.folder, [step for step, _ in plan])
+        require_no_foreign_files(self.folder, [step for step, _ in plan], bool(self.fusion))
         legend = self._legend(maps, grid, feedback)
         mapped = [(step, Dated(step.date, source)) for step, source in plan if source]
         dates = [self._inputs(item, maps, images, masks) for _, item in mapped]
-        dates = self._supported([step for step, _ in mapped], dates, coarse, feedback)
-        steps = [step for step, _ in plan]
-        work = [(step, inputs) for (step, _), inputs in zip(mapped, dates)]
-        legend, failed = self._drafts(work, legend, context)
+        steps, to_map = [step for step, _ in plan], [step for step, _ in mapped]
+        dates, paired = self._supported(to_map, dates, coarse, feedback)
+        work, drafted = list(zip(to_map, dates)), 0.4 if self.fusion else 0.8
+        legend, failed = self._drafts(work, legend, _part(context, 0, drafted))
+        fused = self.fusion and fuse_dates(
+            self.fusion, list(zip(to_map, paired)), _part(context, drafted, 0.8)
+        )
         skipped += [inputs.coarse[0].name for step, inputs in work if step in failed]
         steps = [step for step in steps if step not in failed]
         if len(steps) < 2 or (skipped and all(step.given for step in steps)):
@@ -126,25 +135,28 @@ class SeriesJob(Job):
             feedback.info(
                 f"Earlier maps that are revised: {listed((s.date for s in revised), 400)}."
             )
-        return self._conclude(steps, pooler, skipped, f"Mapped with {method.title}.", context)
+        outcome = self._conclude(steps, pooler, skipped, f"Mapped with {method.title}.", context)
+        outcome.values["FUSED_LAYERS"] = fused or []
+        return outcome
 
     def _supported(
         self, steps: list[Step], dates: list[Inputs], coarse: list[Dated], feedback: Feedback
-    ) -> list[Inputs]:
-        """Weighs the steps, and adds to their inputs what the method can use of other dates."""
+    ) -> tuple[list[Inputs], list[Inputs]]:
+        """Weighs the steps. Returns their inputs for the method, and those for image fusion."""
         method = methods.method_class(self.method)
         support = Support(coarse, os.path.join(self.folder, WORKING), feedback)
         dates = support.of_one_kind(dates)
         paired = support.with_pairs(dates)
         for step, weight in zip(steps, support.weights(paired)):
             step.weight = weight
+        dates = paired if method.reads_pairs else dates
         if method.reads_support:
-            paired = [support.in_own_season(inputs) for inputs in paired]
-            dates = support.with_samples(paired, steps, self.shared.samples)
+            dates = [support.in_own_season(inputs) for inputs in dates]
+            dates = support.with_samples(dates, steps, self.shared.samples)
         elif self.shared.samples:
             feedback.warn(f"{method.title} takes no samples. Use automap for them.")
         support.save()
-        return dates
+        return dates, paired
 
     def _drafts(
         self, work: list[tuple[Step, Inputs]], legend: Legend, context: Context
@@ -152,11 +164,11 @@ class SeriesJob(Job):
         """Returns the legend with every draft's classes, and the steps that failed."""
         feedback, warnings, failed = context.feedback, list[str](), []
         for done, (step, inputs) in enumerate(work):
-            span = 0.8 * done / len(work), 0.8 * (done + 1) / len(work)
+            span = done / len(work), (done + 1) / len(work)
             stage = Stage(feedback, *span, f"{step.date}: ")
             if self.remove_flicker and not (step.weight or inputs.samples):
                 continue  # its map would count for nothing
-            quiet = _Quiet(stage, warnings if step.weight >= POOR else [])
+            quiet = Quiet(stage, warnings if step.weight >= POOR else [])
             try:
                 legend = self._draft(step, inputs, legend, quiet, context)
             except NothingObserved:
@@ -235,7 +247,7 @@ class SeriesJob(Job):
         return replace(inputs, mask=own_mask.source) if own_mask else inputs
 
     def _draft(
-        self, step: Step, inputs: Inputs, legend: Legend, stage: _Quiet, context: Context
+        self, step: Step, inputs: Inputs, legend: Legend, stage: Quiet, context: Context
     ) -> Legend:
         """Maps a date unless its draft is up to date. Returns the legend with its classes."""
         path = os.path.join(self.folder, WORKING, f"draft_{step.date}.tif")
@@ -314,23 +326,8 @@ class SeriesJob(Job):
         return outcome
 
 
-class _Quiet(Stage):
-    """Keeps a date's notes, which its map's metadata hold, and gathers its warnings."""
-
-    def __init__(self, whole: Stage, gathered: list[str]):
-        super().__init__(whole)
-        self.date, self.gathered = whole.prefix, gathered
-
-    def info(self, text: str) -> None:
-        if text.startswith("Compiling"):
-            super().info(text)
-
-    def warn(self, text: str) -> None:
-        if "so they can show no change" in text:  # the image that stands for a map's date
-            return
-        if "lies under gaps" in text:
-            text = text.split(", and is predicted")[0] + ", and is filled from other dates."
-        self.gathered.append(self.date + text)
+def _part(context: Context, start: float, end: float) -> Context:
+    return replace(context, feedback=Stage(context.feedback, start, end))
 
 
 def _common_grid(maps: list[Dated], coarse: list[Dated], feedback: Feedback) -> Grid:

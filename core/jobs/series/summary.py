@@ -5,7 +5,6 @@ from __future__ import annotations
 import colorsys
 import json
 import os
-import re
 
 import numpy as np
 
@@ -111,21 +110,6 @@ def summarise(
         "TABLE": "Areas by date",
     }
     return Outcome(dict(paths), titles)
-
-
-def merged(warnings: list[str]) -> list[str]:
-    """A warning that several dates gave stands once, after them, with the first's figures."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for warning in warnings:
-        when, text = warning.split(": ", 1)
-        kind = re.sub(r"'[^']*'|: [^:]* around x .*\. |[\d.,]*\d", "", text)
-        kinds.setdefault(kind, []).append((when, text))
-    lines = []
-    for found in kinds.values():
-        dates, texts = zip(*found)
-        example = f" (This is of {dates[0]}.)" if len(set(texts)) > 1 else ""
-        lines.append(f"{listed(dict.fromkeys(dates), 6)}: {texts[0]}{example}")
-    return lines
 
 
 def _ranges(steps: list[Step], pixels: Array) -> Array:

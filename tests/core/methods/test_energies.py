@@ -278,5 +278,7 @@ def test_the_number_of_threads_changes_no_pixel(method, monkeypatch):
         "after": after,
         "before_image": image,
     }
+    if method == "fusemap":
+        given["image"] = given.pop("fractions")[:2] * 2
     one, several = (map_arrays(method, **given, threads=threads) for threads in (1, 5))
     assert np.array_equal(one, several)

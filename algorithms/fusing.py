@@ -1,0 +1,71 @@
+"""The dialog that the image fusion methods share."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from qgis.core import QgsProcessingContext
+
+from ..core.jobs import FusionJob
+from ..core.methods.fusion import FUSERS
+from . import options, shared
+from . import parameters as p
+from .base import Algorithm
+from .groups import FUSION
+from .layers import renderer_of
+from .text import tr
+from .values import Values
+
+_ROLES = ("before", "after")
+
+
+class FusionAlgorithm(Algorithm):
+    """`options` has the label and tooltip of each of the method's options."""
+
+    options: ClassVar[dict[str, tuple[str, str]]]
+    toolbox_group = FUSION
+    keywords = tr("spatiotemporal fusion,blend,downscale,reflectance,ndvi,modis,landsat")
+    manual_folder = "methods"
+
+    def parameters(self) -> list[Any]:
+        fuser, classes = FUSERS[self.name()], []
+        if fuser.takes_classes:
+            tip = tr("Of that fine image's date. Its classes take the place of the clusters.")
+            classes = [
+                p.raster("BEFORE", tr("Earlier land-cover map"), tip, True),
+                p.raster("AFTER", tr("Later land-cover map"), tip, True),
+                *shared.map_bands(),
+                shared.ignore(),
+            ]
+        tip = tr("Of the date to predict, such as MODIS. Any CRS, grid and units will do.")
+        return [
+            p.raster("INPUT", tr("Coarse image of the wanted date"), tip),
+            *shared.image_pairs(),
+            *p.advanced(
+                *options.definitions(fuser, self.options),
+                shared.mask(),
+                *shared.coarse_bands(),
+                *shared.image_bands(),
+                *classes,
+            ),
+            p.raster_output(
+                "OUTPUT",
+                tr("Fused image"),
+                tr("The fine image of the wanted date, with the fine image's bands and units."),
+            ),
+        ]
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
+    ) -> bool:
+        self._styles = {
+            role: renderer_of(self.parameterAsRasterLayer(parameters, name, context), context)
+            for role in _ROLES
+            if parameters.get(name := f"{role.upper()}_IMAGE")
+        }
+        return super().prepareAlgorithm(parameters, context, feedback)
+
+    def job(self, values: Values) -> FusionJob:
+        chosen = options.chosen(FUSERS[self.name()], values)
+        inputs = shared.read_inputs(values)
+        return FusionJob(self.name(), inputs, values.output("OUTPUT"), chosen, self._styles)

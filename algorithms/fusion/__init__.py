@@ -1,0 +1,1 @@
+"""Image fusion: fine images for any date, and maps from them."""

@@ -1,0 +1,156 @@
+"""Says which bands of two images are the same colour, from their names or wavelengths."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .errors import InputError, listed
+from .feedback import Feedback
+
+# Central wavelengths in nanometres, from the sensors' user guides.
+_COLOURS = {
+    r"coastal|aerosol": 443,
+    r"blue": 480,
+    r"green": 560,
+    r"red(?! ?edge)": 655,
+    r"nir|near infrared": 850,
+    r"swir ?(2|22)|mir": 2200,
+    r"swir ?(1|16)?": 1630,
+}
+_MODIS = {"1": 645, "2": 858, "3": 469, "4": 555, "5": 1240, "6": 1640, "7": 2130}
+_LANDSAT_4_TO_7 = {"1": 485, "2": 560, "3": 660, "4": 835, "5": 1650, "7": 2220}
+_LANDSAT_8 = {"1": 443, "2": 482, "3": 561, "4": 655, "5": 865, "6": 1609, "7": 2201}
+_SENTINEL_2 = {
+    **{"1": 443, "2": 492, "3": 560, "4": 665, "5": 704, "6": 740, "7": 783, "8": 833},
+    **{"8a": 865, "9": 945, "11": 1614, "12": 2202},
+}
+_INDEX = r"\b(ndvi|evi2?|ndwi|mndwi|nbr|lai|lst)\b"
+_NUMBERED = r"\b(?:b|band|layer) ?0?(\d+a?)$"
+_SAME_COLOUR = 0.07  # as a share of the wavelength; red and red edge are further apart
+
+
+class Bands(NamedTuple):
+    """What an image says of its bands."""
+
+    image: str
+    names: list[str]
+    stated: Sequence[str] = ()  # the wavelengths in their metadata
+    scale: float = 1.0  # stated for all bands, but not applied
+
+    @property
+    def words(self) -> list[str]:
+        return [re.sub(r"[\s_-]+", " ", name.lower()).strip() for name in self.names]
+
+    @property
+    def titles(self) -> list[str]:
+        return [name or f"band {number}" for number, name in enumerate(self.names, 1)]
+
+    def wavelengths(self) -> list[float]:
+        """In nanometres; NaN where nothing tells."""
+        numbers = [(re.findall(_NUMBERED, word) or [""])[0] for word in self.words]
+        sensor = _sensor(" ".join([self.image.lower().replace("_", " "), *self.words]), numbers)
+        return [
+            _nanometres(stated, "") or _from_name(word) or sensor.get(number, np.nan)
+            for stated, word, number in zip(
+                [*self.stated, *[""] * len(numbers)], self.words, numbers
+            )
+        ]
+
+
+class BandPairs(NamedTuple):
+    positions: dict[int, int]  # for each band of the first image that has one, its partner
+    basis: str
+
+
+def pair_bands(first: Bands, second: Bands) -> BandPairs:
+    """By name or wavelength, and else by position. Raises InputError if neither can be done."""
+    found, (own, theirs) = _by_name(first, second), (b.wavelengths() for b in (first, second))
+    with np.errstate(invalid="ignore"):
+        gaps = np.abs(np.log(np.divide.outer(own, theirs)))
+    named = len(found)
+    for flat in np.argsort(gaps, axis=None, kind="stable"):
+        row, col = divmod(int(flat), len(theirs))
+        if gaps[row, col] < _SAME_COLOUR and row not in found and col not in found.values():
+            found[row] = col
+    if found:
+        basis = "name" if len(found) == named else "name and wavelength" if named else "wavelength"
+        return BandPairs(dict(sorted(found.items())), basis)
+    if len(own) != len(theirs) or all(map(_says_what_it_holds, (first, second))):
+        raise InputError(
+            f"The bands of '{first.image}' ({listed(first.titles, 8)}) cannot be paired with those "
+            f"of '{second.image}' ({listed(second.titles, 8)}). Under Advanced, choose the same "
+            "colours from each, in the same order."
+        )
+    return BandPairs({position: position for position in range(len(own))}, "position")
+
+
+def shared_bands(images: list[Bands], feedback: Feedback) -> list[list[int]]:
+    """For each image, the positions of the bands that all share, in the first one's order."""
+    first, pairings = images[0], [pair_bands(images[0], other) for other in images[1:]]
+    kept = [n for n in range(len(first.names)) if all(n in p.positions for p in pairings)]
+    if not kept:
+        raise InputError(
+            f"No band is in all of {listed(repr(bands.image) for bands in images)}. Choose images "
+            "that share their colours."
+        )
+    for other, (positions, basis) in zip(images[1:], pairings):
+        pairs = listed(f"{first.titles[n]} = {other.titles[positions[n]]}" for n in kept)
+        feedback.info(f"Bands of '{first.image}' and '{other.image}', paired by {basis}: {pairs}.")
+    if lone := [title for n, title in enumerate(first.titles) if n not in kept]:
+        feedback.warn(
+            f"These bands of '{first.image}' have no partner and are left out: {listed(lone)}."
+        )
+    return [kept, *([pairing.positions[n] for n in kept] for pairing in pairings)]
+
+
+def _by_name(first: Bands, second: Bands) -> dict[int, int]:
+    """B4 is another colour in each sensor, so it counts only in equal sets, and "Band 4" never."""
+    has_colours = any(np.isfinite(bands.wavelengths()).any() for bands in (first, second))
+    is_one_set = sorted(first.words) == sorted(second.words) and not has_colours
+    meaningless = r"^(band|layer) ?\d+$" if is_one_set else _NUMBERED
+    own, theirs = (
+        [
+            "" if re.search(meaningless, w) else (re.findall(_INDEX, w) or [w])[0]
+            for w in bands.words
+        ]
+        for bands in (first, second)
+    )
+    return {
+        position: theirs.index(word)
+        for position, word in enumerate(own)
+        if word and own.count(word) == theirs.count(word) == 1
+    }
+
+
+def _says_what_it_holds(bands: Bands) -> bool:
+    indices = [bool(re.search(_INDEX, word)) for word in bands.words]
+    return bool((np.isfinite(bands.wavelengths()) | indices).all())
+
+
+def _sensor(text: str, numbers: list[str]) -> dict[str, int]:
+    if re.search(r"sur refl|nadir reflectance|\bm[oyc]d(09|43)", text):
+        return _MODIS
+    if re.search(r"\bl[co]0?[89]|landsat ?[89]|\bl30\b", text):
+        return _LANDSAT_8
+    if re.search(r"\bl[et]0?[457]|landsat ?[457]", text):
+        return _LANDSAT_4_TO_7
+    if re.search(r"\bs2[abc]?\b|sentinel ?2|\bs30\b", text) or "8a" in numbers:
+        return _SENTINEL_2
+    if re.search(r"\bsr (b|band)", text):  # band 6 is thermal up to Landsat 7
+        return _LANDSAT_8 if "6" in numbers else _LANDSAT_4_TO_7 if {"5", "7"} <= {*numbers} else {}
+    return {}
+
+
+def _from_name(word: str) -> float:
+    colours = (length for colour, length in _COLOURS.items() if re.search(rf"\b({colour})\b", word))
+    return _nanometres(word, r" ?(nm|nanomet|[uµμ]m|micromet)") or next(colours, 0)
+
+
+def _nanometres(text: str, unit: str) -> float:
+    found = re.search(rf"(\d*\.?\d+){unit}", text)
+    value = float(found[1]) if found else 0.0
+    return value * 1000 if value < 20 else value

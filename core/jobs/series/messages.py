@@ -1,0 +1,42 @@
+"""Keeps the log of a series short, although each date is a job of its own."""
+
+from __future__ import annotations
+
+import re
+
+from ...errors import listed
+from ...feedback import Stage
+
+
+class Quiet(Stage):
+    """Keeps a date's notes, which its map's metadata hold, and gathers its warnings."""
+
+    def __init__(self, whole: Stage, gathered: list[str]):
+        super().__init__(whole)
+        self.date, self.gathered = whole.prefix, gathered
+
+    def info(self, text: str) -> None:
+        if text.startswith("Compiling"):
+            super().info(text)
+
+    def warn(self, text: str) -> None:
+        if "so they can show no change" in text:  # the image that stands for a map's date
+            return
+        if "lies under gaps" in text:
+            text = text.split(", and is predicted")[0] + ", and is filled from other dates."
+        self.gathered.append(self.date + text)
+
+
+def merged(warnings: list[str]) -> list[str]:
+    """A warning that several dates gave stands once, after them, with the first's figures."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for warning in warnings:
+        when, text = warning.split(": ", 1)
+        kind = re.sub(r"'[^']*'|: [^:]* around x .*\. |[\d.,]*\d", "", text)
+        kinds.setdefault(kind, []).append((when, text))
+    lines = []
+    for found in kinds.values():
+        dates, texts = zip(*found)
+        example = f" (This is of {dates[0]}.)" if len(set(texts)) > 1 else ""
+        lines.append(f"{listed(dict.fromkeys(dates), 6)}: {texts[0]}{example}")
+    return lines

@@ -1,0 +1,159 @@
+"""Brings the images of a scene to the same bands, in working units, and checks that they agree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...bands import Bands, shared_bands
+from ...cells import Array, block_mean
+from ...errors import NothingObserved, listed
+from ...feedback import Feedback
+from ...spectra.conversion import Conversion, centre_and_spread, conversion
+from ...spectra.regression import stacked
+from ..scene import Scene
+from ..tile import Tile
+from .base import TOP, Images, Pair
+
+_SPREAD = 500.0  # of a band that is no reflectance, in working units
+_POOR_CORRELATION, _FEWEST_CELLS = 0.5, 20
+_HALF_COVERED = 0.5
+
+
+class Selection(NamedTuple):
+    """The paired bands of an image, and their way to working units."""
+
+    bands: list[int]
+    conversion: Conversion
+
+    def __call__(self, image: Array) -> Array:
+        return self.conversion(image[..., self.bands])
+
+
+@dataclass
+class Harmony:
+    roles: list[str]  # "before", "after" or both
+    fine: list[Selection]
+    coarse: Selection
+    biases: list[Array]  # for each pair, by how much the coarse sensor is the brighter
+
+    def images(self, tile: Tile, with_classes: bool) -> Images:
+        """Where a pair's coarse image has a gap, or there is none, the fine one is degraded."""
+        pairs = []
+        for role, bias in zip(self.roles, self.biases):
+            fine, given = self.fine_planes(tile, role), getattr(tile, f"{role}_coarse")
+            coarse = None if given is None else self.coarse(given)
+            if coarse is None or np.isnan(coarse).any():
+                degraded = block_mean(np.moveaxis(fine, 0, -1), tile.scale) + bias
+                coarse = (
+                    degraded if coarse is None else np.where(np.isnan(coarse), degraded, coarse)
+                )
+            labels = getattr(tile, role) if with_classes else None
+            pairs.append(Pair(fine, _planes(coarse), labels))
+        return Images(pairs, _planes(self.coarse(tile.coarse)), tile.scale)
+
+    def fine_planes(self, tile: Tile, role: str) -> Array:
+        return _planes(self.fine[self.roles.index(role)](getattr(tile, f"{role}_image")))
+
+    def restored(self, planes: Array) -> Array:
+        """(rows, cols, bands) in the first fine image's units."""
+        return self.fine[0].conversion.inverse()(np.moveaxis(planes, 0, -1))
+
+
+def _planes(image: Array) -> Array:
+    return np.ascontiguousarray(np.moveaxis(image, -1, 0), np.float32)
+
+
+def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feedback) -> Harmony:
+    """From `tiles` across the scene, for the pairs of these `roles`."""
+    described = [scene.bands[f"{role}_image"] for role in roles]
+    *fine_bands, coarse_bands = shared_bands([*described, scene.bands["coarse"]], feedback)
+    wanted = [tile.coarse[..., coarse_bands] for tile in tiles]
+    conversions: list[Conversion] = []
+    biases = []
+    for role, bands, own in zip(roles, fine_bands, described):
+        degraded = [
+            block_mean(getattr(tile, f"{role}_image")[..., bands], scene.scale, _HALF_COVERED)
+            for tile in tiles
+        ]
+        fine, now = stacked(degraded, wanted)
+        if not len(fine):
+            raise NothingObserved(
+                f"'{own.image}' has no data where '{scene.name}' has. Check their clouds, masks "
+                "and no-data values, or choose other dates."
+            )
+        coarse, is_pair = now, getattr(scene, f"{role}_coarse") is not None
+        if is_pair:
+            both = stacked(
+                degraded, [getattr(t, f"{role}_coarse")[..., coarse_bands] for t in tiles]
+            )
+            is_pair = len(both[0]) > 0
+            fine, coarse = both if is_pair else (fine, now)
+        if not is_pair:
+            feedback.warn(
+                f"'{own.image}' has no coarse image of its date, so it is degraded to serve as "
+                "one. Any difference between the sensors then counts as change. Add that image."
+            )
+        _check_agreement(fine, coarse, [own.titles[band] for band in bands], own, is_pair, feedback)
+        if not conversions:
+            to_fine = _converted(coarse, fine, scene.bands["coarse"], own, is_pair, feedback)
+            conversions = [_to_working_units(tiles, role, bands, fine, to_fine(now))]
+            to_working = to_fine.then(conversions[0])
+        else:
+            found = _converted(fine, to_fine(coarse), own, described[0], is_pair, feedback)
+            conversions.append(found.then(conversions[0]))
+        bias = np.median(to_working(coarse) - conversions[-1](fine), axis=0)
+        biases.append((bias * is_pair).astype(np.float32))
+    selections = [Selection(*parts) for parts in zip(fine_bands, conversions)]
+    return Harmony(roles, selections, Selection(coarse_bands, to_working), biases)
+
+
+def _check_agreement(
+    fine: Array, coarse: Array, titles: list[str], own: Bands, is_pair: bool, feedback: Feedback
+) -> None:
+    """Between two dates, only a band that runs against its partner is suspect."""
+    varying = np.flatnonzero((np.ptp(fine, axis=0) > 0) & (np.ptp(coarse, axis=0) > 0))
+    found = {titles[n]: np.corrcoef(fine[:, n], coarse[:, n])[0, 1] for n in varying}
+    poor = [f"{title} ({r:.2f})" for title, r in found.items() if r < _POOR_CORRELATION * is_pair]
+    if poor and len(fine) >= _FEWEST_CELLS:
+        feedback.warn(
+            f"'{own.image}' correlates poorly with the coarse image in {listed(poor)}. Check the "
+            "order of the bands, the dates, the clouds and the position of both."
+        )
+
+
+def _converted(
+    values: Array, wanted: Array, own: Bands, theirs: Bands, same_day: bool, feedback: Feedback
+) -> Conversion:
+    found = conversion(values, wanted, [own.scale / theirs.scale])
+    if found.fitted:
+        lost = "" if same_day else " A change of the whole scene is lost in that."
+        feedback.warn(
+            f"'{own.image}' is in other units than '{theirs.image}', and is matched to it by each "
+            f"band's median and spread.{lost} It is better to give both in the same units."
+        )
+    elif found.gain[0] != 1:
+        feedback.info(
+            f"'{own.image}' is multiplied by {found.gain[0]:g} to match '{theirs.image}'."
+        )
+    return found
+
+
+def _to_working_units(
+    tiles: list[Tile], role: str, bands: list[int], degraded: Array, wanted: Array
+) -> Conversion:
+    """Reflectance keeps its zero. Anything else is centred, with room for the change."""
+    pieces = [getattr(tile, f"{role}_image")[::2, ::2, bands] for tile in tiles]
+    pixels = np.vstack([*stacked(pieces), degraded])
+    low, high = np.quantile(np.vstack([degraded, wanted]), 0.02), np.quantile(pixels, 0.98)
+    for top in (1, TOP):
+        if len(bands) > 1 and low > -0.02 * top and 0.05 * top < high < top:
+            return Conversion(np.full(len(bands), TOP / top), np.zeros(len(bands)))
+    low, high = np.quantile(np.vstack([pixels, wanted]), [0, 1], axis=0)
+    centre, spread = centre_and_spread(pixels)
+    shift = np.abs(np.median(wanted, axis=0) - centre)
+    reach = np.minimum(np.maximum(high - centre, centre - low), 100 * spread) + shift
+    gain = np.minimum(_SPREAD / spread, TOP / 4 / reach.clip(min=1e-30))
+    return Conversion(gain, TOP / 2 - gain * centre)

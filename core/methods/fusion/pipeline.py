@@ -1,0 +1,80 @@
+"""Runs any fusion method over any scene: one survey, then tiles with a halo."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...cells import Array, Window
+from ...errors import InputError, no_usable_cells
+from ..scene import Scene, Survey
+from ..tile import Tile
+from .base import Fuser, Images
+from .harmony import Harmony, harmonised
+
+_PIECE, _FEWEST_CELLS = 128, 8  # pixels and cells along a side of a surveyed piece
+_SURVEY_VALUES = 12_000_000
+
+
+@dataclass
+class FusionPlan:
+    """A method with its whole-scene statistics. It can be sent to another machine."""
+
+    fuser: Fuser
+    harmony: Harmony
+    with_classes: bool
+    statistics: Any = None
+
+    def images(self, tile: Tile) -> Images:
+        return self.harmony.images(tile, self.with_classes)
+
+    def planes(self, tile: Tile, pixels: Window) -> Array:
+        """The prediction in working units."""
+        return self.fuser.fuse(self.images(tile), self.statistics, pixels)
+
+    def __call__(self, work: tuple[Tile, Window]) -> Array:
+        """(rows, cols, bands): that window of the tile, in the fine image's units."""
+        return self.harmony.restored(self.planes(*work))
+
+
+def given_roles(scene: Scene) -> list[str]:
+    return [role for role in ("before", "after") if getattr(scene, f"{role}_image")]
+
+
+def surveyed(survey: Survey) -> list[Tile]:
+    """All of a small scene, and pieces from across a large one."""
+    scene, found, values = survey.scene, [], 0
+    bands, side = scene.fine_bands, max(_PIECE // scene.scale, _FEWEST_CELLS)
+    if scene.pixels.size * bands <= _SURVEY_VALUES:
+        side *= 4
+    for window, _ in survey.spread(scene.cells.tiles(side)):
+        tile = scene.tile(window)
+        if any(np.isfinite(image[..., 0]).any() for image in tile.fine_images):
+            found.append(tile)
+            values += window.size * scene.scale**2 * bands
+        if values > _SURVEY_VALUES:
+            break
+    if not found:
+        raise no_usable_cells(scene.name)
+    return found
+
+
+def plan_fusion(
+    fuser: Fuser, survey: Survey, tiles: list[Tile], roles: list[str], with_classes: bool = False
+) -> FusionPlan:
+    """From the pairs of these `roles`. `with_classes`, the maps stand for the method's clusters."""
+    scene = survey.scene
+    if len(roles) < fuser.fewest_pairs:
+        raise InputError(
+            f"{fuser.title} needs a fine image from before the coarse date and one from after it. "
+            "Choose both, or use FSDAF or STARFM, which need only one."
+        )
+    if len(roles) > fuser.most_pairs:
+        roles = ["after" if scene.elapsed > 0.5 else "before"]
+        which = "later" if roles == ["after"] else "earlier"
+        survey.feedback.info(f"{fuser.title} takes one fine image, and uses the {which} one.")
+    plan = FusionPlan(fuser, harmonised(scene, tiles, roles, survey.feedback), with_classes)
+    plan.statistics = fuser.fit(survey.map(plan.images, tiles))
+    return plan
