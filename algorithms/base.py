@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import time
 from html import escape
 from typing import Any, ClassVar
 
@@ -11,12 +13,13 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.errors import Cancelled, InputError
 from ..core.feedback import Feedback
 from ..core.jobs import Job, Outcome, Source
-from ..core.raster.reading import expand
+from ..core.raster.opening import expand
 from ..core.worker.client import WorkerError, Workers
 from . import settings
 from .groups import Group, icon, icon_path
 from .loading import leave_styled, load_later
 from .manual import page_url
+from .refreshing import refresh
 from .text import tr
 from .values import Layers, Values, snapshot
 
@@ -122,10 +125,18 @@ class Algorithm(QgsProcessingAlgorithm):
         parameters = self._with_indices(parameters)
         for definition in self.parameterDefinitions():
             value = parameters.get(definition.name())
+            if (
+                definition.type() in ("file", "vector")
+                and isinstance(value, str)
+                and os.path.isfile(value)
+            ):
+                continue  # QGIS refuses an ending in capitals, and points in a table
+            if definition.type() == "multilayer" and isinstance(value, list) and value:
+                # A series goes on without a file that cannot be read. Also, QGIS's check would
+                # open a NetCDF file as a vector, and lock it.
+                continue
             if definition.checkValueIsAcceptable(value, context):
                 continue
-            if definition.type() == "multilayer" and isinstance(value, list) and value:
-                continue  # a series goes on without a file that cannot be read
             if not (definition.type() in ("raster", "layer") and isinstance(value, str) and value):
                 wrong = (
                     tr("Give a value for")
@@ -144,6 +155,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> bool:
         # QGIS would reduce an error raised here to "there were errors", so it waits for the run.
         self._layers: Layers | InputError
+        self._written: tuple[list[str], float] = [], 0
         try:
             self._layers = snapshot(self, parameters, context)
         except InputError as error:
@@ -155,7 +167,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         relay = _Relay(feedback) if feedback else Feedback()
         waiting = set(context.layersToLoadOnCompletion())
-        outcome = Outcome()
+        outcome, started = Outcome(), time.time()
         try:
             if isinstance(self._layers, InputError):
                 raise self._layers
@@ -177,7 +189,16 @@ class Algorithm(QgsProcessingAlgorithm):
                 {k: v for k, v in context.layersToLoadOnCompletion().items() if k in made}
             )
         self.present(outcome, parameters, context)
+        values = (v if isinstance(v, list) else [v] for v in outcome.values.values())
+        self._written = (
+            [path for paths in values for path in paths if isinstance(path, str)],
+            started,
+        )
         return outcome.values
+
+    def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: Any) -> dict[str, Any]:
+        refresh(context.project(), *self._written)
+        return {}
 
     def present(
         self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext

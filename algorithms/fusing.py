@@ -43,7 +43,14 @@ class FusionAlgorithm(Algorithm):
             *shared.image_pairs(),
             *p.advanced(
                 *options.definitions(fuser, self.options),
+                *shared.study_area(),
+                p.text(
+                    "DATE",
+                    tr("Wanted date"),
+                    tr("Needed only to choose among the dates of a NetCDF file."),
+                ),
                 shared.mask(),
+                shared.mask_kind(),
                 *shared.coarse_bands(),
                 *shared.image_bands(),
                 *classes,

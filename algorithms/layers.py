@@ -22,7 +22,8 @@ from qgis.PyQt.QtXml import QDomDocument
 
 from ..core.errors import InputError
 from ..core.jobs import Features, Source
-from ..core.raster.reading import Raster, web_layer
+from ..core.raster.opening import web_layer
+from ..core.raster.reading import Raster
 
 
 def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Source:

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
@@ -29,6 +30,7 @@ from .text import tr
 
 RASTER = QgsProcessing.SourceType.TypeRaster
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
+TABLE = QgsProcessing.SourceType.TypeVector  # also one whose rows have coordinates
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 
 
@@ -53,13 +55,25 @@ def rasters(name: str, label: str, tip: str) -> Any:
 
 def vector(name: str, label: str, tip: str) -> Any:
     return with_tip(
-        QgsProcessingParameterVectorLayer(name, label, [POINTS, POLYGONS], optional=True), tip
+        QgsProcessingParameterVectorLayer(name, label, [POINTS, POLYGONS, TABLE], optional=True),
+        tip,
     )
+
+
+def polygons(name: str, label: str, tip: str) -> Any:
+    return with_tip(QgsProcessingParameterVectorLayer(name, label, [POLYGONS], optional=True), tip)
+
+
+def extent(name: str, label: str, tip: str) -> Any:
+    return with_tip(QgsProcessingParameterExtent(name, label, optional=True), tip)
 
 
 def any_layer(name: str, label: str, tip: str, optional: bool = False) -> Any:
     return with_tip(
-        QgsProcessingParameterMapLayer(name, label, None, optional, [RASTER, POINTS, POLYGONS]), tip
+        QgsProcessingParameterMapLayer(
+            name, label, None, optional, [RASTER, POINTS, POLYGONS, TABLE]
+        ),
+        tip,
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..core.raster.outputs import RASTERS
 from ..core.version import VERSION
 from . import settings
 from .base import WORKERS
@@ -33,7 +34,7 @@ class Provider(QgsProcessingProvider):
         return icon_path("plugin")
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff"]
+        return [ending[1:] for ending in RASTERS]
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return ["gpkg", "csv", "xlsx", "ods"]

@@ -8,9 +8,12 @@ from ..core import methods
 from ..core.cells import MAX_BANDS, MAX_SCALE
 from ..core.jobs import Inputs
 from ..core.methods.fusion import FUSERS
+from ..core.products import QUALITIES
 from . import parameters as p
 from .text import tr
 from .values import Values
+
+TABLE_FILES = tr("Tables") + " (*.csv *.txt *.tsv *.xlsx *.ods *.gpkg)"
 
 
 def coarse() -> Any:
@@ -168,7 +171,9 @@ def layer_kind() -> Any:
 def coarse_bands() -> list[Any]:
     return [
         p.bands(
-            "INPUT", tr("Bands to use"), tr("All by default. Leave out thermal and quality bands.")
+            "INPUT",
+            tr("Bands to use"),
+            tr("All by default, but for quality, angle and empty bands."),
         ),
         p.rasters(
             "MORE_INPUTS",
@@ -195,7 +200,7 @@ def endmembers(tip: str = "") -> Any:
         "ENDMEMBERS",
         tr("Endmember table"),
         tip,
-        tr("Tables") + " (*.csv *.txt *.tsv *.xlsx *.ods *.gpkg)",
+        TABLE_FILES,
     )
 
 
@@ -211,9 +216,27 @@ def mask() -> Any:
     return p.raster(
         "MASK",
         tr("Cloud mask"),
-        tr("Any coarse pixel that touches a non-zero pixel of this raster is not used."),
+        tr("A product's quality layer, or a raster that is not zero where there is cloud."),
         True,
     )
+
+
+def mask_kind() -> Any:
+    kinds = {
+        "detect": tr("Detect"),
+        "nonzero": tr("Any value but zero is cloud"),
+        "none": tr("Use only my mask, and look for no other cloud"),
+        **{name: kind.title for name, kind in QUALITIES.items()},
+    }
+    tip = tr("How the mask is read. By default, its name tells a product's quality layer.")
+    return p.choice("MASK_KIND", tr("Kind of mask"), tip, kinds, optional=True)
+
+
+def study_area() -> list[Any]:
+    return [
+        p.polygons("AREA", tr("Study area"), tr("Only what lies in these polygons is used.")),
+        p.extent("EXTENT", tr("Extent"), tr("Only what lies in this rectangle is used.")),
+    ]
 
 
 def seed() -> Any:
@@ -240,9 +263,11 @@ def real_looks() -> list[Any]:
 def input_details() -> list[Any]:
     """Everything about the inputs of a mapping run that is rarely needed."""
     return p.advanced(
+        *study_area(),
         *dates(),
         ignore(),
         mask(),
+        mask_kind(),
         input_kind(),
         classes(),
         endmembers(),
@@ -292,4 +317,6 @@ def read_inputs(values: Values) -> Inputs:
         samples=values.layer("SAMPLES"),
         # Left empty if it is the default, so that the drafts of an older series still match.
         class_look=next((look for look in values.choices("CLASS_LOOK") if look != "detect"), ""),
+        mask_kind=next((kind for kind in values.choices("MASK_KIND") if kind != "detect"), ""),
+        area=values.study_area(),
     )

@@ -20,7 +20,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 
 from ..core.errors import InputError, overwrites_an_input
-from ..core.jobs import Features, Source
+from ..core.jobs import Features, Source, StudyArea
+from ..core.raster.tables import holds_other_layers
+from ..core.raster.vector_files import SHEETS
 from .layers import raster_source, vector_source
 
 Layers = dict[str, list[Any]]  # each layer parameter's Sources or Features
@@ -39,17 +41,9 @@ def snapshot(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingC
                 if isinstance(value, (list, tuple))
                 else algorithm.parameterAsLayerList(parameters, name, context)
             )
-            found[name] = [
-                _described(item, QgsProcessingUtils.LayerHint.Raster, context) for item in items
-            ]
+            found[name] = [_as_raster(_described(item, context)) for item in items]
         elif kind in ("raster", "vector", "layer"):
-            layer = (
-                QgsProcessingParameters.parameterAsRasterLayer(definition, value, context)
-                if kind != "vector"
-                else None
-            )
-            layer = layer or QgsProcessingParameters.parameterAsLayer(definition, value, context)
-            found[name] = [_described(layer or value, QgsProcessingUtils.LayerHint.Raster, context)]
+            found[name] = [_one_layer(definition, value, context)]
         elif kind == "file" and not (isinstance(value, str) and os.path.exists(value)):
             layer = value if isinstance(value, QgsMapLayer) else context.getMapLayer(str(value))
             if isinstance(layer, QgsVectorLayer):
@@ -57,7 +51,30 @@ def snapshot(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingC
     return found
 
 
-def _described(item: Any, hint: Any, context: QgsProcessingContext) -> Source | Features:
+def _one_layer(definition: Any, value: Any, context: QgsProcessingContext) -> Source | Features:
+    kind, is_text = definition.type(), isinstance(value, str)
+    if kind != "raster" and is_text and value.lower().endswith(SHEETS) and os.path.isfile(value):
+        return Features(value, name=Source(value).name)  # GDAL might take it for a grid of numbers
+    layer = kind != "vector" and QgsProcessingParameters.parameterAsRasterLayer(
+        definition, value, context
+    )
+    found = _described(
+        layer or QgsProcessingParameters.parameterAsLayer(definition, value, context) or value,
+        context,
+    )
+    is_cube = isinstance(found, Features) and found.original.lower().endswith(
+        (".nc", ".hdf", ".h5")
+    )
+    return _as_raster(found) if kind == "raster" or (kind == "layer" and is_cube) else found
+
+
+def _as_raster(item: Source | Features) -> Source:
+    """QGIS opens some NetCDF files as vectors. GDAL then reads them, or says what they are."""
+    return item if isinstance(item, Source) else Source(item.original or item.path, item.name)
+
+
+def _described(item: Any, context: QgsProcessingContext) -> Source | Features:
+    hint = QgsProcessingUtils.LayerHint.Raster
     layer = (
         item
         if isinstance(item, QgsMapLayer)
@@ -159,6 +176,24 @@ class Values:
             found, bands=[band for band in bands if band and band > 0], date=typed or found.date
         )
 
+    def matrix(self, name: str, columns: int) -> list[list[str]]:
+        cells = [
+            "" if is_empty(cell) else _spelled(cell) for cell in self._as("Matrix", name) or []
+        ]
+        return [cells[start : start + columns] for start in range(0, len(cells), columns)]
+
+    def study_area(self) -> StudyArea | None:
+        polygons, box = self.layer("AREA"), self._as("Extent", "EXTENT")
+        if box is None:
+            return polygons and StudyArea(polygons)
+        if box.isEmpty():
+            raise InputError(
+                "The extent has no area. Give it as: west, east, south, north [EPSG:code]"
+            )
+        crs = self._as("ExtentCrs", "EXTENT")
+        corners = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+        return StudyArea(polygons, corners, crs.toWkt() if crs.isValid() else "")
+
     def table(self, name: str) -> str:
         for features in self.layers(name):
             return (
@@ -182,7 +217,22 @@ class Values:
             with suppress(OSError):
                 if path and isinstance(item, Features) and os.path.samefile(path, item.original):
                     raise overwrites_an_input(path)
-        return path or None
+        if not path or is_file:
+            return path or None
+        final = _as_layer(path, name) if definition.type() == "vectorDestination" else path
+        if not os.path.splitext(final.partition("|")[0])[1]:
+            final += f".{definition.defaultFileExtension()}"
+        if final != path and self._context.willLoadLayerOnCompletion(path):
+            details = self._context.layerToLoadOnCompletionDetails(path)
+            self._context.addLayerToLoadOnCompletion(final, details)
+        return final
+
+
+def _as_layer(path: str, name: str) -> str:
+    """A table for a GeoPackage that holds other layers becomes one more of them."""
+    if named := re.fullmatch(r"""ogr:dbname='(.+)' table="(.+?)".*""", path):
+        return f"{named[1]}|layername={named[2]}"
+    return f"{path}|layername={name.lower()}" if holds_other_layers(path) else path
 
 
 def _spelled(value: Any) -> str:

@@ -10,26 +10,20 @@ import numpy as np
 
 from .errors import InputError, listed
 from .feedback import Feedback
+from .products import INDEX, LANDSAT_4_TO_7, LANDSAT_8, SENSORS, words
 
-# Central wavelengths in nanometres, from the sensors' user guides.
+# The usual central wavelengths, in nanometres.
 _COLOURS = {
     r"coastal|aerosol": 443,
     r"blue": 480,
     r"green": 560,
     r"red(?! ?edge)": 655,
-    r"nir|near infrared": 850,
+    r"nir|nir08|near infrared": 850,
     r"swir ?(2|22)|mir": 2200,
     r"swir ?(1|16)?": 1630,
 }
-_MODIS = {"1": 645, "2": 858, "3": 469, "4": 555, "5": 1240, "6": 1640, "7": 2130}
-_LANDSAT_4_TO_7 = {"1": 485, "2": 560, "3": 660, "4": 835, "5": 1650, "7": 2220}
-_LANDSAT_8 = {"1": 443, "2": 482, "3": 561, "4": 655, "5": 865, "6": 1609, "7": 2201}
-_SENTINEL_2 = {
-    **{"1": 443, "2": 492, "3": 560, "4": 665, "5": 704, "6": 740, "7": 783, "8": 833},
-    **{"8a": 865, "9": 945, "11": 1614, "12": 2202},
-}
-_INDEX = r"\b(ndvi|evi2?|ndwi|mndwi|nbr|lai|lst)\b"
-_NUMBERED = r"\b(?:b|band|layer) ?0?(\d+a?)$"
+_NUMBERED = r"\b(?:(?:b|band|layer) ?0?|(?=[im]\d))([im]?\d+a?)(?: 1| \d+m| doy\d.*| \d{8}t.*)?$"
+_BY_PLACE = r"^(band|layer) ?\d+$"  # says only where in its file a band is
 _SAME_COLOUR = 0.07  # as a share of the wavelength; red and red edge are further apart
 
 
@@ -43,7 +37,7 @@ class Bands(NamedTuple):
 
     @property
     def words(self) -> list[str]:
-        return [re.sub(r"[\s_-]+", " ", name.lower()).strip() for name in self.names]
+        return [re.sub(r"[\s_-]+|\.(?!\d)", " ", name.lower()).strip() for name in self.names]
 
     @property
     def titles(self) -> list[str]:
@@ -51,8 +45,11 @@ class Bands(NamedTuple):
 
     def wavelengths(self) -> list[float]:
         """In nanometres; NaN where nothing tells."""
-        numbers = [(re.findall(_NUMBERED, word) or [""])[0] for word in self.words]
-        sensor = _sensor(" ".join([self.image.lower().replace("_", " "), *self.words]), numbers)
+        numbers = [
+            "" if re.search(_BY_PLACE, w) else (re.findall(_NUMBERED, w) or [""])[0]
+            for w in self.words
+        ]
+        sensor = _sensor(" ".join([words(self.image), *self.words]), numbers)
         return [
             _nanometres(stated, "") or _from_name(word) or sensor.get(number, np.nan)
             for stated, word, number in zip(
@@ -111,12 +108,9 @@ def _by_name(first: Bands, second: Bands) -> dict[int, int]:
     """B4 is another colour in each sensor, so it counts only in equal sets, and "Band 4" never."""
     has_colours = any(np.isfinite(bands.wavelengths()).any() for bands in (first, second))
     is_one_set = sorted(first.words) == sorted(second.words) and not has_colours
-    meaningless = r"^(band|layer) ?\d+$" if is_one_set else _NUMBERED
+    meaningless = _BY_PLACE if is_one_set else _NUMBERED
     own, theirs = (
-        [
-            "" if re.search(meaningless, w) else (re.findall(_INDEX, w) or [w])[0]
-            for w in bands.words
-        ]
+        ["" if re.search(meaningless, w) else (re.findall(INDEX, w) or [w])[0] for w in bands.words]
         for bands in (first, second)
     )
     return {
@@ -127,21 +121,18 @@ def _by_name(first: Bands, second: Bands) -> dict[int, int]:
 
 
 def _says_what_it_holds(bands: Bands) -> bool:
-    indices = [bool(re.search(_INDEX, word)) for word in bands.words]
+    indices = [bool(re.search(INDEX, word)) for word in bands.words]
     return bool((np.isfinite(bands.wavelengths()) | indices).all())
 
 
 def _sensor(text: str, numbers: list[str]) -> dict[str, int]:
-    if re.search(r"sur refl|nadir reflectance|\bm[oyc]d(09|43)", text):
-        return _MODIS
-    if re.search(r"\bl[co]0?[89]|landsat ?[89]|\bl30\b", text):
-        return _LANDSAT_8
-    if re.search(r"\bl[et]0?[457]|landsat ?[457]", text):
-        return _LANDSAT_4_TO_7
-    if re.search(r"\bs2[abc]?\b|sentinel ?2|\bs30\b", text) or "8a" in numbers:
-        return _SENTINEL_2
-    if re.search(r"\bsr (b|band)", text):  # band 6 is thermal up to Landsat 7
-        return _LANDSAT_8 if "6" in numbers else _LANDSAT_4_TO_7 if {"5", "7"} <= {*numbers} else {}
+    for sensor in SENSORS:
+        if re.search(sensor.pattern, text):
+            return sensor.wavelengths
+    if re.search(r"\bsr (b|band) ?6\b", text):  # up to Landsat 7, band 6 is thermal
+        return LANDSAT_8.wavelengths
+    if re.search(r"\bsr (b|band)", text) and {"1", "2", "3", "4", "5", "7"} <= {*numbers}:
+        return LANDSAT_4_TO_7.wavelengths
     return {}
 
 

@@ -10,6 +10,7 @@ from datetime import date, timedelta
 from .errors import InputError
 
 _YEAR = r"((?:19|20)\d\d)"
+_DATUMS = r"(epsg|sirgas|gda|mga|cgcs|nzgd|nztm|jgd|itrf|etrf|nad83)[ _:(-]?\d{4,5}"
 
 
 @dataclass(frozen=True, order=True)
@@ -57,7 +58,12 @@ def date_in_name(name: str) -> Date | None:
     """The date in a layer, band or file name. Raises InputError if it reads two ways."""
     # QGIS names temporary files with random hexadecimal digits, which may look like a year.
     name = re.sub(r"[0-9a-f]{8}([-_]?[0-9a-f]{4}){3}[-_]?[0-9a-f]{12}", "", name)
-    return _product_date(name) or _only(name, _days(name) or _months(name) or _years(name))
+    name = re.sub(_DATUMS, "", name, flags=re.I)
+    return (
+        product_date(name)
+        or _map_year(name)
+        or _only(name, _days(name) or _months(name) or _years(name))
+    )
 
 
 def elapsed_share(before: Date | None, now: Date | None, after: Date | None) -> float:
@@ -91,11 +97,15 @@ def _day(year: str, month: str, day: str) -> Date | None:
     return Date(when, when)
 
 
-def _product_date(name: str) -> Date | None:
+def product_date(name: str) -> Date | None:
     """Product names carry a processing date as well; the acquisition date comes first."""
     # MODIS and VIIRS, AppEEARS, Harmonized Landsat Sentinel, and Landsat before the collections.
     before_day_of_year = r"(?<![A-Za-z])A|doy|\.T\d\d[A-Z]{3}\.|L[COTEM]\d{7}"
-    match = re.search(rf"(?:{before_day_of_year}){_YEAR}([0-3]\d\d)(?!\d)", name)
+    match = (
+        re.search(rf"(?:{before_day_of_year}){_YEAR}([0-3]\d\d)(?:\d{{6}})?(?!\d)", name)
+        or re.search(rf"(?<![^\W_]){_YEAR}([0-3]\d\d)(?![^\W_])", name)
+        or re.search(rf"(?:M[OYC]D|VNP)\d\d.*_{_YEAR}_([0-3]\d\d)(?![^\W_])", name)
+    )
     if match and 1 <= int(match[2]) <= 366:
         when = date(int(match[1]), 1, 1) + timedelta(int(match[2]) - 1)
         return Date(when, when)
@@ -104,11 +114,23 @@ def _product_date(name: str) -> Date | None:
     return _day(*match.groups()) if match else None
 
 
+def _map_year(name: str) -> Date | None:
+    """The names of land-cover products also carry the date of their release, or a whole span."""
+    match = re.search(
+        rf"(?:nlcd(?:_[a-z]+)*_|clc_?){_YEAR}(?![\d-]|_(19|20)\d\d(?!\d))", name, re.I
+    )
+    span = re.search(rf"(?<!\d){_YEAR}0101[-_](\d{{8}})(?!\d)", name)
+    if span and span[2] in (f"{span[1]}1231", f"{int(span[1]) + 1}0101"):
+        match = span
+    return _years(match[1])[0] if match else None
+
+
 def _days(name: str) -> list[Date]:
     found = [
         _day(*(group for group in match.groups() if group))
         for match in re.finditer(
-            rf"(?<!\d){_YEAR}(?:(\d\d)(\d\d)|[-_./](\d\d?)[-_./](\d\d?))(?!\d)", name
+            rf"(?<!\d){_YEAR}(?:(\d\d)(\d\d)(?:\d{{4}}|\d{{6}})?|[-_./](\d\d?)[-_./](\d\d?))(?!\d)",
+            name,
         )
     ]
     for match in re.finditer(rf"(?<!\d)(\d\d?)([-./])(\d\d?)\2{_YEAR}(?!\d)", name):

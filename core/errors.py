@@ -31,7 +31,8 @@ def overwrites_an_input(path: str) -> InputError:
 def no_usable_cells(name: str) -> NothingObserved:
     return NothingObserved(
         f"'{name}' has no usable pixel over the area to map: all are cloud, masked or no-data. "
-        "Choose another date, or check the mask and the no-data value."
+        "Choose another date, or check the no-data value and the mask. If the mask holds a "
+        "product's quality flags, name their kind under Advanced (MASK_KIND)."
     )
 
 

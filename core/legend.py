@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import colorsys
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -117,7 +118,8 @@ def require_same_codes(layers: Iterable[tuple[str, Legend]]) -> None:
                     raise InputError(
                         f"In '{names[0]}', {code} is {name}. In '{names[1]}', {code} is "
                         f"{called[code]}, and {name} is {coded[name.casefold()]}. Classes are "
-                        "matched by code, so recode one of them, or correct its class names."
+                        "matched by code, so use 'Recode classes' on one, or correct its class "
+                        "names."
                     )
 
 
@@ -138,6 +140,10 @@ def code_named(text: str, entries: Sequence[Entry]) -> int | None:
     }
     if words and len(named) == 1:
         return named.pop()
+    # In "1 Forest", the number may be of another list than the map's.
+    after_number = re.fullmatch(r"\d+[ :-]+(\D+)", words)
+    if after_number and (by_name := code_named(after_number[1], entries)) is not None:
+        return by_name
     for prefix in ("class", "code"):
         words = words.removeprefix(prefix).strip(" :=")
     try:

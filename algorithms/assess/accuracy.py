@@ -53,6 +53,7 @@ class Accuracy(Algorithm):
                     2,
                     MAX_SCALE,
                 ),
+                *shared.study_area(),
                 shared.ignore(),
                 p.map_band("INPUT", tr("Band of the map to judge")),
                 shared.reference_band(),
@@ -101,4 +102,5 @@ class Accuracy(Algorithm):
             values.flag("MIXED_ONLY"),
             values.integer("SCALE"),
             values.codes("IGNORE"),
+            values.study_area(),
         )

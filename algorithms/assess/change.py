@@ -34,7 +34,9 @@ class Change(Algorithm):
             p.raster(
                 "AFTER", tr("Later land-cover map"), tr("Classes are matched by their codes.")
             ),
-            *p.advanced(shared.ignore(), *shared.map_bands(), *shared.dates()[::2]),
+            *p.advanced(
+                *shared.study_area(), shared.ignore(), *shared.map_bands(), *shared.dates()[::2]
+            ),
             p.raster_output(
                 "OUTPUT", tr("Change map"), tr("0 is unchanged; otherwise from × 100 + to."), True
             ),
@@ -63,4 +65,5 @@ class Change(Algorithm):
             values.output("CLASS_TABLE"),
             values.output("REPORT"),
             values.codes("IGNORE"),
+            values.study_area(),
         )

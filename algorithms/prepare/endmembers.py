@@ -51,6 +51,7 @@ class Endmembers(Algorithm):
                 *shared.dates(),
                 shared.ignore(),
                 shared.mask(),
+                shared.mask_kind(),
                 *shared.coarse_bands(),
                 *shared.map_bands(),
             ),

@@ -54,6 +54,7 @@ class Unmix(Algorithm):
                 *shared.dates(),
                 shared.ignore(),
                 shared.mask(),
+                shared.mask_kind(),
                 *shared.coarse_bands(),
                 *shared.map_bands(),
             ),

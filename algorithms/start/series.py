@@ -91,7 +91,7 @@ class Series(Algorithm):
                 p.rasters(
                     "MASKS",
                     tr("Cloud masks, by date"),
-                    tr("Each masks the coarse raster of its own date, where it is not zero."),
+                    tr("Each masks the coarse raster of its own date. Quality layers serve too."),
                 ),
                 p.raster(
                     "MASK",
@@ -101,6 +101,8 @@ class Series(Algorithm):
                     ),
                     True,
                 ),
+                shared.mask_kind(),
+                *shared.study_area(),
                 shared.ignore(),
                 shared.input_kind(),
                 shared.classes(),

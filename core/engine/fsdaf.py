@@ -42,7 +42,7 @@ def mean_change(fine: Array, change: Array, alike: Array, reach: Array, most: in
                     mark_cheap(marks, unlike, far, np.float32(bar))
                     count = sliding.listed(marks, words, places)
                 count = _cheapest(best, costs, places[:count], (unlike, far), position)
-                bar = 1.25 * costs[count - 1]
+                bar = max(1.25 * costs[count - 1], 1e-4)
                 _average(found, change, best[:count], (unlike, far), position, row, col)
     return found
 

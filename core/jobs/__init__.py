@@ -1,7 +1,7 @@
 """Files in, files out. Each job is a plain description with a `run` method."""
 
 from ..engine.scheduler import Resources
-from ..raster.source import Features, Source
+from ..raster.source import Features, Source, StudyArea
 from .accuracy import AccuracyJob
 from .align import AlignJob
 from .base import Job, Outcome
@@ -13,6 +13,7 @@ from .fusion import FusionJob
 from .image_accuracy import ImageAccuracyJob
 from .inputs import Inputs
 from .mapping import MapJob
+from .recode import RecodeJob
 from .sampledata import SampleJob
 from .series import SeriesJob
 from .simulate import SimulateJob
@@ -33,11 +34,13 @@ __all__ = [
     "Job",
     "MapJob",
     "Outcome",
+    "RecodeJob",
     "Resources",
     "SampleJob",
     "SeriesJob",
     "SimulateJob",
     "Source",
+    "StudyArea",
     "TuneJob",
     "UnmixJob",
 ]

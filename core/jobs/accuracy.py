@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
 from ..analysis import accuracy_report
 from ..analysis.accuracy import MAP, Adjusted, Assessment, area_adjusted, error_labels, error_legend
 from ..analysis.change import HECTARE
+from ..analysis.legend_check import legend_warning
 from ..analysis.tally import Tally
 from ..cells import NO_CLASS, Array, Window, to_fine
 from ..errors import InputError, listed
@@ -17,14 +19,18 @@ from ..legend import Legend
 from ..raster.areas import PixelAreas
 from ..raster.classmap import ClassMap, joint_legend, limited_legend
 from ..raster.grid import Grid
-from ..raster.outputs import HTML, TIFF
+from ..raster.outputs import HTML, RASTERS
 from ..raster.resampling import Reader
-from ..raster.source import Features, Source
+from ..raster.source import Features, Source, StudyArea
+from ..raster.study_area import Confines
 from ..raster.tables import TABLES, write_table
-from ..raster.vectors import Burner, Labelled
+from ..raster.vectors import Labelled, box_around
 from ..raster.writing import MapWriter
 from .base import Context, Job, Outcome
 from .layers import common_grid, in_whole_cells
+
+_WHOLE = 1_000_000_000  # pixels; a larger map is read only around the features
+_BLOCK, _PATCHES = 256, 40  # pixels along a side of a piece, and patches along a side of the map
 
 
 @dataclass
@@ -41,10 +47,11 @@ class AccuracyJob(Job):
     mixed_only: bool = False
     scale: int | None = None
     ignore: list[int] = field(default_factory=list)
+    area: StudyArea | None = None
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
-        outputs.reserve(TIFF, self.errors)
+        outputs.reserve(RASTERS, self.errors)
         outputs.reserve(TABLES, self.table)
         outputs.reserve(HTML, self.report)
         given = {
@@ -55,20 +62,27 @@ class AccuracyJob(Job):
         judged, *others = (
             ClassMap(source, self.ignore, feedback) for source in (self.source, *given.values())
         )
-        points = None
+        points, confines = None, Confines(self.area)
         if isinstance(self.reference, Source):
             truth = ClassMap(self.reference, self.ignore, feedback)
-            grid = common_grid([judged, truth, *others])
+            grid = common_grid([judged, truth, *others], confines)
             legend = joint_legend([judged, truth, *others], grid)
             reference: Reader = truth.labels_on(grid, legend)
+            pieces = patches = list(grid.window.strips())
         else:
-            grid = common_grid([judged])
-            legend = joint_legend([judged, *others], grid)
-            labelled = Labelled(self.reference, grid, judged.name, legend.entries, feedback)
-            legend = limited_legend(
-                {*legend.codes, *labelled.codes} - set(self.ignore), legend.entries, judged.entries
+            grid = common_grid([judged], confines)
+            named = [entry for fine_map in (judged, *others) for entry in fine_map.entries]
+            known = joint_legend([judged, *others], grid) if grid.window.size <= _WHOLE else None
+            labelled = Labelled(
+                self.reference, grid, judged.name, known.entries if known else named, feedback
             )
-            reference = Burner(labelled, legend)
+            labelled.shrink_plots(feedback)
+            pieces, patches = self._pieces(labelled, grid, feedback)
+            known = known or joint_legend([judged, *others], grid, pieces=[*pieces, *patches])
+            legend = limited_legend(
+                {*known.codes, *labelled.codes} - set(self.ignore), known.entries, judged.entries
+            )
+            reference = labelled.burner(legend)
             points = _Points(labelled, legend) if labelled.are_points else None
         if self.mixed_only:
             if points:
@@ -79,7 +93,7 @@ class AccuracyJob(Job):
             reference = self._in_mixed_cells(reference, judged, grid)
 
         readers = [
-            judged.labels_on(grid, legend),
+            confines.applied(judged.labels_on(grid, legend), grid),
             reference,
             *(other.labels_on(grid, legend) for other in others),
         ]
@@ -89,15 +103,19 @@ class AccuracyJob(Job):
             else None
         )
         areas, tallies, strata = PixelAreas(grid), [], []
-        for strip in grid.window.strips():
+        for done, piece in enumerate(pieces):
             feedback.check()
-            maps = [read(strip) for read in readers]
-            tallies.append(Tally.of(points.sample(maps, strip) if points else maps))
-            if points:
-                strata.append(Tally.of(maps[:1], areas.of(strip)))
+            maps = [read(piece) for read in readers]
+            tallies.append(Tally.of(points.sample(maps, piece) if points else maps))
+            if points and patches is pieces:
+                strata.append(Tally.of(maps[:1], areas.of(piece)))
             if writer:
                 writer.append(error_labels(maps[0], maps[1], maps[2:]))
-            feedback.progress((strip.row + strip.rows) / grid.rows)
+            feedback.progress((done + 1) / len(pieces))
+        for patch in patches if points and not strata else ():
+            feedback.check()
+            stands_for = grid.window.size / sum(each.size for each in patches)
+            strata.append(Tally.of([readers[0](patch)], areas.of(patch) * stands_for))
         assessment = Assessment(Tally.total(tallies), len(legend))
         whole, name = assessment.confusion(), self.reference.name or "the reference"
         if not whole.count:
@@ -105,7 +123,9 @@ class AccuracyJob(Job):
                 f"No {'mixed ' * self.mixed_only}pixel has a class in both '{judged.name}' and "
                 f"'{name}'. Check that they cover one area, and their CRS."
             )
-        if not (whole.matrix.any(axis=0) & whole.matrix.any(axis=1)).any():
+        if text := legend_warning(whole.matrix, legend, judged.name, name):
+            feedback.warn(text)
+        elif not (whole.matrix.any(axis=0) & whole.matrix.any(axis=1)).any():
             feedback.warn(
                 f"'{judged.name}' and '{name}' share no class code. Check that they use one legend."
             )
@@ -157,6 +177,42 @@ class AccuracyJob(Job):
         outcome.figures(**figures)
         return outcome
 
+    def _pieces(
+        self, labelled: Labelled, grid: Grid, feedback: Feedback
+    ) -> tuple[list[Window], list[Window]]:
+        """The windows in which the map is judged, and those in which its areas are measured."""
+        if not labelled.are_points:
+            labelled.warn_of_strays(feedback)
+        if grid.window.size <= _WHOLE or self.errors:
+            strips = list(grid.window.strips())
+            return strips, strips
+        blocks: set[tuple[int, int]] = set()
+        for shape in labelled.shapes:
+            box = box_around([shape], labelled.crs, grid)
+            span = box.grown(1).cells(_BLOCK) if box.size else box
+            blocks.update(
+                product(
+                    range(span.row, span.row + span.rows), range(span.col, span.col + span.cols)
+                )
+            )
+        pieces = [
+            Window(*block, 1, 1).scaled(_BLOCK).clipped(grid.window) for block in sorted(blocks)
+        ]
+        if labelled.are_points:
+            feedback.info(
+                f"The map is very large, so its class areas are estimated from {_PATCHES**2} "
+                "patches of it. The area-adjusted intervals leave that error out."
+            )
+        rows, cols = (
+            np.linspace(0, n, 2 * _PATCHES + 1)[1::2].astype(int).tolist()
+            for n in grid.window.shape
+        )
+        patches = [
+            Window(row, col, _BLOCK // 2, _BLOCK // 2).clipped(grid.window)
+            for row, col in product(rows, cols)
+        ]
+        return [p for p in pieces if p.size] or patches[:1], patches * labelled.are_points
+
     def _in_mixed_cells(self, reference: Reader, judged: ClassMap, grid: Grid) -> Reader:
         """The reference, with NO_CLASS in each cell where it has a single class."""
         scale = self.scale or int(judged.raster.tag("SCALE") or 0)
@@ -196,16 +252,19 @@ class _Points:
 
     def sample(self, maps: list[Array], strip: Window) -> list[Array]:
         here = (self.row >= strip.row) & (self.row < strip.row + strip.rows)
-        found = [labels[self.row[here] - strip.row, self.col[here]] for labels in maps]
+        here &= (self.col >= strip.col) & (self.col < strip.col + strip.cols)
+        found = [labels[self.row[here] - strip.row, self.col[here] - strip.col] for labels in maps]
         return [found[0], self.labels[here], *found[2:]]
 
 
 def _adjusted(
     samples: Array, mapped: Tally, legend: Legend, unit: str, feedback: Feedback
-) -> Adjusted:
+) -> Adjusted | None:
     strata = mapped.matrix(MAP, MAP, len(legend), unit == "ha").diagonal() / (
         HECTARE if unit == "ha" else 1
     )
+    if not strata.any():  # the patches of a very large, all but empty map
+        return None
     thin = (strata > 0) & (samples.sum(axis=1) < 2)
     if thin.any():
         feedback.warn(

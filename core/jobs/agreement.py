@@ -1,9 +1,11 @@
-"""Holds the fractions against the fine maps, to catch bands that went to the wrong classes."""
+"""Holds the fine maps against each other and the fractions, to catch classes that are mixed up."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..analysis.legend_check import legend_warning
+from ..analysis.tally import Tally
 from ..cells import Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
@@ -66,11 +68,26 @@ def check_against_maps(
 def _paired_fractions(scene: Scene) -> tuple[Array, Array]:
     """(cells, classes) of the coarse raster and of the nearer map, from a few spread patches."""
     side = max(256 // scene.scale, 4)
-    patches: list[Window] = scene.cells.tiles(side)
     now, then = [], []
-    for index in np.argsort(np.arange(len(patches)) * 0.61803398875 % 1)[:8]:
-        tile = scene.tile(patches[index], fine_images=False)
+    for patch in _spread(scene.cells.tiles(side)):
+        tile = scene.tile(patch, fine_images=False)
         usable = tile.observed & (tile.room > 0)
         now.append(tile.estimate[usable])
         then.append(tile.shares(tile.nearer_counts)[usable])
     return np.concatenate(now).astype(float), np.concatenate(then).astype(float)
+
+
+def check_legends(scene: Scene, before: str, after: str, feedback: Feedback) -> None:
+    """Warns if the scene's two maps seem to use different legends."""
+    if scene.before and scene.after:
+        pieces = _spread(scene.pixels.tiles(256))
+        tally = Tally.total(Tally.of([scene.before(piece), scene.after(piece)]) for piece in pieces)
+        if text := legend_warning(
+            tally.matrix(0, 1, len(scene.legend)), scene.legend, before, after
+        ):
+            feedback.warn(text)
+
+
+def _spread(windows: list[Window]) -> list[Window]:
+    """A few from across the scene."""
+    return [windows[n] for n in np.argsort(np.arange(len(windows)) * 0.61803398875 % 1)[:8]]

@@ -10,15 +10,16 @@ from ..cells import NO_CLASS, Array
 from ..errors import InputError, listed
 from ..raster.alignment import nest
 from ..raster.classmap import ClassMap, joint_legend, limited_legend
-from ..raster.coarse import Stack, masked_on, on_cells
+from ..raster.coarse import Stack, on_cells
 from ..raster.fractions import averageable
 from ..raster.grid import Grid
 from ..raster.legends import stored_entries
-from ..raster.outputs import TIFF
+from ..raster.masks import Mask
+from ..raster.outputs import RASTERS
 from ..raster.reading import Raster
 from ..raster.resampling import Reader, averaged, shared_window
 from ..raster.source import Features, Source
-from ..raster.vectors import Burner, Labelled
+from ..raster.vectors import Labelled
 from ..raster.writing import ImageWriter, MapWriter, RasterWriter
 from .base import Context, Job, Outcome
 from .layers import is_class_map, write_in_pieces
@@ -37,9 +38,9 @@ class AlignJob(Job):
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback, source = context.outputs, context.feedback, self.source
-        outputs.reserve(TIFF, self.output)
+        outputs.reserve(RASTERS, self.output)
         reference = Raster(self.reference)
-        grid, mask = reference.grid.north_up(), Raster(self.mask) if self.mask else None
+        grid, mask = reference.grid.north_up(), Mask(self.mask) if self.mask else None
         writer: RasterWriter
         read: Reader
         if isinstance(source, Features):
@@ -54,7 +55,7 @@ class AlignJob(Job):
             legend = limited_legend(
                 set(labelled.codes) - set(self.ignore), stored_entries(reference), labelled.entries
             )
-            writer, read = MapWriter(outputs, self.output, grid, legend), Burner(labelled, legend)
+            writer, read = MapWriter(outputs, self.output, grid, legend), labelled.burner(legend)
         elif self._is_map(source, grid, context):
             fine_map = ClassMap(source, self.ignore, feedback)
             legend = joint_legend([fine_map], grid, reference.name)
@@ -80,10 +81,11 @@ class AlignJob(Job):
                 feedback.info(f"The scale is {nesting.scale}.")
             else:
                 read = averaged(values, stack.grid, grid, 1)
+            stack.report(feedback)
             writer = ImageWriter(outputs, self.output, grid, stack)
             outputs.record(date=(date := stack.rasters[0].date(feedback)) and str(date))
 
-        masked = masked_on(mask, grid, reference.name) if mask else None
+        masked = mask.on(grid, reference.name) if mask else None
         empty, filled = (NO_CLASS if isinstance(writer, MapWriter) else np.nan), []
 
         def blanked(piece: tuple[Array, Array | None]) -> Array:

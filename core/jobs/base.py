@@ -10,8 +10,8 @@ from typing import Any
 from .. import engine
 from ..engine.scheduler import Resources
 from ..feedback import Feedback, Stage
+from ..raster.opening import files_of
 from ..raster.outputs import Outputs
-from ..raster.reading import files_of
 from ..raster.source import Features, Source
 
 

@@ -5,14 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..analysis.change import Transitions
+from ..analysis.legend_check import legend_warning
 from ..analysis.tally import Tally
 from ..cells import NO_CLASS
 from ..dates import elapsed_share
 from ..errors import InputError
 from ..raster.areas import PixelAreas
 from ..raster.classmap import ClassMap, joint_legend
-from ..raster.outputs import HTML, TIFF
-from ..raster.source import Source
+from ..raster.outputs import HTML, RASTERS
+from ..raster.source import Source, StudyArea
+from ..raster.study_area import Confines
 from ..raster.tables import TABLES, write_table
 from ..raster.writing import ChangeWriter
 from .base import Context, Job, Outcome
@@ -30,19 +32,21 @@ class ChangeJob(Job):
     class_table: str | None = None
     report: str | None = None
     ignore: list[int] = field(default_factory=list)
+    area: StudyArea | None = None
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
-        outputs.reserve(TIFF, self.output)
+        outputs.reserve(RASTERS, self.output)
         outputs.reserve(TABLES, self.table, self.class_table)
         outputs.reserve(HTML, self.report)
         maps = [ClassMap(source, self.ignore, feedback) for source in (self.before, self.after)]
-        grid = common_grid(maps)
+        confines = Confines(self.area)
+        grid = common_grid(maps, confines)
         start, end = (fine_map.raster.date(feedback) for fine_map in maps)
         elapsed_share(start, None, end)
         legend, areas = joint_legend(maps, grid), PixelAreas(grid)
         feedback.info(areas.note)
-        readers = [fine_map.labels_on(grid, legend) for fine_map in maps]
+        readers = [confines.applied(fine_map.labels_on(grid, legend), grid) for fine_map in maps]
         writer = ChangeWriter(outputs, self.output, grid, legend) if self.output else None
         tallies = []
         for strip in grid.window.strips():
@@ -61,6 +65,8 @@ class ChangeJob(Job):
                 f"No pixel has a class in both '{maps[0].name}' and '{maps[1].name}'. Check that "
                 "they cover one area."
             )
+        if text := legend_warning(transitions.pixels, legend, maps[0].name, maps[1].name):
+            feedback.warn(text)
         lone = tally.pixels[(tally.labels == NO_CLASS).sum(axis=1) == 1].sum()
         left_out = (
             f"{lone:,} pixels have a class on one date only, and are left out." if lone else ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..raster.alignment import require_scale
 from ..raster.classmap import ClassMap, joint_legend
 from ..raster.coarse import Stack
 from ..raster.fractions import averageable
-from ..raster.outputs import TIFF
+from ..raster.outputs import RASTERS
 from ..raster.resampling import nearest
 from ..raster.source import Source
 from ..raster.writing import FractionWriter, ImageWriter
@@ -33,8 +33,8 @@ class DegradeJob(Job):
     def work(self, context: Context) -> Outcome:
         outputs, feedback, scale = context.outputs, context.feedback, self.scale
         require_scale(scale, "Give another scale.")
-        outputs.reserve(TIFF, self.output)
-        stack = Stack([self.source.without(self.ignore)])
+        outputs.reserve(RASTERS, self.output)
+        stack = Stack([replace(self.source.without(self.ignore), flags="none")])
         cells = stack.grid.north_up().coarser(scale)
         fine = cells.finer(scale)
         if self.kind == "map" or (
@@ -57,6 +57,7 @@ class DegradeJob(Job):
             )
         else:
             values = averageable(stack, stack.sample(fine, stack.name), feedback)
+            stack.report(feedback)
             read = nearest(values, stack.grid, fine, np.nan)
             date, title = stack.rasters[0].date(feedback), "Coarse image"
             write_in_pieces(

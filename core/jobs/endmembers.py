@@ -14,16 +14,18 @@ from ..legend import Legend
 from ..methods.calibration import known_cells, warn_of_classes, warn_of_constant_bands
 from ..methods.scene import Survey
 from ..raster.classmap import limited_legend
-from ..raster.coarse import Stack, masked_on
+from ..raster.coarse import Stack
 from ..raster.legends import stored_entries
 from ..raster.library import Library, column_names
+from ..raster.masks import Mask
 from ..raster.reading import Raster
 from ..raster.source import Features
 from ..raster.tables import TABLES, write_table
-from ..raster.vectors import Burner, Labelled
+from ..raster.vectors import Labelled
 from ..spectra import endmembers as spectral
 from .base import Context, Job, Outcome
-from .inputs import Inputs, open_scene
+from .inputs import Inputs
+from .scenes import open_scene
 
 _MOST_SAMPLES = 20_000  # pixels kept of each class in each strip of the image
 
@@ -42,11 +44,13 @@ class EndmembersJob(Job):
         outputs, feedback = context.outputs, context.feedback
         outputs.reserve(TABLES, self.output)
         outputs.reserve((".png",), self.plot)
-        stack = Stack(self.inputs.coarse, self.inputs.ignore)
+        stack = Stack(self.inputs.flagged().coarse, self.inputs.ignore)
         if self.training:
+            stack.tidy(stack.sample(stack.grid, stack.name), feedback)
             library = self._trained(stack, self.training, feedback)
         elif self.inputs.before or self.inputs.after:
-            scene = open_scene(replace(self.inputs, kind="image"), feedback).scene
+            opened = open_scene(replace(self.inputs, kind="image"), feedback)
+            scene, stack = opened.scene, opened.stack
             survey = Survey(scene, feedback, context.resources)
             if not survey.coarse:
                 raise no_usable_cells(scene.name)
@@ -55,7 +59,7 @@ class EndmembersJob(Job):
             raise InputError(
                 "Nothing says where the classes are. Choose a fine map or training areas."
             )
-        columns = column_names(stack.descriptions, stack.chosen)
+        columns = column_names(stack.descriptions, stack.numbers)
         write_table(outputs, self.output, library.table(columns))
         if self.plot:
             outputs.write(
@@ -71,15 +75,13 @@ class EndmembersJob(Job):
         maps = [Raster(source) for source in (self.inputs.before, self.inputs.after) if source]
         known = [entry for fine_map in maps for entry in stored_entries(fine_map)]
         labelled = Labelled(training, stack.grid, stack.name, known, feedback, may_number=not maps)
+        labelled.shrink_plots(feedback)
         legend = limited_legend(
             set(labelled.codes) - set(self.inputs.ignore), known, labelled.entries
         )
-        burn = Burner(labelled, legend)
-        masked = (
-            masked_on(Raster(self.inputs.mask), stack.grid, stack.name)
-            if self.inputs.mask
-            else None
-        )
+        burn = labelled.burner(legend)
+        mask = self.inputs.flagged().mask
+        masked = Mask(mask).on(stack.grid, stack.name) if mask else None
         pieces: list[list[np.ndarray]] = [[] for _ in legend.entries]
         for strip in stack.grid.window.strips(4_000_000 // len(stack.bands)):
             feedback.check()
@@ -94,10 +96,10 @@ class EndmembersJob(Job):
         samples = {label: np.concatenate(parts) for label, parts in enumerate(pieces) if parts}
         if not samples:
             raise InputError(
-                f"No feature of '{labelled.name}' covers the centre of a usable pixel of "
-                f"'{stack.name}'. Check that they overlap, and the mask; use points for small "
-                "areas."
+                f"No feature of '{labelled.name}' lies on a usable pixel of '{stack.name}'. Check "
+                "that they overlap, and the mask."
             )
+        labelled.warn_of_strays(feedback)
         warn_of_constant_bands(np.concatenate(list(samples.values())), stack.name, feedback)
         feedback.info(
             "Training pixels: "

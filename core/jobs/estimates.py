@@ -10,7 +10,7 @@ from ..errors import listed
 from ..feedback import Feedback
 from ..methods.tally import Estimate, Range, Tally
 from ..raster.areas import PixelAreas
-from .inputs import Opened
+from .scenes import Opened
 
 _LARGE_PATCH = 9  # cells
 _MOST_PLACES = 3

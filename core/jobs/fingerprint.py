@@ -11,7 +11,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..raster.grid import spatial_reference
-from ..raster.reading import Raster, files_of
+from ..raster.opening import files_of
+from ..raster.reading import Raster
 from ..raster.source import Source
 from .base import inputs_of
 

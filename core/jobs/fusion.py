@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..cells import Array
+from ..cells import Array, Window
 from ..dates import Date
 from ..errors import InputError
 from ..feedback import Feedback
@@ -19,18 +19,21 @@ from ..methods.scene import Scene, Survey
 from ..raster.alignment import Nesting, nest
 from ..raster.classmap import ClassMap
 from ..raster.coarse import Stack, on_cells
-from ..raster.outputs import TIFF
+from ..raster.enlarged import own_grid
+from ..raster.outputs import RASTERS
 from ..raster.reading import Raster
 from ..raster.resampling import require_crs
-from ..raster.source import Source
+from ..raster.study_area import Confines
 from ..raster.styles import image_style, restyled
 from ..raster.writing import ImageWriter
 from .base import Context, Job, Outcome
 from .inputs import Inputs
 from .layers import joined_rows
-from .supporting import coarse_image, described_bands, fine_image
+from .scenes import add_images
+from .supporting import tidy_fine
 
 _ROLES = ("before", "after")
+_TILE_SIDE = 400  # pixels; a row of tiles across a Landsat scene then takes 75 MB
 
 
 @dataclass
@@ -50,45 +53,49 @@ class FusionJob(Job):
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
         fuser = fuser_class(self.method).with_options(self.options)
-        outputs.reserve(TIFF, self.output)
-        scene, nesting, date = _open_images(self.inputs, feedback)
+        outputs.reserve(RASTERS, self.output)
+        inputs = self.inputs.flagged()
+        scene, nesting, date = _open_images(inputs, feedback)
         survey = Survey(scene, feedback, context.resources)
         tiles = surveyed(survey)
         plan = plan_fusion(fuser, survey, tiles, given_roles(scene), fuser.takes_classes)
         role, bands = plan.harmony.roles[0], plan.harmony.fine[0].bands
-        stack = Stack([getattr(self.inputs, f"{role}_image")])
+        stack = Stack([getattr(inputs, f"{role}_image")])
+        tidy_fine(stack, nesting, Feedback())
         writer = ImageWriter(outputs, self.output, nesting.output, stack, bands)
-        writer.style = _style(
-            self.styles.get(role, ""), stack, bands, [getattr(t, f"{role}_image") for t in tiles]
-        )
-        del tiles
+        pieces = [getattr(tile, f"{role}_image") for tile in tiles]
+        writer.style = _style(self.styles.get(role, ""), stack, bands, pieces)
+        del tiles, pieces
         outputs.record(method=self.method, parameters=asdict(fuser), date=date and str(date))
         outputs.record(inputs=self.inputs.described(), **self.tags)
 
-        windows, empty = scene.windows(), 0
+        windows, top, empty = scene.windows(most=_TILE_SIDE), 0, 0
+        inside_area = Confines(inputs.area).applied(
+            lambda w: np.ones(w.shape, bool), nesting.output, False
+        )
         work = (work_for(fuser, scene, window, 0) for window in windows)
         results = ([piece] for piece in context.resources.map(plan, work, feedback))
         for (rows,) in joined_rows(windows, results, feedback):
+            strip, top = Window(top, 0, *rows.shape[:2]), top + len(rows)
+            inside = inside_area(strip)
+            empty += np.count_nonzero(np.isnan(rows[..., 0]) & inside)
+            rows[~inside] = np.nan
             writer.append(rows)
-            empty += np.count_nonzero(np.isnan(rows[..., 0]))
         if empty:
             feedback.info(
                 f"{empty:,} pixels ({empty / nesting.shown.size:.1%}) are left empty, since the "
                 "coarse image or the fine images have no data there."
             )
         outcome = Outcome()
-        outcome.add(
-            "OUTPUT",
-            self.output,
-            " ".join(filter(None, ["Fused image", str(date or ""), f"({fuser.title})"])),
-        )
+        when = f" {date}" if date else ""
+        outcome.add("OUTPUT", self.output, f"Fused image{when} ({fuser.title})")
         return outcome
 
 
 def _style(renderer: str, stack: Stack, kept: list[int], pieces: list[Array]) -> str:
     """The fine image's own, if the result has the bands that it shows."""
     numbers = [stack.bands[band].GetBand() for band in kept]
-    found = restyled(renderer, numbers) if len(stack.rasters) == 1 else ""
+    found = restyled(renderer, numbers) if len(stack.rasters) == 1 and not stack.encoding else ""
     described = stack.described
     values = np.vstack([piece[::4, ::4, kept].reshape(-1, len(kept)) for piece in pieces])
     wavelengths = np.take(described.wavelengths(), kept)
@@ -97,46 +104,33 @@ def _style(renderer: str, stack: Stack, kept: list[int], pieces: list[Array]) ->
 
 def _open_images(inputs: Inputs, feedback: Feedback) -> tuple[Scene, Nesting, Date | None]:
     """A scene on the first fine image's grid, and the date of its coarse image."""
-    fine: dict[str, Source] = {
-        role: getattr(inputs, f"{role}_image")
-        for role in _ROLES
-        if getattr(inputs, f"{role}_image")
-    }
+    fine = {role: Raster(image) for role in _ROLES if (image := getattr(inputs, f"{role}_image"))}
     if not fine:
         raise InputError("Image fusion needs a fine image of another date. Choose one.")
-    stack, stacks = Stack(inputs.coarse), {role: Stack([source]) for role, source in fine.items()}
-    require_crs([(each.name, each.grid) for each in (stack, *stacks.values())])
-    first = next(iter(stacks.values()))
-    nesting = nest(stack.name, stack.grid, first.name, first.grid, feedback)
-    stack.require_values_in_each_band(stack.sample(nesting.cells, first.name))
-    date = stack.rasters[0].date(feedback)
-    before, after = (stacks[r].rasters[0].date(feedback) if r in stacks else None for r in _ROLES)
-
-    mask = Raster(inputs.mask) if inputs.mask else None
-    read = on_cells(stack.read_image, stack.grid, nesting, mask, stack.name, feedback)
-    scene = Scene(
-        nesting.cells.window,
-        nesting.scale,
-        Legend(()),
-        read,
-        is_image=True,
-        elapsed=_elapsed(before, date, after),
-        shown=nesting.shown,
-        name=stack.name,
-        bands=described_bands(stack, inputs.before_image, inputs.after_image),
+    stack, first = Stack(inputs.coarse), next(iter(fine.values()))
+    require_crs([(stack.name, stack.grid), *((each.name, each.grid) for each in fine.values())])
+    grid = Confines(inputs.area).part_of(first.grid.north_up(), first.name)
+    nesting = nest(
+        stack.name, own_grid(stack, grid, inputs.scale, feedback), first.name, grid, feedback
     )
+    stack.tidy(stack.sample(nesting.cells, first.name), feedback)
+    date = stack.rasters[0].date(feedback)
+    before, after = (fine[role].date(feedback) if role in fine else None for role in _ROLES)
+
+    read = on_cells(stack.read_image, stack.grid, nesting, inputs.mask, stack.name, feedback)
+    scene = Scene(nesting.cells.window, nesting.scale, Legend(()), read, is_image=True)
+    scene.elapsed, scene.shown, scene.name = (
+        _elapsed(before, date, after),
+        nesting.shown,
+        stack.name,
+    )
+    add_images(scene, inputs, stack, nesting, feedback)
     for role in _ROLES:
-        own = coarse_image(
-            getattr(inputs, f"{role}_coarse"), role in fine, True, stack, nesting, [], feedback
-        )
-        setattr(scene, f"{role}_coarse", own)
-        setattr(scene, f"{role}_image", fine_image(fine.get(role), nesting, stack.name, feedback))
-        if getattr(inputs, role) and role not in fine:
-            feedback.warn(
-                f"'{getattr(inputs, role).name}' is not used without the fine image of its date."
-            )
-        elif getattr(inputs, role):
-            classes = ClassMap(getattr(inputs, role), inputs.ignore, feedback)
+        source = getattr(inputs, role)
+        if source and role not in fine:
+            feedback.warn(f"'{source.name}' is not used without the fine image of its date.")
+        elif source:
+            classes = ClassMap(source, inputs.ignore, feedback)
             legend = Legend.of(classes.census(nesting.output, stack.name))
             setattr(scene, role, classes.labels_on(nesting.fine, legend))
     return scene, nesting, date

@@ -17,6 +17,7 @@ from ..raster.resampling import Reader, averaged, shared_window
 from ..raster.source import Source
 from ..raster.tables import TABLES, write_table
 from ..spectra.conversion import conversion
+from ..spectra.regression import stacked
 from .base import Context, Job, Outcome
 
 
@@ -85,13 +86,13 @@ def _reader(
     """In the true image's units. Only a usual factor is applied, since a fit would hide a bias."""
     read, factor = averaged(stack.read_image, stack.grid, grid, 1), 1.0
     if stack is not truth:
-        own, true = (
-            values[np.isfinite(values).all(axis=1)]
-            for values in (
-                stack.sample(grid, truth.name)[:, bands],
-                truth.sample(grid, stack.name)[:, theirs],
-            )
+        read_truth, pieces = averaged(truth.read_image, truth.grid, grid, 1), grid.window.tiles(256)
+        pieces = pieces[:: len(pieces) // 16 + 1]
+        own, true = stacked(
+            [read(p)[..., bands] for p in pieces], [read_truth(p)[..., theirs] for p in pieces]
         )
+        if not len(own):
+            return lambda window: read(window)[..., bands]
         found = conversion(own, true, [stack.unapplied_scale / truth.unapplied_scale])
         if found.fitted:
             feedback.warn(

@@ -13,11 +13,13 @@ from ..cells import Array, Window
 from ..dates import date_in_name
 from ..errors import InputError
 from ..feedback import Feedback
-from ..raster.classmap import ClassMap, NotAMap
+from ..raster.classmap import ClassMap
 from ..raster.grid import Grid
+from ..raster.map_checks import NotAMap
 from ..raster.reading import Raster
 from ..raster.resampling import Reader, require_crs, shared_window
 from ..raster.source import Source
+from ..raster.study_area import Confines
 from ..raster.writing import RasterWriter
 from .base import Context
 
@@ -80,13 +82,13 @@ def write_in_pieces(
         writer.append(rows)
 
 
-def common_grid(maps: Sequence[ClassMap]) -> Grid:
-    """The first map's grid, over the part that the second covers too."""
+def common_grid(maps: Sequence[ClassMap], confines: Confines) -> Grid:
+    """The first map's grid, over the part of the study area that the second covers too."""
     grid = maps[0].grid.north_up()
     require_crs([(fine_map.name, fine_map.grid) for fine_map in maps])
     for other in maps[1:2]:
         grid = grid.part(shared_window(maps[0].name, grid, other.name, other.grid))
-    return grid
+    return confines.part_of(grid, maps[0].name)
 
 
 def cell_offset(result: Raster, grid: Grid, scale: int) -> list[int]:

@@ -17,13 +17,14 @@ from ..methods.scene import Survey
 from ..methods.tally import Tally
 from ..methods.tile import as_probability
 from ..raster.grid import Grid
-from ..raster.outputs import TIFF, Outputs, sidecars
+from ..raster.outputs import RASTERS, Outputs, sidecars
 from ..raster.reading import TAG, stored_tag
 from ..raster.styles import ramp_style
 from ..raster.writing import ChangeWriter, FractionWriter, MapWriter, RasterWriter
 from .base import Context, Job, Outcome
 from .estimates import state_areas
-from .inputs import Inputs, Opened, open_scene
+from .inputs import Inputs
+from .scenes import Opened, open_scene
 
 GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
 CONFIDENCE_COLOURS = ("#a50026", "#f98e52", "#fee090", "#abd9e9", "#f7fbff")
@@ -56,7 +57,7 @@ class MapJob(Job):
         if (self.confidence or self.probabilities) and not method.gives_probabilities:
             raise InputError(f"{method.title} gives no confidence or probabilities. Use automap.")
         context.outputs.reserve(
-            TIFF, self.output, self.change, self.gaps, self.confidence, self.probabilities
+            RASTERS, self.output, self.change, self.gaps, self.confidence, self.probabilities
         )
         opened = open_scene(inputs, feedback)
         if (

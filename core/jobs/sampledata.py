@@ -11,7 +11,7 @@ from ..errors import InputError, listed
 from ..landscape import BANDS, BURN_SPECTRUM, BURNED, LEGEND, SPECTRA, WATER, WITH_BURN, Landscape
 from ..raster.alignment import require_scale
 from ..raster.grid import Grid, spatial_reference
-from ..raster.outputs import TIFF
+from ..raster.outputs import RASTERS
 from ..raster.reading import TAG
 from ..raster.styles import colour_style
 from ..raster.writing import FractionWriter, MapWriter, RasterWriter
@@ -59,7 +59,7 @@ class SampleJob(Job):
             )
         if self.event not in EVENTS:
             raise InputError(f"The event is '{self.event}'. Choose from {listed(EVENTS)}.")
-        outputs.reserve(TIFF, *self.paths.values())
+        outputs.reserve(RASTERS, *self.paths.values())
         settings = {**asdict(self), "size": size}
         del settings["paths"]
         outputs.record(method="sampledata", parameters=settings)

@@ -11,7 +11,7 @@ from ..errors import InputError, listed
 from ..raster.alignment import require_scale
 from ..raster.classmap import ClassMap, joint_legend
 from ..raster.library import read_library
-from ..raster.outputs import TIFF
+from ..raster.outputs import RASTERS
 from ..raster.source import Source
 from ..raster.writing import RasterWriter
 from ..spectra.sensor import Sensor
@@ -46,7 +46,7 @@ class SimulateJob(Job):
     def work(self, context: Context) -> Outcome:
         outputs, feedback, scale = context.outputs, context.feedback, self.scale
         require_scale(scale, "Give another scale.")
-        outputs.reserve(TIFF, self.output, self.fine_output)
+        outputs.reserve(RASTERS, self.output, self.fine_output)
         fine_map = ClassMap(self.source, self.ignore, feedback)
         shown = fine_map.grid.north_up()
         cells, legend = shown.coarser(scale), joint_legend([fine_map], shown)

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..bands import Bands
 from ..cells import Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
@@ -17,17 +16,12 @@ from ..raster.alignment import Nesting
 from ..raster.coarse import Stack, on_cells
 from ..raster.resampling import Reader, averaged, require_crs, shared_window
 from ..raster.source import Features, Source
-from ..raster.vectors import Burner, Labelled
+from ..raster.vectors import Labelled
 
-_OTHER_UNITS = 8  # not even snow makes an image this many times as bright
+_OTHER_UNITS = 20  # not even snow makes an image this many times as bright
 
 
-def fine_image(
-    source: Source | None, nesting: Nesting, name: str, feedback: Feedback
-) -> Reader | None:
-    if source is None:
-        return None
-    stack = Stack([source])
+def fine_image(stack: Stack, nesting: Nesting, name: str, feedback: Feedback) -> Reader:
     shared_window(name, nesting.output, stack.name, stack.grid)
     if nesting.fine.pixel_span(stack.grid) > max(nesting.scale / 2, 1.5):
         raise InputError(
@@ -36,13 +30,22 @@ def fine_image(
         )
     if nesting.fine.offset_in(stack.grid.north_up()) is None:
         feedback.info(f"'{stack.name}' lies on another grid, and is resampled to the map's.")
+    tidy_fine(stack, nesting, feedback)
     return averaged(stack.read_image, stack.grid, nesting.fine, 1)
 
 
-def described_bands(coarse: Stack, before: Source | None, after: Source | None) -> dict[str, Bands]:
-    fine = {"before_image": before, "after_image": after}
-    found = {name: Stack([source]).described for name, source in fine.items() if source}
-    return {"coarse": coarse.described, **found}
+def tidy_fine(stack: Stack, nesting: Nesting, feedback: Feedback) -> None:
+    """From a few pieces, since a fine image is slow to read through."""
+    middle = stack.grid.around(nesting.output)
+    pieces = middle.tiles(256)
+    sample = np.vstack(
+        [
+            stack.read(p).reshape(-1, len(stack.bands))[::7]
+            for p in pieces[len(pieces) // 10 :: len(pieces) // 5 + 1]
+        ]
+    )
+    if np.isfinite(sample).any():
+        stack.tidy(sample, feedback)
 
 
 def coarse_image(
@@ -65,6 +68,8 @@ def coarse_image(
     stack = Stack([source], ignore)
     if wanted.chosen and not source.bands and len(stack.bands) >= max(wanted.chosen):
         stack = Stack([replace(source, bands=wanted.chosen)], ignore)
+    if len(stack.bands) == len(wanted.bands) + len(wanted.dropped):
+        stack.drop(wanted.dropped)
     if len(stack.bands) != len(wanted.bands):
         raise InputError(
             f"'{stack.name}' has {len(stack.bands)} bands and '{wanted.name}' has "
@@ -76,7 +81,10 @@ def coarse_image(
     by_name = all(own) and len(set(own)) == len(own) and sorted(own) == sorted(theirs)
     order = [own.index(name) for name in theirs] if by_name else list(range(len(own)))
     then, now = (each.sample(nesting.cells, "the map") for each in (stack, wanted))
-    stack.require_values_in_each_band(then)
+    if np.isnan(then).all(axis=0).any():
+        feedback.warn(f"'{stack.name}' is not used, because one of its bands holds only no-data.")
+        return None
+    stack.report(feedback)
     names = stack.name, wanted.name
     if np.array_equal(then, now, equal_nan=True):
         feedback.warn("'{}' equals '{}', so they can show no change.".format(*names))
@@ -108,10 +116,12 @@ def _unit_factor(
 ) -> float | None:
     """One download is often in reflectance, and another in reflectance × 10000."""
     own, theirs = (np.median(np.append(np.abs(v[np.abs(v) > 0]), 1e-30)) for v in (then, now))
-    if 1 / _OTHER_UNITS < theirs / own < _OTHER_UNITS:
+    # A temperature or an index can multiply between two dates, but its spread then does not.
+    spreads = [np.median(np.nanstd(values, axis=0)) + 1e-30 for values in (then, now)]
+    if 1 / _OTHER_UNITS < theirs / own < _OTHER_UNITS or 1 / 4 < spreads[1] / spreads[0] < 4:
         return 1.0
     for factor in (1e-4, 1e4):
-        if 0.5 < theirs / own / factor < 2:
+        if 1 / 5 < theirs / own / factor < 5:
             feedback.warn(
                 f"'{names[0]}' is multiplied by {factor:g} to match the units of '{names[1]}'."
             )
@@ -156,7 +166,7 @@ class SampleLayer:
             feedback.info(f"The samples bring in {listed(named)}, which no map has.")
 
     def on(self, legend: Legend) -> Samples:
-        burn, (rows, cols, codes) = Burner(self._labelled, legend), self._points
+        burn, (rows, cols, codes) = self._labelled.burner(legend), self._points
         labels = np.searchsorted(legend.codes, codes)
 
         def read(window: Window) -> Array:

@@ -20,11 +20,12 @@ from ..methods.tile import Tile
 from ..raster.classmap import ClassMap, limited_legend
 from ..raster.resampling import Reader
 from ..raster.source import Features, Source
-from ..raster.vectors import Burner, Labelled
+from ..raster.vectors import Labelled
 from ..spectra.endmembers import estimate
 from .base import Context
 from .degrade import exact_fractions
-from .inputs import Inputs, Opened, open_scene
+from .inputs import Inputs
+from .scenes import Opened, open_scene
 
 
 @dataclass
@@ -117,9 +118,11 @@ def _reference(
         read: Reader = truth.labels_on(grid, every)
     else:
         labelled = Labelled(reference, grid, scene.name, scene.legend.entries, feedback)
+        labelled.shrink_plots(feedback)
+        labelled.warn_of_strays(feedback)
         codes = set(labelled.codes) - set(ignore)
         every = limited_legend({*scene.legend.codes, *codes}, scene.legend.entries)
-        read = Burner(labelled, every)
+        read = labelled.burner(every)
     if codes.isdisjoint(scene.legend.codes):
         raise InputError(
             f"The reference holds the classes {listed(sorted(codes))}, but the inputs hold "

@@ -10,7 +10,7 @@ from ..analysis import charts
 from ..analysis.page import Page, number
 from ..errors import InputError
 from ..methods.base import Method
-from ..methods.pipeline import make_plan
+from ..methods.pipeline import prepared
 from ..raster.outputs import HTML
 from ..raster.source import Features, Source
 from ..raster.tables import TABLES, write_table
@@ -66,7 +66,7 @@ class TuneJob(Job):
             pieces = [
                 pieces[(2 * n + 1) * len(pieces) // (2 * _MOST_PIECES)] for n in range(_MOST_PIECES)
             ]
-        first = make_plan(method, trial.survey)
+        first, survey = prepared(method, trial.survey)
         work = [trial.work(first, cells, self.seed) for cells in pieces]
         tried: dict[tuple[float, ...], dict[str, float]] = {}
 
@@ -74,7 +74,7 @@ class TuneJob(Job):
             key = tuple(values.values())
             if key not in tried:
                 candidate = replace(method, **values)
-                plan = replace(first, method=candidate, fitted=candidate.fit(trial.survey))
+                plan = replace(first, method=candidate, fitted=candidate.fit(survey))
                 strips = context.resources.map(plan, work, feedback)
                 tried[key] = trial.assess(map(trial.tally, strips, pieces)).figures()
                 feedback.progress(len(tried) / (len(tried) + 6 * len(weights)))

@@ -11,14 +11,15 @@ from ..errors import InputError, no_usable_cells
 from ..methods.calibration import calibrate
 from ..methods.scene import Survey
 from ..methods.tile import Tile
-from ..raster.outputs import TIFF
+from ..raster.outputs import RASTERS
 from ..raster.styles import ramp_style
 from ..raster.writing import FractionWriter, RasterWriter
 from ..spectra import unmixing
 from .base import Context, Job, Outcome
 from .endmembers import estimated_library
-from .inputs import Inputs, open_scene
+from .inputs import Inputs
 from .layers import in_pieces
+from .scenes import open_scene
 
 METHODS = ("fcls", "fcm", "mesma")
 _MESMA_SPECTRA = 3  # for each class, where they are estimated
@@ -45,7 +46,7 @@ class UnmixJob(Job):
             raise InputError(
                 "Unmixing needs class spectra. Choose an endmember table or a fine map."
             )
-        outputs.reserve(TIFF, self.output, self.residual)
+        outputs.reserve(RASTERS, self.output, self.residual)
         opened = open_scene(replace(self.inputs, kind="image"), feedback, needs_grid=False)
         scene, grid = opened.scene, opened.nesting.cells
         survey = Survey(scene, feedback, context.resources)
@@ -56,13 +57,12 @@ class UnmixJob(Job):
         if self.method == "mesma":
             library = opened.library or estimated_library(survey, _MESMA_SPECTRA)
             # The table's spectra take the same change of units as their means did.
-            unit = (
-                1
-                if given is None
-                else np.nansum(np.abs(scene.endmembers)) / np.nansum(np.abs(given))
-            )  # type: ignore[arg-type]
+            gain, offset = 1.0, 0.0
+            if given is not None and scene.endmembers is not None:
+                both = np.isfinite(given)
+                gain, offset = np.polyfit(given[both], scene.endmembers[both], 1)
             kept = [entry.code in scene.legend.codes for entry in library.entries]
-            spectra = library.spectra[kept] * unit
+            spectra = library.spectra[kept] * gain + offset
             labels = np.searchsorted(scene.legend.codes, [entry.code for entry in library.entries])[
                 kept
             ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..cells import Array, Window
 from ..errors import InputError, NothingObserved, listed, nothing_over_the_maps
 from ..feedback import Feedback
 from ..legend import Legend
+from ..products import ENCODINGS
 from ..spectra import endmembers as spectral
 from ..spectra.unmixing import least_squares_fractions, residual_rmse
 from .scene import Scene, Survey
@@ -39,6 +41,8 @@ def known_cells(survey: Survey) -> KnownCells:
 def calibrate(survey: Survey) -> None:
     """Estimates `scene.endmembers` from the maps, or checks those that were given."""
     scene, feedback = survey.scene, survey.feedback
+    if scene.estimated:
+        return
     pixels = np.concatenate([piece[np.isfinite(piece[..., 0])] for piece in survey.coarse])
     warn_of_constant_bands(pixels, scene.name, feedback)
     if scene.endmembers is not None:
@@ -56,7 +60,7 @@ def calibrate(survey: Survey) -> None:
     feedback.info(f"Endmembers are estimated from {len(found.cells)} steady, pure coarse pixels.")
     _add_sampled(found.endmembers, scene, feedback)
     warn_of_classes(found.endmembers, found.residuals, scene.legend, feedback)
-    scene.endmembers = found.endmembers
+    scene.endmembers, scene.estimated = found.endmembers, True
 
 
 def _add_sampled(endmembers: Array, scene: Scene, feedback: Feedback) -> None:
@@ -101,15 +105,15 @@ def warn_of_classes(
     if missing.any():
         feedback.warn(
             f"Too few coarse pixels hold {listed(names[missing])} to find a spectrum, so the "
-            "image cannot show their change. Merge them with a like class, or give an endmember "
-            "table."
+            "image cannot show their change. Merge them with a like class ('Recode classes'), or "
+            "give an endmember table."
         )
     pairs = spectral.inseparable_pairs(endmembers, residuals)
     if pairs:
         feedback.warn(
             "The bands can hardly tell these classes apart: "
             f"{listed((f'{names[a]} and {names[b]}' for a, b in pairs), 8)}. "
-            "Change between them is unreliable; consider merging them."
+            "Change between them is unreliable; consider merging them with 'Recode classes'."
         )
     classes, bands = int((~missing).sum()), endmembers.shape[1]
     if classes > bands + 1:
@@ -123,15 +127,37 @@ def _in_image_units(endmembers: Array, pixels: Array, name: str, feedback: Feedb
     """Tables are often in reflectance where the image is in reflectance × 10000, or the reverse."""
     ratio = np.abs(pixels).mean() / max(np.nanmean(np.abs(endmembers)), 1e-30)
     factor = min((1e-4, 1e-2, 1, 1e2, 1e4), key=lambda power: abs(np.log(ratio / power)))
-    if factor != 1:
+    sample = pixels[:: len(pixels) // 2000 + 1]
+
+    def misfit_of(spectra: Array) -> float:
+        fractions = least_squares_fractions(sample, spectra)
+        return float(np.median(residual_rmse(sample, fractions, spectra)))
+
+    # Either may be in the stored numbers of a product, and the other in reflectance.
+    shifted = [
+        (known.title, spectra)
+        for known, unit in product(ENCODINGS, (1, 1e4))
+        for spectra in (
+            (endmembers / unit - known.offset) / known.scale,
+            (endmembers * known.scale + known.offset) * unit,
+        )
+    ]
+    title, best = min(shifted, key=lambda item: misfit_of(item[1]))
+    misfit = misfit_of(endmembers * factor)
+    if misfit_of(best) < misfit / 2:
+        endmembers, misfit = best, misfit_of(best)
+        feedback.warn(
+            f"The endmembers fit '{name}' only with the scale and offset of {title}, and are "
+            "converted so."
+        )
+    elif factor != 1:
+        endmembers = endmembers * factor
         feedback.warn(
             f"The endmembers are multiplied by {factor:g} to match the units of '{name}'."
         )
-    endmembers, sample = endmembers * factor, pixels[:: len(pixels) // 2000 + 1]
-    misfit = residual_rmse(sample, least_squares_fractions(sample, endmembers), endmembers)
-    if np.median(misfit) > 0.5 * np.nanvar(endmembers, axis=0).mean() ** 0.5:
+    if misfit > 0.5 * np.nanvar(endmembers, axis=0).mean() ** 0.5:
         feedback.warn(
-            f"The endmembers explain '{name}' poorly (typical residual {np.median(misfit):.3g}). "
+            f"The endmembers explain '{name}' poorly (typical residual {misfit:.3g}). "
             "Check that the table has this image's bands, order, units and season."
         )
     return endmembers

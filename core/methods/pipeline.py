@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, fields, replace
 from itertools import groupby
 from typing import Any
@@ -16,6 +17,7 @@ from ..feedback import Feedback
 from .base import Method, Options
 from .calibration import calibrate
 from .scene import Scene, Survey, unobserved_pixels
+from .screening import MUCH_STRANGE, Screen, some_tiles, strange_warning, warn_if_misplaced
 from .tally import Tally
 from .tile import Tile
 
@@ -40,11 +42,16 @@ class Plan:
     method: Method
     fitted: Any
     probabilities: bool = False
+    screen: Screen | None = None
+    endmembers: Array | None = None  # where the screen has changed them
 
     def __call__(self, work: tuple[Tile, Window]) -> Strip:
         """Maps a tile, and returns the window of it."""
         whole, window = work
         whole = _writable(whole)
+        if self.screen and whole.image is not None:
+            spectra = whole.endmembers if self.endmembers is None else self.endmembers
+            whole = replace(whole, image=self.screen.cleared(whole.image), endmembers=spectra)
         if self.method.most_maps == 0 or not whole.maps:
             tile = whole.without_maps()
         else:
@@ -88,6 +95,13 @@ def check_inputs(method: Method, has_map: bool, has_fine_image: bool) -> None:
 
 def make_plan(method: Method, survey: Survey) -> Plan:
     """Fits what the tiles share. Gives an image scene its endmembers, if it has none."""
+    plan, survey = prepared(method, survey)
+    plan.fitted = method.fit(survey)
+    return plan
+
+
+def prepared(method: Method, survey: Survey) -> tuple[Plan, Survey]:
+    """A plan that is not yet fitted, and the survey to fit it to."""
     scene, feedback = survey.scene, survey.feedback
     check_inputs(
         method, bool(scene.before or scene.after), bool(scene.before_image or scene.after_image)
@@ -103,11 +117,42 @@ def make_plan(method: Method, survey: Survey) -> Plan:
         feedback.warn(f"{method.title} takes no samples. Use automap for them.")
     if (scene.before_coarse or scene.after_coarse) and not method.reads_pairs:
         feedback.info(f"{method.title} does not use the coarse images of the maps' dates.")
-    if scene.is_image and method.needs_endmembers:
-        calibrate(survey)
+    has_maps = bool(scene.before or scene.after)
+    if scene.is_image:
+        # A method that needs no endmembers has them estimated only for the screen.
+        calibrate(survey if method.needs_endmembers else _silent(survey))
         if not method.reads_image:
             feedback.info(f"'{scene.name}' is an image; it is unmixed into fractions first.")
-    return Plan(method, method.fit(survey))
+    plan = Plan(method, None)
+    if has_maps and survey.tiles:
+        warn_if_misplaced(survey)
+        if scene.is_image and scene.screened and not method.screens_itself:
+            survey = _screened(plan, survey)
+    return plan, survey
+
+
+def _silent(survey: Survey) -> Survey:
+    found = copy(survey)  # with the tiles that it has read
+    found.feedback = Feedback()
+    return found
+
+
+def _screened(plan: Plan, survey: Survey) -> Survey:
+    """Gives the plan its screen. Returns a survey of the scene without the cells that fail it."""
+    scene, tiles = survey.scene, some_tiles(survey)
+    screen = plan.screen = Screen.fitted(tiles, np.asarray(scene.endmembers))
+    usable = [tile.observed & (tile.room > 0) for tile in tiles]
+    share = np.concatenate([screen.strange(t.coarse)[at] for t, at in zip(tiles, usable)]).mean()
+    if share <= MUCH_STRANGE:
+        return survey
+    survey.feedback.warn(strange_warning(share, scene.name) + " To map it, set MASK_KIND to none.")
+    clear = replace(scene, coarse=lambda window: screen.cleared(scene.coarse(window)))
+    survey = Survey(clear, survey.feedback, survey.resources)
+    if clear.estimated:
+        clear.endmembers, clear.estimated = None, False
+        calibrate(_silent(survey))
+        plan.endmembers = clear.endmembers
+    return survey
 
 
 def work_for(method: Options, scene: Scene, cells: Window, seed: int) -> tuple[Tile, Window]:

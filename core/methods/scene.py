@@ -10,7 +10,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 
 from ..bands import Bands
-from ..cells import NO_CLASS, Array, Window, to_fine
+from ..cells import MAX_SIDE, NO_CLASS, Array, Window, to_fine
 from ..engine.scheduler import Resources
 from ..errors import InputError, listed
 from ..feedback import Feedback
@@ -57,6 +57,9 @@ class Scene:
     class_look: str = "detect"
     # For each map that is given, the days of the year between its date and the coarse one.
     season_gaps: Sequence[float | None] = (None, None)
+    outline: Reader | None = None  # without maps: labels that are NO_CLASS outside the study area
+    screened: bool = True  # whether cells that resemble no class are taken for cloud
+    estimated: bool = False  # whether the endmembers come from the maps
     bands: dict[str, Bands] = field(default_factory=dict)  # of "coarse" and the two fine images
 
     @property
@@ -73,10 +76,10 @@ class Scene:
         images = [read for read in (self.before_image, self.after_image) if read]
         return sum(read(Window(0, 0, 1, 1)).shape[2] for read in images)
 
-    def windows(self, dense: bool = False) -> list[Window]:
+    def windows(self, dense: bool = False, most: int = MAX_SIDE) -> list[Window]:
         """The tiles. They depend on the inputs alone, so that results are reproducible."""
         planes = max(self.fine_bands, len(self.legend) if dense else 1)
-        pixels = min(TILE_SIDE, (6_000_000 / planes) ** 0.5)
+        pixels = min(TILE_SIDE, most, (6_000_000 / planes) ** 0.5)
         cells = min(pixels / self.scale, (1_000_000 / self.depth) ** 0.5)
         return self.cells.tiles(max(int(cells), 4))
 
@@ -105,6 +108,7 @@ class Scene:
             after=labels(self.after),
             before_image=self.before_image(pixels) if self.before_image and fine_images else None,
             after_image=self.after_image(pixels) if self.after_image and fine_images else None,
+            outline=labels(self.outline),
             elapsed=self.elapsed,
             origin=(window.row, window.col),
             seed=seed,

@@ -60,7 +60,8 @@ def nest(name: str, coarse: Grid, map_name: str, fine: Grid, feedback: Feedback)
             + (
                 "The two seem to be swapped."
                 if ratio < 0.7
-                else "Choose the coarse raster at its own pixel size, or degrade it first."
+                else "Choose the coarse raster at its own pixel size. If it was enlarged, give the "
+                "scale under Advanced (SCALE)."
             )
         )
     # Rounded up: cells smaller than the sensor's pixels would claim detail that it never saw.

@@ -16,16 +16,12 @@ from ..feedback import Feedback
 from ..legend import Entry, Legend, require_same_codes
 from .grid import Grid
 from .legends import stored_entries
+from .map_checks import NOT_A_MAP, NotAMap, glance, is_picture, require_no_blends, require_patches
 from .reading import Raster
 from .resampling import Reader, nearest, shared_window
 from .source import Source
 
 _BACKGROUNDS = (0, 255, -1, -128, 127, -9999, -32768, 32767, 65535)
-_NOT_A_MAP = "Choose a land-cover map, with one whole-number code for each class."
-
-
-class NotAMap(InputError):
-    """The raster holds continuous values."""
 
 
 class ClassMap:
@@ -38,16 +34,25 @@ class ClassMap:
     def entries(self) -> list[Entry]:
         return stored_entries(self.raster)
 
-    def census(self, area: Grid | None = None, area_name: str = "") -> dict[int, int]:
-        """The pixels of each class code, within the area if one is given."""
-        window = self.grid.window
+    def census(
+        self, area: Grid | None = None, area_name: str = "", pieces: Sequence[Window] = ()
+    ) -> dict[int, int]:
+        """The pixels of each class code, within the area if one is given, or these pieces of it."""
+        windows = [self.grid.window]
         if area:
-            window = shared_window(self.name, self.grid, area_name, area)
-            if area.offset_in(self.grid) is None:
+            windows = [shared_window(self.name, self.grid, area_name, area)]
+            offset = area.offset_in(self.grid)
+            if offset is None or self.grid.period:
                 # Pixels on the rim may be sampled though their centres lie outside.
-                window = window.grown(1).clipped(self.grid.window)
+                windows = [
+                    self.grid.around(area.part(p))
+                    for p in pieces or [area.window]
+                    if self.grid.overlap(area.part(p)).size
+                ]
+            elif pieces:
+                windows = [piece.moved(*offset).clipped(self.grid.window) for piece in pieces]
         pixels: Counter[int] = Counter()
-        for strip in window.strips():
+        for strip in (strip for window in windows if window.size for strip in window.strips()):
             self.feedback.check()
             values, hidden = self.raster.read_band(0, strip)
             found, lengths = runs(values if hidden is None else values[~hidden])
@@ -60,7 +65,7 @@ class ClassMap:
                 raise NotAMap(
                     f"'{self.name}' holds more than {MAX_CLASSES} different values "
                     f"({min(pixels)} to {max(pixels)}), which is the limit on classes. It looks "
-                    f"like a continuous raster. {_NOT_A_MAP}"
+                    f"like a continuous raster. {NOT_A_MAP}"
                 )
         if not pixels:
             where = f" where it meets '{area_name}'" if area_name and area_name != self.name else ""
@@ -68,9 +73,22 @@ class ClassMap:
                 f"'{self.name}' holds only no-data{where}. Check its no-data value and the "
                 "codes to ignore, or choose another map."
             )
-        if len(pixels) > 32:
-            self._require_patches(window, pixels)
+        self._check(max(windows, key=lambda w: w.size), pixels, sum(w.size for w in windows))
         return dict(pixels)
+
+    def _check(self, window: Window, pixels: dict[int, int], size: int) -> None:
+        if len(pixels) > 8:
+            values = glance(self.raster, window)[..., 0]
+            if len(pixels) > 32:
+                require_patches(self.name, values, list(pixels))
+            if np.isfinite(values).any():
+                require_no_blends(self.name, values)
+        empty = 1 - sum(pixels.values()) / size
+        if len(pixels) == 1 and empty > 0.05 and not self.ignore:
+            self.feedback.warn(
+                f"'{self.name}' holds a single class, and {empty:.0%} no-data. If that is really "
+                "the other class, switch the no-data value off (Layer Properties > Transparency)."
+            )
 
     def labels_on(self, grid: Grid, legend: Legend) -> Reader:
         """A reader of this map's labels on the grid."""
@@ -135,32 +153,17 @@ class ClassMap:
         if broken.size:
             raise NotAMap(
                 f"'{self.name}' holds values such as {listed(f'{v:g}' for v in broken[:3])}, so it "
-                f"is a continuous raster, not a map of classes. {_NOT_A_MAP}"
-            )
-
-    def _require_patches(self, window: Window, pixels: dict[int, int]) -> None:
-        """Refuses whole numbers that vary smoothly from pixel to pixel, as an image band does."""
-        middle = Window(window.row + window.rows // 2, window.col + window.cols // 2, 0, 0)
-        values = self.raster.read(middle.grown(256).clipped(window))[..., 0]
-        left, right = values[:, :-1], values[:, 1:]
-        both = np.isfinite(left + right)
-        left, right = left[both], right[both]
-        if (
-            left.size > 100
-            and (left != right).mean() > 0.6
-            and np.corrcoef(left, right)[0, 1] > 0.7
-        ):
-            raise NotAMap(
-                f"'{self.name}' holds {len(pixels)} values ({min(pixels)} to {max(pixels)}) that "
-                f"vary smoothly, so it is a continuous raster, not a map of classes. {_NOT_A_MAP}"
+                f"is a continuous raster, not a map of classes. {NOT_A_MAP}"
             )
 
 
-def joint_legend(maps: Sequence[ClassMap], area: Grid, area_name: str = "") -> Legend:
+def joint_legend(
+    maps: Sequence[ClassMap], area: Grid, area_name: str = "", pieces: Sequence[Window] = ()
+) -> Legend:
     """Every class that any of the maps holds within the area."""
     codes: set[int] = set()
     for fine_map in maps:
-        found = fine_map.census(area, area_name or maps[0].name)
+        found = fine_map.census(area, area_name or maps[0].name, pieces)
         fine_map.warn_of_background(list(found))
         codes.update(found)
     require_same_codes((fine_map.name, Legend.of(codes, fine_map.entries)) for fine_map in maps)
@@ -173,7 +176,7 @@ def limited_legend(codes: set[int], *sources: Sequence[Entry]) -> Legend:
     if len(codes) > MAX_CLASSES:
         raise InputError(
             f"The inputs hold {len(codes)} classes together; the limit is {MAX_CLASSES}. "
-            "Merge some classes, and check that the layers share one legend."
+            "Merge some with 'Recode classes', and check that the layers share one legend."
         )
     return Legend.of(codes, *sources)
 
@@ -181,6 +184,15 @@ def limited_legend(codes: set[int], *sources: Sequence[Entry]) -> Legend:
 def _one_band(source: Source, feedback: Feedback) -> Raster:
     """The raster with a single band: the chosen one, or in a stack the one of the given date."""
     raster = Raster(source)
+    if is_picture(raster):
+        text = (
+            f"'{source.name}' is a picture in red, green and blue, so it holds colours and not "
+            "class codes. Export the map again as raw data, not as a rendered image."
+        )
+        if not source.bands:
+            raise NotAMap(text)
+        feedback.warn(text)
+    raster.require_one_date()
     if len(raster.bands) == 1:
         return raster
     if source.date:

@@ -12,7 +12,7 @@ from ..cells import Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend, code_named
-from .coarse import Stack
+from .coarse import Stack, day_bands
 from .resampling import Reader
 from .units import UNITS, flags_in, lone_unit, reported_flags, summed_unit
 
@@ -92,6 +92,8 @@ def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes
     """
     if all(band.GetMetadataItem("CLASS_CODE") for band in stack.bands):
         return True
+    if day_bands(sample).any():
+        return False
     if sample.shape[1] == 1:
         low, high = np.percentile(sample[~np.isin(sample, flags_in(sample))], [0.5, 99.5])
         named = _stated_codes(stack, known)[0] is not None

@@ -61,7 +61,36 @@ class Grid:
 
     def locate(self, col: Array, row: Array, other: Grid) -> tuple[Array, Array]:
         """Pixel positions of this grid as positions in the other; NaN where there is none."""
-        return other.to_pixel(*reproject(*self.to_world(col, row), self.crs, other.crs))
+        x, y = reproject(*self.to_world(col, row), self.crs, other.crs)
+        if not other.period:
+            return other.to_pixel(*other.wrapped(x, y))
+        # Round the world the columns go on, so that an area across its edge stays in one piece.
+        middle = np.array([self.cols / 2]), np.array([self.rows / 2])
+        centre = other.wrapped(*reproject(*self.to_world(*middle), self.crs, other.crs))[0]
+        return other.to_pixel(x + 360 * np.round((np.nan_to_num(centre[0]) - x) / 360), y)
+
+    @property
+    def period(self) -> int:
+        """The columns that make 360 degrees, if it goes round the world; otherwise 0."""
+        _, width, skew, *_ = self.transform
+        is_round = not skew and abs(width) * (self.cols + 0.5) >= 360 and _in_degrees(self.crs)
+        return round(360 / abs(width)) if is_round else 0
+
+    def wrapped(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """With longitudes as this grid counts them: from -180, from 0, or across 180."""
+        if not _in_degrees(self.crs):
+            return x, y
+        return x + 360 * np.round((self.to_world(self.cols / 2, self.rows / 2)[0] - x) / 360), y
+
+    def around(self, area: Grid) -> Window:
+        """Our pixels under the area and next to it. Across our edge, those of its larger part."""
+        window = self.overlap(area)
+        if self.period and area.pixel_span(self) * self.period > 2 * area.cols:
+            col = area.locate(*_outline(area), self)[0]
+            left, right = int(np.nanmin(col)), int(np.nanmax(col)) + 1
+            window = window._replace(col=left, cols=right - left)
+        window = window.grown(1).clipped(self.window)
+        return window if window.size else self.window
 
     def offset_in(self, other: Grid, snap: float = SNAP) -> tuple[int, int] | None:
         """The other's (row, col) of our first pixel, if our pixels are the other's pixels."""
@@ -92,6 +121,8 @@ class Grid:
         col, row = (np.append(ours[axis][ours_in], theirs_here[axis][theirs_in]) for axis in (0, 1))
         if not col.size:
             return Window(0, 0, 0, 0)
+        if self.period and not -1 < col.min() <= col.max() < self.cols + 1 and other.period:
+            col = np.array([0, self.cols])
         left, top = (int(np.floor(values.min() + 0.5)) for values in (col, row))
         right, bottom = (int(np.floor(values.max() + 0.5)) for values in (col, row))
         return Window(top, left, bottom - top, right - left).clipped(self.window)
@@ -116,9 +147,13 @@ def _outline(grid: Grid) -> tuple[Array, Array]:
 
 def _within(grid: Grid, col: Array, row: Array) -> Array:
     slack = 1e-6
-    return (
-        (col >= -slack) & (col <= grid.cols + slack) & (row >= -slack) & (row <= grid.rows + slack)
-    )
+    across = (col >= -slack) & (col <= grid.cols + slack) | bool(grid.period)
+    return across & (row >= -slack) & (row <= grid.rows + slack)
+
+
+@lru_cache(maxsize=64)
+def _in_degrees(crs: str) -> bool:
+    return bool(crs and spatial_reference(crs).IsGeographic())
 
 
 def spatial_reference(crs: str) -> osr.SpatialReference:

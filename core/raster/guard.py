@@ -16,6 +16,7 @@ def take_over_gdal() -> None:
     """Settings for a process that is ours alone. Inside QGIS they would affect other plugins."""
     gdal.UseExceptions()
     gdal.SetCacheMax(_CACHE)
+    gdal.SetConfigOption("GDAL_HTTP_TIMEOUT", gdal.GetConfigOption("GDAL_HTTP_TIMEOUT", "120"))
 
 
 @contextmanager

@@ -25,7 +25,9 @@ def stored_entries(raster: Raster) -> list[Entry]:
     entries += [Entry(*entry) for entry in json.loads(raster.tag("LEGEND") or "[]")]
     entries += _from_rows(_attribute_table(band)) + _from_rows(_arcgis_table(raster.source.path))
     entries += [
-        Entry(code, name) for code, name in enumerate(band.GetCategoryNames() or []) if name
+        Entry(code, name)
+        for code, name in enumerate(band.GetCategoryNames() or [])
+        if name not in ("", f"Class {code}")
     ]
     table = band.GetColorTable()
     colours = [table.GetColorEntry(code)[:3] for code in range(table.GetCount())] if table else []

@@ -6,10 +6,13 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
+from ..bands import Bands, pair_bands
 from ..cells import Array
 from ..errors import InputError, listed
 from ..legend import Entry, Legend, code_named
@@ -18,7 +21,10 @@ from .tables import read_rows
 
 _CODE = r"((class|land ?cover|lc)[ _-]?)?(code|id|value)|class(es)?|endmembers?"
 _NAME = r"((class|land ?cover|lc)[ _-]?)?(name|label)|land ?cover"
-_OTHER = r"fid|pixels|cells|count|n|colou?r|notes?|comments?|description|unnamed: \d+"
+_OTHER = (
+    r"fid|pixels|cells|count|n|colou?r|notes?|comments?|description|unnamed: \d+|system:.*|\.geo"
+)
+_BAND = r"(bands?|wavelengths?|lambda|nm)([ _]?(\(.*\)|name|nm|[uµ]m))?"
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.I)
 
 
@@ -28,6 +34,7 @@ class Library:
     entries: list[Entry]  # the class of each spectrum
     spectra: Array
     has_codes: bool = True  # otherwise the classes go by name alone
+    guess: str = ""  # of its code page, for the log
 
     def means(self, legend: Legend) -> Array:
         """One spectrum for each class of the legend; NaN for a class without a row."""
@@ -67,11 +74,11 @@ def read_library(
     `chosen` are the numbers of those bands, if the user picked them from more.
     """
     name = os.path.basename(path)
-    rows, separator = read_rows(path)
+    rows, separator, guess = read_rows(path)
     rows = [
         (line, row) for line, row in rows if sum(map(bool, row)) > 1 and not row[0].startswith("#")
     ]
-    header, data = _header_and_data(name, rows)
+    header, data = _header_and_data(name, _upright(rows))
     width = max(len(header), *(len(row) for _, row in data))
     header += [""] * (width - len(header))
     data = [(line, row + [""] * (width - len(row))) for line, row in data]
@@ -86,7 +93,8 @@ def read_library(
 
     labels = [c for c in used if _is(f"{_CODE}|{_NAME}", header[c]) or is_text(c)]
     code_column = next((c for c in labels if not is_text(c)), None)
-    if code_column is None and used[0] not in labels:
+    all_are_bands = bool(labels) and len(used) - len(labels) == len(band_names or ())
+    if code_column is None and used[0] not in labels and not all_are_bands:
         code_column = used[0]
     name_column = next((c for c in labels if is_text(c)), None)
     bands = [c for c in used if c not in labels and c != code_column]
@@ -109,7 +117,24 @@ def read_library(
                 + (f" or the name of a class ({names})" if names else "")
                 + ". Give each row its class code, and save the table as UTF-8."
             )
-    return Library(name, [Entry(code or 0, text) for code, text in zip(codes, texts)], spectra)
+    return Library(
+        name, [Entry(code or 0, text) for code, text in zip(codes, texts)], spectra, guess=guess
+    )
+
+
+def _upright(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Turns a table that has a row for each band, and a column for each class."""
+    first = next((n for n, (_, row) in enumerate(rows) if _is(_BAND, row[0])), len(rows))
+    if first == len(rows) or any(_is(f"{_CODE}|{_NAME}", cell) for cell in rows[first][1][1:]):
+        return rows
+    line, heads = rows[first]
+    columns = [
+        list(column) for column in zip_longest(*(row for _, row in rows[first:]), fillvalue="")
+    ]
+    return [
+        (line, ["class", *columns[0][1:]]),
+        *((line, column) for column in columns[1 : len(heads)]),
+    ]
 
 
 def _is(pattern: str, text: str) -> bool:
@@ -163,6 +188,14 @@ def _in_image_order(
             complete = len(bands) == len(wanted) or wanted == list(band_names) or chosen
             if complete and all(titles.count(title.casefold()) == 1 for title in wanted):
                 return [bands[titles.index(title.casefold())] for title in wanted]
+        with suppress(InputError):
+            stated = [
+                title if _plain(title) and float(_plain(title).replace(",", ".")) >= 300 else ""
+                for title in titles
+            ]
+            found = pair_bands(Bands(image, list(band_names)), Bands(name, titles, stated))
+            if found.basis != "position" and len(found.positions) == len(band_names):
+                return [bands[position] for position in found.positions.values()]
     if not bands or (band_names is not None and len(bands) != len(band_names)):
         raise InputError(
             f"'{name}' has {len(bands)} columns of band values"

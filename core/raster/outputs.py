@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack, suppress
 from types import TracebackType
-from typing import Any
+from typing import Any, Callable
 
 from ..errors import InputError, overwrites_an_input
 from ..feedback import Feedback
@@ -22,6 +22,8 @@ _REMEDY = (
     "the file open."
 )
 TIFF = (".tif", ".tiff")
+RASTER_DRIVERS = {".img": "HFA", ".gpkg": "GPKG"}  # beside GeoTIFF
+RASTERS = (*TIFF, *RASTER_DRIVERS)
 HTML = (".html", ".htm")
 
 
@@ -30,11 +32,31 @@ def writing(path: str) -> AbstractContextManager[None]:
 
 
 def sidecars(path: str) -> list[str]:
-    """Files beside a GeoTIFF that describe it, and would misdescribe a new one."""
+    """Files beside a raster that describe it, and would misdescribe a new one. First its style."""
+    stem = os.path.splitext(path)[0]
+    own = (
+        ".aux.xml",
+        ".ovr",
+        ".ovr.aux.xml",
+        ".msk",
+        ".msk.ovr",
+        ".vat.dbf",
+        ".vat.cpg",
+        ".aux",
+        ".xml",
+    )
+    of_stem = (".tfw",) if path.lower().endswith(TIFF) else ()
     return [
-        os.path.splitext(path)[0] + ".qml",
-        *(path + end for end in (".aux.xml", ".ovr", ".msk")),
+        stem + ".qml",
+        *(path + end for end in own),
+        *(stem + end for end in (*of_stem, ".rrd")),
     ]
+
+
+def table_file(path: str) -> tuple[str, str]:
+    """The file, and the layer of it that is named after "|layername=", if any."""
+    file, _, layer = path.partition("|layername=")
+    return file, layer
 
 
 def _identity(path: str) -> object:
@@ -59,6 +81,8 @@ class Outputs:
         self._scratch: dict[str, str] = {}
         self._reserved: dict[object, str] = {}
         self._outdated: list[str] = []
+        self._last_steps: list[Callable[[], None]] = []
+        self._layers: set[tuple[object, str]] = set()
 
     def protect(self, inputs: Iterable[str]) -> None:
         self._inputs.update(map(_identity, inputs))
@@ -73,7 +97,26 @@ class Outputs:
     def reserve(self, endings: tuple[str, ...], *paths: str | None) -> None:
         """Checks, before any work is done, that each wanted path can be written."""
         for path in filter(None, paths):
-            self._reserve(os.path.abspath(path), endings)
+            file, layer = table_file(path)
+            if not layer:
+                self._reserve(os.path.abspath(path), endings)
+            elif (
+                ".gpkg" not in endings
+                or not file.lower().endswith(".gpkg")
+                or ".csv" not in endings
+            ):
+                raise InputError(
+                    "Only a table can be one layer of a file, and only of a GeoPackage. Rename "
+                    f"'{path}'."
+                )
+            elif (key := (_identity(file), layer.casefold())) in self._layers:
+                raise InputError(f"Two outputs are both named '{path}'. Give each its own name.")
+            else:
+                self._layers.add(key)
+
+    def at_the_end(self, step: Callable[[], None]) -> None:
+        """For a change to a file that cannot be replaced. It is made once all else is in place."""
+        self._last_steps.append(step)
 
     def staged(self, path: str, endings: tuple[str, ...]) -> str:
         """Where to write this output until the job ends."""
@@ -149,4 +192,6 @@ class Outputs:
                 with guarded(f"'{end if end in new else start}' cannot be replaced", _REMEDY):
                     os.replace(start, end)
                 undo.callback(os.replace, end, start)
+            for step in self._last_steps:
+                step()
             undo.pop_all()

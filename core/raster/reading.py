@@ -4,77 +4,29 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 from osgeo import gdal
 
 from ..cells import MAX_BANDS, Array, Window
-from ..dates import Date, date_in_name, parse_date
+from ..dates import Date, date_in_name, parse_date, product_date
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from .grid import Grid
-from .guard import guarded, quiet
-from .source import Features, Source
+from .guard import guarded
+from .opening import DAMAGED, expand, open_dataset
+from .resampling import Reader
+from .source import Source
+from .time_axis import axis_dates
 
 TAG = "SUBPIXEL_"  # the prefix of the metadata that we write
 _DATE_TAGS = (TAG + "DATE", "RANGEBEGINNINGDATE", "DATE_ACQUIRED", "ACQUISITION_DATE", "DATE")
-_DAMAGED = "If the file is incomplete or damaged, copy or download it again."
-
-
-def web_layer(name: str) -> InputError:
-    return InputError(
-        f"'{name}' is a web layer, or not a file. Save the area that you need as a GeoTIFF "
-        "(Export > Save As), and choose that."
-    )
-
-
-def open_dataset(source: Source) -> gdal.Dataset:
-    if re.match(
-        r"(https?|ftp|wms|wmts|wcs):|/vsi(curl|s3|gs|az)|<GDAL_WM|.*\burl=", source.uri, re.I
-    ):
-        raise web_layer(source.name)
-    try:
-        with guarded(f"'{source.name}' cannot be opened as a raster", _DAMAGED):
-            dataset = gdal.OpenEx(source.uri, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
-    except InputError:
-        with quiet(), suppress(RuntimeError):
-            if gdal.OpenEx(source.uri.split("|")[0], gdal.OF_VECTOR):
-                raise InputError(
-                    f"'{source.name}' is a vector layer, but a raster is needed. Turn polygons "
-                    "into a map with 'Align to a fine map'."
-                ) from None
-        raise
-    return dataset
-
-
-def files_of(*sources: Source | Features | str) -> list[str]:
-    """Every file that these inputs read, which no output may overwrite."""
-    files = []
-    for source in sources:
-        files.append(source if isinstance(source, str) else source.path)
-        if isinstance(source, Source):
-            with suppress(InputError):  # whoever reads it will say so
-                files += open_dataset(source).GetFileList() or []
-    return files
-
-
-def expand(source: Source) -> list[Source]:
-    """The source itself, or for an HDF or NetCDF container the subdatasets that make an image."""
-    dataset = open_dataset(source)
-    if dataset.RasterCount:
-        return [source]
-    parts = [uri for uri, _ in dataset.GetSubDatasets()]
-    chosen = [uri for uri in parts if re.search(r"(sur_refl_b|Reflectance_Band)\d", uri)] or parts
-    if len(chosen) != 1 and chosen is parts:
-        raise InputError(
-            f"'{source.name}' holds {len(parts)} separate rasters "
-            f"({listed(uri.rsplit(':', 1)[-1] for uri in parts)}). "
-            "Add the one that you need to the project, and choose that layer."
-        )
-    return [replace(source, uri=uri) for uri in sorted(chosen)]
+_MID_WINDOW = 8  # days from the start of the window of MCD43 or VNP43 to the day that it stands for
 
 
 def require_band_limit(name: str, count: int) -> None:
@@ -89,9 +41,10 @@ class Raster:
 
     def __init__(self, source: Source):
         self.source, self.name = source, source.name
-        self.dataset = dataset = open_dataset(source)
-        if not dataset.RasterCount:
-            self.dataset = dataset = open_dataset(expand(source)[0])
+        dataset = open_dataset(replace(source, tiles=[]))
+        if source.tiles or not dataset.RasterCount:
+            dataset = open_dataset(expand(source)[0])
+        self.dataset = dataset
         every = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
         alpha = every[-1] if len(every) > 1 and _ends_in_alpha(every) else None
         self.alpha, usable = alpha, every[:-1] if alpha else every
@@ -101,6 +54,9 @@ class Raster:
                 f"'{self.name}' has no band {listed(missing)}. Choose from 1 to {len(usable)}."
             )
         self.bands = [usable[number - 1] for number in source.bands] or usable
+        self.axis = axis_dates(dataset, self.bands)  # each band's date on a time axis
+        if len(set(self.axis)) > 1 and not source.bands:
+            self._choose_step()
         require_band_limit(self.name, len(self.bands))
         if gdal.DataTypeIsComplex(self.bands[0].DataType):
             raise InputError(f"'{self.name}' holds complex numbers. Convert it to real ones.")
@@ -108,11 +64,40 @@ class Raster:
         crs = source.crs or dataset.GetProjection()
         self.grid = Grid(transform, dataset.RasterYSize, dataset.RasterXSize, crs)
 
+    def _choose_step(self) -> None:
+        """Keeps the bands of the source's step, or of its date if just one step is of that."""
+        steps, source = list(dict.fromkeys(self.axis)), self.source
+        if source.step:
+            steps = steps[source.step - 1 : source.step]
+        elif source.date:
+            wanted = parse_date(source.date, f"The date of '{self.name}'")
+            steps = [when for when in steps if wanted.first <= when.first <= wanted.last]
+        if len(steps) == 1:
+            self.bands = [band for band, when in zip(self.bands, self.axis) if when in steps]
+            self.axis = steps * len(self.bands)
+
+    def require_one_date(self) -> None:
+        if len(set(self.axis)) > 1:
+            raise InputError(
+                f"'{self.name}' holds {len(set(self.axis))} dates "
+                f"({listed(dict.fromkeys(self.axis), 6)}). Type one of them as its date under "
+                "Advanced, or use 'Map a time series'."
+            )
+
     @property
     def descriptions(self) -> list[str]:
         """What each band is called; a lone subdataset is called by its variable."""
-        variable = self.source.uri.rsplit(":", 1)[-1] if self.source.path != self.source.uri else ""
-        return [band.GetDescription().strip() or variable for band in self.bands]
+        layer = self.source.layer
+        # The description of a MODIS layer is a sentence, but its name is known to all.
+        known = layer if self.source.uri.startswith("HDF") and len(self.bands) == 1 else ""
+        return [
+            known
+            or band.GetDescription().strip()
+            or layer
+            or band.GetMetadataItem("NETCDF_VARNAME")
+            or ""
+            for band in self.bands
+        ]
 
     def tag(self, name: str) -> str:
         return str(self.dataset.GetMetadataItem(TAG + name) or "")
@@ -121,7 +106,7 @@ class Raster:
         """A band's stored values, and which are no-data (None if none can be)."""
         band = self.bands[index]
         area = (window.col, window.row, window.cols, window.rows)
-        with guarded(f"'{self.name}' cannot be read", _DAMAGED):
+        with guarded(f"'{self.name}' cannot be read", DAMAGED):
             values = band.ReadAsArray(*area)
             flags = band.GetMaskFlags()
             own_mask = not flags & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA | gdal.GMF_ALPHA)
@@ -149,23 +134,38 @@ class Raster:
 
     def read(self, window: Window) -> Array:
         """The stored values as float32 (rows, cols, bands), with NaN for no-data."""
-        result = np.empty((len(self.bands), *window.shape), np.float32)
-        for index in range(len(self.bands)):
-            values, hidden = self.read_band(index, window)
-            missing = self.is_no_data(index, values)
-            with np.errstate(over="ignore"):
-                result[index] = values
-            result[index][missing if hidden is None else missing | hidden] = np.nan
-        return np.moveaxis(result, 0, -1)
+        return self.reader(range(len(self.bands)))(window)
+
+    def reader(self, indices: Sequence[int]) -> Reader:
+        """As `read`, for these of its bands."""
+
+        def read(window: Window) -> Array:
+            result = np.empty((len(indices), *window.shape), np.float32)
+            for plane, index in zip(result, indices):
+                values, hidden = self.read_band(index, window)
+                missing = self.is_no_data(index, values)
+                with np.errstate(over="ignore"):
+                    plane[:] = values
+                plane[missing if hidden is None else missing | hidden] = np.nan
+            return np.moveaxis(result, 0, -1)
+
+        return read
 
     def stated_date(self) -> Date | None:
         """From the layer, a lone band, the metadata or the name, in that order."""
         if self.source.date:
             return parse_date(self.source.date, f"The date of '{self.name}'")
+        if len(set(self.axis)) == 1:
+            return self.axis[0]
         of_bands = {date_in_name(text) for text in self.descriptions}
         if len(of_bands) == 1 and None not in of_bands and self.dataset.RasterCount > 1:
             return of_bands.pop()
         tags: dict[str, Any] = {k.upper(): v for k, v in self.dataset.GetMetadata().items()}
+        start = date_in_name(tags.get("RANGEBEGINNINGDATE", ""))
+        product = f"{tags.get('SHORTNAME', '')} {os.path.basename(self.source.path)}"
+        if start and re.search(r"(MCD|VNP|VJ1)43", product) and not self.tag("DATE"):
+            day = start.first + timedelta(_MID_WINDOW)
+            return product_date(product) or Date(day, day)
         names = [*(tags.get(tag, "") for tag in _DATE_TAGS), self.name]
         names += [os.path.basename(self.source.path), *self.descriptions[: len(of_bands) == 1]]
         return next(filter(None, map(date_in_name, names)), None)
@@ -195,7 +195,7 @@ def _ends_in_alpha(bands: list[gdal.Band]) -> bool:
     if last.GetColorInterpretation() != gdal.GCI_AlphaBand or last.GetDescription():
         return False
     size = {"buf_xsize": min(last.XSize, 256), "buf_ysize": min(last.YSize, 256)}
-    with guarded("An alpha band cannot be read", _DAMAGED):
+    with guarded("An alpha band cannot be read", DAMAGED):
         seen = np.array([band.ReadAsArray(**size) for band in bands])
     shown = seen[-1] != 0
     opaque = np.isin(seen[-1], (255, 32767, 65535))

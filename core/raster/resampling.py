@@ -53,14 +53,17 @@ def nearest(
     With `sloped`, a source pixel is a plane that tilts with its neighbours and keeps its mean.
     """
     offset = target.offset_in(source, snap)
-    sample = read(Window(0, 0, 1, 1))
+    sample, whole = read(Window(0, 0, 1, 1)), source.window
+    if source.period:
+        read = _round_the_world(read, source.period)
+        whole = whole._replace(col=-source.period, cols=3 * source.period)
 
     def blank(window: Window) -> Array:
         return np.full(window.shape + sample.shape[2:], fill, sample.dtype)
 
     def shifted(window: Window) -> Array:
         wanted = window.moved(*(offset or (0, 0)))
-        there = wanted.clipped(source.window)
+        there = wanted.clipped(whole)
         if there == wanted:
             return read(there)
         result = blank(window)
@@ -74,12 +77,17 @@ def nearest(
         side = max(int(np.nan_to_num(span, nan=1.0) * (_PIECE / sample.size) ** 0.5 / 2), 8)
         for piece in window.tiles(side):
             col, row = _centres(target, piece, source)
-            inside = (col >= 0) & (col < source.cols) & (row >= 0) & (row < source.rows)
+            inside = (
+                (col >= whole.col)
+                & (col < whole.col + whole.cols)
+                & (row >= 0)
+                & (row < whole.rows)
+            )
             if not inside.any():
                 continue
             (y, down), (x, across) = np.divmod(row[inside], 1), np.divmod(col[inside], 1)
             box = Window(int(y.min()), int(x.min()), int(np.ptp(y)) + 1, int(np.ptp(x)) + 1)
-            box = box.grown(sloped).clipped(source.window)
+            box = box.grown(sloped).clipped(whole)
             values, at = read(box), (y.astype(int) - box.row, x.astype(int) - box.col)
             found = values[at]
             for axis, within in enumerate((down, across) if sloped else ()):
@@ -91,6 +99,18 @@ def nearest(
         return result
 
     return gathered if offset is None else shifted
+
+
+def _round_the_world(read: Reader, period: int) -> Reader:
+    def any_columns(window: Window) -> Array:
+        parts, col, end = [], window.col, window.col + window.cols
+        while col < end:
+            cols = min(period - col % period, end - col)
+            parts.append(read(Window(window.row, col % period, window.rows, cols)))
+            col += cols
+        return np.hstack(parts)
+
+    return any_columns
 
 
 def averaged(

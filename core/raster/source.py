@@ -21,19 +21,30 @@ class Source:
     classes: list[Any] = field(default_factory=list)  # (code, name, colour) from the style
     no_data: list[Any] = field(default_factory=list)  # further (low, high[, band]) ranges
     all_data: list[int] = field(default_factory=list)  # bands whose declared no-data is wrong
+    more: list[Source] = field(default_factory=list)  # the files of its further bands
+    tiles: list[str] = field(default_factory=list)  # further rasters to join with it
+    masks: list[Source] = field(default_factory=list)  # of an image, beside its quality layers
+    step: int = 0  # along a time axis, counted from 1
+    flags: str = ""  # of a mask, one of MASK_KINDS; "none" keeps an image from its quality layers
+    keeps_snow: bool = False  # whether snow is left unmasked by such flags
 
     def __post_init__(self) -> None:
         self.uri = os.fspath(self.uri)
         if not self.name:
-            part = self.uri.rsplit(":", 1)[1] if self.path != self.uri else ""
-            stem = os.path.splitext(os.path.basename(self.path.rstrip("/\\")))[0]
-            self.name = f"{stem} {part}".strip()
+            path = self.path.partition("?")[0] if "://" in self.path else self.path
+            stem = os.path.splitext(os.path.basename(path.rstrip("/\\")))[0]
+            self.name = f"{stem} {self.layer}".strip()
 
     @property
     def path(self) -> str:
         """The file itself, also for a subdataset such as NETCDF:"file.nc":cover."""
-        quoted = re.search(r'^\w+:.*"(.+)"', self.uri)
+        quoted = re.search(r'^\w+:[^"]*"(.+?)"', self.uri)
         return quoted[1] if quoted else self.uri
+
+    @property
+    def layer(self) -> str:
+        """The name of a subdataset; empty for a whole file."""
+        return re.split("[:/]", self.uri)[-1].strip('"') if self.path != self.uri else ""
 
     def without(self, values: Sequence[int]) -> Source:
         """The raster with these values as no-data."""
@@ -51,3 +62,12 @@ class Features:
     crs: str = ""
     original: str = ""  # the layer's own file, where `path` may be a copy
     dates: list[str] = field(default_factory=list)  # if any, only features whose `date` is one
+
+
+@dataclass
+class StudyArea:
+    """`extent` is west, south, east and north; without `extent_crs`, in the map's CRS."""
+
+    polygons: Features | None = None
+    extent: list[float] = field(default_factory=list)
+    extent_crs: str = ""

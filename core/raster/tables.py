@@ -9,28 +9,30 @@ import numbers
 import os
 import re
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from osgeo import gdal, ogr
 
 from ..errors import InputError
 from ..table import Table
+from .code_pages import decoded
 from .guard import guarded
-from .outputs import Outputs, writing
+from .outputs import Outputs, table_file, writing
 
 _DRIVERS = {".gpkg": "GPKG", ".xlsx": "XLSX", ".ods": "ODS"}
 TABLES = (".csv", *_DRIVERS)
+_OURS = "Made by Sub-pixel Mapper"
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
 
 
-def read_rows(path: str) -> tuple[list[tuple[int, list[str]]], str]:
-    """Each row that holds anything, with its line number, and the separator of a text file."""
-    path, _, layer = path.partition("|layername=")
+class Sheet(NamedTuple):
+    rows: list[tuple[int, list[str]]]  # each that holds anything, with its line number
+    separator: str  # of a text file
+    guess: str  # says which code page was assumed, if one had to be
+
+
+def read_rows(path: str) -> Sheet:
+    path, layer = table_file(path)
     problem = f"The table '{os.path.basename(path)}' cannot be read"
     with guarded(problem, "Save it as CSV or XLSX, and choose that."):
         with open(path, "rb") as file:
@@ -38,29 +40,18 @@ def read_rows(path: str) -> tuple[list[tuple[int, list[str]]], str]:
         if content.startswith((b"PK\x03\x04", b"SQLite", b"\xd0\xcf")) or path.lower().endswith(
             ".dbf"
         ):
-            rows, separator = _sheet(path, layer), ""
+            rows, separator, page = _sheet(path, layer), "", ""
         else:
-            rows, separator = _split(_decoded(content))
+            text, page = decoded(content)
+            rows, separator = _split(text)
     cleaned = [[re.sub("[\ufeff\u200b\x1a]", "", cell).strip() for cell in row] for row in rows]
     # An apostrophe in front is how spreadsheets, and we, keep text from being a formula.
     cleaned = [[cell.removeprefix("'") for cell in row] for row in cleaned]
-    return [(line, row) for line, row in enumerate(cleaned, 1) if any(row)], separator
-
-
-def _decoded(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
-    if content.count(0) > len(content) / 4:
-        return content.decode(
-            "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be",
-            "replace",
-        )
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        # Only class names differ between code pages, and one that fails to match is reported.
-        return content.decode("cp1252", errors="replace")
+    guess = page and (
+        f"'{os.path.basename(path)}' is not in UTF-8, and is read as {page}. If its names come out "
+        "wrong, save it as CSV UTF-8."
+    )
+    return Sheet([(line, row) for line, row in enumerate(cleaned, 1) if any(row)], separator, guess)
 
 
 def _split(text: str) -> tuple[list[list[str]], str]:
@@ -93,12 +84,30 @@ def _sheet(path: str, name: str) -> list[list[str]]:
     return [[re.sub(r"^Field\d+$", "", cell) for cell in header], *rows]
 
 
+def holds_other_layers(path: str) -> bool:
+    """Whether it is a GeoPackage with anything but one table, which a new table may replace."""
+    if not (path.lower().endswith(".gpkg") and os.path.isfile(path)):
+        return False
+    with writing(path):
+        found = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_RASTER)
+    if found.RasterCount or found.GetSubDatasets() or found.GetLayerCount() != 1:
+        return True
+    return bool(
+        found.GetLayer(0).GetGeomType() != ogr.wkbNone or found.GetLayer(0).GetName() != "table"
+    )
+
+
 def write_table(outputs: Outputs, path: str, table: Table) -> None:
     rows = [[None if cell != cell else cell for cell in row] for row in table.rows]
     kinds = [_kind([row[column] for row in rows]) for column in range(len(table.header))]
-    stem, ending = os.path.splitext(path)
-    staged = outputs.staged(path, TABLES)
-    if ending.lower() == ".csv":
+    (file, layer), fields = table_file(path), list(zip(table.header, kinds))
+    stem, ending = os.path.splitext(file)
+    if layer:
+        _require_free(file, layer)
+        # In place, since QGIS may hold the file open with edits in its journal.
+        outputs.at_the_end(lambda: _write_layer(file, file, layer, fields, rows))
+    elif ending.lower() == ".csv":
+        outputs.staged(path, TABLES)
         text = io.StringIO()
         csv.writer(text).writerows(
             [list(map(_inert, table.header))] + [list(map(_inert, row)) for row in rows]
@@ -106,17 +115,48 @@ def write_table(outputs: Outputs, path: str, table: Table) -> None:
         # The mark tells Excel that this is UTF-8, and the .csvt tells QGIS the columns' types.
         outputs.write(path, codecs.BOM_UTF8 + text.getvalue().encode())
         outputs.write(stem + ".csvt", ",".join(kinds))
-        return
-    if ending.lower() == ".gpkg" and os.path.isfile(path):
-        _require_only_table(path)
+    elif holds_other_layers(path):
+        raise InputError(
+            f"The output '{path}' holds other layers, which would be lost. Choose a new file, or "
+            "name a layer, as in file.gpkg|layername=areas."
+        )
+    else:
+        _write_layer(path, outputs.staged(path, TABLES), "table", fields, rows)
+
+
+def _require_free(file: str, name: str) -> None:
+    """Only a table that we wrote is replaced."""
+    if os.path.isfile(file):
+        with writing(file):
+            found = gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_RASTER)
+            layers = [found.GetLayer(n) for n in range(found.GetLayerCount())]
+        for layer in layers:
+            if (
+                layer.GetName().casefold() == name.casefold()
+                and layer.GetMetadataItem("DESCRIPTION") != _OURS
+            ):
+                raise InputError(
+                    f"'{file}' already has a layer '{name}', which would be lost. Choose another "
+                    "name."
+                )
+
+
+def _write_layer(
+    shown: str, file: str, name: str, fields: list[tuple[str, str]], rows: list[list[Any]]
+) -> None:
+    driver = _DRIVERS[os.path.splitext(file)[1].lower()]
     types = {"Integer64": ogr.OFTInteger64, "Real": ogr.OFTReal, "String": ogr.OFTString}
-    with writing(path):
-        dataset = ogr.GetDriverByName(_DRIVERS[ending.lower()]).CreateDataSource(staged)
+    with writing(shown):
+        if os.path.isfile(file):
+            dataset = gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR)
+        else:
+            dataset = ogr.GetDriverByName(driver).CreateDataSource(file)
         if dataset is None:
             raise OSError("it cannot be created")
-        layer = dataset.CreateLayer("table", geom_type=ogr.wkbNone)
-        for name, kind in zip(table.header, kinds):
-            layer.CreateField(ogr.FieldDefn(name, types[kind]))
+        options = ["OVERWRITE=YES", f"DESCRIPTION={_OURS}"] if driver == "GPKG" else []
+        layer = dataset.CreateLayer(name, geom_type=ogr.wkbNone, options=options)
+        for title, kind in fields:
+            layer.CreateField(ogr.FieldDefn(title, types[kind]))
         layer.StartTransaction()
         for row in rows:
             feature = ogr.Feature(layer.GetLayerDefn())
@@ -126,17 +166,6 @@ def write_table(outputs: Outputs, path: str, table: Table) -> None:
             layer.CreateFeature(feature)
         layer.CommitTransaction()
         layer = dataset = None
-
-
-def _require_only_table(path: str) -> None:
-    with writing(path):
-        existing = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_RASTER)
-    if existing and (
-        existing.GetLayerCount() != 1 or existing.GetLayer(0).GetGeomType() != ogr.wkbNone
-    ):
-        raise InputError(
-            f"The output '{path}' holds other layers, which would be lost. Choose a new file."
-        )
 
 
 def _kind(cells: list[Any]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +16,10 @@ from .grid import Grid, reproject, same_crs, spatial_reference
 from .guard import guarded
 from .resampling import require_crs
 from .source import Features
+from .vector_files import SAME_CRS, SHEETS, open_layer
 
-_MOST_NEW = 2
+_SLACK = 1e-3  # pixels
+_MOST_NEW, _MANY_CLASSES = 2, 15
 _USUAL_FIELDS = (
     "class_code",
     "classcode",
@@ -29,16 +32,6 @@ _USUAL_FIELDS = (
 )
 
 
-def _opened(features: Features) -> tuple[gdal.Dataset, ogr.Layer]:
-    """The layer lives only as long as its dataset."""
-    name = features.name or features.path
-    with guarded(f"'{name}' cannot be opened as a vector layer", "Save it as a GeoPackage."):
-        dataset = gdal.OpenEx(features.path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
-    return dataset, dataset.GetLayerByName(features.layer) if features.layer else dataset.GetLayer(
-        0
-    )
-
-
 def _date(row: ogr.Feature) -> str:
     index = row.GetFieldIndex("date")
     return str(row.GetFieldAsString(index)).strip() if index >= 0 else ""
@@ -46,7 +39,7 @@ def _date(row: ogr.Feature) -> str:
 
 def dates_of(features: Features) -> list[str]:
     """The different values of the field `date`, which every feature must have."""
-    _dataset, layer = _opened(features)
+    _dataset, layer, _ = open_layer(features)
     found = {_date(row) for row in layer}
     if "" in found:
         raise InputError(
@@ -74,8 +67,12 @@ class Labelled:
         With `may_be_new` they do so even if `known` has none of the names, if they are few.
         """
         self.name, self.grid = features.name or features.path, grid
-        _dataset, layer = _opened(features)
-        crs = features.crs or (layer.GetSpatialRef().ExportToWkt() if layer.GetSpatialRef() else "")
+        _dataset, layer, crs = open_layer(features)
+        if crs == SAME_CRS or (features.path.lower().endswith(SHEETS) and not grid.crs):
+            feedback.info(
+                f"The coordinates of '{self.name}' are taken in the CRS of '{grid_name}'."
+            )
+            crs = grid.crs
         require_crs([(self.name, Grid(grid.transform, 1, 1, crs)), (grid_name, grid)])
         field = self._class_field(features.class_field, [item.name for item in layer.schema])
         rows = [row for row in layer if not features.dates or _date(row) in features.dates]
@@ -100,11 +97,93 @@ class Labelled:
             )
         texts = sorted({text for _, text in pairs})
         by_text = self._codes(texts, field, known, may_number, may_be_new)
+        self._require_classes(by_text, len(pairs), field, known, feedback)
         self.numbered = [entry for entry in by_text.values() if entry.name]
         self.codes = [by_text[text].code for _, text in pairs]
         self.entries = list(by_text.values())
         self.shapes, self.crs = [shape for shape, _ in pairs], crs
-        self.are_points = all(shape.GetDimension() == 0 for shape in self.shapes)
+        self._require_overlap(grid_name)
+
+    @property
+    def are_points(self) -> bool:
+        return all(shape.GetDimension() == 0 for shape in self.shapes)
+
+    def _require_classes(
+        self,
+        by_text: dict[str, Entry],
+        count: int,
+        field: str,
+        known: Sequence[Entry],
+        feedback: Feedback,
+    ) -> None:
+        """Catches a field of ids, and labels such as "2 year fallow" whose number is no code."""
+        names = {entry.code: entry.name for entry in reversed(known) if entry.name}
+        codes = {entry.code for entry in by_text.values()}
+        foreign = codes - {entry.code for entry in known}
+        if known and len(codes) > max(_MANY_CLASSES, count / 2) and len(foreign) > len(codes) / 2:
+            raise InputError(
+                f"'{field}' of '{self.name}' has {len(codes)} different values in {count} "
+                "features, so it seems to hold ids. Choose the field that holds the class."
+            )
+        worded: dict[int, set[str]] = {}
+        for text, (code, new_name, _) in by_text.items():
+            rest = re.sub(r"^\d+[\s:_-]+", "", text).casefold()
+            if not new_name and rest != text.casefold() and code_named(text, []) == code:
+                worded.setdefault(code, set()).add(rest)
+        for code, labels in worded.items():
+            own = names.get(code, "").casefold()
+            if len(labels) > 1 or (
+                own and not any(w[:4] in own for w in min(labels).split() if len(w) > 2)
+            ):
+                feedback.warn(
+                    f"In '{self.name}', {listed(f'{code} {label}' for label in sorted(labels))} "
+                    f"is taken as class {code}{f' ({names[code]})' if own else ''}, by its leading "
+                    "number. If that is no class code, give a field of codes."
+                )
+
+    def _on_grid(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        """The row and column of these places, and which lie on the grid."""
+        grid = self.grid
+        col, row = grid.to_pixel(*grid.wrapped(*reproject(x, y, self.crs, grid.crs)))
+        return row, col, (col >= 0) & (col < grid.cols) & (row >= 0) & (row < grid.rows)
+
+    def _require_overlap(self, grid_name: str) -> None:
+        x, y = np.transpose([shape.GetEnvelope()[::2] for shape in self.shapes])
+        if not self._on_grid(x, y)[2].any() and self._on_grid(y, x)[2].mean() > 0.5:
+            raise InputError(
+                f"The features of '{self.name}' lie outside '{grid_name}', but would lie on it "
+                "with x and y swapped. Longitude must be x, and latitude y."
+            )
+
+    def shrink_plots(self, feedback: Feedback) -> None:
+        """Turns each polygon under a pixel into a point, since it may hold no pixel's centre."""
+        shrunk = 0
+        for position, shape in enumerate(self.shapes):
+            west, east, south, north = shape.GetEnvelope()
+            if shape.GetDimension() == 2:
+                row, col, _ = self._on_grid(np.array([west, east]), np.array([south, north]))
+                box, size = (east - west) * (north - south), np.ptp(row) * np.ptp(col)
+                if size * shape.GetArea() < 0.99 * box:
+                    self.shapes[position] = shape.GetLinearGeometry().MakeValid().PointOnSurface()
+                    shrunk += 1
+        if shrunk:
+            feedback.info(
+                f"{shrunk} polygons of '{self.name}' are under a pixel, and count as points."
+            )
+
+    def warn_of_strays(self, feedback: Feedback) -> None:
+        """Counts the features that lie wholly off the grid."""
+        strays = sum(not box_around([shape], self.crs, self.grid).size for shape in self.shapes)
+        if strays:
+            feedback.warn(
+                f"{strays} of the {len(self.shapes)} features of '{self.name}' lie off the map, "
+                "and are left out."
+            )
+
+    def burner(self, legend: Legend) -> Burner:
+        label_of = {code: label for label, code in enumerate(legend.codes)}
+        labels = [label_of.get(code, NO_CLASS) for code in self.codes]
+        return Burner(self.grid, self.name, self.shapes, self.crs, labels)
 
     def _class_field(self, chosen: str, fields: list[str]) -> str:
         by_lower = {field.lower(): field for field in fields}
@@ -181,8 +260,7 @@ class Labelled:
             for point in _points_of(shape)
         ]
         x, y, codes = np.array(found).T
-        col, row = self.grid.to_pixel(*reproject(x, y, self.crs, self.grid.crs))
-        inside = (col >= 0) & (col < self.grid.cols) & (row >= 0) & (row < self.grid.rows)
+        row, col, inside = self._on_grid(x, y)
         return row[inside].astype(int), col[inside].astype(int), codes[inside].astype(int)
 
 
@@ -195,23 +273,24 @@ def _points_of(shape: ogr.Geometry) -> list[ogr.Geometry]:
 class Burner:
     """A reader of labels on the grid: a pixel takes the class of the last feature at its centre."""
 
-    def __init__(self, labelled: Labelled, legend: Legend):
-        self.grid = labelled.grid
+    def __init__(
+        self, grid: Grid, name: str, shapes: list[ogr.Geometry], crs: str, labels: list[int]
+    ):
+        self.grid = grid
         self._store = ogr.GetDriverByName("Memory").CreateDataSource("")
         target = spatial_reference(self.grid.crs) if self.grid.crs else None
         self._layer = self._store.CreateLayer("labels", target)
         self._layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))
-        source = None if same_crs(labelled.crs, self.grid.crs) else spatial_reference(labelled.crs)
-        label_of = {code: label for label, code in enumerate(legend.codes)}
-        with guarded(f"'{labelled.name}' cannot be reprojected", "Check its CRS."):
-            for shape, code in zip(labelled.shapes, labelled.codes):
+        source = None if same_crs(crs, self.grid.crs) else spatial_reference(crs)
+        with guarded(f"'{name}' cannot be reprojected", "Check its CRS."):
+            for shape, label in zip(shapes, labels):
                 shape = shape.GetLinearGeometry()
                 if source:
                     shape.AssignSpatialReference(source)
                     shape.TransformTo(target)
                 feature = ogr.Feature(self._layer.GetLayerDefn())
                 feature.SetGeometry(shape)
-                feature.SetField(0, label_of.get(code, NO_CLASS))
+                feature.SetField(0, label)
                 self._layer.CreateFeature(feature)
 
     def __call__(self, window: Window) -> Array:
@@ -222,3 +301,21 @@ class Burner:
         with guarded("The features cannot be rasterised", "Check their geometries."):
             gdal.RasterizeLayer(canvas, [1], self._layer, options=["ATTRIBUTE=label"])
         return np.asarray(canvas.ReadAsArray())
+
+
+def box_around(shapes: list[ogr.Geometry], crs: str, grid: Grid) -> Window:
+    """The grid's pixels within the bounds of the shapes."""
+    corners = []
+    for shape in shapes:
+        hull = shape.ConvexHull()
+        west, east, south, north = hull.GetEnvelope()
+        hull.Segmentize(max(east - west, north - south, 1e-9) / 20)  # a straight edge may bend
+        points = (hull.GetGeometryRef(0) if hull.GetGeometryCount() else hull).GetPoints()
+        corners += [point[:2] for point in points]
+    x, y = np.transpose(corners)
+    col, row = grid.to_pixel(*grid.wrapped(*reproject(x, y, crs, grid.crs)))
+    if not np.isfinite(col).any():
+        return Window(0, 0, 0, 0)
+    top, left = (int(np.floor(np.nanmin(values) + _SLACK)) for values in (row, col))
+    bottom, right = (int(np.ceil(np.nanmax(values) - _SLACK)) for values in (row, col))
+    return Window(top, left, max(bottom - top, 1), max(right - left, 1)).clipped(grid.window)

@@ -1,8 +1,9 @@
-"""Writes tiled, compressed GeoTIFFs from the top down, with their legend and style."""
+"""Writes tiled, compressed rasters from the top down, with their legend and style."""
 
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Sequence
 from types import TracebackType
 from typing import Any, Callable
@@ -11,11 +12,12 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from ..cells import NO_CLASS, Array, recode, runs
+from ..errors import InputError
 from ..legend import Legend
 from .coarse import Stack
 from .grid import Grid
 from .guard import quiet
-from .outputs import TIFF, Outputs, sidecars, writing
+from .outputs import RASTER_DRIVERS, RASTERS, Outputs, sidecars, writing
 from .reading import TAG
 from .styles import class_style, fraction_style
 
@@ -37,7 +39,12 @@ class RasterWriter:
     ):
         self.path, self.outputs, self.grid, self.style = path, outputs, grid, style
         self.metadata: dict[str, str] = {}
-        self._staged = outputs.staged(path, TIFF)
+        self._final = self._staged = outputs.staged(path, RASTERS)
+        self._driver = RASTER_DRIVERS.get(os.path.splitext(path)[1].lower())
+        if self._driver:  # it is converted from a GeoTIFF at the end
+            self._staged += ".tif"
+        if self._driver == "GPKG":
+            _require_fit_for_geopackage(path, grid, len(band_names))
         outputs.outdate(*sidecars(path))
         self.convert: Callable[[Array], Array] = np.asarray  # applied as late as possible
         self._row = 0
@@ -97,9 +104,38 @@ class RasterWriter:
                 self.metadata[TAG + "TITLE"] = self.outputs.titles[self.path]
             self.dataset.SetMetadata({**self.outputs.metadata, **self.metadata})
             self.dataset.FlushCache()
+            if self._driver:
+                self._convert()
             self.dataset = None
+            if self._driver:
+                gdal.GetDriverByName("GTiff").Delete(self._staged)
         if self.style:
             self.outputs.write(sidecars(self.path)[0], self.style)
+
+    def _convert(self) -> None:
+        band, options = self.dataset.GetRasterBand(1), {"creationOptions": ["COMPRESSED=YES"]}
+        if self._driver == "GPKG":
+            # Bytes would be stored as pictures, which lose their no-data value.
+            if (
+                band.DataType == gdal.GDT_Int32
+                and max(map(abs, band.ComputeRasterMinMax())) > 2**24
+            ):
+                raise OSError("its codes are too long for a GeoPackage; choose a GeoTIFF")
+            is_short = band.DataType in (gdal.GDT_Byte, gdal.GDT_Int16)
+            options = {"outputType": gdal.GDT_Int16 if is_short else gdal.GDT_Float32}
+        gdal.Translate(self._final, self.dataset, format=self._driver, **options).FlushCache()
+
+
+def _require_fit_for_geopackage(path: str, grid: Grid, bands: int) -> None:
+    if bands > 1 or any(grid.transform[2::2]):
+        raise InputError(f"A GeoPackage holds one band of upright pixels. Make '{path}' a GeoTIFF.")
+    if os.path.isfile(path):
+        with writing(path):
+            found = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VECTOR)
+        if found.GetLayerCount() or found.GetSubDatasets():
+            raise InputError(
+                f"The output '{path}' holds other layers, which would be lost. Choose a new file."
+            )
 
 
 def _storage(codes: Sequence[int]) -> tuple[Any, float]:
@@ -120,9 +156,8 @@ class _CodeWriter(RasterWriter):
         self.metadata[TAG + "LEGEND"] = json.dumps(legend.entries, ensure_ascii=False)
         band = self.dataset.GetRasterBand(1)
         if band.DataType in (gdal.GDT_Byte, gdal.GDT_UInt16):
-            names = {entry.code: entry.name for entry in legend.entries if entry.name}
-            if names:
-                band.SetCategoryNames([names.get(code, "") for code in range(max(names) + 1)])
+            names = dict(zip(legend.codes, legend.names))
+            band.SetCategoryNames([names.get(code, "") for code in range(max(names) + 1)])
 
     def _colour(self, legend: Legend) -> None:
         """A GeoTIFF takes its colour table only before its first pixel."""

@@ -9,7 +9,6 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsDistanceArea,
     QgsGeometry,
-    QgsProcessingException,
     QgsProject,
     QgsRasterLayer,
 )
@@ -157,13 +156,6 @@ def test_names_stay_text(run, sample, tmp_path):
     assert "=&lt;b&gt;&amp;" in page and "<b>" not in page and "<script>" not in page
     assert legend_of(result["OUTPUT"])[102][0] == f"{name} → Pasture"
     assert rows_of(result["TABLE"])[0]["from_class"] == "'" + name
-
-
-def test_a_geopackage_with_other_layers_is_not_overwritten(run, maps, tmp_path):
-    path = write_features(tmp_path / "work.gpkg", [("POINT(0 0)", 1)])
-    with pytest.raises(QgsProcessingException, match="holds other layers"):
-        run("change", TABLE=path, **maps)
-    assert rows_of(path)[0]["class"] == 1
 
 
 def test_compare_scores_as_accuracy_does(run, sample, maps, mapped):

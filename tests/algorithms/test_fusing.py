@@ -247,3 +247,46 @@ def test_the_authors_images_are_reproduced(run, data, method, theirs, apart):
     ours = 1e4 * run.pixels(method, INPUT=folder / "image.tif", **given)
     theirs = read(folder / "fused_by_authors" / f"{theirs}.tif")
     assert rmse(ours, np.where(theirs == -9999, np.nan, theirs)) < apart
+
+
+def test_an_offset_between_the_fine_images_is_removed(run, files):
+    given = files()
+    plain = run.pixels("estarfm", **given)
+    write(given["AFTER_IMAGE"], FINE["AFTER"] + np.float32(0.1), names=NAMES)
+    assert rmse(run.pixels("estarfm", **given), plain) < 1e-3
+    assert "has an offset" in run.log.warnings[0]
+
+
+def test_an_index_beside_reflectance_keeps_its_sign(run, files):
+    def with_index(image):
+        return np.concatenate([image, 3 * image[2:] - 0.5])
+
+    found = run.pixels("fsdaf", **files(with_index, with_index, names=(*NAMES, "ndvi")))
+    assert np.median(found[3][MAPS["now"] == 0]) < -0.3
+
+
+def test_a_change_of_the_whole_scene_is_not_taken_for_other_units(run, files):
+    def celsius(image):
+        return 10 * image[2:] - 1.5
+
+    given = files(celsius, celsius, names=())
+    plain = run.pixels("fsdaf", **given)
+    write(given["INPUT"], read(given["INPUT"]) + 24, 240)
+    assert np.mean(run.pixels("fsdaf", **given) - plain) == pytest.approx(24, abs=0.2)
+
+
+def test_a_fine_image_that_is_all_cloud_gives_way_to_the_other(run, files):
+    given = files()
+    later = run.pixels("starfm", **{k: v for k, v in given.items() if "BEFORE" not in k})
+    write(given["BEFORE_IMAGE"], FINE["BEFORE"] * np.nan, names=NAMES)
+    assert np.array_equal(run.pixels("starfm", **given), later)
+
+
+def test_a_series_never_fuses_a_date_with_itself(run, files, maps, tmp_path):
+    given = files()
+    soon = write(tmp_path / "coarse_2020-05-09.tif", read(given["INPUT"]), 240, names=NAMES)
+    images = [given["BEFORE_IMAGE"], given["AFTER_IMAGE"]]
+    series = {"INPUTS": [soon], "MAPS": [maps["BEFORE"]], "FINE_IMAGES": images, "METHOD": "rbf"}
+    (path,) = run("series", **series, FUSED_IMAGES="estarfm")["FUSED_LAYERS"]
+    assert tag(path, "METHOD") == "estarfm"
+    assert rmse(read(path), run.pixels("estarfm", **given)) < 1e-3

@@ -20,6 +20,13 @@ def numbered(prefix, numbers, image="image"):
         (COLOURS, MODIS, LANDSAT_IN_MODIS, "wavelength"),
         (numbered("SR_B", "123457"), MODIS, LANDSAT_IN_MODIS, "wavelength"),
         (numbered("SR_B", "1234567"), MODIS, [None, *LANDSAT_IN_MODIS], "wavelength"),
+        (
+            Bands("a", [*(f"SR_B{n}" for n in "12345"), "ST_B6", "SR_B7"]),
+            MODIS,
+            [2, 3, 0, 1, 5, None, 6],
+            "wavelength",
+        ),
+        (numbered("Band ", "12", "LE07"), Bands("b", ["red", "nir"]), [0, 1], "position"),
         (numbered("B", "345", "LC08_L2SP_092084"), MODIS, [3, 0, 1], "wavelength"),
         (numbered("B", ["02", "04", "05", "8A", "12"]), MODIS, [2, 0, None, 1, 6], "wavelength"),
         (

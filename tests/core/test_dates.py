@@ -46,6 +46,16 @@ def test_unclear_dates_are_refused(text):
         ("mapbiomas-brazil-collection-80-campinas-2019", "2019"),
         ("cedar2011lu", "2011"),
         ("cover_2000m_2015", "2015"),
+        ("nlcd_2001_land_cover_l48_20210604", "2001"),
+        ("Annual_NLCD_LndCov_2019_CU_C1V0", "2019"),
+        ("U2006_CLC2000_V2020_20u1", "2000"),
+        ("48P_20170101-20180101", "2017"),
+        ("sirgas2000_uso_2005_epsg2056", "2005"),
+        ("MOD09A1.061_sur_refl_b01_doy2014145000000_aid0001", "2014-05-25"),
+        ("ls8_itoiz_2018189_B3", "2018-07-08"),
+        ("MOD13Q1_NDVI_2010_201", "2010-07-20"),
+        ("cover_2005_250", "2005"),
+        ("c_gls_NDVI300_201007200000_GLOBE_PROBAV_V1.0.1", "2010-07-20"),
         ("before", "None"),
         ("OUTPUT_ab2019cd_1111_4222_8333_0123456789ab", "None"),
     ],
@@ -54,7 +64,7 @@ def test_dates_in_names(name, expected):
     assert str(date_in_name(name)) == expected
 
 
-@pytest.mark.parametrize("name", ["change_2001_2006", "nlcd_2001_land_cover_l48_20210604"])
+@pytest.mark.parametrize("name", ["change_2001_2006", "nlcd_2001_2019_change"])
 def test_a_name_with_two_dates_is_refused(name):
     with pytest.raises(InputError, match="could mean 2001"):
         date_in_name(name)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 
 from ...errors import InputError, NothingObserved
 from ...feedback import Stage
@@ -16,16 +15,39 @@ from ..fusion import FusionJob
 from ..inputs import Inputs
 from .folder import Step, fused_path
 from .messages import Quiet, merged
+from .support import standing_for
+from .timeline import Dated, around
 
 
-def fuse_dates(fusion: str, work: list[tuple[Step, Inputs]], context: Context) -> list[str]:
+def fuse_dates(
+    fusion: str,
+    work: list[tuple[Step, Inputs]],
+    fine: list[Dated],
+    coarse: list[Dated],
+    context: Context,
+) -> list[str]:
     """Returns the paths. A date that has only one fine image near it takes FSDAF for ESTARFM."""
     feedback, warnings, paths = context.feedback, list[str](), []
     for done, (step, inputs) in enumerate(work):
         stage = Stage(feedback, done / len(work), (done + 1) / len(work), f"{step.date}: ")
-        pairs = bool(inputs.before_image) + bool(inputs.after_image)
-        method = fusion if pairs >= FUSERS[fusion].fewest_pairs else "fsdaf"
-        images = replace(inputs, before=None, after=None, samples=None, class_look="")
+        images = Inputs(
+            inputs.coarse, mask=inputs.mask, mask_kind=inputs.mask_kind, area=inputs.area
+        )
+        pairs = [
+            (role, image)
+            for role, image in zip(("before", "after"), around(step.date, fine))
+            if image
+        ]
+        for role, image in pairs:
+            # An image that stood for another day would show no change from itself.
+            near = [
+                c
+                for c in standing_for(image.date, coarse)
+                if c.date != step.date or c.date == image.date
+            ]
+            setattr(images, f"{role}_image", image.source)
+            setattr(images, f"{role}_coarse", near[0].source if near else None)
+        method = fusion if len(pairs) >= FUSERS[fusion].fewest_pairs else "fsdaf"
         path, stamp = fused_path(step), fingerprint(method, images)
         if stored_tag(path, "FINGERPRINT") != stamp:
             stage.info(f"Fusing '{inputs.coarse[0].name}' by {FUSERS[method].title}.")

@@ -23,10 +23,12 @@ from ...methods.fusion import fuser_class
 from ...methods.pipeline import check_inputs
 from ...raster.classmap import ClassMap, limited_legend
 from ...raster.grid import Grid
+from ...raster.opening import files_of
 from ...raster.outputs import HTML, TIFF
-from ...raster.reading import Raster, files_of, stored_tag
+from ...raster.reading import Raster, stored_tag
 from ...raster.resampling import shared_window
 from ...raster.source import Source
+from ...raster.study_area import Confines
 from ...raster.tables import TABLES
 from ..base import Context, Job, Outcome
 from ..fingerprint import fingerprint
@@ -76,6 +78,7 @@ class SeriesJob(Job):
             "coarse rasters",
             feedback,
             skipped,
+            has_bands=True,
         )
         maps = timeline.dated(
             [*self.maps, *timeline.in_folder(self.map_folder, feedback)],
@@ -83,7 +86,7 @@ class SeriesJob(Job):
             "fine maps",
             feedback,
         )
-        images = timeline.dated(self.fine_images, None, "fine images", feedback)
+        images = timeline.dated(self.fine_images, None, "fine images", feedback, has_bands=True)
         masks = timeline.dated(self.masks, None, "masks", feedback)
         if not maps or len(coarse) + len(maps) < 2:
             raise InputError(
@@ -99,7 +102,13 @@ class SeriesJob(Job):
                 f"The masks {listed(unused)} are not used, since each coarse date takes only the "
                 "mask of its own date. Check their dates."
             )
-        grid = _common_grid(maps, coarse, feedback)
+        kind = "" if self.shared.mask_kind == "none" else self.shared.mask_kind
+        masked = [
+            Dated(when, replace(source, masks=[replace(mask.source, flags=kind)] if mask else []))
+            for (when, source), mask in zip(coarse, used)
+        ]
+        confines = Confines(self.shared.area)
+        grid = confines.part_of(_common_grid(maps, coarse, feedback), maps[0].source.name)
         protected = files_of(*(item.source for item in (*coarse, *maps, *images, *masks)))
         plan = self._plan(coarse, maps)
         context.outputs.protect(protected)
@@ -112,12 +121,11 @@ class SeriesJob(Job):
         mapped = [(step, Dated(step.date, source)) for step, source in plan if source]
         dates = [self._inputs(item, maps, images, masks) for _, item in mapped]
         steps, to_map = [step for step, _ in plan], [step for step, _ in mapped]
-        dates, paired = self._supported(to_map, dates, coarse, feedback)
+        dates = self._supported(to_map, dates, masked, feedback)
         work, drafted = list(zip(to_map, dates)), 0.4 if self.fusion else 0.8
         legend, failed = self._drafts(work, legend, _part(context, 0, drafted))
-        fused = self.fusion and fuse_dates(
-            self.fusion, list(zip(to_map, paired)), _part(context, drafted, 0.8)
-        )
+        fusing = _part(context, drafted, 0.8)
+        fused = self.fusion and fuse_dates(self.fusion, work, images, masked, fusing)
         skipped += [inputs.coarse[0].name for step, inputs in work if step in failed]
         steps = [step for step in steps if step not in failed]
         if len(steps) < 2 or (skipped and all(step.given for step in steps)):
@@ -127,7 +135,12 @@ class SeriesJob(Job):
             )
 
         pooler = Pooler(
-            grid, legend, self.shared.ignore, self.remove_flicker, Stage(feedback, 0.8, 0.9)
+            grid,
+            legend,
+            self.shared.ignore,
+            self.remove_flicker,
+            Stage(feedback, 0.8, 0.9),
+            confines,
         )
         pooler.run(steps)
         steadies = self.remove_flicker and not method.gives_probabilities
@@ -141,8 +154,8 @@ class SeriesJob(Job):
 
     def _supported(
         self, steps: list[Step], dates: list[Inputs], coarse: list[Dated], feedback: Feedback
-    ) -> tuple[list[Inputs], list[Inputs]]:
-        """Weighs the steps. Returns their inputs for the method, and those for image fusion."""
+    ) -> list[Inputs]:
+        """Weighs the steps, and adds to their inputs what the method can use of other dates."""
         method = methods.method_class(self.method)
         support = Support(coarse, os.path.join(self.folder, WORKING), feedback)
         dates = support.of_one_kind(dates)
@@ -156,7 +169,7 @@ class SeriesJob(Job):
         elif self.shared.samples:
             feedback.warn(f"{method.title} takes no samples. Use automap for them.")
         support.save()
-        return dates, paired
+        return dates
 
     def _drafts(
         self, work: list[tuple[Step, Inputs]], legend: Legend, context: Context
@@ -204,7 +217,7 @@ class SeriesJob(Job):
                 Step(
                     date,
                     source,
-                    fingerprint(source, self.shared.ignore),
+                    fingerprint(source, self.shared.ignore, *filter(None, [self.shared.area])),
                     True,
                     os.path.join(self.folder, name),
                 ),
@@ -234,12 +247,9 @@ class SeriesJob(Job):
             if fine_map:
                 setattr(inputs, role, fine_map.source)
                 # An image goes with the map that is nearest to it.
-                own = [
-                    i
-                    for i in images
-                    if min(maps, key=lambda m: abs(m.date.middle - i.date.middle)) is fine_map
-                ]
-                setattr(inputs, f"{role}_image", own[0].source if own else None)
+                own = [i for i in images if timeline.nearest(i.date, maps) is fine_map]
+                image = timeline.nearest(fine_map.date, own) if own else None
+                setattr(inputs, f"{role}_image", image and image.source)
         # A nearer map of less extent must not cut the date's result short.
         if Raster(inputs.before or maps[0].source).grid != Raster(maps[0].source).grid:
             inputs.frame = maps[0].source

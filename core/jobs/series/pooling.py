@@ -25,6 +25,7 @@ from ...raster.outputs import Outputs
 from ...raster.reading import Raster, stored_tag
 from ...raster.resampling import Reader, nearest
 from ...raster.source import Source
+from ...raster.study_area import Confines
 from ...raster.writing import MapWriter, RasterWriter
 from ..fingerprint import fingerprint
 from ..mapping import GAP_LEGEND, gaps_path
@@ -44,6 +45,7 @@ class Pooler:
     ignore: list[int]
     pools: bool
     feedback: Feedback
+    confines: Confines
 
     def run(self, steps: list[Step]) -> None:
         """Leaves each mapped date's pooled labels and confidence in the working folder."""
@@ -218,7 +220,8 @@ class Pooler:
         if source is None:
             return lambda window: np.full(window.shape, NO_CLASS, np.uint8)
         ignore = [] if legend else self.ignore
-        return ClassMap(source, ignore, Feedback()).labels_on(self.grid, legend or self.legend)
+        read = ClassMap(source, ignore, Feedback()).labels_on(self.grid, legend or self.legend)
+        return self.confines.applied(read, self.grid)
 
     def seen(self, step: Step) -> Reader:
         """The draft, without what was only predicted."""

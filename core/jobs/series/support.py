@@ -23,7 +23,8 @@ from ...raster.source import Features, Source
 from ...raster.vectors import dates_of
 from ...spectra.clarity import clarity, weights_of
 from ..fingerprint import fingerprint
-from ..inputs import Inputs, open_scene
+from ..inputs import Inputs
+from ..scenes import open_scene
 from .folder import Step
 from .timeline import Dated, within
 
@@ -71,7 +72,7 @@ class Support:
                 return None
             key = fine_map.uri, fine_map.date
             if key not in pairs:
-                near = _near(parse_date((image or fine_map).date), self.coarse)
+                near = standing_for(parse_date((image or fine_map).date), self.coarse)
                 pairs[key] = self._first_clear(inputs, fine_map, near)
             found = pairs[key]
             return found if found and _bands(found) == _bands(inputs.coarse[0]) else None
@@ -131,7 +132,10 @@ class Support:
     def weights(self, dates: list[Inputs]) -> list[float]:
         found = [self._measured(inputs)[1] for inputs in dates]
         # An image that stands for a map's date explains itself, so it counts as the best other.
-        own = [i.coarse[0] in (i.before_coarse, i.after_coarse) for i in dates]
+        own = [
+            i.coarse[0].date in [p.date for p in (i.before_coarse, i.after_coarse) if p]
+            for i in dates
+        ]
         best = max((v for v, is_own in zip(found, own) if v and not is_own), default=None)
         found = [best if is_own else value for value, is_own in zip(found, own)]
         return weights_of(found)
@@ -158,7 +162,9 @@ class Support:
         mapped = [Dated(step.date, inputs.coarse[0]) for step, inputs in zip(steps, dates)]
         holding: list[list[str]] = [[] for _ in dates]
         for text in dates_of(samples):
-            near = _near(parse_date(text, f"In '{samples.name or samples.path}', the date"), mapped)
+            near = standing_for(
+                parse_date(text, f"In '{samples.name or samples.path}', the date"), mapped
+            )
             if not near:
                 self.feedback.warn(f"The samples of {text} are not used: no coarse date is near.")
                 continue
@@ -177,7 +183,7 @@ class Support:
         ]
 
 
-def _near(when: Date, items: list[Dated]) -> list[Dated]:
+def standing_for(when: Date, items: list[Dated]) -> list[Dated]:
     """Those that may stand for this date, the nearest first."""
     same = within(when, items)
     found = [i for i in items if i in same or abs(i.date.middle - when.middle) <= _SAME_DAYS]

@@ -5,15 +5,17 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 from ...dates import Date, date_in_name, parse_date
 from ...errors import InputError, listed
 from ...feedback import Feedback
+from ...products import is_auxiliary
+from ...raster.opening import RASTER_ENDINGS
 from ...raster.reading import Raster, stored_tag
 from ...raster.source import Source
-
-_ENDINGS = (".tif", ".tiff", ".vrt", ".img", ".hdf", ".h5", ".nc", ".asc", ".dat", ".bsq", ".jp2")
+from .grouping import joined
 
 
 class Dated(NamedTuple):
@@ -26,7 +28,7 @@ def in_folder(folder: str, feedback: Feedback) -> list[Source]:
         return []
     if not os.path.isdir(folder):
         raise InputError(f"'{folder}' is not a folder. Choose the one that holds the rasters.")
-    names = sorted(name for name in os.listdir(folder) if name.lower().endswith(_ENDINGS))
+    names = sorted(name for name in os.listdir(folder) if name.lower().endswith(RASTER_ENDINGS))
     paths = [os.path.join(folder, name) for name in names if not name.startswith(".")]
     results = [path for path in paths if stored_tag(path, "ROLE") == "series"]
     if results:
@@ -43,10 +45,12 @@ def dated(
     what: str,
     feedback: Feedback,
     skipped: list[str] | None = None,
+    has_bands: bool = False,
 ) -> list[Dated]:
     """In order of date, with stacks split up. Unreadable files go to `skipped`, if it is given.
 
-    `typed` is None where the dialog has no field for the dates.
+    `typed` is None where the dialog has no field for the dates. Tiles of one date are joined, and
+    with `has_bands` so are the files of its bands.
     """
     or_list = "" if typed is None else f", or list the dates of the {what} under Advanced"
     found: list[Dated] = []
@@ -65,19 +69,37 @@ def dated(
             found += _typed_stack(raster, typed, len(sources), what)
         else:
             found += _by_band(raster) or [Dated(_date_of(raster, or_list), source)]
-    found.sort(key=lambda item: item.date.middle)
-    for one, other in zip(found, found[1:]):
-        if one.date == other.date:
-            raise InputError(
-                f"'{one.source.name}' and '{other.source.name}' are both of {one.date}. Leave one "
-                f"out{or_list}."
-            )
+    found.sort(key=lambda item: (item.date.middle, item.date))
+    found = [
+        _one(list(same), what, or_list, has_bands)
+        for _, same in groupby(found, lambda item: item.date)
+    ]
+    if skipped is not None:  # a quality layer whose image is missing
+        found = [
+            item for item in found if item.source.more or not is_auxiliary(item.source.name)
+        ] or found
     if found:
         feedback.info(
             f"{len(found)} {what}: {listed((f'{when} ({s.name})' for when, s in found), 400)}."
         )
     # Each date is settled now, so that a single run does not judge it again.
-    return [Dated(when, replace(source, date=str(when))) for when, source in found]
+    return [
+        Dated(when, replace(s, date=str(when), more=[replace(m, date=str(when)) for m in s.more]))
+        for when, s in found
+    ]
+
+
+def _one(same: list[Dated], what: str, or_list: str, has_bands: bool) -> Dated:
+    if len(same) == 1:
+        return same[0]
+    source = joined([item.source for item in same], has_bands)
+    if source is None:
+        raise InputError(
+            f"'{same[0].source.name}' and '{same[1].source.name}' are both of {same[0].date}, but "
+            f"the {len(same)} {what} of that date are not the tiles or bands of one. Leave one "
+            f"out{or_list}."
+        )
+    return Dated(same[0].date, source)
 
 
 def _date_of(raster: Raster, or_list: str) -> Date:
@@ -92,6 +114,8 @@ def _date_of(raster: Raster, or_list: str) -> Date:
 
 def _by_band(raster: Raster) -> list[Dated]:
     """The parts of a stack whose bands are of several dates; otherwise nothing."""
+    if len(set(raster.axis)) > 1:
+        return [_step(raster, when, n) for n, when in enumerate(dict.fromkeys(raster.axis), 1)]
     try:
         dates = [date_in_name(text) for text in raster.descriptions]
     except InputError:
@@ -108,6 +132,8 @@ def _by_band(raster: Raster) -> list[Dated]:
 
 
 def _typed_stack(raster: Raster, typed: Sequence[str], layers: int, what: str) -> list[Dated]:
+    if layers == 1 and len(set(raster.axis)) == len(typed) and not raster.source.bands:
+        return [_step(raster, parse_date(text), n) for n, text in enumerate(typed, 1)]
     each, rest = divmod(len(raster.bands), len(typed))
     if layers > 1 or rest:
         raise InputError(
@@ -120,6 +146,16 @@ def _typed_stack(raster: Raster, typed: Sequence[str], layers: int, what: str) -
     ]
 
 
+def _step(raster: Raster, when: Date, step: int) -> Dated:
+    source = raster.source
+    chosen = (
+        [b.GetBand() for b, own in zip(raster.bands, raster.axis) if own == when]
+        if source.bands
+        else []
+    )
+    return Dated(when, replace(source, name=f"{raster.name} {when}", step=step, bands=chosen))
+
+
 def _part(raster: Raster, when: Date, bands: list[int]) -> Dated:
     return Dated(when, replace(raster.source, name=f"{raster.name} {when}", bands=bands))
 
@@ -128,6 +164,10 @@ def around(when: Date, items: Sequence[Dated]) -> tuple[Dated | None, Dated | No
     """The last item up to this date, and the first after it."""
     earlier = [item for item in items if item.date.middle <= when.middle]
     return earlier[-1] if earlier else None, next(iter(items[len(earlier) :]), None)
+
+
+def nearest(when: Date, items: Sequence[Dated]) -> Dated:
+    return min(items, key=lambda item: abs(item.date.middle - when.middle))
 
 
 def within(when: Date, items: Sequence[Dated]) -> list[Dated]:

@@ -40,6 +40,7 @@ class Automap(Method):
     needs_map = True
     reads_image = True
     reads_fine_images = True
+    screens_itself = True
     reads_pairs = True
     reads_support = True
     gives_probabilities = True

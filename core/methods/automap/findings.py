@@ -10,6 +10,7 @@ from ...errors import listed
 from ...spectra.pairing import LEAST_CELLS
 from ...spectra.registration import MOST_SHIFT
 from ..scene import Scene, Survey
+from ..screening import MUCH_STRANGE, strange_warning
 from .learning import Learned
 from .looks import Look
 from .pieces import Piece
@@ -19,7 +20,6 @@ from .spectra import FAINT, typically_visible
 _BARELY_VISIBLE = 0.25  # of a cell; beyond it, an image can hardly bring in a class that no map has
 _POOR_CORRELATION = 0.6
 _FAR_OFF = 1.5  # of the fine image's spread
-_MUCH_STRANGE = 0.01
 
 
 def report(learned: Learned, pieces: list[Piece], survey: Survey) -> list[str]:
@@ -124,12 +124,8 @@ def _of_the_image(
             f"'{name}' lies {MOST_SHIFT:g} coarse pixels or more off the maps, which is beyond "
             "what can be corrected. Check its CRS and georeferencing."
         )
-    if learned.strange > _MUCH_STRANGE:
-        yield (
-            f"{learned.strange:.1%} of '{name}' resembles no class, as cloud, shadow or snow "
-            "would. It is treated as a gap. A cloud mask would also catch the thin cloud around "
-            "it."
-        )
+    if learned.strange > MUCH_STRANGE:
+        yield strange_warning(learned.strange, name)
 
 
 def _of_the_looks(learned: Learned, piece: Piece, scene: Scene) -> Iterator[str]:

@@ -11,9 +11,10 @@ from ... import engine
 from ...cells import Array
 from ...engine.scheduler import checkpoint
 from ...spectra.registration import PARTS
-from ...spectra.residuals import Residuals, bridged, cosines
+from ...spectra.residuals import bridged, cosines
 from ...spectra.sensor import Sensor
 from ...spectra.unmixing import least_squares_fractions
+from ..screening import Screen
 from .pieces import Piece
 
 _PARCELS = 12  # in a cell of one history
@@ -21,32 +22,16 @@ _INNOVATION = 0.1  # the prior's weight, in cells; the smaller, the more parcels
 _KIN = 0.3  # the weight of the same history in the next cell, against the own cell
 _REACH = 3  # cells over which a move changes the slope, between two exact updates
 _WARMING, _SWEEPS = 10, 30
-_STRANGE = 8.0  # standard deviations from every mixture of the classes
 
 
 @dataclass
-class ImageModel:
+class ImageModel(Screen):
     """image = sensor(fractions · spectra + histories · offsets) + residuals, in `basis`."""
 
-    centre: Array
-    basis: Array  # (bands, at most a dozen): to uncorrelated values of unit variance
-    sensor: Sensor
-    spectra: Array
-    residuals: Residuals
+    sensor: Sensor = field(default_factory=Sensor)
     histories: Array = field(default_factory=lambda: np.zeros(0, int))
     offsets: Array = field(default_factory=lambda: np.zeros((0, 1)))
-    second_looks: list[Array] = field(default_factory=list)  # further spectra of some classes
     unmapped: list[int] = field(default_factory=list)  # the classes that only samples have
-
-    def project(self, image: Array) -> Array:
-        return (image - self.centre) @ self.basis
-
-    def strange(self, image: Array) -> Array:
-        """The cells that no mixture of the classes comes near: cloud, shadow, fire or snow."""
-        values = self.project(image) @ self.residuals.mixing
-        spectra = np.vstack([self.spectra, *self.second_looks]) @ self.residuals.mixing
-        rest = values - least_squares_fractions(values, spectra) @ spectra
-        return (rest**2).sum(axis=2) > _STRANGE**2
 
     @cached_property
     def components(self) -> Array:

@@ -11,13 +11,13 @@ from ...spectra.registration import USUAL, fit_sensor
 from ...spectra.residuals import Residuals, bridged, cosines
 from ...spectra.sensor import Sensor
 from ..scene import Survey
-from ..tile import Tile
+from ..screening import Screen, mapped_cells, principal_axes
 from .histories import Groups, Transitions
 from .pieces import Piece
 from .reading import Reading
 from .sampling import Chain, ImageModel
 
-_MOST_COMPONENTS, _MOST_OFFSETS = 12, 24
+_MOST_OFFSETS = 24
 # Stopped early on purpose: run on, the classes drift from the maps' towards the image's clusters.
 _ROUNDS = 16
 _EARLY_ROUNDS = 5
@@ -65,45 +65,15 @@ def typically_visible(model: ImageModel, transitions: Transitions) -> float:
 
 def first_model(pieces: list[Piece], endmembers: Array) -> ImageModel:
     tiles = [piece.tile for piece in pieces]
-    images = [
-        np.where(tile.room[..., None] > 0, tile.coarse, np.nan).astype(float) for tile in tiles
-    ]
-    pixels = np.concatenate([image[np.isfinite(image[..., 0])] for image in images])
-    if tiles[0].image is None:  # a class that has all but gone must keep its axis
-        pixels = np.vstack([pixels, np.tile(endmembers, (len(pixels) // len(endmembers) + 1, 1))])
-    centre, basis = _principal_axes(pixels)
-    images = [(image - centre) @ basis for image in images]
-    spectra = np.nan_to_num((endmembers - centre) @ basis)
-    # Cloud must shape neither the sensor nor the noise, so the worst misfits are set aside.
-    rest = [image - tile.shares(tile.nearer_counts) @ spectra for image, tile in zip(images, tiles)]
-    model = ImageModel(centre, basis, Sensor(), spectra, Residuals.fitted(_trimmed(rest)))
+    screen = Screen.fitted(tiles, endmembers)
     mapped = sum(counts.sum(axis=(0, 1)) for tile in tiles for counts in tile.map_counts)
     sampled = {int(label) for piece in pieces for label in piece.groups.sampled[1]}
     unmapped = sorted(sampled & set(np.flatnonzero((mapped == 0) & np.isfinite(endmembers[:, 0]))))
-    model = replace(model, second_looks=_second_looks(model, tiles), unmapped=unmapped)
-    for image, tile in zip(images, tiles):
-        image[model.strange(tile.coarse)] = np.nan
-    usual = Sensor() if tiles[0].image is None else USUAL
-    return replace(model, sensor=fit_sensor(images, _layouts(pieces), usual))
-
-
-def _second_looks(model: ImageModel, tiles: list[Tile]) -> list[Array]:
-    """Strange cells that keep to one uncommon class in several places are that class, not cloud."""
-    from scipy.ndimage import label
-
-    shares, values, usual, patches = [], [], [], 0
-    for tile in tiles:
-        usable, mapped = tile.observed & (tile.room > 0), tile.shares(tile.nearer_counts)
-        strange = usable & model.strange(tile.coarse)
-        shares.append(mapped[strange])
-        values.append(model.project(tile.coarse[strange]))
-        usual.append(mapped[usable])
-        patches += label(strange, np.ones((3, 3)))[1]
-    if patches < 2:
-        return []
-    within, strange = np.concatenate(shares), np.concatenate(values)
-    own = within.mean(axis=0) > np.maximum(0.6, 3 * np.concatenate(usual).mean(axis=0))
-    return [np.median(strange[within[:, c] > 0.5], axis=0) for c in np.flatnonzero(own)]
+    images = [screen.project(mapped_cells(tile)) for tile in tiles]
+    for image, tile in zip(images, tiles):  # cloud must not shape the sensor
+        image[screen.strange(tile.coarse)] = np.nan
+    sensor = fit_sensor(images, _layouts(pieces), Sensor() if tiles[0].image is None else USUAL)
+    return ImageModel(**vars(screen), sensor=sensor, unmapped=unmapped)
 
 
 def _layouts(pieces: list[Piece]) -> list[Array]:
@@ -113,34 +83,10 @@ def _layouts(pieces: list[Piece]) -> list[Array]:
         summaries = [piece.fine[date] for piece in pieces]
         pixels = np.concatenate([fine.pixels for fine in summaries])
         if len(pixels) > 1:
-            centre, basis = _principal_axes(pixels.astype(float))
+            centre, basis = principal_axes(pixels.astype(float))
             for found, fine in zip(layers, summaries):
                 found.append((fine.parts[..., :-1] - fine.parts[..., -1:] * centre) @ basis[:, -4:])
     return [np.dstack(found).astype(np.float32) for found in layers]
-
-
-def _principal_axes(pixels: Array) -> tuple[Array, Array]:
-    """The centre and basis that remove the image's units, constant bands and repeated ones."""
-    centre, spread = pixels.mean(axis=0), pixels.std(axis=0)
-    weights = np.divide(1, spread, out=np.zeros_like(spread), where=np.ptp(pixels, axis=0) > 0)
-    standard = (pixels - centre) * weights
-    variance, axes = np.linalg.eigh(standard.T @ standard / len(pixels))
-    count = min(max(np.count_nonzero(variance > 1e-7), 1), _MOST_COMPONENTS)
-    return centre, weights[:, None] * axes[:, -count:] / np.sqrt(variance[-count:].clip(min=1e-7))
-
-
-def _trimmed(pieces: list[Array]) -> list[Array]:
-    """Without the cells that lie far outside the bulk of the residuals."""
-    values = np.concatenate([piece[np.isfinite(piece[..., 0])] for piece in pieces])
-    bulk, size = values, values.shape[1]
-    for _ in range(5):
-        precision = np.linalg.inv(bulk.T @ bulk / len(bulk) + 1e-5 * np.eye(size))
-        distance = ((values @ precision) * values).sum(axis=1)
-        bulk = values[distance <= np.quantile(distance, 0.6)]
-    bar = 20 * np.median(distance) + 1
-    return [
-        np.where(((p @ precision) * p).sum(axis=2, keepdims=True) <= bar, p, np.nan) for p in pieces
-    ]
 
 
 def _commonest(groups: list[Groups]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ...bands import Bands, shared_bands
 from ...cells import Array, block_mean
 from ...errors import NothingObserved, listed
 from ...feedback import Feedback
+from ...products import INDEX
 from ...spectra.conversion import Conversion, centre_and_spread, conversion
 from ...spectra.regression import stacked
 from ..scene import Scene
@@ -20,6 +22,7 @@ from .base import TOP, Images, Pair
 _SPREAD = 500.0  # of a band that is no reflectance, in working units
 _POOR_CORRELATION, _FEWEST_CELLS = 0.5, 20
 _HALF_COVERED = 0.5
+_OFFSET = 400  # in working units; haze does not reach this in most bands
 
 
 class Selection(NamedTuple):
@@ -72,7 +75,7 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
     *fine_bands, coarse_bands = shared_bands([*described, scene.bands["coarse"]], feedback)
     wanted = [tile.coarse[..., coarse_bands] for tile in tiles]
     conversions: list[Conversion] = []
-    biases = []
+    biases: list[Array] = []
     for role, bands, own in zip(roles, fine_bands, described):
         degraded = [
             block_mean(getattr(tile, f"{role}_image")[..., bands], scene.scale, _HALF_COVERED)
@@ -81,8 +84,8 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
         fine, now = stacked(degraded, wanted)
         if not len(fine):
             raise NothingObserved(
-                f"'{own.image}' has no data where '{scene.name}' has. Check their clouds, masks "
-                "and no-data values, or choose other dates."
+                f"'{own.image}' covers no clear pixel of '{scene.name}' even by half. Check their "
+                "clouds, masks and no-data values, or choose other dates."
             )
         coarse, is_pair = now, getattr(scene, f"{role}_coarse") is not None
         if is_pair:
@@ -99,12 +102,28 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
         _check_agreement(fine, coarse, [own.titles[band] for band in bands], own, is_pair, feedback)
         if not conversions:
             to_fine = _converted(coarse, fine, scene.bands["coarse"], own, is_pair, feedback)
-            conversions = [_to_working_units(tiles, role, bands, fine, to_fine(now))]
+            is_index = np.array([bool(re.search(INDEX, own.words[band])) for band in bands])
+            conversions = [_to_working_units(tiles, role, bands, fine, to_fine(now), is_index)]
             to_working = to_fine.then(conversions[0])
         else:
             found = _converted(fine, to_fine(coarse), own, described[0], is_pair, feedback)
             conversions.append(found.then(conversions[0]))
         bias = np.median(to_working(coarse) - conversions[-1](fine), axis=0)
+        if (
+            is_pair
+            and biases
+            and getattr(scene, f"{roles[0]}_coarse")
+            and abs(np.median(bias - biases[0])) > _OFFSET
+        ):
+            feedback.warn(
+                f"Against the coarse images, '{own.image}' has an offset that "
+                f"'{described[0].image}' has not, as Sentinel-2 has since 2022. It is removed."
+            )
+            shift = np.median(bias - biases[0])
+            conversions[-1], bias = (
+                conversions[-1]._replace(offset=conversions[-1].offset + shift),
+                bias - shift,
+            )
         biases.append((bias * is_pair).astype(np.float32))
     selections = [Selection(*parts) for parts in zip(fine_bands, conversions)]
     return Harmony(roles, selections, Selection(coarse_bands, to_working), biases)
@@ -142,18 +161,23 @@ def _converted(
 
 
 def _to_working_units(
-    tiles: list[Tile], role: str, bands: list[int], degraded: Array, wanted: Array
+    tiles: list[Tile], role: str, bands: list[int], degraded: Array, wanted: Array, is_index: Array
 ) -> Conversion:
     """Reflectance keeps its zero. Anything else is centred, with room for the change."""
     pieces = [getattr(tile, f"{role}_image")[::2, ::2, bands] for tile in tiles]
     pixels = np.vstack([*stacked(pieces), degraded])
-    low, high = np.quantile(np.vstack([degraded, wanted]), 0.02), np.quantile(pixels, 0.98)
-    for top in (1, TOP):
-        if len(bands) > 1 and low > -0.02 * top and 0.05 * top < high < top:
-            return Conversion(np.full(len(bands), TOP / top), np.zeros(len(bands)))
     low, high = np.quantile(np.vstack([pixels, wanted]), [0, 1], axis=0)
     centre, spread = centre_and_spread(pixels)
     shift = np.abs(np.median(wanted, axis=0) - centre)
     reach = np.minimum(np.maximum(high - centre, centre - low), 100 * spread) + shift
     gain = np.minimum(_SPREAD / spread, TOP / 4 / reach.clip(min=1e-30))
-    return Conversion(gain, TOP / 2 - gain * centre)
+    offset = TOP / 2 - gain * centre
+    low, high = (
+        np.quantile(np.vstack([degraded, wanted]), 0.02, axis=0),
+        np.quantile(pixels, 0.98, axis=0),
+    )
+    for top in (1, TOP):
+        reflects = (low > -0.02 * top) & (high < 1.2 * top) & ~is_index
+        if reflects.sum() > 1 and high[reflects].max() > 0.05 * top:
+            return Conversion(np.where(reflects, TOP / top, gain), np.where(reflects, 0, offset))
+    return Conversion(gain, offset)

@@ -71,10 +71,21 @@ def plan_fusion(
             f"{fuser.title} needs a fine image from before the coarse date and one from after it. "
             "Choose both, or use FSDAF or STARFM, which need only one."
         )
-    if len(roles) > fuser.most_pairs:
-        roles = ["after" if scene.elapsed > 0.5 else "before"]
+    data = {
+        r: sum(np.isfinite(getattr(t, f"{r}_image")[..., 0]).sum() for t in tiles) for r in roles
+    }
+    if len(roles) > fuser.most_pairs or (
+        fuser.fewest_pairs == 1 and not min(data.values()) and len(roles) > 1
+    ):
+        nearer = "after" if scene.elapsed > 0.5 else "before"
+
+        def merit(role: str) -> tuple[bool, ...]:
+            has_map = with_classes and getattr(scene, role) is not None
+            return data[role] > max(data.values()) / 2, has_map, role == nearer
+
+        roles = [max(roles, key=merit)]
         which = "later" if roles == ["after"] else "earlier"
-        survey.feedback.info(f"{fuser.title} takes one fine image, and uses the {which} one.")
+        survey.feedback.info(f"{fuser.title} uses only the {which} fine image.")
     plan = FusionPlan(fuser, harmonised(scene, tiles, roles, survey.feedback), with_classes)
     plan.statistics = fuser.fit(survey.map(plan.images, tiles))
     return plan

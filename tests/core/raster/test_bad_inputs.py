@@ -111,14 +111,6 @@ CASES = {
     "all cloud": ({"INPUT": lambda p: write(p, IMAGE * np.nan, 150)}, "'odd' has no usable pixel"),
     "all masked": ({"MASK": "fine"}, "'coarse' has no usable pixel"),
     "all one value": ({"INPUT": lambda p: write(p, IMAGE * 0 + 9000, 150)}, "same value.*cloud"),
-    "an empty band": (
-        {
-            "INPUT": lambda p: write(
-                p, IMAGE * np.array([1, np.nan, 1, 1], "f4")[:, None, None], 150
-            )
-        },
-        "Band 2 of 'odd' holds only no-data",
-    ),
     "an image without spectra": (
         {"INPUT": lambda p: write(p, IMAGE, 150), "BEFORE": None, "SCALE": 5},
         "'odd' looks like an image.*endmember table",

@@ -152,7 +152,8 @@ def test_landsat_clouds(run, wild, tmp_path):
     labels = run.pixels("align", INPUT=areas["TRAINING"], INPUT_FIELD="id", REFERENCE=image)
     for row in rows_of(table):
         assert row["blue"] == pytest.approx(
-            read(image)[0][(labels == row["code"]) & (read(mask) == 0)].mean()
+            read(image)[0][(labels == row["code"]) & (read(mask) == 0)].mean(),
+            rel=0.005,  # polygons under a pixel count too
         )
 
     # From a fine map too, whatever lies under the mask has no effect.

@@ -1,0 +1,89 @@
+"""Finds rasters that hold whole numbers, but are no sound map of classes."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from osgeo import gdal
+
+from ..cells import Array, Window
+from ..errors import InputError, listed
+from ..products import words
+from .reading import Raster
+
+NOT_A_MAP = "Choose a land-cover map, with one whole-number code for each class."
+_GLANCE = 256  # pixels to either side of the middle
+_FEWEST_BLENDS = 6
+_MOST_CLASSES = 45  # of a published legend
+
+
+class NotAMap(InputError):
+    """The raster holds continuous values."""
+
+
+def glance(raster: Raster, window: Window) -> Array:
+    """(rows, cols, bands) from the middle of the window."""
+    middle = Window(window.row + window.rows // 2, window.col + window.cols // 2, 0, 0)
+    return raster.read(middle.grown(_GLANCE).clipped(window))
+
+
+def require_patches(name: str, values: Array, codes: list[int]) -> None:
+    """Refuses whole numbers that vary smoothly from pixel to pixel, as an image band does."""
+    left, right = values[:, :-1], values[:, 1:]
+    both = np.isfinite(left + right)
+    left, right = left[both], right[both]
+    if left.size > 100 and (left != right).mean() > 0.6 and np.corrcoef(left, right)[0, 1] > 0.7:
+        raise NotAMap(
+            f"'{name}' holds {len(codes)} values ({min(codes)} to {max(codes)}) that vary "
+            f"smoothly, so it is a continuous raster, not a map of classes. {NOT_A_MAP}"
+        )
+
+
+def require_no_blends(name: str, values: Array) -> None:
+    """Refuses a map in which many codes occur only on edges, between those on either side."""
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    known = np.isfinite(values)
+    low = minimum_filter(np.where(known, values, np.inf), 3)
+    high = maximum_filter(np.where(known, values, -np.inf), 3)
+    codes, position, counts = np.unique(values[known], return_inverse=True, return_counts=True)
+    between = np.bincount(position, ((low < values) & (values < high))[known]) / counts
+    solid = np.bincount(position, (low == high)[known]) / counts > 0.05
+    blends = (between > 0.85) & ~solid
+    if solid.any() and blends.sum() >= max(_FEWEST_BLENDS, 1.5 * (~blends).sum()):
+        raise InputError(
+            f"'{name}' seems to have been interpolated: {blends.sum()} of its values occur only "
+            f"along the edges between {listed(codes[solid].astype(int), 8)}. Resample the original "
+            "map again, by nearest neighbour, or use it as it is."
+        )
+
+
+def is_picture(raster: Raster) -> bool:
+    """Whether its bands are red, green and blue. A stack of three years is marked so too."""
+    dataset = raster.dataset
+    bands = [dataset.GetRasterBand(n + 1) for n in range(min(dataset.RasterCount, 3))]
+    colours = [gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand]
+    if [band.GetColorInterpretation() for band in bands] != colours:
+        return False
+    size = {
+        "buf_xsize": min(dataset.RasterXSize, _GLANCE),
+        "buf_ysize": min(dataset.RasterYSize, _GLANCE),
+    }
+    red, green, blue = (band.ReadAsArray(**size) for band in bands)
+    shown = (red > 0) | (green > 0) | (blue > 0)
+    return bool(
+        ((red != green) | (green != blue))[shown].sum() > 0.7 * shown.sum()
+        and max(map(np.max, (red, green, blue))) > 99
+    )
+
+
+def holds_classes(raster: Raster, sample: Array, has_legend: bool, codes: set[int]) -> bool:
+    """Whether a lone coarse band is a class map. One of two values can be pure fractions."""
+    values = np.unique(sample[np.isfinite(sample)])
+    if not 2 < len(values) <= _MOST_CLASSES or (values % 1).any():
+        return False
+    called_so = re.search(
+        r"lc type|land ?cover|\blulc\b", words(f"{raster.name} {raster.descriptions[0]}")
+    )
+    return bool(has_legend or called_so or np.isin(sample, list(codes)).mean() > 0.9)

@@ -1,0 +1,74 @@
+"""Which pixels a cloud mask, or a product's quality layer, rules out."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ..cells import Array, Window
+from ..errors import InputError, listed
+from ..products import MASK_KINDS, QUALITIES, QUALITY_NAME, quality_kind, words
+from .grid import Grid
+from .guard import guarded
+from .opening import DAMAGED, open_dataset, quality_layers
+from .reading import Raster
+from .resampling import Reader, averaged, nearest, shared_window
+from .source import Source
+
+SAMPLES = 9  # points along a cell's side when it is averaged from another grid
+_GLANCE = 512  # pixels along a side, from which the kind of layer is judged
+
+
+class Mask:
+    """One band of flags. `kind` is a key of QUALITIES, or "" if any non-zero value masks."""
+
+    def __init__(self, source: Source, name: str = ""):
+        """`name` says what the band holds, where neither it nor its file does."""
+        if source.flags and source.flags not in MASK_KINDS:
+            raise InputError(f"MASK_KIND is '{source.flags}'. Choose from {listed(MASK_KINDS)}.")
+        if not open_dataset(replace(source, tiles=[])).RasterCount:
+            source = next(iter(quality_layers(replace(source, flags=""))), source)
+        raster = Raster(source)
+        raster.require_one_date()
+        named = [re.search(QUALITY_NAME, words(text)) is not None for text in raster.descriptions]
+        band = raster.bands[named.index(True) if any(named) else 0]
+        self.raster, self.source = Raster(replace(source, bands=[band.GetBand()])), source
+        self.name, self.grid, self.kind = source.name, raster.grid, source.flags
+        if source.flags in ("", "detect"):
+            names = [name, *self.raster.descriptions, source.name, os.path.basename(source.path)]
+            size = {"buf_xsize": min(band.XSize, _GLANCE), "buf_ysize": min(band.YSize, _GLANCE)}
+            text = " ".join(names)
+            with guarded(f"'{self.name}' cannot be read", DAMAGED):
+                values = band.ReadAsArray(**size) if re.search(QUALITY_NAME, words(text)) else [0]
+            values = np.asarray(values)
+            self.kind = quality_kind(text, values[~self.raster.is_no_data(0, values)])
+        self.kind = self.kind if self.kind in QUALITIES else ""
+
+    @property
+    def meaning(self) -> str:
+        if not self.kind:
+            return f"a non-zero pixel of '{self.name}'"
+        hidden = "cloud or shadow" if self.source.keeps_snow else "cloud, shadow or snow"
+        return f"{hidden} in '{self.name}', read as {QUALITIES[self.kind].title}"
+
+    def read(self, window: Window) -> Array:
+        """(rows, cols, 1): 1 where it masks. Its no-data masks nothing."""
+        values = self.raster.read(window)
+        known, flags = np.isfinite(values), np.nan_to_num(values)
+        if not self.kind:
+            return (flags != 0).astype(np.float32)
+        kind, whole = QUALITIES[self.kind], flags.astype(np.int64)
+        masked = kind.cloud(whole) | (kind.snow(whole) & (not self.source.keeps_snow))
+        return np.asarray(masked & known, np.float32)
+
+    def on(self, grid: Grid, name: str) -> Reader:
+        """Which pixels of the grid touch a masked pixel."""
+        shared_window(name, grid, self.name, self.grid)
+        # Padded with zeros, so that a cell which the mask only just reaches is still judged.
+        margin = int(np.nan_to_num(self.grid.pixel_span(grid))) + 2
+        wider = self.grid.part(self.grid.window.grown(margin))
+        share = averaged(nearest(self.read, self.grid, wider, 0), wider, grid, SAMPLES)
+        return lambda window: share(window)[..., 0] > 0

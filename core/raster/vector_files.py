@@ -1,0 +1,86 @@
+"""Opens a vector layer, or a table whose rows have coordinates."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+
+import numpy as np
+from osgeo import gdal, ogr
+
+from ..errors import InputError, listed
+from .grid import spatial_reference
+from .guard import guarded, quiet
+from .source import Features
+from .tables import read_rows
+
+SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+SAME_CRS = "as the map"  # for coordinates that are no degrees and have no CRS
+_X = r"lon(g|gitude)?|lng", r"x|east(ing)?"
+_Y = r"lat(itude)?", r"y|north(ing)?"
+_AFFIX = r"((point|center|centre|coord|utm|decimal|gps|pl)[ _]?)?({})([ _]?\(?(coord|dd|deg|m)\)?)?"
+
+
+def open_layer(features: Features) -> tuple[gdal.Dataset, ogr.Layer, str]:
+    """The layer lives only as long as its dataset. The last value is its CRS."""
+    name = features.name or features.path
+    if features.path.lower().endswith(SHEETS):
+        return _from_table(features, name)
+    with guarded(f"'{name}' cannot be opened as a vector layer", "Save it as a GeoPackage."):
+        dataset = gdal.OpenEx(features.path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+        layer = dataset.GetLayerByName(features.layer) if features.layer else dataset.GetLayer(0)
+        if layer is None:
+            raise OSError(f"it has no layer {features.layer}")
+    if layer.GetGeomType() == ogr.wkbNone:
+        return _from_table(features, name)
+    reference = layer.GetSpatialRef()
+    return dataset, layer, features.crs or (reference.ExportToWkt() if reference else "")
+
+
+def _column(header: list[str], patterns: tuple[str, ...]) -> int | None:
+    for pattern in patterns:
+        for number, text in enumerate(header):
+            if re.fullmatch(_AFFIX.format(pattern), text, re.I):
+                return number
+    return None
+
+
+def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer, str]:
+    rows = [row for _, row in read_rows(f"{features.path}|layername={features.layer}").rows]
+    for first, header in enumerate(rows):  # noqa: B007  (a title may stand above it)
+        x, y, text = (_column(header, names) for names in (_X, _Y, (r"wkt|geom(etry)?",)))
+        if text is not None or None not in (x, y):
+            break
+    else:
+        raise InputError(
+            f"'{name}' has no columns of coordinates, only {listed(rows[0] if rows else [])}. Name "
+            "them lon and lat, or x and y."
+        )
+    dataset = ogr.GetDriverByName("Memory").CreateDataSource("")
+    layer, places = dataset.CreateLayer("points"), []
+    for number, title in enumerate(header):
+        layer.CreateField(ogr.FieldDefn(title or f"column {number + 1}", ogr.OFTString))
+    for row in (row for row in rows[first + 1 :] if row != header):
+        feature, cells = ogr.Feature(layer.GetLayerDefn()), row + [""] * len(header)
+        for number in range(len(header)):
+            feature.SetField(number, re.sub(r"^(\d+)[.,]0*$", r"\1", cells[number]))
+        with quiet(), suppress(ValueError, RuntimeError):  # it is counted as lacking a place
+            if x is None or y is None:
+                shape = ogr.CreateGeometryFromWkt(cells[text or 0])
+            else:
+                shape = ogr.CreateGeometryFromWkt(f"POINT({_number(cells[x])} {_number(cells[y])})")
+            if shape:
+                feature.SetGeometry(shape)
+                places.append(shape.GetEnvelope())
+        layer.CreateFeature(feature)
+    in_degrees = bool(places) and np.median(np.abs(places), axis=0).max() <= 360
+    degrees = spatial_reference("EPSG:4326").ExportToWkt()
+    return dataset, layer, features.crs or (degrees if in_degrees else SAME_CRS)
+
+
+def _number(cell: str) -> float:
+    text = re.sub(r"[\s'’°]", "", cell.replace("−", "-"))
+    marks = re.findall("[.,]", text)
+    if len(marks) > 1:  # the first parts the thousands
+        text = text.replace(marks[0], "")
+    return float(text.replace(",", "."))
