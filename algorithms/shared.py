@@ -177,8 +177,8 @@ def coarse_bands() -> list[Any]:
         ),
         p.rasters(
             "MORE_INPUTS",
-            tr("Further coarse bands"),
-            tr("Where each band or class is a file of its own: the other files, in order."),
+            tr("Further coarse bands or tiles"),
+            tr("Where each band, class or tile is a file of its own: the other files, in order."),
         ),
     ]
 

@@ -104,7 +104,7 @@ def product_date(name: str) -> Date | None:
     match = (
         re.search(rf"(?:{before_day_of_year}){_YEAR}([0-3]\d\d)(?:\d{{6}})?(?!\d)", name)
         or re.search(rf"(?<![^\W_]){_YEAR}([0-3]\d\d)(?![^\W_])", name)
-        or re.search(rf"(?:M[OYC]D|VNP)\d\d.*_{_YEAR}_([0-3]\d\d)(?![^\W_])", name)
+        or re.search(rf"(?:M[OYC]D|VNP)\d\d.*_{_YEAR}_([0-3]\d\d)(?![^\W_]|_m\b)", name)
     )
     if match and 1 <= int(match[2]) <= 366:
         when = date(int(match[1]), 1, 1) + timedelta(int(match[2]) - 1)
@@ -117,7 +117,7 @@ def product_date(name: str) -> Date | None:
 def _map_year(name: str) -> Date | None:
     """The names of land-cover products also carry the date of their release, or a whole span."""
     match = re.search(
-        rf"(?:nlcd(?:_[a-z]+)*_|clc_?){_YEAR}(?![\d-]|_(19|20)\d\d(?!\d))", name, re.I
+        rf"(?:nlcd(?:_[a-z]+)*_|clc_?){_YEAR}(?![\d-]|_(19|20)?\d\d(?![\dm]))", name, re.I
     )
     span = re.search(rf"(?<!\d){_YEAR}0101[-_](\d{{8}})(?!\d)", name)
     if span and span[2] in (f"{span[1]}1231", f"{int(span[1]) + 1}0101"):

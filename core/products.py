@@ -46,6 +46,7 @@ def _state(flags: Array) -> Array:
 
 
 _RELIABILITY = r"pixel ?reliability|summary ?qa"
+_HAND_MADE = r"mask|cloud|\bbad\b|binary"
 # Saved models store positions in this table, so new kinds go at its end.
 # Of two with one pattern, the first whose values suffice is taken.
 QUALITIES = {
@@ -85,7 +86,8 @@ MASK_KINDS = ("detect", "nonzero", "none", *QUALITIES)
 
 # Layers that describe the observation, and not the ground.
 _AUXILIARY = (
-    r"\b(qa|qc|qf\d)\b|quality|zenith|azimuth|\b([sv]zen|raz|[sv][za]a)\b|day ?of ?(the )?year"
+    r"\b(qa|qc|qf\d)\b(?! ?(mask|filter|screen|clean))|quality( band\d| flags?| layer|$)"
+    r"|zenith|azimuth|\b([sv]zen|raz|[sv][za]a)\b|day ?of ?(the )?year"
     r"|\bdoy$|num observations|obscov|\b(iobs|orbit pnt|granule pnt|gflags|q scan|aot|wvp)\b"
     r"|\bmsk\b|\bst (atran|cdist|drad|emis|emsd|trad|urad)\b|atmos opacity|sr aerosol"
 )
@@ -110,7 +112,8 @@ def quality_kind(name: str, values: Array) -> str:
             if key == "modis_reliability" and re.search(r"\bv(np|j\d)13", words(name)):
                 continue
             # Zeros and ones are a mask that someone made from it.
-            return key if highest > 1 or kind.pattern == _RELIABILITY else ""
+            may_be_clear = kind.pattern == _RELIABILITY and not re.search(_HAND_MADE, words(name))
+            return key if highest > 1 or may_be_clear else ""
     return ""
 
 
@@ -157,8 +160,10 @@ class Encoding(NamedTuple):
 
 
 ENCODINGS = (
-    Encoding("Landsat collection 2", r"\bsr b[1-7]\b", 2.75e-5, -0.2),
-    Encoding("Sentinel-2 since baseline 4", r"msil(1c|2a) .*\bn0[4-9]\d\d\b", 1e-4, -0.1),
+    Encoding(
+        "Landsat collection 2", r"^(?!.*(\bs2|sentinel|\bm[oyc]d\d)).*\bsr b[1-7]\b", 2.75e-5, -0.2
+    ),
+    Encoding("Sentinel-2 since baseline 4", r"msil(1c|2a) .*\bn0[4-9]\d\d\b.* jp2", 1e-4, -0.1),
 )
 
 # The sinusoidal tiles of MODIS and VIIRS, in metres.

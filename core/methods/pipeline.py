@@ -21,6 +21,8 @@ from .screening import MUCH_STRANGE, Screen, some_tiles, strange_warning, warn_i
 from .tally import Tally
 from .tile import Tile
 
+_REMEDY = " To map it all the same, set MASK_KIND to none."
+
 
 @dataclass
 class Strip:
@@ -144,8 +146,10 @@ def _screened(plan: Plan, survey: Survey) -> Survey:
     usable = [tile.observed & (tile.room > 0) for tile in tiles]
     share = np.concatenate([screen.strange(t.coarse)[at] for t, at in zip(tiles, usable)]).mean()
     if share <= MUCH_STRANGE:
+        if share:
+            survey.feedback.info(strange_warning(share, scene.name) + _REMEDY)
         return survey
-    survey.feedback.warn(strange_warning(share, scene.name) + " To map it, set MASK_KIND to none.")
+    survey.feedback.warn(strange_warning(share, scene.name) + _REMEDY)
     clear = replace(scene, coarse=lambda window: screen.cleared(scene.coarse(window)))
     survey = Survey(clear, survey.feedback, survey.resources)
     if clear.estimated:

@@ -16,7 +16,14 @@ from ..feedback import Feedback
 from ..legend import Entry, Legend, require_same_codes
 from .grid import Grid
 from .legends import stored_entries
-from .map_checks import NOT_A_MAP, NotAMap, glance, is_picture, require_no_blends, require_patches
+from .map_checks import (
+    NOT_A_MAP,
+    NotAMap,
+    is_picture,
+    middle_of,
+    require_no_blends,
+    require_patches,
+)
 from .reading import Raster
 from .resampling import Reader, nearest, shared_window
 from .source import Source
@@ -78,7 +85,7 @@ class ClassMap:
 
     def _check(self, window: Window, pixels: dict[int, int], size: int) -> None:
         if len(pixels) > 8:
-            values = glance(self.raster, window)[..., 0]
+            values = self.raster.read(middle_of(window))[..., 0]
             if len(pixels) > 32:
                 require_patches(self.name, values, list(pixels))
             if np.isfinite(values).any():

@@ -19,6 +19,8 @@ from ..feedback import Feedback
 from ..legend import Entry
 from .alignment import Nesting
 from .grid import Grid
+from .grouping import with_tiles_joined
+from .map_checks import middle_of
 from .masks import SAMPLES, Mask
 from .opening import expand, quality_layers
 from .reading import Raster, require_band_limit
@@ -33,6 +35,7 @@ class Stack:
 
     def __init__(self, sources: Sequence[Source], ignore: Sequence[int] = ()):
         """A pixel is empty if every band holds one usual fill value, or one code of `ignore`."""
+        sources = with_tiles_joined(sources)
         self.name, self._ignore = sources[0].name, ignore
         self.chosen = sources[0].bands if len(sources) == 1 else []
         self._sources = [part for source in sources for part in (source, *source.more)]
@@ -62,6 +65,10 @@ class Stack:
         fills = (*products.FILLS, 255, *self._ignore)
         self._fills = [fill for fill in fills if not low <= fill <= high]
         known = [_encoding(*band) for band in kept]
+        if None in known and not any(
+            re.search(r"\bst b", products.words(t)) for t in self.descriptions
+        ):
+            known = [None] * len(kept)  # it would put the bands into different units
         self.encoding = next(filter(None, known), None)
         self._scales, self._offsets = np.float32(
             [
@@ -224,7 +231,11 @@ def _is_auxiliary(raster: Raster, index: int, text: str) -> bool:
     good = re.findall(r"[\d.]+", raster.dataset.GetMetadataItem("bbl", "ENVI") or "")
     if len(good) == raster.dataset.RasterCount and not float(good[band.GetBand() - 1]):
         return True
-    return products.is_auxiliary(text) and not band.GetMetadataItem("CLASS_CODE")
+    if not products.is_auxiliary(text) or band.GetMetadataItem("CLASS_CODE"):
+        return False
+    # A class may be called "Pasture of poor quality", but flags and angles are no fractions.
+    values = raster.reader([index])(middle_of(raster.grid.window))
+    return bool((values > 1).any() or not (np.nan_to_num(values) % 1).any())
 
 
 def _encoding(raster: Raster, index: int, text: str) -> products.Encoding | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import locale
 import re
 from contextlib import suppress
 
@@ -31,8 +32,14 @@ def decoded(content: bytes) -> tuple[str, str]:
     if content.count(0) > len(content) / 4:
         is_little = content[1::2].count(0) > content[::2].count(0)
         return content.decode("utf-16-le" if is_little else "utf-16-be", "replace"), ""
-    with suppress(UnicodeDecodeError):
-        return content.decode(), ""
+    text = content.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    if 5 * damaged <= sum(not letter.isascii() for letter in text):  # UTF-8, but for a stray byte
+        return text, ""
+    own = locale.getpreferredencoding(False)
+    if re.fullmatch(r"cp(874|9\d\d|125[013-8])", own):  # this Windows is set to it
+        with suppress(UnicodeDecodeError):
+            return content.decode(own), own
     for page, word in _PAGES:
         with suppress(UnicodeDecodeError):
             text = content.decode(page)
@@ -46,7 +53,7 @@ def _is_plausible(page: str, words: list[str]) -> bool:
     if page == "cp1251":  # a lone letter is more likely à or é
         return max(map(len, words)) > 2
     if page == "euc_kr":  # half of Chinese has the bytes of Korean syllables
-        return sum(map(len, words)) > 7
+        return sum(map(len, words)) > 7 and len(set("".join(words))) > 7
     return page != "cp1252" or not any(
         re.search(r"[^\x00-\x7f]{3}|[\u0152-\u0192\u2018-\u2026]\w", w) for w in words
     )

@@ -36,7 +36,7 @@ def crosswalk_of(
         old, new, title, colour = (
             "" if n is None or n >= len(row) else row[n].strip() for n in columns
         )
-        if not (old or new) or old.startswith("#"):
+        if not (old or new) or old.startswith("# "):
             continue
         where = f"In {name}, line {line},"
         target = _target(new, title, colour, where)
@@ -73,6 +73,9 @@ def _old_codes(text: str, known: Sequence[Entry], where: str) -> list[int]:
                 f"{where} '{text}' is neither a code nor a class of the map ({names})."
             )
         return [code]
+    whole = re.fullmatch(r"\d{1,3}([, ]\d{3})+", text) and int(re.sub(r"\D", "", text))
+    if any(whole == entry.code for entry in known):  # a spreadsheet's thousands, and no list
+        return [int(whole or 0)]
     spans = re.findall(r"(-?\d+)(?:\s*-\s*(\d+))?", text)
     return [
         entry.code

@@ -10,8 +10,8 @@ from ..cells import Window
 from ..feedback import Feedback
 from .coarse import Stack
 from .grid import Grid
+from .map_checks import middle_of
 
-_GLANCE = 600  # pixels along a side
 _REGULAR = 0.7  # the share of the runs of equal pixels that must have the usual length
 
 
@@ -23,8 +23,7 @@ def own_grid(stack: Stack, fine: Grid, scale: int | None, feedback: Feedback) ->
     grid, area = stack.grid, stack.grid.overlap(fine)
     if not area.size or not 0.7 <= fine.pixel_span(grid) < 1.5:
         return grid
-    middle = Window(area.row + area.rows // 2, area.col + area.cols // 2, 0, 0)
-    window = middle.grown(_GLANCE // 2).clipped(area)
+    window = middle_of(area)
     values = np.nan_to_num(stack.read(window))
     lengths, starts = [], []
     for lines, first in ((values.swapaxes(0, 1), window.row), (values, window.col)):

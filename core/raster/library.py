@@ -124,17 +124,17 @@ def read_library(
 
 def _upright(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
     """Turns a table that has a row for each band, and a column for each class."""
-    first = next((n for n, (_, row) in enumerate(rows) if _is(_BAND, row[0])), len(rows))
-    if first == len(rows) or any(_is(f"{_CODE}|{_NAME}", cell) for cell in rows[first][1][1:]):
-        return rows
-    line, heads = rows[first]
-    columns = [
-        list(column) for column in zip_longest(*(row for _, row in rows[first:]), fillvalue="")
-    ]
-    return [
-        (line, ["class", *columns[0][1:]]),
-        *((line, column) for column in columns[1 : len(heads)]),
-    ]
+    for first, (line, heads) in enumerate(rows):
+        if any(_is(f"{_CODE}|{_NAME}", cell) for cell in heads):
+            break
+        if sum(_is(_BAND, cell) for cell in heads) == 1:
+            columns = zip_longest(*(row for _, row in rows[first:]), fillvalue="")
+            bands, *others = sorted(
+                map(list, columns), key=lambda column: not _is(_BAND, column[0])
+            )
+            spectra = [column for column in others if column[0] and any(map(_plain, column[1:]))]
+            return [(line, ["class", *bands[1:]]), *((line, column) for column in spectra)]
+    return rows
 
 
 def _is(pattern: str, text: str) -> bool:

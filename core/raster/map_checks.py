@@ -22,10 +22,10 @@ class NotAMap(InputError):
     """The raster holds continuous values."""
 
 
-def glance(raster: Raster, window: Window) -> Array:
-    """(rows, cols, bands) from the middle of the window."""
+def middle_of(window: Window) -> Window:
+    """A part that is quick to read."""
     middle = Window(window.row + window.rows // 2, window.col + window.cols // 2, 0, 0)
-    return raster.read(middle.grown(_GLANCE).clipped(window))
+    return middle.grown(_GLANCE).clipped(window)
 
 
 def require_patches(name: str, values: Array, codes: list[int]) -> None:
@@ -83,7 +83,8 @@ def holds_classes(raster: Raster, sample: Array, has_legend: bool, codes: set[in
     values = np.unique(sample[np.isfinite(sample)])
     if not 2 < len(values) <= _MOST_CLASSES or (values % 1).any():
         return False
-    called_so = re.search(
-        r"lc type|land ?cover|\blulc\b", words(f"{raster.name} {raster.descriptions[0]}")
-    )
+    name = words(f"{raster.name} {raster.descriptions[0]}")
+    if re.search(r"per ?cent|pct|frac|share|proportion", name):
+        return False
+    called_so = re.search(r"lc type|land ?cover|\blulc\b", name) and values.max() != 100
     return bool(has_legend or called_so or np.isin(sample, list(codes)).mean() > 0.9)

@@ -95,6 +95,8 @@ def _mosaic(source: Source) -> gdal.Dataset:
             for part in parts
         ]
         options = {"xRes": width, "yRes": abs(height), "allowProjectionDifference": True}
+        if empty is None and band.DataType == gdal.GDT_UInt16 and not band.GetColorTable():
+            options["srcNodata"] = 0  # an image's black border must not hide its neighbour
         mosaic = gdal.BuildVRT("", placed, VRTNodata=fill, **options)
     mosaic.parts = parts, placed  # they must live as long as it does
     mosaic.SetMetadata(first.GetMetadata())

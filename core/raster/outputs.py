@@ -15,7 +15,9 @@ from ..errors import InputError, overwrites_an_input
 from ..feedback import Feedback
 from ..version import VERSION
 from .guard import guarded
+from .opening import open_dataset
 from .reading import TAG
+from .source import Source
 
 _REMEDY = (
     "Check that the disk has room, that you may write to the folder, and that no program has "
@@ -45,12 +47,13 @@ def sidecars(path: str) -> list[str]:
         ".aux",
         ".xml",
     )
-    of_stem = (".tfw",) if path.lower().endswith(TIFF) else ()
-    return [
-        stem + ".qml",
-        *(path + end for end in own),
-        *(stem + end for end in (*of_stem, ".rrd")),
-    ]
+    found = [stem + ".qml", *(path + end for end in own)]
+    # Pyramids and world files are named by the stem, which another raster may share.
+    if [path] == [stem + end for end in RASTERS if os.path.isfile(stem + end)]:
+        with suppress(InputError):
+            listed = open_dataset(Source(path)).GetFileList() or []
+            found += [file for file in listed if file.lower().endswith((".aux", ".rrd", ".tfw"))]
+    return found
 
 
 def table_file(path: str) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from .grid import Grid
 from .resampling import Reader, require_crs
 from .source import StudyArea
-from .vector_files import open_layer
+from .vector_files import SAME_CRS, open_layer
 from .vectors import Burner, box_around
 
 
@@ -38,7 +38,7 @@ class Confines:
             ring = f"{west} {south},{east} {south},{east} {north},{west} {north},{west} {south}"
             box = ogr.CreateGeometryFromWkt(f"POLYGON(({ring}))")
             box.Segmentize(max(east - west, north - south) / 100)
-            self._outlines.append(("the extent", [box], area.extent_crs or "map"))
+            self._outlines.append(("the extent", [box], area.extent_crs or SAME_CRS))
 
     def __bool__(self) -> bool:
         return bool(self._outlines)
@@ -46,7 +46,7 @@ class Confines:
     def part_of(self, grid: Grid, grid_name: str) -> Grid:
         """The smallest part of the grid that holds the area."""
         for name, shapes, crs in self._outlines:
-            crs = grid.crs if crs == "map" else crs
+            crs = grid.crs if crs == SAME_CRS else crs
             require_crs([(name, Grid(grid.transform, 1, 1, crs)), (grid_name, grid)])
             window = box_around(shapes, crs, grid)
             if not window.size:
@@ -60,7 +60,7 @@ class Confines:
     def applied(self, read: Reader, grid: Grid, fill: float = NO_CLASS) -> Reader:
         """The reader, with `fill` in every pixel whose centre lies outside."""
         burners = [
-            Burner(grid, name, shapes, grid.crs if crs == "map" else crs, [0] * len(shapes))
+            Burner(grid, name, shapes, grid.crs if crs == SAME_CRS else crs, [0] * len(shapes))
             for name, shapes, crs in self._outlines
         ]
 

@@ -8,7 +8,9 @@ import io
 import numbers
 import os
 import re
+import unicodedata
 from collections import Counter
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from osgeo import gdal, ogr
@@ -16,12 +18,14 @@ from osgeo import gdal, ogr
 from ..errors import InputError
 from ..table import Table
 from .code_pages import decoded
-from .guard import guarded
+from .guard import guarded, quiet
 from .outputs import Outputs, table_file, writing
 
 _DRIVERS = {".gpkg": "GPKG", ".xlsx": "XLSX", ".ods": "ODS"}
 TABLES = (".csv", *_DRIVERS)
 _OURS = "Made by Sub-pixel Mapper"
+_WIDE = {code: code - 0xFEE0 for code in range(0xFF0D, 0xFF1A)}  # East Asian digits and signs
+_LARGEST = 64 << 20  # bytes of text
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -36,14 +40,19 @@ def read_rows(path: str) -> Sheet:
     problem = f"The table '{os.path.basename(path)}' cannot be read"
     with guarded(problem, "Save it as CSV or XLSX, and choose that."):
         with open(path, "rb") as file:
-            content = file.read(20_000_000)
+            content = file.read(_LARGEST + 1)
         if content.startswith((b"PK\x03\x04", b"SQLite", b"\xd0\xcf")) or path.lower().endswith(
             ".dbf"
         ):
             rows, separator, page = _sheet(path, layer), "", ""
+        elif len(content) > _LARGEST:
+            raise InputError(
+                f"{problem}, since it has over {_LARGEST >> 20} MB. Save it as a GeoPackage."
+            )
         else:
             text, page = decoded(content)
             rows, separator = _split(text)
+    rows = [[unicodedata.normalize("NFC", cell).translate(_WIDE) for cell in row] for row in rows]
     cleaned = [[re.sub("[\ufeff\u200b\x1a]", "", cell).strip() for cell in row] for row in rows]
     # An apostrophe in front is how spreadsheets, and we, keep text from being a formula.
     cleaned = [[cell.removeprefix("'") for cell in row] for row in cleaned]
@@ -97,6 +106,15 @@ def holds_other_layers(path: str) -> bool:
     )
 
 
+def _holds_other_sheets(path: str) -> bool:
+    if not (path.lower().endswith((".xlsx", ".ods")) and os.path.isfile(path)):
+        return False
+    with quiet(), suppress(RuntimeError):
+        book = gdal.OpenEx(path, gdal.OF_VECTOR)
+        return bool(book and book.GetLayerCount() > 1)
+    return False
+
+
 def write_table(outputs: Outputs, path: str, table: Table) -> None:
     rows = [[None if cell != cell else cell for cell in row] for row in table.rows]
     kinds = [_kind([row[column] for row in rows]) for column in range(len(table.header))]
@@ -115,6 +133,10 @@ def write_table(outputs: Outputs, path: str, table: Table) -> None:
         # The mark tells Excel that this is UTF-8, and the .csvt tells QGIS the columns' types.
         outputs.write(path, codecs.BOM_UTF8 + text.getvalue().encode())
         outputs.write(stem + ".csvt", ",".join(kinds))
+    elif _holds_other_sheets(path):
+        raise InputError(
+            f"The output '{path}' holds other sheets, which would be lost. Choose a new file."
+        )
     elif holds_other_layers(path):
         raise InputError(
             f"The output '{path}' holds other layers, which would be lost. Choose a new file, or "
@@ -129,16 +151,13 @@ def _require_free(file: str, name: str) -> None:
     if os.path.isfile(file):
         with writing(file):
             found = gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_RASTER)
-            layers = [found.GetLayer(n) for n in range(found.GetLayerCount())]
-        for layer in layers:
-            if (
-                layer.GetName().casefold() == name.casefold()
-                and layer.GetMetadataItem("DESCRIPTION") != _OURS
-            ):
-                raise InputError(
-                    f"'{file}' already has a layer '{name}', which would be lost. Choose another "
-                    "name."
-                )
+            rows = found.ExecuteSQL("SELECT table_name, description FROM gpkg_contents")
+            taken = {row.GetField(0).casefold() for row in rows if row.GetField(1) != _OURS}
+            found.ReleaseResultSet(rows)
+        if name.casefold() in taken:
+            raise InputError(
+                f"'{file}' already has a layer '{name}', which would be lost. Choose another name."
+            )
 
 
 def _write_layer(

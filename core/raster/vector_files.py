@@ -47,8 +47,12 @@ def _column(header: list[str], patterns: tuple[str, ...]) -> int | None:
 
 def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer, str]:
     rows = [row for _, row in read_rows(f"{features.path}|layername={features.layer}").rows]
+    order = -1 if features.crs and not spatial_reference(features.crs).IsGeographic() else 1
     for first, header in enumerate(rows):  # noqa: B007  (a title may stand above it)
-        x, y, text = (_column(header, names) for names in (_X, _Y, (r"wkt|geom(etry)?",)))
+        x, y, text = (
+            _column(header, names)
+            for names in (_X[::order], _Y[::order], (r"wkt|geom(etry)?|\.geo",))
+        )
         if text is not None or None not in (x, y):
             break
     else:
@@ -66,7 +70,11 @@ def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer,
             feature.SetField(number, re.sub(r"^(\d+)[.,]0*$", r"\1", cells[number]))
         with quiet(), suppress(ValueError, RuntimeError):  # it is counted as lacking a place
             if x is None or y is None:
-                shape = ogr.CreateGeometryFromWkt(cells[text or 0])
+                spelled = cells[text or 0]
+                is_json = spelled.startswith("{")  # as Earth Engine writes it
+                shape = (ogr.CreateGeometryFromJson if is_json else ogr.CreateGeometryFromWkt)(
+                    spelled
+                )
             else:
                 shape = ogr.CreateGeometryFromWkt(f"POINT({_number(cells[x])} {_number(cells[y])})")
             if shape:

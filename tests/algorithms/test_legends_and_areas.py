@@ -123,6 +123,7 @@ def test_a_crosswalk_is_suggested_from_the_overlap(run, maps, tmp_path):
         ("Crosswalk;\nName;New;Old\nAll;3;10, 40\n", [3, 3, 50, 80]),
         ("from,to\n10,1\n10,2\n", "line 3, 10 gets a second"),
         ("from,to\n10,forest\n", "no whole number"),
+        ("from,to\n#REF!,1\n10,2\n", "line 2, '#REF!' is neither"),
         ("from,to\n11,1\n", "No rule applies"),
     ],
 )

@@ -55,6 +55,7 @@ def clean(mapped, tmp_path):
         ("HLS.L30.Fmask", (0, 64, 96, 192), (66, 68, 72, 80)),
         ("fmask", (0, 1), (2, 4)),
         ("T21_SCL_20m", (4, 5, 6), (3, 8, 9, 10)),
+        ("cloud_from_pixel_reliability", (0,), (1,)),
         ("my_SCL_mask", (0,), (1,)),
     ],
 )
@@ -166,6 +167,37 @@ def test_a_series_joins_the_bands_and_tiles_of_each_date(run, mapped, clean, tmp
     assert np.array_equal(read(given), BEFORE)
     assert np.array_equal(read(first.replace("map_2020", "gaps_2020"))[::8, ::8] == 1, CLOUD)
     assert (read(first) == clean)[~np.kron(CLOUD, np.ones((8, 8), bool))].mean() > 0.99
+
+
+def test_tiles_of_one_image_are_joined(mapped, clean, tmp_path):
+    north = write(tmp_path / "north.tif", IMAGE[:, :9], 240)
+    south = write(tmp_path / "south.tif", IMAGE[:, 9:], 240, origin=(ORIGIN[0], ORIGIN[1] - 2160))
+    assert np.array_equal(mapped(south, MORE_INPUTS=[north])[0], clean)
+
+
+def test_ordinary_files_are_not_taken_for_a_products(run, mapped, clean, tmp_path):
+    files = [write(tmp_path / f"S2_SR_B{n}.tif", np.uint16(b), 240) for n, b in zip("4823", IMAGE)]
+    assert np.array_equal(mapped(files[0], MORE_INPUTS=files[1:])[0], clean)
+    shares, names = fractions_of(TRUTH, 8, (1, 2, 3)), ("Forest", "Pasture, low quality", "Water")
+    found = mapped(write(tmp_path / "f.tif", shares, 240, names=names), "rbf")[0]
+    assert np.array_equal(fractions_of(found, 8, (1, 2, 3)), shares)
+    percent = write(tmp_path / "landcover_percent.tif", np.uint8(shares[0] * 4) * 25, 240)
+    mapped(percent, "rbf", BEFORE=write(tmp_path / "forest.tif", np.uint8(BEFORE == 1)))
+    images = [write(tmp_path / f"{name}.tif", IMAGE, 240) for name in ("m_2018", "m_2019_qa")]
+    maps = [
+        write(tmp_path / "a_2017.tif", BEFORE),
+        write(tmp_path / "b_2017.tif", BEFORE[:150, :150]),
+    ]
+    assert len(run("series", INPUTS=images, MAPS=maps[:1], METHOD="rbf")["LAYERS"]) == 3
+    with pytest.raises(QgsProcessingException, match="both of 2017"):
+        run("series", INPUTS=images, MAPS=maps)
+
+
+def test_a_black_border_does_not_hide_the_next_tile(mapped, clean, tmp_path):
+    east = np.uint16(IMAGE[:, :, 10:]) * (np.arange(14) > 2)
+    east = write(tmp_path / "b.tif", np.uint16(east), 240, origin=(ORIGIN[0] + 2400, ORIGIN[1]))
+    west = write(tmp_path / "a.tif", np.uint16(IMAGE[:, :, :14]), 240)
+    assert np.array_equal(mapped(west, MORE_INPUTS=[east])[0], clean)
 
 
 def cube(path, layers, days):

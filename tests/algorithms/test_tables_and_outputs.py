@@ -13,6 +13,7 @@ ROWS, COLS = np.divmod(np.random.default_rng(0).choice(64 * 64, 60, replace=Fals
 X, Y = ORIGIN[0] + 30 * (COLS + 0.5), ORIGIN[1] - 30 * (ROWS + 0.5)
 LON, LAT = reproject(X, Y, wkt("EPSG:32721"), wkt("EPSG:4326"))
 CLASSES, RIGHT = TRUTH[ROWS, COLS].tolist(), 100 * (MAP == TRUTH)[ROWS, COLS].mean()
+_GEO = '"{{""type"":""Point"",""coordinates"":[{},{}]}}"'
 SPECTRA = np.array([[300, 3200, 1400], [900, 2600, 3000], [400, 200, 100]])
 
 
@@ -44,6 +45,7 @@ def test_points_come_in_tables(run, judged, tmp_path):
     european.write_text(european.read_text().replace(",", ";").replace(".", ","))
     for path in (
         european,
+        sheet(tmp_path / "g.csv", ("class", ".geo"), CLASSES, map(_GEO.format, LON, LAT)),
         sheet(tmp_path / "p.xlsx", ("lat", "lon", "class"), LAT, LON, CLASSES),
         sheet(tmp_path / "m.CSV", ("x", "y", "class"), X, Y, CLASSES),
     ):
@@ -181,3 +183,26 @@ def test_an_overwritten_raster_loses_its_sidecars_and_is_shown_anew(
     band = gdal.Info(target, format="json")["bands"][0]
     assert (band.get("max", 3), band["categories"][1], band.get("overviews")) == (3, "Woods", None)
     assert not list(tmp_path.glob("*.dbf"))
+
+
+def test_only_a_rasters_own_pyramids_are_retired(run, judged, tmp_path):
+    gdal.SetConfigOption("USE_RRD", "YES")
+    for path in (write(tmp_path / "r.tif", MAP), write(tmp_path / "s.img", MAP, driver="HFA")):
+        gdal.Open(path).BuildOverviews("NEAREST", [2])
+    gdal.SetConfigOption("USE_RRD", None)
+    theirs = set(tmp_path.glob("s.*"))
+    for name in ("s.tif", "s.tif", "r.tif"):
+        path = run("recode", INPUT=judged, RULES=["1-3", 9, ""], OUTPUT=tmp_path / name)["OUTPUT"]
+    assert (gdal.Open(path).ReadAsArray(buf_xsize=32, buf_ysize=32) == 9).all()
+    assert theirs < set(tmp_path.glob("s.*"))
+
+
+def test_the_other_sheets_of_a_workbook_are_not_lost(run, judged, tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for page in (book.active, book.create_sheet()):
+        page.append(["mine", 1])
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(QgsProcessingException, match="other sheets"):
+        run("change", BEFORE=judged, AFTER=judged, TABLE=tmp_path / "book.xlsx")

@@ -11,11 +11,10 @@ from typing import NamedTuple
 from ...dates import Date, date_in_name, parse_date
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...products import is_auxiliary
+from ...raster.grouping import is_flags, joined
 from ...raster.opening import RASTER_ENDINGS
 from ...raster.reading import Raster, stored_tag
 from ...raster.source import Source
-from .grouping import joined
 
 
 class Dated(NamedTuple):
@@ -74,10 +73,18 @@ def dated(
         _one(list(same), what, or_list, has_bands)
         for _, same in groupby(found, lambda item: item.date)
     ]
-    if skipped is not None:  # a quality layer whose image is missing
-        found = [
-            item for item in found if item.source.more or not is_auxiliary(item.source.name)
-        ] or found
+    if joined_files := sum(
+        (1 + len(s.more)) * (1 + len(s.tiles)) for _, s in found if s.more or s.tiles
+    ):
+        feedback.info(
+            f"{joined_files} files are joined by date, as the bands or tiles of the {what}."
+        )
+    lone = [item for item in found if skipped is not None and is_flags(Raster(item.source))]
+    if lone and len(lone) < len(found):
+        feedback.warn(
+            f"Quality layers without an image are left out: {listed(i.source.name for i in lone)}."
+        )
+        found = [item for item in found if item not in lone]
     if found:
         feedback.info(
             f"{len(found)} {what}: {listed((f'{when} ({s.name})' for when, s in found), 400)}."

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
 
-from ...bands import Bands
-from ...products import INDEX, is_auxiliary, words
-from ...raster.opening import natural
-from ...raster.reading import Raster
-from ...raster.source import Source
+from ..bands import Bands
+from ..products import INDEX, is_auxiliary, words
+from .opening import natural
+from .reading import Raster
+from .source import Source
 
-_SAME_PLACE = 0.9  # of a file's area
+# Shares of a file's area. Tiles overlap a little, and Landsat scenes by up to a half or so.
+_SAME_PLACE, _NESTED = 0.9, 0.7
 _BAND = rf"\b(b|band ?|[im](?=\d))\d+a?\b|{INDEX}"
 
 
@@ -24,12 +27,13 @@ def joined(sources: list[Source], has_bands: bool) -> Source | None:
             places.append([raster])
         else:
             same.append(raster)
-    if len({len(place) for place in places}) > 1:
+    rivals = any(_covers(a[0], b[0], _NESTED) for a, b in permutations(places, 2))
+    if rivals or len({len(place) for place in places}) > 1:
         return None
     if len(places[0]) > 1 and not (has_bands and all(map(_are_bands, places))):
         return None
     # The finest band that shows the ground comes first, since it gives the grid.
-    layers = sorted(zip(*places), key=lambda t: (_is_flags(t[0]), -t[0].grid.cols))
+    layers = sorted(zip(*places), key=lambda t: (is_flags(t[0]), -t[0].grid.cols))
     if not all(len({_band_of(tile) for tile in tiles}) == 1 for tiles in layers):
         return None
     first, *more = (
@@ -38,20 +42,30 @@ def joined(sources: list[Source], has_bands: bool) -> Source | None:
     return replace(first, more=more)
 
 
+def with_tiles_joined(sources: Sequence[Source]) -> Sequence[Source]:
+    """The files of one image as they are, unless some of them lie side by side."""
+    grids = [Raster(source).grid for source in sources] if len(sources) > 1 else []
+    if all(grid.overlap(grids[0]).size > grid.window.size / 2 for grid in grids):
+        return sources
+    whole = joined(list(sources), has_bands=True)
+    return [replace(whole, date=sources[0].date, flags=sources[0].flags)] if whole else sources
+
+
+def _covers(one: Raster, other: Raster, share: float) -> bool:
+    return other.grid.overlap(one.grid).size > share * other.grid.window.size
+
+
 def _coincide(one: Raster, other: Raster) -> bool:
-    return all(
-        a.grid.overlap(b.grid).size > _SAME_PLACE * a.grid.window.size
-        for a, b in ((one, other), (other, one))
-    )
+    return _covers(one, other, _SAME_PLACE) and _covers(other, one, _SAME_PLACE)
 
 
-def _is_flags(raster: Raster) -> bool:
+def is_flags(raster: Raster) -> bool:
     return len(raster.bands) == 1 and is_auxiliary(f"{raster.name} {raster.descriptions[0]}")
 
 
 def _band_of(raster: Raster) -> object:
     """What tells one band's file from another's; empty if nothing does."""
-    if len(raster.bands) > 1 or _is_flags(raster):
+    if len(raster.bands) > 1 or is_flags(raster):
         return ""
     name = raster.descriptions[0] or raster.name
     found = re.search(_BAND, words(name))
@@ -60,5 +74,5 @@ def _band_of(raster: Raster) -> object:
 
 
 def _are_bands(rasters: list[Raster]) -> bool:
-    bands = [_band_of(raster) for raster in rasters if not _is_flags(raster)]
+    bands = [_band_of(raster) for raster in rasters if not is_flags(raster)]
     return len(bands) == 1 or (all(bands) and len(set(bands)) == len(bands) > 0)
