@@ -126,7 +126,7 @@ def prepared(method: Method, survey: Survey) -> tuple[Plan, Survey]:
         if not method.reads_image:
             feedback.info(f"'{scene.name}' is an image; it is unmixed into fractions first.")
     plan = Plan(method, None)
-    if has_maps and survey.tiles:
+    if has_maps:
         warn_if_misplaced(survey)
         if scene.is_image and scene.screened and not method.screens_itself:
             survey = _screened(plan, survey)
@@ -142,6 +142,8 @@ def _silent(survey: Survey) -> Survey:
 def _screened(plan: Plan, survey: Survey) -> Survey:
     """Gives the plan its screen. Returns a survey of the scene without the cells that fail it."""
     scene, tiles = survey.scene, some_tiles(survey)
+    if not tiles:
+        return survey
     screen = plan.screen = Screen.fitted(tiles, np.asarray(scene.endmembers))
     usable = [tile.observed & (tile.room > 0) for tile in tiles]
     share = np.concatenate([screen.strange(t.coarse)[at] for t, at in zip(tiles, usable)]).mean()

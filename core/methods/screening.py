@@ -17,7 +17,7 @@ from .tile import Tile
 MUCH_STRANGE = 0.01  # of the cells
 _STRANGE = 8.0  # standard deviations from every mixture of the classes
 _MOST_COMPONENTS = 12
-_MOST_CELLS = 20_000
+_MOST_CELLS, _MOST_PIXELS = 20_000, 4_000_000
 _UNRELATED, _FEWEST_CELLS = 0.08, 400  # the share of the detail that the maps explain
 
 
@@ -67,9 +67,17 @@ def mapped_cells(tile: Tile) -> Array:
     return np.where(tile.room[..., None] > 0, tile.coarse, np.nan).astype(float)
 
 
-def some_tiles(survey: Survey) -> list[Tile]:
-    cells = np.cumsum([tile.observed.size for tile in survey.tiles])
-    return survey.tiles[: np.searchsorted(cells, _MOST_CELLS) + 1]
+def some_tiles(survey: Survey, enough: int = _MOST_CELLS) -> list[Tile]:
+    """From across the scene, until they have enough cells that are observed and mapped."""
+    found, cells = [], 0
+    for window, _ in survey.spread(survey.scene.windows()):
+        tile = survey.scene.tile(window, fine_images=False)
+        if usable := np.count_nonzero(tile.observed & (tile.room > 0)):
+            found.append(tile)
+            cells += usable
+        if cells >= min(enough, _MOST_PIXELS / tile.scale**2):
+            break
+    return found
 
 
 def strange_warning(share: float, name: str) -> str:
@@ -82,7 +90,7 @@ def strange_warning(share: float, name: str) -> str:
 def warn_if_misplaced(survey: Survey) -> None:
     from scipy.ndimage import gaussian_filter
 
-    tiles = some_tiles(survey)
+    tiles = some_tiles(survey, 4 * _FEWEST_CELLS)
     shares = [np.dstack([tile.shares(counts) for counts in tile.map_counts]) for tile in tiles]
     # Where one class has nearly all, the maps have nothing to explain an image with.
     mixed = sum(np.count_nonzero(s.max(axis=2) < 0.9) for s in shares)

@@ -22,7 +22,7 @@ from .base import TOP, Images, Pair
 _SPREAD = 500.0  # of a band that is no reflectance, in working units
 _POOR_CORRELATION, _FEWEST_CELLS = 0.5, 20
 _HALF_COVERED = 0.5
-_OFFSET = 400  # in working units; haze does not reach this in most bands
+_OFFSET = 400  # in working units
 
 
 class Selection(NamedTuple):
@@ -113,7 +113,7 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
             is_pair
             and biases
             and getattr(scene, f"{roles[0]}_coarse")
-            and abs(np.median(bias - biases[0])) > _OFFSET
+            and _is_offset(bias - biases[0])
         ):
             feedback.warn(
                 f"Against the coarse images, '{own.image}' has an offset that "
@@ -127,6 +127,12 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
         biases.append((bias * is_pair).astype(np.float32))
     selections = [Selection(*parts) for parts in zip(fine_bands, conversions)]
     return Harmony(roles, selections, Selection(coarse_bands, to_working), biases)
+
+
+def _is_offset(difference: Array) -> bool:
+    """An offset is the same in every band, which haze is not."""
+    size = abs(np.median(difference))
+    return bool(size > _OFFSET and np.ptp(difference) < size / 2)
 
 
 def _check_agreement(
