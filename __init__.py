@@ -8,4 +8,4 @@ from typing import Any
 def classFactory(iface: Any) -> Any:
     from .plugin import SubpixelMapperPlugin
 
-    return SubpixelMapperPlugin()
+    return SubpixelMapperPlugin(iface)

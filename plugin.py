@@ -10,7 +10,8 @@ from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
 
 class SubpixelMapperPlugin:
-    def __init__(self) -> None:
+    def __init__(self, iface: Any = None) -> None:
+        self.iface = iface
         self.provider: Any = None
         self.translator = QTranslator()
         folder = os.path.join(os.path.dirname(__file__), "i18n")
@@ -27,6 +28,10 @@ class SubpixelMapperPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self.iface is not None:
+            from .algorithms.window import offer_installation
+
+            offer_installation(self.iface)
 
     def unload(self) -> None:
         if self.provider is not None:

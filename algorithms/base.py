@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import os
-import time
+from contextlib import AbstractContextManager
 from html import escape
 from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingException
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+)
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import Cancelled, InputError
 from ..core.feedback import Feedback
 from ..core.jobs import Job, Outcome, Source
 from ..core.raster.opening import expand
+from ..core.raster.outputs import table_file
+from ..core.requirements import CHECK_SETUP
 from ..core.worker.client import WorkerError, Workers
 from . import settings
 from .groups import Group, icon, icon_path
 from .loading import leave_styled, load_later
 from .manual import page_url
-from .refreshing import refresh
+from .releasing import LoadedLayers
 from .text import tr
 from .values import Layers, Values, snapshot
 
@@ -27,8 +34,8 @@ WORKERS = Workers()
 
 
 class _Relay(Feedback):
-    def __init__(self, feedback: Any):
-        self.qgis = feedback
+    def __init__(self, feedback: Any, loaded: LoadedLayers):
+        self.qgis, self.loaded = feedback or QgsProcessingFeedback(), loaded
 
     def info(self, text: str) -> None:
         self.qgis.pushInfo(text)
@@ -38,6 +45,9 @@ class _Relay(Feedback):
 
     def progress(self, done: float) -> None:
         self.qgis.setProgress(100 * done)
+
+    def released(self, paths: list[str]) -> AbstractContextManager[None]:
+        return self.loaded.released(paths)
 
     def cancelled(self) -> bool:
         return bool(self.qgis.isCanceled())
@@ -60,6 +70,15 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def job(self, values: Values) -> Job:
         raise NotImplementedError
+
+    def execute(self, values: Values, feedback: Feedback) -> Outcome:
+        job, python = self.job(values), settings.python()
+        try:
+            return WORKERS.run(job, feedback, settings.resources(), python, settings.host())
+        except InputError as error:
+            if CHECK_SETUP in str(error) and (stale := settings.package_folder().staleness()):
+                raise InputError(f"{stale} {error}") from None
+            raise
 
     def name(self) -> str:
         return type(self).__name__.lower()
@@ -155,7 +174,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> bool:
         # QGIS would reduce an error raised here to "there were errors", so it waits for the run.
         self._layers: Layers | InputError
-        self._written: tuple[list[str], float] = [], 0
+        self._loaded = LoadedLayers(context)
         try:
             self._layers = snapshot(self, parameters, context)
         except InputError as error:
@@ -165,14 +184,14 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
     ) -> dict[str, Any]:
-        relay = _Relay(feedback) if feedback else Feedback()
+        relay = _Relay(feedback, self._loaded)
         waiting = set(context.layersToLoadOnCompletion())
-        outcome, started = Outcome(), time.time()
+        outcome = Outcome()
         try:
             if isinstance(self._layers, InputError):
                 raise self._layers
-            job = self.job(Values(self, self._with_indices(parameters), context, self._layers))
-            outcome = WORKERS.run(job, relay, settings.resources(), settings.python())
+            values = Values(self, self._with_indices(parameters), context, self._layers)
+            outcome = self.execute(values, relay)
         except (InputError, WorkerError) as error:
             raise QgsProcessingException(str(error)) from None
         except Cancelled:
@@ -189,16 +208,10 @@ class Algorithm(QgsProcessingAlgorithm):
                 {k: v for k, v in context.layersToLoadOnCompletion().items() if k in made}
             )
         self.present(outcome, parameters, context)
-        values = (v if isinstance(v, list) else [v] for v in outcome.values.values())
-        self._written = (
-            [path for paths in values for path in paths if isinstance(path, str)],
-            started,
-        )
+        tables = [table_file(v) for v in outcome.values.values() if isinstance(v, str)]
+        if in_place := [file for file, layer in tables if layer]:
+            self._loaded.reload_tables(in_place)
         return outcome.values
-
-    def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: Any) -> dict[str, Any]:
-        refresh(context.project(), *self._written)
-        return {}
 
     def present(
         self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext

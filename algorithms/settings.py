@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from typing import Any
 
-from qgis.core import QgsSettings
+from qgis.core import QgsApplication, QgsProjUtils, QgsSettings
 
 from ..core.jobs import Resources
+from ..core.worker.interpreter import Host
+from ..core.worker.packages import PackageFolder
 from .text import tr
 
 THREADS, PYTHON, CLUSTER = "SUBPIXEL_THREADS", "SUBPIXEL_PYTHON", "SUBPIXEL_DASK_SCHEDULER"
@@ -24,6 +27,17 @@ def resources() -> Resources:
 
 def python() -> str:
     return _stored(PYTHON).strip('"')
+
+
+def package_folder() -> PackageFolder:
+    profile = os.path.abspath(QgsApplication.qgisSettingsDirPath())
+    return PackageFolder(os.path.join(profile, "subpixel_mapper_packages"))
+
+
+def host() -> Host:
+    folders = [folder for folder in QgsProjUtils.searchPaths() if os.path.isdir(folder)]
+    has_data = any(os.path.isfile(os.path.join(folder, "proj.db")) for folder in folders)
+    return Host(tuple(folders) if has_data else (), package_folder().current())
 
 
 def register(provider: Any) -> None:

@@ -76,7 +76,7 @@ class Window(NamedTuple):
     def tiles(self, side: int) -> list[Window]:
         """Pieces of nearly equal size and at most this side, row by row."""
         down, across = (
-            np.linspace(0, length, -(-length // side) + 1).round().astype(int).tolist()
+            np.linspace(0, length, -(-length // side) + 1).round().astype(np.int64).tolist()
             for length in self.shape
         )
         return [
@@ -93,7 +93,7 @@ def runs(values: Array) -> tuple[Array, Array]:
     """
     flat = values.ravel()
     if not flat.size:
-        return flat, np.zeros(0, int)
+        return flat, np.zeros(0, np.int64)
     ends = np.append(np.flatnonzero(flat[1:] != flat[:-1]), flat.size - 1)
     return flat[ends], np.diff(ends, prepend=-1)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
+
 from .errors import Cancelled
 
 
@@ -19,6 +21,10 @@ class Feedback:
 
     def scratch(self, folder: str) -> None:
         """A folder about to be made, which the caller should delete if the job dies."""
+
+    def released(self, paths: list[str]) -> AbstractContextManager[None]:
+        """Within this block the files are replaced, so the caller should not have them open."""
+        return nullcontext()
 
     def cancelled(self) -> bool:
         return False
@@ -51,6 +57,9 @@ class Stage(Feedback):
 
     def scratch(self, folder: str) -> None:
         self.whole.scratch(folder)
+
+    def released(self, paths: list[str]) -> AbstractContextManager[None]:
+        return self.whole.released(paths)
 
     def cancelled(self) -> bool:
         return self.whole.cancelled()

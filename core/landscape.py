@@ -66,7 +66,7 @@ class Landscape:
         )
         road, aside = np.divmod(along + 1000, 120)
         aside -= 60
-        roads = road.astype(int) * 2 + (across > 0)
+        roads = road.astype(np.int64) * 2 + (across > 0)
         reached = np.abs(across) / size / generator.uniform(0.2, 0.42, roads.max() + 1)[roads] - 0.9
         self.built = np.where(np.abs(aside) < 0.8, reached, np.inf)
         self.built[np.abs(across) < 1.3] = -1

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -52,3 +53,42 @@ def data():
     if not (folder / "scenes").is_dir():
         pytest.skip("the public data sets are absent; SUBPIXEL_DATA names their folder")
     return folder
+
+
+@pytest.fixture
+def quick(run, sample):
+    return lambda: run.pixels("bicubic", INPUT=sample["FRACTIONS"], BEFORE=sample["BEFORE"])
+
+
+@pytest.fixture
+def setting():
+    from qgis.core import QgsSettings
+
+    names = []
+
+    def choose(name, value):
+        names.append(f"Processing/Configuration/{name}")
+        QgsSettings().setValue(names[-1], str(value))
+
+    yield choose
+    for name in names:
+        QgsSettings().remove(name)
+
+
+@pytest.fixture
+def impose(plugin, tmp_path, monkeypatch):
+    """Has each new worker run this code first, or find these modules in place of its own."""
+    from subpixel_mapper.algorithms.base import WORKERS
+
+    folder = tmp_path / "imposed"
+    folder.mkdir()
+    monkeypatch.setattr(sys, "path", [str(folder), *sys.path])
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+
+    def write(sitecustomize="", **modules):
+        for name, code in {"sitecustomize": sitecustomize, **modules}.items():
+            (folder / f"{name}.py").write_text(textwrap.dedent(code))
+        WORKERS.close()
+
+    yield write
+    WORKERS.close()

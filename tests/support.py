@@ -2,8 +2,11 @@
 
 import itertools
 import json
+import sys
+import time
 
 import numpy as np
+import psutil
 from osgeo import gdal, gdal_array, ogr, osr
 from qgis.core import QgsProcessingFeedback, QgsVectorLayer
 from scipy.ndimage import gaussian_filter
@@ -194,3 +197,24 @@ def public_scene(data, name):
 def own_algorithms(plugin):
     """By name, without the models."""
     return {item.name(): item for item in plugin.provider.algorithms() if item.name().islower()}
+
+
+def wrapper(path, line):
+    path.write_text(f'#!/bin/sh\n{line}\nexec "{sys.executable}" "$@"\n')
+    path.chmod(0o755)
+    return path
+
+
+def workers():
+    return [
+        p
+        for p in psutil.Process().children()
+        if p.status() != "zombie" and "main.py" in p.cmdline()[-1]
+    ]
+
+
+def wait_for(condition, patience=60):
+    deadline = time.monotonic() + patience
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

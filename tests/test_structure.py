@@ -12,7 +12,7 @@ from subpixel_mapper.core.version import VERSION
 ROOT = Path(__file__).parents[1]
 QGIS_SIDE = [ROOT / "plugin.py", *sorted(ROOT.glob("algorithms/**/*.py"))]
 MAY_IMPORT = {
-    "worker": {"jobs", "raster", "engine"},
+    "worker": {"jobs", "raster", "analysis", "engine"},
     "jobs": {"raster", "methods", "analysis", "spectra", "engine"},
     "raster": {"osgeo"},
     "methods": {"spectra", "engine"},

@@ -98,7 +98,7 @@ class Assessment:
     def change(self, other: int) -> ChangeScores:
         part = self.tally.known_in(other)
         start, mapped, true = (
-            part.labels[:, column].astype(int) for column in (other, MAP, REFERENCE)
+            part.labels[:, column].astype(np.int64) for column in (other, MAP, REFERENCE)
         )
         # "No change" is one class of a change map, whatever the cover.
         codes = [np.where(end == start, -1, start * 256 + end) for end in (mapped, true)]

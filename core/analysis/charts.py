@@ -10,20 +10,17 @@ from typing import Any
 import numpy as np
 
 from ..cells import Array
-from ..errors import InputError
 from ..legend import Entry, Legend, default_colour
+from ..requirements import require
 from .pooling import POOR
 
 BLUE, ORANGE, GREY = "#2b6ca3", "#e08a2e", "#9aa0a6"
 
 
 def _figure(width: float, height: float) -> Any:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError as error:
-        raise InputError(
-            "Charts need the Python package matplotlib. Install it, or skip the report."
-        ) from error
+    require("matplotlib")
+    from matplotlib.figure import Figure
+
     return Figure((width, height), dpi=110, constrained_layout=True)
 
 
@@ -32,7 +29,8 @@ def _axes(width: float, height: float, grid: str) -> Any:
 
 
 def _tidy(axes: Any, grid: str) -> Any:
-    axes.spines[["top", "right"]].set_visible(False)
+    for side in ("top", "right"):
+        axes.spines[side].set_visible(False)
     axes.grid(axis=grid, color="#e6e6e6")
     axes.set_axisbelow(True)
     return axes
@@ -121,9 +119,9 @@ def curves(
 
     A date without a weight is that of a fine map.
     """
+    axes, lines = _axes(8, 3.8, "y"), []
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    axes, lines = _axes(8, 3.8, "y"), []
     poor = np.array([weight is not None and weight < POOR for weight in weights])
     for line, band, colour in zip(values.T, ranges.T, legend.colours):
         axes.fill_between(times, *band, color=colour, alpha=0.2, linewidth=0)

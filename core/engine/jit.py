@@ -17,21 +17,13 @@ from typing import Any, Callable, TypeVar, cast
 
 import numpy as np
 
-from ..errors import InputError
 from ..feedback import Feedback
+from ..requirements import require
 
-try:
-    import numba
-    from numba.core import event
-except (ImportError, SystemError) as error:
-    raise InputError(
-        f"Sub-pixel Mapper needs the Python package Numba, which cannot be loaded ({error}). "
-        "On Debian or Ubuntu, run 'sudo apt install python3-numba'. On Windows, add python3-numba "
-        "in the OSGeo4W installer. Elsewhere, run "
-        f"'python3 -m pip install numba scipy numpy=={np.__version__}' with QGIS's Python; naming "
-        "the NumPy version keeps pip from replacing it. Or choose another Python under Settings > "
-        "Options > Processing > Providers > Sub-pixel Mapper."
-    ) from error
+require("numba")
+
+import numba  # noqa: E402
+from numba.core import event  # noqa: E402
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

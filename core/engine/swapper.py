@@ -37,11 +37,11 @@ def swap(labels: Array, scores: Scores, neighbours: Neighbours, sweeps: int) -> 
     board = Board.of(labels, classes, neighbours.window)
     pairs = (classes, classes)
     scratch = _Scratch(
-        np.zeros(classes, int),
-        np.zeros(classes, int),
-        np.zeros(scale**2, int),
+        np.zeros(classes, np.int64),
+        np.zeros(classes, np.int64),
+        np.zeros(scale**2, np.int64),
         np.zeros((classes, scale**2)),
-        np.zeros(pairs, int),
+        np.zeros(pairs, np.int64),
         np.zeros(pairs),
     )
     for _ in range(sweeps):

@@ -204,7 +204,7 @@ class AccuracyJob(Job):
                 "patches of it. The area-adjusted intervals leave that error out."
             )
         rows, cols = (
-            np.linspace(0, n, 2 * _PATCHES + 1)[1::2].astype(int).tolist()
+            np.linspace(0, n, 2 * _PATCHES + 1)[1::2].astype(np.int64).tolist()
             for n in grid.window.shape
         )
         patches = [

@@ -10,9 +10,11 @@ from typing import Any
 from .. import engine
 from ..engine.scheduler import Resources
 from ..feedback import Feedback, Stage
+from ..raster.drivers import require_proj_data
 from ..raster.opening import files_of
 from ..raster.outputs import Outputs
 from ..raster.source import Features, Source
+from ..requirements import require
 
 
 @dataclass
@@ -50,6 +52,10 @@ class Job:
     def run(self, feedback: Feedback | None = None, resources: Resources | None = None) -> Outcome:
         """Does the work. On any error, InputError or Cancelled included, no file is touched."""
         stage = Stage(feedback or Feedback())
+        require("scipy")
+        if getattr(self, "report", None):  # now, and not after the work
+            require("matplotlib")
+        require_proj_data()
         with (
             engine.jit.announcing_compilation(stage),
             Outputs(files_of(*inputs_of(self)), stage) as outputs,

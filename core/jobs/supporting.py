@@ -147,7 +147,7 @@ class SampleLayer:
         found = Labelled(features, nesting.fine, "the map", known, feedback, may_be_new=True)
         given = len(found.shapes)
         found.keep(nesting.output, ignore)
-        rows, cols, codes = found.points() if found.shapes else np.zeros((3, 0), int)
+        rows, cols, codes = found.points() if found.shapes else np.zeros((3, 0), np.int64)
         if not len(codes):
             raise InputError(
                 f"No sample of '{found.name}' lies on the map with a class that is in use. Check "

@@ -54,7 +54,7 @@ def require_no_blends(name: str, values: Array) -> None:
     if solid.any() and blends.sum() >= max(_FEWEST_BLENDS, 1.5 * (~blends).sum()):
         raise InputError(
             f"'{name}' seems to have been interpolated: {blends.sum()} of its values occur only "
-            f"along the edges between {listed(codes[solid].astype(int), 8)}. Resample the original "
+            f"along the edges between {listed(map(int, codes[solid]), 8)}. Resample the original "
             "map again, by nearest neighbour, or use it as it is."
         )
 

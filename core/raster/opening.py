@@ -14,6 +14,7 @@ from .. import products
 from ..dates import date_in_name
 from ..errors import InputError, listed
 from ..products import words
+from .drivers import require_driver
 from .grid import same_crs
 from .guard import guarded, quiet
 from .source import Features, Source
@@ -46,6 +47,8 @@ def open_dataset(source: Source) -> gdal.Dataset:
         with guarded(problem, _UNREACHABLE if is_remote else DAMAGED):
             dataset = gdal.OpenEx(uri, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
     except InputError:
+        if os.path.isfile(source.path):
+            require_driver(source.path)
         with quiet(), suppress(RuntimeError):
             if not is_remote and gdal.OpenEx(uri.split("|")[0], gdal.OF_VECTOR):
                 raise InputError(

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from types import TracebackType
 from typing import Any, Callable
 
 from ..errors import InputError, overwrites_an_input
 from ..feedback import Feedback
 from ..version import VERSION
+from .drivers import require_driver
 from .guard import guarded
 from .opening import open_dataset
 from .reading import TAG
@@ -68,7 +72,29 @@ def _identity(path: str) -> object:
         status = os.stat(path)
         if status.st_ino:
             return status.st_dev, status.st_ino
-    return os.path.normcase(os.path.realpath(path))
+    spelling = os.path.normcase(os.path.realpath(path))
+    return spelling.casefold() if sys.platform == "darwin" else spelling
+
+
+def _is_held(path: str) -> bool:
+    """Whether a program has the file open, where that forbids a move, as on Windows."""
+    try:
+        os.replace(path, path)
+    except FileNotFoundError:
+        return False
+    except OSError:
+        return True
+    return False
+
+
+def _move(start: str, end: str) -> None:
+    """On Windows, a virus scanner or a map that is being drawn holds a file for a moment."""
+    for pause in (0.05, 0.2, 0.5, 1.0):
+        with suppress(PermissionError):
+            return os.replace(start, end)
+        gc.collect()  # so may a dataset of ours that nothing uses any more
+        time.sleep(pause)
+    return os.replace(start, end)
 
 
 class Outputs:
@@ -115,7 +141,23 @@ class Outputs:
             elif (key := (_identity(file), layer.casefold())) in self._layers:
                 raise InputError(f"Two outputs are both named '{path}'. Give each its own name.")
             else:
+                require_driver(file)
                 self._layers.add(key)
+        self._require_replaceable([path for path in paths if path and not table_file(path)[1]])
+
+    def _require_replaceable(self, paths: list[str]) -> None:
+        """With the files beside them. The caller may let go of one, as QGIS does of its layers."""
+        files = [file for path in paths if os.path.isfile(path) for file in (path, *sidecars(path))]
+        if held := list(filter(_is_held, files)):
+            with self.feedback.released(paths):
+                for file in held:
+                    try:
+                        _move(file, file)
+                    except OSError as error:
+                        raise InputError(
+                            f"The output '{file}' cannot be replaced: {error.strerror}. Close it "
+                            "in the program that has it open, or choose another name."
+                        ) from error
 
     def at_the_end(self, step: Callable[[], None]) -> None:
         """For a change to a file that cannot be replaced. It is made once all else is in place."""
@@ -140,6 +182,7 @@ class Outputs:
             raise InputError(f"The output '{path}' is a folder. Choose a file name.")
         if os.path.exists(path) and not os.access(path, os.W_OK):
             raise InputError(f"The output '{path}' is read-only. Choose another name.")
+        require_driver(path)
         self._reserved[_identity(path)] = path
         folder = os.path.dirname(path)
         if folder not in self._scratch:
@@ -183,18 +226,22 @@ class Outputs:
             for folder, scratch in self._scratch.items()
             for name in os.listdir(scratch)
         }
-        # Earlier files are set aside first, so that one which is locked undoes the whole move.
-        moves = [
-            (path, os.path.join(self._scratch[os.path.dirname(path)], f"earlier-{number}"))
-            for number, path in enumerate({*new, *self._outdated})
-            if os.path.isfile(path)
-        ]
-        moves += [(staged, path) for path, staged in new.items()]
-        with ExitStack() as undo:
-            for start, end in moves:
-                with guarded(f"'{end if end in new else start}' cannot be replaced", _REMEDY):
-                    os.replace(start, end)
-                undo.callback(os.replace, end, start)
+        doomed = [path for path in dict.fromkeys([*new, *self._outdated]) if os.path.isfile(path)]
+        with self.feedback.released(doomed) if doomed else nullcontext(), ExitStack() as undo:
+            # Earlier files are set aside first, so that one which is locked undoes the whole move.
+            # On being released, a raster may have gained a file of statistics.
+            for number, path in enumerate([*new, *self._outdated]):
+                if os.path.isfile(path):
+                    aside = os.path.join(self._scratch[os.path.dirname(path)], f"earlier-{number}")
+                    _move_or_undo(path, aside, path, undo)
+            for path, staged in new.items():
+                _move_or_undo(staged, path, path, undo)
             for step in self._last_steps:
                 step()
             undo.pop_all()
+
+
+def _move_or_undo(start: str, end: str, shown: str, undo: ExitStack) -> None:
+    with guarded(f"'{shown}' cannot be replaced", _REMEDY):
+        _move(start, end)
+    undo.callback(_move, end, start)

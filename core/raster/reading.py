@@ -112,7 +112,10 @@ class Raster:
             own_mask = not flags & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA | gdal.GMF_ALPHA)
             mask = band.GetMaskBand() if own_mask else self.alpha
             hidden = mask.ReadAsArray(*area) == 0 if mask else None
-        if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
+        # Before GDAL 3.7 signed bytes had no type of their own. Since then, asking draws a warning.
+        if not hasattr(gdal, "GDT_Int8") and (
+            band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE"
+        ):
             values = values.view(np.int8)
         return values, hidden
 

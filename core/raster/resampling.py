@@ -88,7 +88,7 @@ def nearest(
             (y, down), (x, across) = np.divmod(row[inside], 1), np.divmod(col[inside], 1)
             box = Window(int(y.min()), int(x.min()), int(np.ptp(y)) + 1, int(np.ptp(x)) + 1)
             box = box.grown(sloped).clipped(whole)
-            values, at = read(box), (y.astype(int) - box.row, x.astype(int) - box.col)
+            values, at = read(box), (y.astype(np.int64) - box.row, x.astype(np.int64) - box.col)
             found = values[at]
             for axis, within in enumerate((down, across) if sloped else ()):
                 if box.shape[axis] > 1:
@@ -145,7 +145,7 @@ def _centres(grid: Grid, window: Window, other: Grid) -> tuple[Array, Array]:
     # The lattice belongs to the grid, not the window, so that every window agrees on a pixel.
     knots, weights = [], []
     for position in (col / _LATTICE, row / _LATTICE):
-        first = np.floor(position).astype(int)
+        first = np.floor(position).astype(np.int64)
         knots.append(np.arange(first[0], first[-1] + 2) * _LATTICE)
         weights.append((first - first[0], position - first))
     (left, across), (top, down) = weights

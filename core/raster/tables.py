@@ -18,11 +18,11 @@ from osgeo import gdal, ogr
 from ..errors import InputError
 from ..table import Table
 from .code_pages import decoded
+from .drivers import driver_of, require_driver
 from .guard import guarded, quiet
 from .outputs import Outputs, table_file, writing
 
-_DRIVERS = {".gpkg": "GPKG", ".xlsx": "XLSX", ".ods": "ODS"}
-TABLES = (".csv", *_DRIVERS)
+TABLES = (".csv", ".gpkg", ".xlsx", ".ods")
 _OURS = "Made by Sub-pixel Mapper"
 _WIDE = {code: code - 0xFEE0 for code in range(0xFF0D, 0xFF1A)}  # East Asian digits and signs
 _LARGEST = 64 << 20  # bytes of text
@@ -44,6 +44,7 @@ def read_rows(path: str) -> Sheet:
         if content.startswith((b"PK\x03\x04", b"SQLite", b"\xd0\xcf")) or path.lower().endswith(
             ".dbf"
         ):
+            require_driver(path)
             rows, separator, page = _sheet(path, layer), "", ""
         elif len(content) > _LARGEST:
             raise InputError(
@@ -97,6 +98,7 @@ def holds_other_layers(path: str) -> bool:
     """Whether it is a GeoPackage with anything but one table, which a new table may replace."""
     if not (path.lower().endswith(".gpkg") and os.path.isfile(path)):
         return False
+    require_driver(path)
     with writing(path):
         found = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_RASTER)
     if found.RasterCount or found.GetSubDatasets() or found.GetLayerCount() != 1:
@@ -163,7 +165,7 @@ def _require_free(file: str, name: str) -> None:
 def _write_layer(
     shown: str, file: str, name: str, fields: list[tuple[str, str]], rows: list[list[Any]]
 ) -> None:
-    driver = _DRIVERS[os.path.splitext(file)[1].lower()]
+    driver = driver_of(file)
     types = {"Integer64": ogr.OFTInteger64, "Real": ogr.OFTReal, "String": ogr.OFTString}
     with writing(shown):
         if os.path.isfile(file):

@@ -9,6 +9,7 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ..errors import InputError, listed
+from .drivers import require_driver, vectors_in_memory
 from .grid import spatial_reference
 from .guard import guarded, quiet
 from .source import Features
@@ -26,6 +27,7 @@ def open_layer(features: Features) -> tuple[gdal.Dataset, ogr.Layer, str]:
     name = features.name or features.path
     if features.path.lower().endswith(SHEETS):
         return _from_table(features, name)
+    require_driver(features.path)
     with guarded(f"'{name}' cannot be opened as a vector layer", "Save it as a GeoPackage."):
         dataset = gdal.OpenEx(features.path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
         layer = dataset.GetLayerByName(features.layer) if features.layer else dataset.GetLayer(0)
@@ -60,7 +62,7 @@ def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer,
             f"'{name}' has no columns of coordinates, only {listed(rows[0] if rows else [])}. Name "
             "them lon and lat, or x and y."
         )
-    dataset = ogr.GetDriverByName("Memory").CreateDataSource("")
+    dataset = vectors_in_memory()
     layer, places = dataset.CreateLayer("points"), []
     for number, title in enumerate(header):
         layer.CreateField(ogr.FieldDefn(title or f"column {number + 1}", ogr.OFTString))

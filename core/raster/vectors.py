@@ -12,6 +12,7 @@ from ..cells import NO_CLASS, Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend, code_named
+from .drivers import vectors_in_memory
 from .grid import Grid, reproject, same_crs, spatial_reference
 from .guard import guarded
 from .resampling import require_crs
@@ -261,7 +262,11 @@ class Labelled:
         ]
         x, y, codes = np.array(found).T
         row, col, inside = self._on_grid(x, y)
-        return row[inside].astype(int), col[inside].astype(int), codes[inside].astype(int)
+        return (
+            row[inside].astype(np.int64),
+            col[inside].astype(np.int64),
+            codes[inside].astype(np.int64),
+        )
 
 
 def _points_of(shape: ogr.Geometry) -> list[ogr.Geometry]:
@@ -277,7 +282,7 @@ class Burner:
         self, grid: Grid, name: str, shapes: list[ogr.Geometry], crs: str, labels: list[int]
     ):
         self.grid = grid
-        self._store = ogr.GetDriverByName("Memory").CreateDataSource("")
+        self._store = vectors_in_memory()
         target = spatial_reference(self.grid.crs) if self.grid.crs else None
         self._layer = self._store.CreateLayer("labels", target)
         self._layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))

@@ -109,8 +109,16 @@ class RasterWriter:
             self.dataset = None
             if self._driver:
                 gdal.GetDriverByName("GTiff").Delete(self._staged)
+            self._require_crs()
         if self.style:
             self.outputs.write(sidecars(self.path)[0], self.style)
+
+    def _require_crs(self) -> None:
+        if self.grid.crs and not gdal.Open(self._final).GetProjection():
+            raise InputError(
+                f"The output '{self.path}' would lose its CRS, which this format cannot hold. "
+                "Choose a GeoTIFF, and leave GDAL_PAM_ENABLED unset, or reproject the fine map."
+            )
 
     def _convert(self) -> None:
         band, options = self.dataset.GetRasterBand(1), {"creationOptions": ["COMPRESSED=YES"]}
@@ -190,7 +198,7 @@ class ChangeWriter(_CodeWriter):
 
     def __init__(self, outputs: Outputs, path: str, grid: Grid, legend: Legend):
         self._legend, count = legend, len(legend)
-        codes = np.array(legend.codes)
+        codes = np.array(legend.codes, np.int64)
         from_to = codes[:, None] * legend.change_factor() + codes
         np.fill_diagonal(from_to, 0)
         dtype, no_data = _storage(np.unique(from_to).tolist())

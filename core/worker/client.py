@@ -5,22 +5,26 @@ from __future__ import annotations
 import json
 import os
 import queue
+import re
 import shutil
 import subprocess  # nosec B404
 import threading
 import time
 from collections import deque
-from contextlib import suppress
-from typing import IO, Any, Callable
+from contextlib import ExitStack, suppress
+from typing import Any, Callable
 
 from ..engine.scheduler import Resources
 from ..errors import Cancelled, InputError
 from ..feedback import Feedback, Stage
 from ..jobs.base import Job, Outcome, to_plain
-from .interpreter import environment, own_python
+from ..requirements import CHECK_SETUP
+from .interpreter import NO_WINDOW, Host, environment, own_python
+from .programs import drain
 
 _PROGRAM = os.path.join(os.path.dirname(os.path.abspath(__file__)), "main.py")
 _GRACE = 1.0  # seconds that a cancelled job gets to stop by itself
+_ROUTINE = re.compile(rb"Warning \d+:|.*PIXELTYPE")  # GDAL's warnings would hide a crash report
 
 
 class WorkerError(RuntimeError):
@@ -32,8 +36,8 @@ class _StartError(WorkerError):
 
 
 class _Worker:
-    def __init__(self, python: str, own: bool):
-        self.python = python
+    def __init__(self, python: str, own: bool, host: Host):
+        self.identity = python, host
         try:
             # No shell; the program is ours, and the interpreter is QGIS's or the user's choice.
             self.process = subprocess.Popen(  # nosec B603
@@ -41,23 +45,29 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                env=environment(own),
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                env=environment("" if own else python, host),
+                creationflags=NO_WINDOW,
             )
         except OSError as error:
             raise _StartError(error.strerror) from error
         self.messages: queue.Queue[bytes] = queue.Queue()
-        self.complaints: deque[bytes] = deque(maxlen=12)
+        self.complaints: deque[bytes] = deque(maxlen=60)
         self.ready = self.dismissed = False
         self._readers = [
-            threading.Thread(target=_drain, args=pair, daemon=True)
+            threading.Thread(target=drain, args=pair, daemon=True)
             for pair in (
                 (self.process.stdout, self.messages.put),
-                (self.process.stderr, self.complaints.append),
+                (self.process.stderr, self._complain),
             )
         ]
         for reader in self._readers:
             reader.start()
+
+    def _complain(self, line: bytes) -> None:
+        if line.startswith(b"Fatal Python error"):
+            self.complaints = deque()  # the report of a crash is kept whole
+        if not _ROUTINE.match(line):
+            self.complaints.append(line)
 
     def _send(self, **message: Any) -> None:
         pipe: Any = self.process.stdin
@@ -72,7 +82,8 @@ class _Worker:
         self._send(job=to_plain(job), resources=to_plain(resources), folder=here)
         folders: list[str] = []
         try:
-            answer = self._relay(feedback, folders)
+            with ExitStack() as releases:
+                answer = self._relay(feedback, folders, releases)
         except BaseException:
             self.end()
             for folder in folders:
@@ -88,13 +99,20 @@ class _Worker:
             f"Sub-pixel Mapper met a fault of its own. No file was changed.\n{answer['fault']}"
         )
 
-    def _relay(self, feedback: Feedback, folders: list[str]) -> dict[str, Any]:
+    def _relay(self, feedback: Feedback, folders: list[str], releases: ExitStack) -> dict[str, Any]:
         """Passes messages on until the job's last."""
+
+        def release(paths: list[str]) -> None:
+            releases.enter_context(feedback.released(paths))
+            self._send(released=True)
+
         handlers: dict[str, Callable[[Any], None]] = {
             "info": feedback.info,
             "warn": feedback.warn,
             "progress": feedback.progress,
             "scratch": folders.append,
+            "release": release,
+            "restore": lambda _: releases.close(),
             "ready": lambda _: setattr(self, "ready", True),
         }
         deadline = None
@@ -120,7 +138,7 @@ class _Worker:
     def _death(self) -> WorkerError:
         code = self.process.wait()
         self._readers[1].join(1)
-        said = b"".join(self.complaints).decode(errors="replace").strip()
+        said = b"".join(list(self.complaints)[:60]).decode(errors="replace").strip()
         if self.dismissed:
             return WorkerError(
                 "The run was stopped because Sub-pixel Mapper was unloaded. No file was changed."
@@ -141,13 +159,6 @@ class _Worker:
             self.process.stdin.close()  # type: ignore[union-attr]
 
 
-def _drain(pipe: IO[bytes], take: Callable[[bytes], None]) -> None:
-    with pipe:
-        for line in pipe:
-            take(line)
-    take(b"")
-
-
 class Workers:
     """Each running job has a worker to itself; one is kept between jobs."""
 
@@ -157,18 +168,28 @@ class Workers:
         self._busy: set[_Worker] = set()
         self._closings = 0
 
-    def run(self, job: Job, feedback: Feedback, resources: Resources, python: str = "") -> Outcome:
+    def run(
+        self,
+        job: Job,
+        feedback: Feedback,
+        resources: Resources,
+        python: str = "",
+        host: Host | None = None,
+    ) -> Outcome:
         """`python` is another interpreter. Without it or our own, the job runs right here."""
         interpreter = python or own_python()
         try:
             if interpreter is None:
                 raise _StartError("no Python program was found")
-            return self._run_in_worker(interpreter, not python, job, feedback, resources)
+            return self._run_in_worker(
+                interpreter, not python, host or Host(), job, feedback, resources
+            )
         except _StartError as error:
             if python:
                 raise InputError(
                     f"The Python '{python}' cannot run Sub-pixel Mapper: {error}. It needs numpy, "
-                    "numba, scipy and GDAL. Correct or clear it in the provider's settings."
+                    "numba, scipy and GDAL. Correct or clear it in the provider's settings. "
+                    f"{CHECK_SETUP} says what it lacks."
                 ) from error
             feedback.warn(
                 f"A worker process cannot be started ({error}), so this job runs inside QGIS. "
@@ -177,14 +198,14 @@ class Workers:
         return job.run(_UntilClosed(feedback, self), resources)
 
     def _run_in_worker(
-        self, python: str, own: bool, job: Job, feedback: Feedback, resources: Resources
+        self, python: str, own: bool, host: Host, job: Job, feedback: Feedback, resources: Resources
     ) -> Outcome:
         with self._lock:
             worker, self._idle = self._idle, None
-            if worker and (worker.python != python or worker.process.poll() is not None):
+            if worker and (worker.identity != (python, host) or worker.process.poll() is not None):
                 worker.end()
                 worker = None
-            worker = worker or _Worker(python, own)
+            worker = worker or _Worker(python, own, host)
             self._busy.add(worker)
         try:
             return worker.run(job, feedback, resources)

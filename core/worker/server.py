@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import faulthandler
+import gc
 import json
 import os
 import queue
 import shutil
-import sys
 import threading
 import traceback
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from typing import Any
+from typing import IO, Any
 
 from ..errors import Cancelled, InputError
 from ..feedback import Feedback
 from ..jobs.base import from_plain
+from ..raster.drivers import fall_back_on_proj_data
 from ..raster.guard import take_over_gdal
+from .interpreter import HOST_PROJ_DATA
 
 _GRACE = 1.5  # seconds that a job gets to stop by itself once the client is gone
 
@@ -29,7 +32,13 @@ class _Line(Feedback):
         # Whatever a library prints must not land among the messages.
         self._pipe = os.fdopen(os.dup(1), "w", encoding="ascii")
         os.dup2(2, 1)
+        # On Windows, loading a library such as SciPy's Fortran blocks while a thread waits on
+        # descriptor 0 (numpy/numpy#24290). So requests are read from a duplicate.
+        self.requests: IO[str] = os.fdopen(os.dup(0), encoding="ascii")
+        with open(os.devnull) as nothing:
+            os.dup2(nothing.fileno(), 0)
         self._lock = threading.Lock()
+        self.answered = threading.Event()
         self.stop = threading.Event()
         self.folders: list[str] = []
 
@@ -51,6 +60,17 @@ class _Line(Feedback):
         self.folders.append(folder)
         self.send(scratch=folder)
 
+    @contextmanager
+    def released(self, paths: list[str]) -> Iterator[None]:
+        self.answered.clear()
+        self.send(release=paths)
+        try:
+            while not self.answered.wait(0.05):
+                self.check()
+            yield
+        finally:
+            self.send(restore=True)
+
     def cancelled(self) -> bool:
         return self.stop.is_set()
 
@@ -58,12 +78,9 @@ class _Line(Feedback):
 def serve() -> None:
     faulthandler.enable()
     take_over_gdal()
+    fall_back_on_proj_data(os.environ.get(HOST_PROJ_DATA, ""))
     line, inbox, idle = _Line(), queue.Queue(), threading.Event()  # type: ignore[var-annotated]
     idle.set()
-    if sys.platform == "win32":
-        # There, loading a DLL can block while another thread waits on standard input.
-        with suppress(Exception):
-            __import__("numba"), __import__("scipy.optimize"), __import__("scipy.special")
     threading.Thread(target=_listen, args=(line, inbox, idle), daemon=True).start()
     line.send(ready=True)
     while True:
@@ -87,13 +104,16 @@ def serve() -> None:
         line.folders.clear()
         idle.set()
         line.send(**answer)
+        gc.collect()  # closes every file, which on Windows nobody could delete until then
 
 
 def _listen(line: _Line, inbox: queue.Queue[Any], idle: threading.Event) -> None:
-    for text in sys.stdin:
+    for text in line.requests:
         message = json.loads(text)
         if "cancel" in message:
             line.stop.set()
+        elif "released" in message:
+            line.answered.set()
         else:
             line.stop.clear()
             idle.clear()

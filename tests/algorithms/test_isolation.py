@@ -7,14 +7,13 @@ import subprocess
 import sys
 import textwrap
 import threading
-import time
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from qgis.core import QgsProcessingException, QgsSettings
-from support import Log, Runner, read
+from qgis.core import QgsProcessingException
+from support import Log, Runner, read, wait_for, workers, wrapper
 
 from subpixel_mapper.algorithms import settings
 from subpixel_mapper.algorithms.base import WORKERS
@@ -22,21 +21,6 @@ from subpixel_mapper.core.worker import client
 
 ROOT = Path(__file__).parents[2]
 EARLIER = b"the user's earlier result"
-
-
-def workers():
-    return [
-        p
-        for p in psutil.Process().children()
-        if p.status() != "zombie" and "main.py" in p.cmdline()[-1]
-    ]
-
-
-def wait_for(condition, patience=60):
-    deadline = time.monotonic() + patience
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.fixture
@@ -47,11 +31,6 @@ def target(tmp_path):
     path.write_bytes(EARLIER)
     yield path
     assert (os.listdir(path.parent), path.read_bytes()) == (["map.tif"], EARLIER)
-
-
-@pytest.fixture
-def quick(run, sample):
-    return lambda: run.pixels("bicubic", INPUT=sample["FRACTIONS"], BEFORE=sample["BEFORE"])
 
 
 @pytest.fixture
@@ -76,19 +55,6 @@ def interrupted(run, sample, target, quick):
         return left
 
     return attempt
-
-
-@pytest.fixture
-def setting():
-    names = []
-
-    def choose(name, value):
-        names.append(f"Processing/Configuration/{name}")
-        QgsSettings().setValue(names[-1], str(value))
-
-    yield choose
-    for name in names:
-        QgsSettings().remove(name)
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSEGV])
@@ -193,12 +159,6 @@ def test_without_an_interpreter_the_job_runs_in_process(run, quick, monkeypatch)
     assert "runs inside QGIS" in run.log
 
 
-def wrapper(path, line):
-    path.write_text(f'#!/bin/sh\n{line}\nexec "{sys.executable}" "$@"\n')
-    path.chmod(0o755)
-    return path
-
-
 def test_another_python_and_thread_count_can_be_chosen(quick, setting, tmp_path):
     expected = quick()
     setting(settings.PYTHON, wrapper(tmp_path / "python", f'touch "{tmp_path}/used"'))
@@ -219,7 +179,8 @@ def test_without_numba_a_run_says_how_to_install_it(quick, setting, tmp_path, er
     (tmp_path / "numba.py").write_text(f"raise {error}('no numba here')")
     setting(settings.PYTHON, wrapper(tmp_path / "python", f'export PYTHONPATH="{tmp_path}"'))
     with pytest.raises(
-        QgsProcessingException, match=f"apt install python3-numba.*numpy=={np.__version__}"
+        QgsProcessingException,
+        match=f"checksetup.*apt install python3-numba.*numpy=={np.__version__}",
     ):
         quick()
 

@@ -30,6 +30,7 @@ from ...raster.resampling import shared_window
 from ...raster.source import Source
 from ...raster.study_area import Confines
 from ...raster.tables import TABLES
+from ...requirements import require
 from ..base import Context, Job, Outcome
 from ..fingerprint import fingerprint
 from ..inputs import Inputs
@@ -72,6 +73,7 @@ class SeriesJob(Job):
     def work(self, context: Context) -> Outcome:
         feedback, skipped = context.feedback, list[str]()
         method = methods.create(self.method, **self.options)
+        require("matplotlib")  # for the report
         coarse = timeline.dated(
             [*self.coarse, *timeline.in_folder(self.coarse_folder, feedback)],
             self.coarse_dates,

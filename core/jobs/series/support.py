@@ -265,7 +265,7 @@ def _standing_out(inputs: Inputs, world: tuple[Array, Array]) -> Array:
     except InputError:
         return np.zeros((0, 0))
     scene, found = opened.scene, []
-    for col, row in np.transpose(opened.nesting.cells.to_pixel(*world)).astype(int).tolist():
+    for col, row in np.transpose(opened.nesting.cells.to_pixel(*world)).astype(np.int64).tolist():
         around = scene.coarse(Window(row, col, 1, 1).grown(_AROUND))
         clear = around[np.isfinite(around[..., 0])]
         found.append(around[_AROUND, _AROUND] - (np.median(clear, axis=0) if len(clear) else 0))

@@ -102,7 +102,7 @@ class Transitions:
     elapsed: float
     leaving: Array  # for each class, the chance of another where the maps agree on it
     towards: Array  # (classes, classes): which other
-    histories: Array = field(default_factory=lambda: np.zeros(0, int))  # sorted
+    histories: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # sorted
     seen: Array = field(default_factory=lambda: np.zeros((0, 1)))  # (histories, classes), in cells
 
     @classmethod

@@ -119,7 +119,7 @@ def _with_samples(windows: list[Window], scene: Scene, most: int) -> list[Window
 def _layout(tile: Tile, labels: Array, counts: Array) -> Array:
     step = -(-tile.scale // PARTS)
     rows, cols = (
-        ((np.arange(cells * PARTS * step) + 0.5) * tile.scale / (PARTS * step)).astype(int)
+        ((np.arange(cells * PARTS * step) + 0.5) * tile.scale / (PARTS * step)).astype(np.int64)
         for cells in tile.observed.shape
     )
     found = engine.counting.count_labels(labels[rows].take(cols, axis=1), step, tile.classes)

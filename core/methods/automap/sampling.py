@@ -29,7 +29,7 @@ class ImageModel(Screen):
     """image = sensor(fractions · spectra + histories · offsets) + residuals, in `basis`."""
 
     sensor: Sensor = field(default_factory=Sensor)
-    histories: Array = field(default_factory=lambda: np.zeros(0, int))
+    histories: Array = field(default_factory=lambda: np.zeros(0, np.int64))
     offsets: Array = field(default_factory=lambda: np.zeros((0, 1)))
     unmapped: list[int] = field(default_factory=list)  # the classes that only samples have
 
@@ -130,7 +130,7 @@ class Chain:
     def __init__(self, view: View, image: Array, prior: Array):
         self.view, self.image = view, image
         groups, tile = view.groups, view.groups.tile
-        count = np.ceil(groups.area * min(_PARCELS, tile.scale**2) - 1e-6).astype(int)
+        count = np.ceil(groups.area * min(_PARCELS, tile.scale**2) - 1e-6).astype(np.int64)
         owner, area = np.repeat(np.arange(len(count)), count), groups.area / count
         start = np.append(0, np.cumsum(count))
         labels, held = prior.argmax(axis=1), np.zeros_like(prior)

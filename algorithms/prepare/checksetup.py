@@ -1,0 +1,66 @@
+"""The dialog of `subpixel:checksetup`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingOutputBoolean
+
+from ...core.feedback import Feedback
+from ...core.jobs import Outcome
+from ...core.raster.outputs import HTML, Outputs
+from ...core.worker.checkup import Checkup
+from .. import parameters as p
+from .. import settings
+from ..base import Algorithm
+from ..groups import PREPARE
+from ..text import tr
+from ..values import Values
+
+
+class Checksetup(Algorithm):
+    title = tr("Check the set-up")
+    toolbox_group = PREPARE
+    summary = tr(
+        "Checks Python, Numba, SciPy, matplotlib, GDAL's drivers and PROJ's data, maps a tiny "
+        "scene, and says how to mend what is wrong. On request, it installs what is missing."
+    )
+    advice = tr("After you install the plugin or upgrade QGIS, and whenever a run asks for it.")
+    keywords = tr("install,numba,dependencies,setup,diagnose,pip")
+
+    def parameters(self) -> list[Any]:
+        return [
+            p.flag(
+                "INSTALL",
+                tr("Install what is missing"),
+                tr(
+                    "Downloads up to 150 MB with pip, into a folder of your QGIS profile. QGIS's "
+                    "own packages are not changed."
+                ),
+            ),
+            p.file_output(
+                "REPORT", tr("Report"), tr("The findings as a page."), "HTML files (*.html)"
+            ),
+            QgsProcessingOutputBoolean("READY", tr("Whether the plugin can run")),
+        ]
+
+    def execute(self, values: Values, feedback: Feedback) -> Outcome:
+        checkup = Checkup(
+            settings.python(), settings.host().proj_data, settings.package_folder(), feedback
+        )
+        outcome, report = Outcome(), values.output("REPORT")
+        with Outputs([], feedback) as outputs:
+            outputs.reserve(HTML, report)
+            if values.flag("INSTALL"):
+                checkup.install()
+            findings = checkup.examine()
+            for part, found, state in findings.rows:
+                (feedback.info if state == "fine" else feedback.warn)(f"{part}: {found}; {state}.")
+            for remedy in findings.remedies:
+                feedback.warn(remedy)
+            feedback.info(findings.verdict)
+            if report:
+                outputs.write(report, findings.html())
+        outcome.add("REPORT", report)
+        outcome.values["READY"] = findings.ready
+        return outcome
