@@ -205,7 +205,9 @@ def test_another_python_is_spared_osgeo4ws_variables(run, sample, setting, tmp_p
         monkeypatch.setitem(os.environ, name, str(tmp_path / "osgeo4w"))
     setting(settings.PYTHON, wrapper(tmp_path / "python", f'env > "{tmp_path}/seen"'))
     assert crs_of(run("degrade", INPUT=sample["BEFORE"])["OUTPUT"]) == crs_of(sample["BEFORE"])
-    assert not {line.split("=")[0] for line in (tmp_path / "seen").open()} & set(names)
+    assert not {line.split("=")[0] for line in (tmp_path / "seen").read_text().splitlines()} & set(
+        names
+    )
 
 
 def test_another_python_without_proj_data_borrows_qgiss(run, sample, setting, tmp_path):
