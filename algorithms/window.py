@@ -27,7 +27,7 @@ def offer_installation(iface: Any) -> None:
     if not absent or settings.python() or settings.package_folder().current():
         return
     bar = iface.messageBar()
-    text = tr("It needs {}. This downloads into your QGIS profile, and changes nothing else.")
+    text = tr("{} must be downloaded into your QGIS profile.")
     message = bar.createMessage("Sub-pixel Mapper", text.format(", ".join(absent)))
     button = QPushButton(tr("Install"), message)
 

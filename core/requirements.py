@@ -13,7 +13,7 @@ from .errors import InputError
 OLDEST = {
     "numpy": "1.20",
     "numba": "0.56",
-    "scipy": "1.5",
+    "scipy": "1.6",
     "matplotlib": "3.3",
     "osgeo.gdal": "3.2",
 }

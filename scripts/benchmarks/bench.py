@@ -145,7 +145,7 @@ class Bench:
             found[f"{role.upper()}_IMAGE"] = str(path)
         return found
 
-    def tiled(self, case: Case, side: int) -> Case:
+    def tiled(self, case: Case, side: int, rows: int = 0) -> Case:
         """The scene, mirrored again and again until it has this many pixels along a side."""
         folder = self.folder / f"{case.folder.name}_{side}"
         folder.mkdir()
@@ -153,23 +153,26 @@ class Bench:
         for name in (path.stem for path in case.folder.glob("*.tif")):
             source = gdal.Open(case.path(name))
             is_coarse = name in ("fractions", "image") or name.endswith("_coarse")
-            size = side // case.facts["scale"] if is_coarse else side
+            width, height = (n // case.facts["scale"] ** is_coarse for n in (side, rows or side))
             kind = source.GetRasterBand(1).DataType
             target = gdal.GetDriverByName("GTiff").Create(
                 str(folder / f"{name}.tif"),
-                size,
-                size,
+                width,
+                height,
                 source.RasterCount,
                 kind,
                 [*COMPRESSED, "INTERLEAVE=BAND"],
             )
             target.SetGeoTransform(source.GetGeoTransform())
             target.SetProjection(source.GetProjection())
+            more = (0, height - source.RasterYSize), (0, width - source.RasterXSize)
             for number in range(1, source.RasterCount + 1):
                 old, new = source.GetRasterBand(number), target.GetRasterBand(number)
                 new.SetDescription(old.GetDescription())
                 new.SetMetadata(old.GetMetadata())
-                new.WriteArray(np.pad(old.ReadAsArray(), (0, size - old.XSize), "symmetric"))
+                if old.GetNoDataValue() is not None:
+                    new.SetNoDataValue(old.GetNoDataValue())
+                new.WriteArray(np.pad(old.ReadAsArray(), more, "symmetric"))
             target.FlushCache()
         return Case(folder)
 
