@@ -103,10 +103,7 @@ def test_numba_is_installed_for_the_worker_until_qgis_is_upgraded(run, quick, wh
     with pytest.raises(QgsProcessingException, match=r"NumPy 1\.19\.5\. QGIS now has.*checksetup"):
         quick()
     assert run("checksetup", INSTALL=True)["READY"]
-    assert sorted(os.listdir(folder.path)) == [
-        json.loads(record.read_text())["folder"],
-        record.name,
-    ]
+    assert set(os.listdir(folder.path)) == {json.loads(record.read_text())["folder"], record.name}
 
 
 @pytest.mark.parametrize(
