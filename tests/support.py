@@ -97,6 +97,10 @@ def write(
     return str(path)
 
 
+def like(path, source, values):
+    return write(path, values, transform=gdal.Open(source).GetGeoTransform())
+
+
 def tagged(path, scales, offset=0):
     dataset = gdal.Open(path, gdal.GA_Update)
     for number, scale in enumerate(np.broadcast_to(scales, dataset.RasterCount), 1):

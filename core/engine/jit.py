@@ -80,8 +80,13 @@ def hot(function: Function) -> Function:
 
 
 def summing(function: Function) -> Function:
-    """A hot loop whose sum may be taken in any order, which lets it vectorise."""
-    return _compiled(function, cache=bool(_CACHE), _nrt=False, fastmath={"reassoc", "nsz"})
+    """A hot loop whose sum may be taken in any order, which lets it vectorise.
+
+    Call it only from a kernel that Python calls. Unless it becomes part of that kernel, a fresh
+    compilation and one from the cache sum in different orders, and so give different pixels.
+    """
+    options = {"fastmath": {"reassoc", "nsz"}, "forceinline": True}
+    return _compiled(function, cache=bool(_CACHE), _nrt=False, **options)
 
 
 def inline(function: Function) -> Function:

@@ -1,4 +1,8 @@
-"""Kernels for mean-field inference, on planes of probabilities: float32 (classes, rows, cols)."""
+"""Kernels for mean-field inference.
+
+They work on *slots*: a slot holds one class's probabilities at the pixels of one cell, in reading
+order. A cell has slots only for the few classes that it may hold.
+"""
 
 from __future__ import annotations
 
@@ -9,157 +13,201 @@ import numpy as np
 from ..cells import Array
 from .jit import hot, summing
 
-_FETCH, _STORE, _CLEAR = range(3)
 _SETTLED = 0.05
 _LONGEST_STEP = 2.5  # in log-odds; Newton's method overshoots where a class is nearly absent
 _WIDEST = 30.0  # a class tilted this far below another is gone, and float32 would underflow
+_TINY = np.float32(1e-20)  # keeps a fading influence out of the slow denormal range
+
+
+class Slots(NamedTuple):
+    """In the order of the cells, and then of the classes."""
+
+    cell: Array
+    label: Array
+    beside: Array  # (slots, 4): the same class's slot on the left, right, top and bottom, or −1
+
+    @classmethod
+    def of(cls, present: Array) -> Slots:
+        """For each (row, col, class) that is true."""
+        row, col, label = np.nonzero(present)
+        number = np.full(np.add(present.shape, (2, 2, 0)), -1, np.int32)
+        number[row + 1, col + 1, label] = np.arange(len(row))
+        sides = ((1, 0), (1, 2), (0, 1), (2, 1))
+        beside = np.column_stack([number[row + i, col + j, label] for i, j in sides])
+        return cls(row * present.shape[1] + col, label.copy(), beside)
 
 
 class Reach(NamedTuple):
-    """What is left of an influence after the step to each pixel from the one above, or left."""
+    """What is left of an influence after the step to each pixel from the one above, or left.
+
+    Both are (cells, pixels), or have one row that holds for every cell.
+    """
 
     down: Array
     across: Array
 
-    def gather(self, planes: Array) -> Array:
-        """The sum of all other pixels, each weakened by every step on the way.
+    def gather(self, slots: Slots, values: Array) -> Array:
+        """The sum of all other pixels of the class, each weakened by every step on the way.
 
         The way runs along the row and then the column, so the cost does not depend on how far
-        an influence carries (the recursive filter of Gastal and Oliveira 2011).
+        an influence carries (the recursive filter of Gastal and Oliveira 2011). It ends at a
+        cell without the class.
         """
-        result = np.empty_like(planes)
-        work, line = np.empty_like(planes[0]), np.empty_like(planes[0, 0])
-        for plane, out in zip(planes, result):
-            _gather(plane, self.down, self.across, work, line, out)
-        return result
+        scale = round(values.shape[1] ** 0.5)
+        cells = slots.cell if len(self.down) > 1 else np.zeros_like(slots.cell)
+        carried = np.zeros((len(values) + 1, scale), np.float32)
+        along, found = np.empty_like(values), np.empty_like(values)
+        # A tuple's length is known when compiling, so the short loops unroll: twice as fast.
+        _gather((0,) * scale, values, self, cells, slots.beside, carried, along, found)
+        return found
+
+
+@hot
+def _gather(
+    side: tuple[int, ...],
+    values: Array,
+    reach: Reach,
+    cells: Array,
+    beside: Array,
+    carried: Array,
+    along: Array,
+    found: Array,
+) -> None:
+    """Four passes. Each hands what leaves a slot on to the next, in `carried`."""
+    scale, last = len(side), len(values) - 1
+    for slot in range(last + 1):
+        own, keep, out = values[slot], reach.across[cells[slot]], along[slot]
+        arriving, leaving = carried[beside[slot, 0]], carried[slot]
+        for y in range(scale):
+            flow = arriving[y] + _TINY
+            for x in range(scale):
+                at = np.uint64(y * scale + x)
+                out[at] = flow = flow * keep[at] + own[at]
+            leaving[y] = flow
+    for slot in range(last, -1, -1):
+        own, keep, out = values[slot], reach.across[cells[slot]], along[slot]
+        arriving, leaving = carried[beside[slot, 1]], carried[slot]
+        for y in range(scale):
+            flow = arriving[y] + _TINY
+            for x in range(scale):
+                at = np.uint64(y * scale + scale - 1 - x)
+                out[at] += flow
+                flow = (flow + own[at]) * keep[at]
+            leaving[y] = flow
+    for slot in range(last + 1):
+        own, keep, out = values[slot], reach.down[cells[slot]], found[slot]
+        arriving, leaving, row = carried[beside[slot, 2]], carried[slot], along[slot]
+        for x in range(scale):
+            flow = arriving[x] + _TINY
+            for y in range(scale):
+                at = np.uint64(y * scale + x)
+                flow = flow * keep[at] + row[at]
+                out[at] = flow - own[at]
+            leaving[x] = flow
+    for slot in range(last, -1, -1):
+        row, keep, out = along[slot], reach.down[cells[slot]], found[slot]
+        arriving, leaving = carried[beside[slot, 3]], carried[slot]
+        for x in range(scale):
+            flow = arriving[x] + _TINY
+            for y in range(scale):
+                at = np.uint64((scale - 1 - y) * scale + x)
+                out[at] += flow
+                flow = (flow + row[at]) * keep[at]
+            leaving[x] = flow
 
 
 def local_shares(planes: Array, keep: float) -> Array:
     """Each plane's share of a pixel's surroundings, whose weight falls by `keep` at each step."""
-    even = np.full(planes.shape[1:], keep, np.float32)
-    around = Reach(even, even).gather(np.ascontiguousarray(planes)) + planes
+    around = planes
+    for _ in range(2):  # only a pass down the rows vectorises, so the planes are turned
+        turned = np.ascontiguousarray(around.swapaxes(1, 2), np.float32)
+        around, line = np.empty_like(turned), np.empty_like(turned[0, 0])
+        for plane, out in zip(turned, around):
+            _fade(plane, np.float32(keep), line, out)
     around /= around.sum(axis=0) + np.float32(1e-6)
     return around
 
 
 @hot
-def _gather(plane: Array, down: Array, across: Array, work: Array, line: Array, out: Array) -> None:
-    rows = len(plane)
+def _fade(plane: Array, keep: Array, line: Array, out: Array) -> None:
     line[:] = 0
-    for y in range(rows):
-        _along(plane[y], across[y], work[y])
-        _downwards(line, down[y], work[y], plane[y], out[y])
+    for y in range(len(plane)):
+        _downwards(line, keep, plane[y], out[y])
     line[:] = 0
-    for y in range(rows - 2, -1, -1):
-        _upwards(line, down[y + 1], work[y + 1], out[y])
+    for y in range(len(plane) - 2, -1, -1):
+        _upwards(line, keep, plane[y + 1], out[y])
 
 
 @hot
-def _along(values: Array, keep: Array, out: Array) -> None:
-    last = len(values) - 1
-    for x in range(last + 1):
-        out[x] = values[x]
-    # Both directions in one loop: each waits on its own last result, so two cost as one.
-    forward = backward = np.float32(0)
-    for x in range(1, last + 1):
-        # The tiny constant keeps the tail out of the slow denormal range.
-        forward = (forward + values[x - 1]) * keep[x] + np.float32(1e-20)
-        backward = (backward + values[last - x + 1]) * keep[last - x + 1] + np.float32(1e-20)
-        out[x] += forward
-        out[last - x] += backward
-
-
-@hot
-def _downwards(line: Array, keep: Array, row: Array, own: Array, out: Array) -> None:
+def _downwards(line: Array, keep: Array, row: Array, out: Array) -> None:
     for x in range(len(line)):
-        line[x] = line[x] * keep[x] + row[x]
-        out[x] = max(line[x] - own[x], np.float32(0))
+        out[x] = line[x] = line[x] * keep + row[x] + _TINY
 
 
 @hot
 def _upwards(line: Array, keep: Array, row: Array, out: Array) -> None:
     for x in range(len(line)):
-        line[x] = (line[x] + row[x]) * keep[x]
+        line[x] = (line[x] + row[x]) * keep + _TINY
         out[x] += line[x]
 
 
-def balance(odds: Array, tilt: Array, shares: Array, stiffness: Array, steps: int) -> None:
-    """Turns `odds` into probabilities, in place, whose mean over each cell nears its `shares`.
+def balance(
+    odds: Array, first: Array, tilt: Array, shares: Array, stiffness: Array, steps: int
+) -> Array:
+    """Probabilities whose mean over each slot nears its share. A cell's slots start at `first`.
 
-    The probabilities are proportional to odds × exp(tilt), with one tilt for each cell and class.
-    Newton steps bring it towards stiffness × (share − mean). A class without a share gets nothing.
+    They are proportional to odds × exp(tilt), with one tilt for each slot. Newton steps bring it,
+    in place, towards the cell's stiffness × (share − mean).
     """
-    classes, size = len(odds), (odds.shape[1] // len(tilt)) ** 2
-    blocks, system = np.zeros((2 * classes + 1, size), np.float32), np.zeros((classes + 1,) * 2)
-    _balance(odds, tilt, shares, stiffness, steps, blocks, system, np.zeros(classes, np.int64))
+    most, chances = np.diff(first).max(initial=1), np.empty_like(odds)
+    work = np.zeros(odds.shape[1], np.float32), np.zeros((most + 1, most + 1))
+    _balance(odds, first, tilt, shares, stiffness, steps, chances, *work)
+    return chances
 
 
 @hot
 def _balance(
     odds: Array,
+    first: Array,
     tilt: Array,
     shares: Array,
     stiffness: Array,
     steps: int,
-    blocks: Array,
+    out: Array,
+    total: Array,
     system: Array,
-    options: Array,
 ) -> None:
-    rows, cols, classes = tilt.shape
-    scale = odds.shape[1] // rows
-    given, chances, total, mean = blocks[:classes], blocks[classes:-1], blocks[-1], system[-1]
-    for row in range(rows):
-        for col in range(cols):
-            top, left, count, lean = row * scale, col * scale, 0, tilt[row, col]
-            for c in range(classes):
-                present = shares[row, col, c] > 0
-                _move_block(odds[c], top, left, scale, given[count], _FETCH if present else _CLEAR)
-                options[count] = c
-                count += present
-            last = steps if count > 1 and stiffness[row, col] > 0 else 0
-            while count:
-                highest = -np.inf
-                for k in range(count):
-                    highest = max(highest, lean[options[k]])
-                total[:] = 1e-37  # a pixel outside the map has no odds at all
-                for k in range(count):
-                    factor = np.float32(np.exp(max(lean[options[k]] - highest, -_WIDEST)))
-                    _tilted(given[k], factor, chances[k], total)
-                pixels = 0.0
-                for k in range(count):
-                    mean[k] = _normalised(chances[k], total)
-                    pixels += mean[k]
-                if last == 0 or pixels < 0.5:
-                    break
-                last -= 1
-                for i in range(count):
-                    mean[i] /= pixels
-                    system[i, i] = 1 / stiffness[row, col]
-                    misfit = shares[row, col, options[i]] - mean[i]
-                    system[i, count] = misfit - lean[options[i]] * system[i, i]
-                    for j in range(i):
-                        together = _dot(chances[i], chances[j]) / pixels
-                        system[i, j] = system[j, i] = -together
-                        system[i, i] += together
-                        system[j, j] += together
-                if _newton_step(lean, options[:count], mean, system) < _SETTLED:
-                    break
+    mean = system[-1]
+    for cell in range(len(stiffness)):
+        start, end = first[cell], first[cell + 1]
+        count, lean, chances = end - start, tilt[start:end], out[start:end]
+        last = steps if count > 1 and stiffness[cell] > 0 else 0
+        while count:
+            highest = -np.inf
             for k in range(count):
-                _move_block(odds[options[k]], top, left, scale, chances[k], _STORE)
-
-
-@hot
-def _move_block(plane: Array, top: int, left: int, scale: int, block: Array, way: int) -> None:
-    """Copies a cell out of its plane or back into it, or clears it there."""
-    first, side = np.uint64(left), np.uint64(scale)
-    for y in range(side):
-        line, start = plane[np.uint64(top) + y], y * side
-        if way == _FETCH:
-            for x in range(side):
-                block[start + x] = line[first + x]
-        else:
-            for x in range(side):
-                line[first + x] = block[start + x] if way == _STORE else 0
+                highest = max(highest, lean[k])
+            total[:] = 1e-37  # a pixel outside the map has no odds at all
+            for k in range(count):
+                factor = np.float32(np.exp(max(lean[k] - highest, -_WIDEST)))
+                _tilted(odds[start + k], factor, chances[k], total)
+            pixels = 0.0
+            for k in range(count):
+                mean[k] = _normalised(chances[k], total)
+                pixels += mean[k]
+            if last == 0 or pixels < 0.5:
+                break
+            last -= 1
+            for i in range(count):
+                mean[i] /= pixels
+                system[i, i] = 1 / stiffness[cell]
+                system[i, count] = shares[start + i] - mean[i] - lean[i] * system[i, i]
+                for j in range(i):
+                    together = _dot(chances[i], chances[j]) / pixels
+                    system[i, j] = system[j, i] = -together
+                    system[i, i] += together
+                    system[j, j] += together
+            if _newton_step(lean, mean, system) < _SETTLED:
+                break
 
 
 @hot
@@ -189,9 +237,9 @@ def _dot(one: Array, other: Array) -> float:
 
 
 @hot
-def _newton_step(tilt: Array, options: Array, mean: Array, system: Array) -> float:
+def _newton_step(tilt: Array, mean: Array, system: Array) -> float:
     """Solves the positive definite system and moves the tilt. Returns the step's length."""
-    count = len(options)
+    count = len(tilt)
     for i in range(count):
         for k in range(count):
             factor = system[k, i] / system[i, i] if k != i else 0.0
@@ -209,5 +257,5 @@ def _newton_step(tilt: Array, options: Array, mean: Array, system: Array) -> flo
             longest = max(longest, abs(step))
     shrink = min(1.0, _LONGEST_STEP / max(longest, 1e-9))
     for i in range(count):
-        tilt[options[i]] += centre + max(shrink * (system[i, count] - centre), -_LONGEST_STEP)
+        tilt[i] += centre + max(shrink * (system[i, count] - centre), -_LONGEST_STEP)
     return longest

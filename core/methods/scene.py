@@ -174,16 +174,19 @@ class Survey:
     def tiles(self) -> list[Tile]:
         """Tiles without fine images. Beyond enough, only those that add a class are kept."""
         found, cells, seen = [], 0, np.zeros(len(self.scene.legend), bool)
-        for window, _ in self.spread(self.scene.windows()):
+
+        def with_classes(tile: Tile) -> tuple[Tile, Array]:
+            present = [counts[tile.observed].any(axis=0) for counts in tile.map_counts]
+            return tile, np.any(present, axis=0) if present else np.ones(tile.classes, bool)
+
+        windows = self.spread(self.scene.windows())
+        tiles = (self.scene.tile(window, fine_images=False) for window, _ in windows)
+        for tile, present in self.resources.local().map(with_classes, tiles, self.feedback):
             if self._is_enough(cells) and seen.all():
                 break
-            tile = self.scene.tile(window, fine_images=False)
-            present = np.zeros_like(seen) if tile.maps else np.ones_like(seen)
-            for counts in tile.map_counts:
-                present |= counts[tile.observed].any(axis=0)
             if (present & ~seen).any() or (present.any() and not self._is_enough(cells)):
                 found.append(tile)
-                cells, seen = cells + window.size, seen | present
+                cells, seen = cells + tile.observed.size, seen | present
         return found
 
 

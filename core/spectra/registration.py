@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Callable
+from collections.abc import Iterable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -16,31 +17,49 @@ _BLOCK = 4  # cells along the side of a place that counts as one witness
 _CONVINCING = 2.5  # standard errors
 
 
-def fit_sensor(images: list[Array], layouts: list[Array], usual: Sensor = USUAL) -> Sensor:
+def fit_sensor(
+    images: list[Array],
+    layouts: list[Array],
+    usual: Sensor = USUAL,
+    each: Callable[..., Iterable[Array]] = map,
+) -> Sensor:
     """`images` have NaN in gaps, and `layouts` hold fine values for each part of their cells.
 
     The measure is the log-determinant of the residual covariance, which weighs no band above
     another. Both sides are high-pass filtered, since haze and growth vary slowly.
 
     A patch that grew to one side looks just like a shift. So the fit replaces the `usual` sensor
-    only if many places of the scene speak for it.
+    only if many places of the scene speak for it. `each` maps a function over the pieces.
     """
-    details = np.concatenate([_detail(image) for image in images])
-    known = np.isfinite(details[:, 0])
-    details, places = details[known], _places(images)[known]
-    if len(details) < 5 * (details.shape[1] + layouts[0].shape[2]):
+    observed = [_detail(image) for image in images]
+    usable = [np.isfinite(piece[:, 0]) for piece in observed]
+    observed = [piece[known] for piece, known in zip(observed, usable)]
+    details, places = np.concatenate(observed), _places(images)[np.concatenate(usable)]
+    size = layouts[0].shape[2]
+    if len(details) < 5 * (details.shape[1] + size):
         return usual
     floor = (1e-6 * (details**2).sum() + 1e-12) * np.eye(details.shape[1])
 
+    def seen(sensor: Sensor, piece: int) -> Array:
+        return _detail(sensor.observe(layouts[piece], PARTS))[usable[piece]].astype(float)
+
+    def solved(sensor: Sensor) -> tuple[Array, Array]:
+        """The spectra of the layers, and the residuals' sums of squares and products."""
+
+        def products(piece: int) -> Array:
+            both = np.hstack([seen(sensor, piece), observed[piece]])
+            return both.T @ both
+
+        gram: Any = sum(each(products, range(len(images))))
+        spectra = np.linalg.solve(gram[:size, :size] + 1e-6 * np.eye(size), gram[:size, size:])
+        return spectra, gram[size:, size:] - gram[size:, :size] @ spectra
+
     def residuals(sensor: Sensor) -> Array:
-        seen = [sensor.observe(layout, PARTS) for layout in layouts]
-        shares = np.concatenate([_detail(values) for values in seen])[known].astype(float)
-        gram = shares.T @ shares + 1e-6 * np.eye(shares.shape[1])
-        return details - shares @ np.linalg.solve(gram, shares.T @ details)
+        shares = np.concatenate([seen(sensor, piece) for piece in range(len(images))])
+        return details - shares @ solved(sensor)[0]
 
     def misfit(sensor: Sensor) -> float:
-        rest = residuals(sensor)
-        return float(np.linalg.slogdet(rest.T @ rest + floor)[1])
+        return float(np.linalg.slogdet(solved(sensor)[1] + floor)[1])
 
     def is_convincing(sensor: Sensor) -> bool:
         old, new = residuals(usual), residuals(sensor)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,10 +57,27 @@ def _covariance(pieces: list[Array], lag: int) -> Array:
     return (total + total.T) / max(2 * pairs, 1)
 
 
-def cosines(values: Array, inverse: bool = False) -> Array:
-    from scipy.fft import dctn, idctn
+def cosines(values: Array) -> Array:
+    """The cosine transform over rows and columns. At a tile's size, products beat an FFT."""
+    return both_ways(values, *map(cosine_matrix, values.shape[:2]))
 
-    return np.asarray((idctn if inverse else dctn)(values, axes=(0, 1), norm="ortho"))
+
+@lru_cache(maxsize=16)
+def cosine_matrix(size: int) -> Array:
+    """The same transform along one axis."""
+    from scipy.fft import dct
+
+    return np.asarray(dct(np.eye(size), axis=0, norm="ortho"), np.float32)
+
+
+def both_ways(values: Array, down: Array, across: Array) -> Array:
+    """Multiplies (rows, cols, bands) by a square matrix along each of the first two axes."""
+    return (down @ by_band(values).transpose(2, 0, 1) @ across.T).transpose(1, 2, 0)
+
+
+def by_band(values: Array) -> Array:
+    """The same (rows, cols, bands), held as one float32 plane for each band."""
+    return np.ascontiguousarray(values.transpose(2, 0, 1), np.float32).transpose(1, 2, 0)
 
 
 def bridged(values: Array, known: Array) -> Array:

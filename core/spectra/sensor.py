@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Sensor:
         """The cells on each side from which light arrives."""
         return math.ceil(3 * self.blur + max(abs(self.down), abs(self.right)))
 
+    @lru_cache(maxsize=32)  # noqa: B019 (a sensor is three numbers)
     def weights(self, cells: int, axis: int, parts: int) -> Array:
         """(cells, cells × parts): each part's share in each cell's value, along one axis.
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsVectorLayer
-from support import ORIGIN, fractions_of, read, rows_of, write, write_features
+from support import ORIGIN, fractions_of, like, read, rows_of, write, write_features
 
 from subpixel_mapper.core.landscape import BANDS, SPECTRA
 
@@ -21,10 +21,6 @@ def table(tmp_path):
 @pytest.fixture
 def clean_image(run, sample, table):
     return run("simulate", INPUT=sample["REFERENCE"], ENDMEMBERS=table, SCALE=8)["OUTPUT"]
-
-
-def like(path, source, values):
-    return write(path, values, transform=gdal.Open(source).GetGeoTransform())
 
 
 def spectra_in(path):
@@ -153,7 +149,10 @@ def test_the_images_units_do_not_matter(run, sample, tmp_path, method):
     one, other = (
         run.pixels(method, INPUT=files["IMAGE"], DATE=2018, **files) for files in (given, scaled)
     )
-    assert (one == other).mean() >= 0.999
+    least = 0.999
+    if method == "automap":  # rounding can send its sampler another way, as a seed does
+        least = (one == run.pixels(method, INPUT=given["IMAGE"], DATE=2018, SEED=1, **given)).mean()
+    assert (one == other).mean() >= least > 0.99
 
 
 def test_a_table_in_other_units_is_rescaled(run, sample, table, clean_image, tmp_path):

@@ -29,6 +29,7 @@ _TRUST = 0.75  # under one, since neighbouring cells share their errors
 _FIRST_TRUST = 2.0  # or a class that has mostly changed would pass for one with a wide variance
 _PRIOR_CELLS, _LEAST_VARIANCE = 20, 0.05  # a class's variance, against that of all
 _ROUNDS, _SPREADING = 20, 12
+_AT_REST = 0.002  # the spreading ends when no share moves by more
 _ASIDE, _FAR = 0.5, 4.0  # an odd cell has missed by this sine, and by this many variances
 _BLUNTNESS = 0.6
 
@@ -80,25 +81,45 @@ class Events:
         found -= _student(rest, variance)[..., None]
         return np.exp((trust * _TRUST * found + cells.testimony).clip(-40, 40)) * cells.known
 
-    def chances(self, cells: Cells, evidence: Array, taken: Array) -> Array:
-        """One mean-field update, from the share of each cell that each class has `taken`."""
-        from scipy.ndimage import maximum_filter, uniform_filter
+    def weights(self, cells: Cells, trust: float = 1.0) -> Array:
+        """The evidence, times what does not depend on the events around."""
+        room = np.sqrt(1 - cells.shares) * (self.rates / np.float32(len(LEVELS)))
+        return self.evidence(cells, trust) * room
 
-        room = 1 - cells.shares
-        around = (9 * uniform_filter(taken * room, (3, 3, 1)) - taken * room).clip(min=0) / 8
-        now = cells.shares * (1 - taken.sum(axis=2, keepdims=True)) + taken
-        odds = _CONTAGION * around * _LEVELS**2 + _BESIDE * maximum_filter(now, (3, 3, 1)) ** 3
+    def chances(self, cells: Cells, weights: Array, taken: Array) -> Array:
+        """One mean-field update, from the share of each cell that each class has `taken`."""
+        gained = taken * (1 - cells.shares)
+        around = (_over_nine(gained, np.add) - gained).clip(min=0) / np.float32(8)
+        beside = _over_nine(cells.shares * (1 - _total(taken)) + taken, np.maximum)
+        odds = np.float32(_CONTAGION) * _LEVELS**2 * around
+        odds += np.float32(_BESIDE) * beside * beside**2
         odds += _SPONTANEOUS / max(np.count_nonzero(self.rates) - 1, 1) * _LEVELS**8
-        odds[-1] += np.where(self.sampled, _SOLID_IF_SAMPLED, _SOLID) * (around / (3 / 8)) ** 4
-        odds *= evidence * (np.sqrt(room) * self.rates / len(LEVELS))
-        return odds / (1 + odds.sum(axis=0).sum(axis=2, keepdims=True))
+        solid = np.where(self.sampled, _SOLID_IF_SAMPLED, _SOLID).astype(np.float32)
+        odds[-1] += solid * ((around / np.float32(3 / 8)) ** 2) ** 2
+        odds *= weights
+        odds /= 1 + _total(odds.sum(axis=0))
+        return odds
 
     def taken(self, cells: Cells) -> Array:
         """(rows, cols, classes): the expected share of each cell, as the sensor sees it."""
-        evidence, taken = self.evidence(cells), np.zeros_like(cells.shares)
+        weights, taken = self.weights(cells), np.zeros_like(cells.shares)
         for _ in range(_SPREADING):
-            taken = np.tensordot(LEVELS, self.chances(cells, evidence, taken), 1)
+            before, taken = taken, np.tensordot(LEVELS, self.chances(cells, weights, taken), 1)
+            if np.abs(taken - before).max() < _AT_REST:
+                break
         return taken
+
+
+def _over_nine(values: Array, combine: np.ufunc) -> Array:
+    """Combines the 3 × 3 cells around each. Beyond the edge, the last cell counts again."""
+    padded = np.pad(values, ((1, 1), (1, 1), (0, 0)), "edge")
+    rows = combine(combine(padded[:-2], padded[1:-1]), padded[2:])
+    return np.asarray(combine(combine(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:]))
+
+
+def _total(values: Array) -> Array:
+    """The sum over the classes. Along so short an axis, a product is far quicker than `sum`."""
+    return np.tensordot(values, np.ones((values.shape[-1], 1), np.float32), 1)
 
 
 def are_odd(cells: Cells, taken: Array, screen: ImageModel) -> Array:
@@ -157,7 +178,7 @@ def fit_events(survey: Survey, pieces: list[Cells], guess: Array, possible: Arra
     taken = squared = tuple(np.zeros_like(cells.shares) for cells in pieces)
 
     def advance(index: int) -> tuple[Array, Array]:
-        found = model.chances(pieces[index], model.evidence(pieces[index], trust), taken[index])
+        found = model.chances(pieces[index], model.weights(pieces[index], trust), taken[index])
         return np.tensordot(LEVELS, found, 1), np.tensordot(LEVELS**2, found, 1)
 
     for step in range(_ROUNDS):

@@ -87,12 +87,9 @@ class Groups:
 
     def matched(self, chances: Array, fractions: Array, rounds: int = 30) -> Array:
         """The probabilities, scaled in each observed cell until they add up to its fractions."""
-        chances = chances.copy()
-        for _ in range(rounds):
-            ratio = (fractions + 1e-9) / (self.shares(chances) + 1e-9)
-            ratio[~self.tile.observed] = 1
-            chances = normalised(chances * ratio.reshape(-1, self.tile.classes)[self.cell])
-        return chances
+        wanted = fractions.reshape(-1, self.tile.classes).astype(float)
+        found = self.first, self.area, self.tile.observed.ravel()
+        return engine.parcels.matched(chances, wanted, *found, rounds)
 
 
 @dataclass

@@ -49,7 +49,7 @@ def learn(survey: Survey, pieces: list[Piece]) -> Learned:
             groups = [piece.groups for piece in pieces]
             return Learned(_matched(survey, groups, learned.transitions), unchecked=not exact)
 
-    screen = learned.screen = first_model(pieces, endmembers)
+    screen = learned.screen = first_model(survey, pieces, endmembers)
     views = survey.map(lambda piece: View(piece, screen), pieces)
     known, usable = (sum(getattr(v, name).sum() for v in views) for name in ("known", "usable"))
     learned.strange = float(1 - known / max(usable, 1))

@@ -4,22 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ... import engine
-from ...cells import Array, Window
+from ...cells import Array, Window, to_fine
 from ...engine.scheduler import checkpoint
 from .histories import Groups, by_class, normalised
 
+if TYPE_CHECKING:
+    from ...engine.meanfield import Slots
+
 _BLOCK = 240  # fine pixels: a block's planes stay in the cache, and it holds few of the classes
-_RIM = 10
+_RIM = 10  # fine pixels around a tile's core that are placed with it
+_DOUBTFUL = 0.01  # of a cell; with less in doubt, an image's fractions are not worth placing
+_SPLINE = 3  # cells on each side from which the trend is interpolated
 _EXACT, _ESTIMATED = 1e4, 30.0  # the stiffness of a cell's fractions
 _UNPLACED = 0.4  # an image's fractions are uncertain, so their placing is too
 _LOOK_FLOOR = 0.02  # a pixel's look never rules a class out
-_ROUNDS = 5
+_ROUNDS = 4
 _NEGLIGIBLE = 2e-3  # a smaller share of a cell is not worth placing
 _GROUP_WEIGHT = 0.6  # of a group's probabilities given the coarse raster, against its prior
 _TREND, _TREND_UNIT = 0.5, 0.05  # a class spreads from the side where the next cell gains it too
@@ -52,106 +58,169 @@ class Placing:
     def blocks(self) -> Iterator[tuple[Window, Array, Array]]:
         """Each block's pixels, the classes that it may hold, and their planes of probabilities."""
         groups, tile = self.groups, self.groups.tile
-        whole, observed = Window(0, 0, *groups.shape), tile.observed & (tile.room > 0)
-        expected = groups.shares(self.prior)
-        if self.exact:
-            shares = np.where(tile.observed[..., None], tile.estimate, expected)
-        else:
-            shares = groups.shares(self.chances)
-        shares = np.where(shares > min(_NEGLIGIBLE, 0.1 / tile.scale**2), shares, 0)
-        trend, present = (shares - expected) * observed[..., None], shares > 0
+        whole, scale = Window(0, 0, *groups.shape), tile.scale
+        present, unplaced = self._shares > 0, by_class(self.chances)
         group, label, _ = groups.sampled
         present.reshape(-1, tile.classes)[groups.cell[group], label] = True
-        start = normalised(
-            self.prior ** (1 - _GROUP_WEIGHT) * (self.chances + 1e-6) ** _GROUP_WEIGHT
-        )
-        start, unplaced = by_class(start), by_class(self.chances)
-        for core in (tile.core or whole).tiles(max(_BLOCK // tile.scale, 2)):
+        slots, placed = self._placed()
+        rows, cols = np.divmod(slots.cell, whole.cols)
+        weight = np.float32(1 if self.exact else 1 - _UNPLACED)
+        left = np.where(self._open, 1 - weight, np.float32(1))
+        for core in (tile.core or whole).tiles(max(_BLOCK // scale, 2)):
             checkpoint()
-            cells = core.grown(-(-_RIM // tile.scale)).clipped(whole)
-            classes = np.flatnonzero(present[cells.slices].any(axis=(0, 1)))
+            classes = np.flatnonzero(present[core.slices].any(axis=(0, 1)))
             if not classes.size:
                 continue
-            pixels, kept = cells.scaled(tile.scale), core.scaled(tile.scale)
-            planes = self._settled(
-                pixels,
-                self._by_pixel(start, classes, pixels),
-                np.ascontiguousarray(shares[cells.slices][..., classes], float),
-                trend[cells.slices][..., classes],
-                (_EXACT if self.exact else _ESTIMATED) * observed[cells.slices],
-            )[(slice(None), *kept.relative_to(pixels).slices)]
-            if not self.exact:
-                planes += np.float32(_UNPLACED) * (self._by_pixel(unplaced, classes, kept) - planes)
-            yield kept, classes, planes
+            pixels = core.scaled(scale)
+            planes = self._by_pixel(unplaced, classes, pixels)
+            planes *= to_fine(left[core.slices], scale)
+            row, col = rows - core.row, cols - core.col
+            own = np.flatnonzero((row >= 0) & (row < core.rows) & (col >= 0) & (col < core.cols))
+            at = np.searchsorted(classes, slots.label[own]), row[own], slice(None), col[own]
+            by_cell = planes.reshape(len(classes), core.rows, scale, core.cols, scale)
+            by_cell[at] += weight * placed[own].reshape(-1, scale, scale)
+            yield pixels, classes, planes
+
+    @cached_property
+    def _shares(self) -> Array:
+        groups, tile = self.groups, self.groups.tile
+        if self.exact:
+            shares = np.where(tile.observed[..., None], tile.estimate, groups.shares(self.prior))
+        else:
+            shares = groups.shares(self.chances)
+        return np.where(shares > min(_NEGLIGIBLE, 0.1 / tile.scale**2), shares, 0)
+
+    @cached_property
+    def _open(self) -> Array:
+        """The cells to place. In the others, too little is in doubt to turn a pixel."""
+        groups, tile = self.groups, self.groups.tile
+        doubt = groups.shares(1 - self.chances.max(axis=1, keepdims=True))[..., 0]
+        if self.exact:  # the groups may not have reached the fractions
+            doubt += np.abs(groups.shares(self.chances) - self._shares).sum(axis=2)
+        whole, wanted = Window(0, 0, *groups.shape), np.zeros(groups.shape, bool)
+        wanted[(tile.core or whole).grown(-(-_RIM // tile.scale)).clipped(whole).slices] = True
+        least = max(0.3 / tile.scale**2, 0 if self.exact else _DOUBTFUL)
+        return wanted & (doubt > least) & (tile.room > 0)
 
     def _by_pixel(self, table: Array, classes: Array, pixels: Window) -> Array:
         """Each group's probabilities, shared out among its pixels by their looks."""
         index = self.groups.index[pixels.slices].astype(np.intp)
-        planes = np.array([table[c].take(index, mode="wrap") for c in classes])
-        if self.looks:
-            own, mean = self.looks
-            for plane, c in zip(planes, classes):
+        planes = np.empty((len(classes), *pixels.shape), np.float32)
+        for plane, c in zip(planes, classes):
+            table[c].take(index, out=plane, mode="wrap")
+            if self.looks:
+                own, mean = self.looks
                 plane *= own[c][pixels.slices] + _LOOK_FLOOR
                 plane /= (mean[:, c] + _LOOK_FLOOR).astype(np.float32).take(index, mode="wrap")
+        if self.looks:
             planes /= planes.sum(axis=0) + np.float32(1e-30)
         return planes
 
-    def _settled(
-        self, pixels: Window, start: Array, shares: Array, trend: Array, stiffness: Array
-    ) -> Array:
-        inside = (start.sum(axis=0, keepdims=True) > 0).astype(np.float32)
-        if len(start) == 1:
-            return inside
-        even = np.full(pixels.shape, _NEAR.keep, np.float32)
-        bonds = [
-            (bond, reach, 1 / (reach.gather(inside) + np.float32(1e-3)))
-            for bond, reach in (
-                (_KIN, self._reach(pixels)),
-                (_NEAR, engine.meanfield.Reach(even, even)),
-            )
-        ]
+    def _start(self, slots: Slots) -> Array:
+        """As `_by_pixel`, but in slots, and for the probabilities that the placing starts from."""
+        groups, scale = self.groups, self.groups.tile.scale
+        table = self.prior ** (1 - _GROUP_WEIGHT) * (self.chances + 1e-6) ** _GROUP_WEIGHT
+        table = np.where(self._open.ravel()[groups.cell, None], normalised(table), self.chances)
+        if self.looks:
+            table = table / (self.looks[1] + _LOOK_FLOOR)
+        # A pixel outside the map has the index −1, and so takes the zero that ends each row.
+        index = _by_cell(groups.index, scale)[slots.cell] + slots.label[:, None] * (len(table) + 1)
+        start = by_class(table).take(index, mode="wrap")
+        if self.looks:
+            rows, cols = np.divmod(slots.cell, groups.shape[1])
+            own = self.looks[0].reshape(-1, groups.shape[0], scale, groups.shape[1], scale)
+            start *= own[slots.label, rows, :, cols].reshape(start.shape) + np.float32(_LOOK_FLOOR)
+            start = _balanced_freely(start, slots)
+        return start
 
-        def pulled(logits: Array, planes: Array, exponent: str) -> Array:
-            for bond, reach, per_pixel in bonds:
-                share = reach.gather(planes)
-                share *= per_pixel
-                share += bond.floor
-                np.log(share, out=share)
-                share *= getattr(bond, exponent)
-                logits = np.add(logits, share, out=share)
-            return np.exp(logits, out=logits)
+    def _placed(self) -> tuple[Slots, Array]:
+        """The slots of the open cells, with their probabilities."""
+        from scipy.ndimage import maximum_filter
 
-        down, across = (_spline(n, len(inside[0]) // len(trend)) for n in trend.shape[:2])
-        slope = down @ np.moveaxis(trend / _TREND_UNIT, -1, 0).astype(np.float32) @ across.T
-        fixed = start * pulled(_TREND * np.arcsinh(slope), start, "expected")
+        groups, tile, meanfield = self.groups, self.groups.tile, engine.meanfield
+        held = self._shares > 0
+        slots = meanfield.Slots.of(held & self._open[..., None])
+        if not len(slots.cell):
+            return slots, np.zeros((0, tile.scale**2), np.float32)
+        # The steady cells around stay as they start, so their influence is gathered once.
+        near = maximum_filter(self._open, 1 + 2 * -(-_RIM // tile.scale))
+        around, ground = (meanfield.Slots.of(p & near[..., None]) for p in (held, True))
+        is_open = self._open.ravel()[around.cell]
+        inside = (_by_cell(groups.index, tile.scale)[ground.cell] >= 0).astype(np.float32)
+        start = self._start(around)
+        even = np.full((1, tile.scale**2), _NEAR.keep, np.float32)
+        bonds, logits = [], _TREND * np.arcsinh(self._trend(slots) / np.float32(_TREND_UNIT))
+        for bond, reach in ((_KIN, self._reach()), (_NEAR, meanfield.Reach(even, even))):
+            total = reach.gather(ground, inside)[np.searchsorted(ground.cell, slots.cell)]
+            per_pixel = 1 / (total + np.float32(1e-3))
+            share = reach.gather(around, start)[is_open] * per_pixel + np.float32(bond.floor)
+            logits += np.float32(bond.expected) * np.log(share)
+            bonds.append((bond, reach, per_pixel, share))
+        start = start[is_open]
+        fixed = start * np.exp(logits)
 
-        tilt, planes = np.zeros_like(shares), fixed.copy()
-        engine.meanfield.balance(planes, tilt, shares, stiffness, 8)
+        cells, first = np.unique(slots.cell, return_index=True)
+        stiffness = (_EXACT if self.exact else _ESTIMATED) * tile.observed.ravel()[cells]
+        shares = self._shares.reshape(-1, tile.classes)[slots.cell, slots.label].astype(float)
+        state = np.append(first, len(shares)), np.zeros(len(shares)), shares, stiffness
+        chances = meanfield.balance(fixed, *state, 8)
         for _ in range(_ROUNDS):
-            planes = pulled(np.float32(0), planes, "pull")
-            planes *= fixed
-            engine.meanfield.balance(planes, tilt, shares, stiffness, 6)
-        return planes
+            checkpoint()
+            chances -= start
+            logits[:] = 0
+            for bond, reach, per_pixel, at_start in bonds:
+                share = reach.gather(slots, chances)
+                share *= per_pixel
+                share += at_start
+                np.log(np.maximum(share, np.float32(bond.floor), out=share), out=share)
+                share *= np.float32(bond.pull)
+                logits += share
+            np.exp(logits, out=logits)
+            logits *= fixed
+            chances = meanfield.balance(logits, *state, 6)
+        return slots, chances
 
-    def _reach(self, pixels: Window) -> engine.meanfield.Reach:
+    def _trend(self, slots: Slots) -> Array:
+        """What the cells gain of each class against the prior, interpolated to the pixels."""
+        tile, side = self.groups.tile, 2 * _SPLINE + 1
+        gained = self._shares - self.groups.shares(self.prior)
+        gained = (gained * (tile.observed & (tile.room > 0))[..., None]).astype(np.float32)
+        padded = np.pad(gained, [(_SPLINE, _SPLINE)] * 2 + [(0, 0)], "symmetric")
+        at = *np.divmod(slots.cell, gained.shape[1]), slots.label
+        nearby = sliding_window_view(padded, (side, side), (0, 1))[at]  # type: ignore[call-overload]
+        return nearby.reshape(-1, side**2) @ _spline(tile.scale)
+
+    def _reach(self) -> engine.meanfield.Reach:
         """An influence carries far among pixels of one history that look alike."""
         tile, steps = self.groups.tile, []
-        maps = [labels[pixels.slices] for labels in tile.maps]
         for axis in (0, 1):
-            edge = np.any([labels != np.roll(labels, 1, axis) for labels in maps], axis=0)
-            keep = np.full(pixels.shape, _KIN.keep, np.float32)
+            edge = np.any([labels != np.roll(labels, 1, axis) for labels in tile.maps], axis=0)
+            keep = np.float32(_KIN.keep)
             if self.contrasts:
-                found = []
-                for image, typical in zip(tile.fine_images, self.contrasts):
-                    values = image[pixels.slices]
-                    found.append((np.abs(values - np.roll(values, 1, axis)) / typical).mean(axis=2))
+                found = [
+                    np.abs(image - np.roll(image, 1, axis)) @ (1 / typical / len(typical))
+                    for image, typical in zip(tile.fine_images, self.contrasts)
+                ]
                 contrast = np.fmax(found[0], found[-1])
-                np.copyto(
-                    keep, _ALIKE * np.exp(-((contrast / _UNLIKE) ** 2)), where=np.isfinite(contrast)
-                )
-            keep[edge] *= _ACROSS_EDGES
-            steps.append(keep + np.float32(1e-6))
+                alike = _ALIKE * np.exp(-((contrast / _UNLIKE) ** 2))
+                keep = np.where(np.isfinite(contrast), alike, keep)
+            keep = keep * (1 - np.float32(1 - _ACROSS_EDGES) * edge) + np.float32(1e-6)
+            steps.append(_by_cell(keep.astype(np.float32, copy=False), tile.scale))
         return engine.meanfield.Reach(*steps)
+
+
+def _by_cell(plane: Array, scale: int) -> Array:
+    """(cells, pixels)"""
+    blocks = plane.reshape(len(plane) // scale, scale, -1, scale).swapaxes(1, 2)
+    return np.ascontiguousarray(blocks).reshape(-1, scale**2)
+
+
+def _balanced_freely(odds: Array, slots: Slots) -> Array:
+    """Scales the odds of each pixel to sum to one."""
+    first, nothing = np.unique(slots.cell, return_index=True)[1], np.zeros(len(odds))
+    return engine.meanfield.balance(
+        odds, np.append(first, len(odds)), nothing, nothing, nothing[: len(first)], 0
+    )
 
 
 def typical_contrast(pieces: list[Array]) -> Array:
@@ -166,10 +235,11 @@ def typical_contrast(pieces: list[Array]) -> Array:
     return np.where(typical > 0, typical, np.inf).astype(np.float32)
 
 
-@lru_cache(maxsize=16)
-def _spline(cells: int, scale: int) -> Array:
-    """(pixels, cells): interpolates along one axis."""
+@lru_cache(maxsize=4)
+def _spline(scale: int) -> Array:
+    """(cells around, pixels): interpolates within the middle cell."""
     from scipy.ndimage import zoom
 
-    weights = zoom(np.eye(cells), (scale, 1), mode="reflect", grid_mode=True)
-    return np.where(np.abs(weights) > 1e-5, weights, 0).astype(np.float32)
+    weights = zoom(np.eye(2 * _SPLINE + 1), (1, scale), mode="reflect", grid_mode=True)
+    middle = weights[:, _SPLINE * scale : (_SPLINE + 1) * scale]
+    return np.kron(middle, middle).astype(np.float32)

@@ -11,17 +11,19 @@ from ... import engine
 from ...cells import Array
 from ...engine.scheduler import checkpoint
 from ...spectra.registration import PARTS
-from ...spectra.residuals import bridged, cosines
+from ...spectra.residuals import both_ways, bridged, by_band, cosine_matrix, cosines
 from ...spectra.sensor import Sensor
 from ...spectra.unmixing import least_squares_fractions
 from ..screening import Screen
+from .histories import normalised
 from .pieces import Piece
 
 _PARCELS = 12  # in a cell of one history
 _INNOVATION = 0.1  # the prior's weight, in cells; the smaller, the more parcels change together
 _KIN = 0.3  # the weight of the same history in the next cell, against the own cell
 _REACH = 3  # cells over which a move changes the slope, between two exact updates
-_WARMING, _SWEEPS = 10, 30
+_WARMING, _SWEEPS = 6, 18
+_RENEWAL = 6  # sweeps between those that weigh every class for every group
 
 
 @dataclass
@@ -48,7 +50,9 @@ class ImageModel(Screen):
         # Cut off sharply, it could make a broad change look free, and the sweeps would swing.
         taper = np.cos(np.arange(-_REACH, _REACH + 1) * np.pi / (2 * _REACH + 2))
         middle = slice(_REACH + 1, -_REACH - 1)
-        return answer[middle, middle] * np.outer(taper, taper)[..., None]
+        return (
+            np.ascontiguousarray(answer[middle, middle], float) * np.outer(taper, taper)[..., None]
+        )
 
     @cached_property
     def apart(self) -> Array:
@@ -66,19 +70,14 @@ class _Optics:
     """The sensor, for values that are even within each cell."""
 
     def __init__(self, sensor: Sensor, rows: int, cols: int):
-        self.down = sensor.weights(rows, 0, 1).astype(float)
-        self.across = sensor.weights(cols, 1, 1).astype(float)
+        self.weights = sensor.weights(rows, 0, 1), sensor.weights(cols, 1, 1)
+        self.back = [(cosine_matrix(len(own)) @ own).T for own in self.weights]
 
     def see(self, values: Array) -> Array:
-        return _both_ways(self.down, self.across, values)
+        return both_ways(values, *self.weights)
 
     def slope(self, residual: Array, precision: Array) -> Array:
-        weighted = cosines(cosines(residual) * precision, inverse=True)
-        return _both_ways(self.down.T, self.across.T, weighted)
-
-
-def _both_ways(down: Array, across: Array, values: Array) -> Array:
-    return across @ (down @ values.reshape(len(values), -1)).reshape(values.shape)
+        return both_ways(cosines(residual) * precision, *self.back)
 
 
 class View:
@@ -87,17 +86,18 @@ class View:
     def __init__(self, piece: Piece, model: ImageModel):
         self.piece, self.groups, tile = piece, piece.groups, piece.tile
         self.screen, self.sensor = model, model.sensor
+        self._histories: dict[bytes, Array] = {}
         self.optics = _Optics(model.sensor, *self.groups.shape)
         self.image = model.project(tile.coarse)
         mapped = tile.room > 0
         # Near an outline, the share of the light that comes from within it.
-        self._lit = self.optics.see(mapped[..., None].astype(float)).clip(min=0.05)
-        self.usable = tile.observed & mapped & (self._lit[..., 0] > 0.5)
+        self.lit = self.optics.see(mapped[..., None].astype(float)).clip(min=0.05)
+        self.usable = tile.observed & mapped & (self.lit[..., 0] > 0.5)
         self.known = self.usable & ~model.strange(tile.coarse)
         # The sensor sees where in a cell the maps have each class. Change is taken as even.
         parts = piece.layout
         cells = parts.reshape(len(mapped), PARTS, -1, PARTS, tile.classes).mean(axis=(1, 3))
-        self._detail = model.sensor.observe(parts, PARTS) - self.optics.see(cells)
+        self.detail = (model.sensor.observe(parts, PARTS) - self.optics.see(cells)) / self.lit
 
     @cached_property
     def clear(self) -> Array:
@@ -117,11 +117,14 @@ class View:
 
     def seen(self, areas: Array) -> Array:
         """What the sensor makes of these areas of each group and class."""
-        return (self.optics.see(self.groups.by_cell(areas)) + self._detail) / self._lit
+        return self.optics.see(self.groups.by_cell(areas)) / self.lit + self.detail
 
     def seen_histories(self, histories: Array) -> Array:
-        areas = (self.groups.histories[:, None] == histories) * self.groups.area[:, None]
-        return self.optics.see(self.groups.by_cell(areas)) / self._lit
+        key = histories.tobytes()
+        if key not in self._histories:
+            areas = (self.groups.histories[:, None] == histories) * self.groups.area[:, None]
+            self._histories[key] = self.optics.see(self.groups.by_cell(areas)) / self.lit
+        return self._histories[key]
 
 
 class Chain:
@@ -145,7 +148,7 @@ class Chain:
             labels[owner].astype(np.uint8),
             held,
         )
-        self.sweeps = 0
+        self.shortlist, self.sweeps = engine.parcels.Shortlist.empty(*prior.shape), 0
 
     def run(self, model: ImageModel, prior: Array, trusts: Array) -> Array:
         """One sweep at each trust in the image. Returns each group's mean probabilities."""
@@ -154,22 +157,26 @@ class Chain:
         if len(model.histories):
             image = image - view.seen_histories(model.histories) @ model.offsets
         image, precision = image @ mixing, model.residuals.precision(*view.groups.shape)
+        # In the layout and the precision that the optics work in, so that no sweep converts them.
+        steady, precision = by_band(image - view.detail @ model.components), by_band(precision)
         self.urn.innovation[:] = _INNOVATION * prior
-        chances, work = np.zeros_like(prior), np.zeros((3, tile.classes))
+        chances = np.zeros_like(prior)
         slope = np.zeros((*np.add(view.groups.shape, 2 * _REACH), mixing.shape[1]))
         likelihood = engine.parcels.Likelihood(
             model.components, slope, model.curvature, model.apart
         )
-        for trust in trusts:
+        for number, trust in enumerate(trusts.tolist()):
             checkpoint()
-            residual = bridged(image - view.seen(self.urn.held) @ model.components, view.known)
+            mixed = view.groups.by_cell(self.urn.held @ model.components)
+            residual = bridged(steady - view.optics.see(mixed) / view.lit, view.known)
             slope[_REACH:-_REACH, _REACH:-_REACH] = view.optics.slope(residual, precision)
+            renewal = 0 if number % _RENEWAL else min(_RENEWAL, len(trusts) - number)
             draw = (tile.seed, *tile.origin, self.sweeps)
             engine.parcels.sweep(
-                self.urn, likelihood, view.known, float(trust), draw, chances, work
+                self.urn, likelihood, self.shortlist, renewal, view.known, trust, draw, chances
             )
             self.sweeps += 1
-        return np.where(view.known.ravel()[view.groups.cell, None], chances / len(trusts), prior)
+        return normalised(np.where(view.known.ravel()[view.groups.cell, None], chances, prior))
 
     def posterior(self, model: ImageModel, prior: Array) -> Array:
         # The image is let in slowly, so that the chain does not freeze in its first explanation.

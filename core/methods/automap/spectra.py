@@ -34,9 +34,8 @@ def refined(
     two_maps = len(groups[0].tile.maps) == 2
     priors = [reading.prior(transitions) for reading in readings]
     chains = [Chain(r.view, r.image, prior) for r, prior in zip(readings, priors)]
-    histories = [chain.view.seen_histories(model.histories) for chain in chains]
     areas = [g.area[:, None] * prior for g, prior in zip(groups, priors)]
-    model = _refitted(model, guess, chains, histories, areas)
+    model = _refitted(survey, model, guess, chains, areas)
 
     def advance(index: int) -> Array:
         return chains[index].run(model, readings[index].prior(transitions), np.ones(2))
@@ -50,8 +49,7 @@ def refined(
         # offsets would leave so little to fix the spectra that noise would pull them apart.
         if two_maps and step == _EARLY_ROUNDS and typically_visible(model, transitions) < FAINT:
             model = replace(model, histories=_commonest(groups))
-            histories = [chain.view.seen_histories(model.histories) for chain in chains]
-        model = _refitted(model, guess, chains, histories, [chain.urn.held for chain in chains])
+        model = _refitted(survey, model, guess, chains, [chain.urn.held for chain in chains])
     return model, transitions
 
 
@@ -63,7 +61,7 @@ def typically_visible(model: ImageModel, transitions: Transitions) -> float:
     return float(model.visible.ravel()[order[middle]])
 
 
-def first_model(pieces: list[Piece], endmembers: Array) -> ImageModel:
+def first_model(survey: Survey, pieces: list[Piece], endmembers: Array) -> ImageModel:
     tiles = [piece.tile for piece in pieces]
     screen = Screen.fitted(tiles, endmembers)
     mapped = sum(counts.sum(axis=(0, 1)) for tile in tiles for counts in tile.map_counts)
@@ -72,7 +70,8 @@ def first_model(pieces: list[Piece], endmembers: Array) -> ImageModel:
     images = [screen.project(mapped_cells(tile)) for tile in tiles]
     for image, tile in zip(images, tiles):  # cloud must not shape the sensor
         image[screen.strange(tile.coarse)] = np.nan
-    sensor = fit_sensor(images, _layouts(pieces), Sensor() if tiles[0].image is None else USUAL)
+    usual = Sensor() if tiles[0].image is None else USUAL
+    sensor = fit_sensor(images, _layouts(pieces), usual, survey.map)
     return ImageModel(**vars(screen), sensor=sensor, unmapped=unmapped)
 
 
@@ -96,29 +95,31 @@ def _commonest(groups: list[Groups]) -> Array:
 
 
 def _refitted(
-    model: ImageModel, guess: Array, chains: list[Chain], histories: list[Array], areas: list[Array]
+    survey: Survey, model: ImageModel, guess: Array, chains: list[Chain], areas: list[Array]
 ) -> ImageModel:
     """Spectra and offsets by generalised least squares, then the residuals that they leave."""
     classes, mixing = len(guess), model.residuals.mixing
-    designs = [np.dstack([c.view.seen(a), h]) for c, a, h in zip(chains, areas, histories)]
+
+    def normal_equations(index: int) -> tuple[Array, Array, Array]:
+        chain, known = chains[index], chains[index].view.known
+        layers = chain.view.seen(areas[index]), chain.view.seen_histories(model.histories)
+        design = np.dstack(layers).astype(float)
+        rest = (chain.image - design[..., :classes] @ guess) @ mixing
+        x, y, weights = (
+            values.transpose(2, 0, 1).reshape(-1, known.size).astype(float)
+            for values in (
+                cosines(bridged(design, known)),
+                cosines(bridged(rest, known)),
+                model.residuals.precision(*known.shape),
+            )
+        )
+        return design, np.array([(x * weight) @ x.T for weight in weights]), (y * weights) @ x.T
+
+    designs, grams, crosses = zip(*survey.map(normal_equations, range(len(chains))))
     # Fractions mean what they say. Refitted, they would follow the maps through a wide change.
     held = _SPECTRUM_RIDGE if chains[0].view.groups.tile.image is not None else _FRACTION_RIDGE
     ridge = np.where(np.arange(designs[0].shape[2]) < classes, held, _OFFSET_RIDGE)
-    gram, cross = (
-        np.tile(np.diag(ridge), (mixing.shape[1], 1, 1)),
-        np.zeros((mixing.shape[1], len(ridge))),
-    )
-    for chain, design in zip(chains, designs):
-        rest = (chain.image - design[..., :classes] @ guess) @ mixing
-        x, y = (
-            cosines(bridged(v, chain.view.known)).reshape(chain.view.known.size, -1)
-            for v in (design, rest)
-        )
-        for k, weight in enumerate(
-            model.residuals.precision(*chain.view.known.shape).reshape(len(x), -1).T
-        ):
-            gram[k] += (x.T * weight) @ x
-            cross[k] += (y[:, k] * weight) @ x
+    gram, cross = np.sum(grams, axis=0) + np.diag(ridge), np.sum(crosses, axis=0)
     found = np.linalg.solve(gram, cross[..., None])[..., 0].T @ np.linalg.inv(mixing)
     found[:classes] += guess
     rests = [

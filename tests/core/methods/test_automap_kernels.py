@@ -1,6 +1,10 @@
 """automap's kernels against slow, literal versions."""
 
 import itertools
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 from support import patches
@@ -10,13 +14,26 @@ from subpixel_mapper.core import engine
 
 def test_gathering_is_the_sum_over_paths_along_the_row_and_then_the_column():
     random = np.random.default_rng(0)
-    plane, down, across = random.uniform(0, 1, (3, 5, 6)).astype(np.float32)
+    plane, down, across = random.uniform(0, 1, (3, 6, 9)).astype(np.float32)
     expected = np.zeros_like(plane)
     for (y, x), (i, j) in itertools.permutations(np.ndindex(plane.shape), 2):
         along = across[i, min(x, j) + 1 : max(x, j) + 1].prod()
         expected[y, x] += plane[i, j] * along * down[min(y, i) + 1 : max(y, i) + 1, x].prod()
-    found = engine.meanfield.Reach(down, across).gather(plane[None])[0]
-    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+    def by_cell(values):
+        return values.reshape(2, 3, 3, 3).swapaxes(1, 2).reshape(6, 9)
+
+    slots = engine.meanfield.Slots.of(np.ones((2, 3, 1), bool))
+    found = engine.meanfield.Reach(by_cell(down), by_cell(across)).gather(slots, by_cell(plane))
+    np.testing.assert_allclose(found, by_cell(expected), rtol=1e-4)
+
+
+def test_local_shares_weigh_pixels_by_their_steps_apart():
+    planes = np.random.default_rng(3).uniform(0, 1, (2, 5, 7))
+    down, across = (0.6 ** np.abs(np.subtract.outer(range(n), range(n))) for n in (5, 7))
+    expected = down @ planes @ across
+    found = engine.meanfield.local_shares(planes, 0.6)
+    np.testing.assert_allclose(found, expected / expected.sum(axis=0), rtol=1e-4)
 
 
 def test_balancing_equals_iterative_proportional_fitting():
@@ -26,11 +43,10 @@ def test_balancing_equals_iterative_proportional_fitting():
     for _ in range(500):
         expected *= (shares / expected.mean(axis=(1, 2)))[:, None, None]
         expected /= expected.sum(axis=0)
-    found, tilt = odds.astype(np.float32), np.zeros((1, 1, 3))
+    slots, tilt = odds.astype(np.float32).reshape(3, 16), np.zeros(3)
     for _ in range(2):  # the tilt carries over, as between two rounds
-        found = odds.astype(np.float32)
-        engine.meanfield.balance(found, tilt, shares[None, None], np.full((1, 1), 1e4), 8)
-    np.testing.assert_allclose(found, expected, atol=2e-3)
+        found = engine.meanfield.balance(slots, np.array([0, 3]), tilt, shares, np.full(1, 1e4), 8)
+    np.testing.assert_allclose(found, expected.reshape(3, 16), atol=2e-3)
 
 
 def test_groups_are_the_pixels_of_one_cell_and_history():
@@ -64,8 +80,23 @@ def test_the_sampler_draws_from_the_exact_posterior():
         spectra, np.full((1, 1, 1), seen), np.ones((1, 1, 1)), 4.5 * (1 - np.eye(2))
     )
     chances, sweeps = np.zeros((1, 2)), 20_000
+    shortlist, active = engine.parcels.Shortlist.empty(1, 2), np.ones((1, 1), bool)
     for number in range(sweeps):
-        engine.parcels.sweep(
-            urn, image, np.ones((1, 1), bool), 1.0, (0, 0, 0, number), chances, np.zeros((3, 2))
-        )
+        renewal, draw = 0 if number % 5 else 5, (0, 0, 0, number)
+        engine.parcels.sweep(urn, image, shortlist, renewal, active, 1.0, draw, chances)
     assert abs(chances[0, 1] / sweeps - expected) < 0.01
+
+
+def test_a_fresh_compilation_sums_as_the_cached_one_does(tmp_path):
+    code = (
+        "import numpy as np; from core import engine\n"
+        "odds = np.random.default_rng(0).random((30, 100), np.float32)\n"
+        "state = np.arange(0, 31, 3), np.zeros(30), np.full(30, 1 / 3), np.full(10, 30.0)\n"
+        "print(engine.meanfield.balance(odds, *state, 6).tolist())"
+    )
+    options = {
+        "cwd": Path(__file__).parents[3],
+        "env": {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)},
+    }
+    fresh, cached = (subprocess.check_output([sys.executable, "-c", code], **options) for _ in "12")
+    assert fresh == cached
