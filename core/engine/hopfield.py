@@ -8,11 +8,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..cells import NO_CLASS, Array, to_fine
-from .jit import hot, inline
+from .jit import hot, inline, summing
 from .scheduler import checkpoint
+from .scoring import neighbourhood_any
 
-_STEPS_AT_ONCE = 25
+_STEPS_AT_ONCE = 12
+_STEPS_ALONE = 3  # that a cell takes between two looks at its neighbours, while it is in the cache
 _LIMIT = 4.0  # on gain × input; beyond it a neuron is saturated and would only be slow to return
+# A cell rests once no output moves by this much in a step, until a neighbour's moves by that.
+_AT_REST, _WAKING = 1e-3, 1e-2
+_LANES = 32  # values that a vectorised loop takes at once
 _HALF = np.float32(0.5)
 
 
@@ -27,6 +32,7 @@ class _Network(NamedTuple):
     inputs: Array  # its block of gain × u
     outputs: Array  # its block of v
     own: Array  # each cell's block: 1 at its pixels
+    pixels: Array  # their number
     per_neighbour: Array  # each cell's block: 1 / the number of neighbours
 
 
@@ -59,9 +65,16 @@ def relax(
     def blocks(values: Array) -> Array:
         return sliding_window_view(values, (scale + 2,) * 2, (-2, -1))[..., ::scale, ::scale, :, :]
 
+    # From a block's first pixel to its last, and on until no loop leaves a scalar remainder.
+    span = -(-(scale * (scale + 2) - 2) // _LANES) * _LANES
+
+    def flat(values: Array) -> Array:
+        spare = span + 2 * (scale + 3) - (scale + 2) ** 2
+        return np.pad(values.reshape(len(values), -1), ((0, 0), (0, spare)))
+
     around = np.pad(sliding_window_view(inside, (3, 3)).sum(axis=(2, 3)), 1) - inside
     own = blocks(inside)[tuple(cells.T)] * np.pad(np.ones((scale, scale), np.float32), 1)
-    outputs = blocks(planes)[slots[:, 2], slots[:, 0], slots[:, 1]].reshape(len(slots), -1)
+    outputs = flat(blocks(planes)[slots[:, 2], slots[:, 0], slots[:, 1]])
     network = _Network(
         planes,
         cells.copy(),
@@ -70,19 +83,22 @@ def relax(
         (counts / np.maximum(counts.sum(axis=2, keepdims=True), 1))[free],
         np.arctanh(2 * outputs.clip(0.01, 0.99) - 1),
         outputs,
-        own.reshape(len(cells), -1),
-        blocks(1 / np.maximum(around, 1))[tuple(cells.T)].reshape(len(cells), -1),
+        flat(own),
+        own.sum(axis=(1, 2)),
+        flat(blocks(1 / np.maximum(around, 1))[tuple(cells.T)]),
     )
     rates = np.array([gain, *(weight * step * gain for weight in weights)], np.float32)
-    work = np.zeros((2, outputs.shape[1]), np.float32)
+    work = np.zeros((3, span), np.float32)
+    awake, at = np.arange(len(cells)), tuple(cells.T)
     for done in range(0, steps, _STEPS_AT_ONCE):
         checkpoint()
-        _run(network, scale, rates, min(_STEPS_AT_ONCE, steps - done), work)
+        moved = np.zeros(counts.shape[:2], np.float32)
+        _run(network, awake, scale, rates, min(_STEPS_AT_ONCE, steps - done), work, moved)
+        awake = np.flatnonzero(((moved > _AT_REST) | neighbourhood_any(moved > _WAKING, 1))[at])
 
     by_cell = planes[:, 1:-1, 1:-1].reshape(classes, rows, scale, -1, scale)
-    by_cell[slots[:, 2], slots[:, 0], :, slots[:, 1]] = outputs.reshape(-1, scale + 2, scale + 2)[
-        :, 1:-1, 1:-1
-    ]
+    settled = outputs[:, : (scale + 2) ** 2].reshape(-1, scale + 2, scale + 2)
+    by_cell[slots[:, 2], slots[:, 0], :, slots[:, 1]] = settled[:, 1:-1, 1:-1]
     winners = by_cell.argmax(axis=0).astype(np.uint8).reshape(labels.shape)
     return np.where(labels == NO_CLASS, labels, winners)
 
@@ -97,47 +113,63 @@ def _switch(x: Array) -> Array:
 
 
 @hot
-def _run(network: _Network, scale: int, rates: Array, steps: int, work: Array) -> None:
-    """Euler steps over each mixed cell in turn."""
-    side, total, push = scale + 2, work[0], work[1]
-    for _ in range(steps):
-        for cell in range(len(network.cells)):
-            top, left = network.cells[cell, 0] * scale, network.cells[cell, 1] * scale
-            own, slots = network.own[cell], range(network.first[cell], network.first[cell + 1])
-            total[:] = -1
+def _run(
+    network: _Network, awake: Array, scale: int, rates: Array, steps: int, work: Array, moved: Array
+) -> None:
+    """Euler steps over these cells in turn. `moved` gets each one's greatest change in the last."""
+    side, total, push, former = scale + 2, work[0], work[1], work[2]
+    span = slice(side + 1, side + 1 + len(total))
+    for done in range(0, steps, _STEPS_ALONE):
+        for cell in awake:
+            row, col = network.cells[cell, 0], network.cells[cell, 1]
+            own, per_neighbour = network.own[cell, span], network.per_neighbour[cell, span]
+            slots = range(network.first[cell], network.first[cell + 1])
             for slot in slots:
-                _add(total, network.outputs[slot])
+                plane = network.planes[network.kinds[slot]]
+                _take_rim(plane, row * scale, col * scale, side, network.outputs[slot])
+            for number in range(done, min(done + _STEPS_ALONE, steps)):
+                _fill(total, np.float32(-1))
+                for slot in slots:
+                    _add(total, network.outputs[slot, span])
+                for slot in slots:
+                    block, watched = network.outputs[slot], len(total) if number == steps - 1 else 0
+                    outputs = block[span]
+                    share = _count_on(outputs, own, rates[0]) / network.pixels[cell]
+                    excess = np.float32(share - network.shares[slot])
+                    _goals(push, block, block[side:], block[2 * side :], per_neighbour, rates[0])
+                    for i in range(watched):
+                        former[i] = outputs[i]
+                    _step(network.inputs[slot, span], outputs, own, push, total, excess, rates)
+                    for i in range(watched):
+                        moved[row, col] = max(moved[row, col], abs(outputs[i] - former[i]))
             for slot in slots:
-                plane, block = network.planes[network.kinds[slot]], network.outputs[slot]
-                for k in range(side):
-                    block[k], block[k - side] = (
-                        plane[top, left + k],
-                        plane[top + side - 1, left + k],
-                    )
-                    block[k * side], block[k * side + side - 1] = (
-                        plane[top + k, left],
-                        plane[top + k, left + side - 1],
-                    )
-                excess = np.float32(_share_on(block, own, rates[0]) - network.shares[slot])
-                middle = slice(side + 1, len(block) - side - 1)
-                _goals(
-                    push[middle],
-                    block,
-                    block[side:],
-                    block[2 * side :],
-                    network.per_neighbour[cell, middle],
-                    rates[0],
-                )
-                _step(network.inputs[slot], block, own, push, total, excess, rates)
-                for k in range(1, side - 1):
-                    plane[top + 1, left + k], plane[top + scale, left + k] = (
-                        block[side + k],
-                        block[scale * side + k],
-                    )
-                    plane[top + k, left + 1], plane[top + k, left + scale] = (
-                        block[k * side + 1],
-                        block[k * side + scale],
-                    )
+                plane = network.planes[network.kinds[slot]]
+                _give_edge(plane, row * scale, col * scale, side, network.outputs[slot])
+
+
+@hot
+def _take_rim(plane: Array, top: int, left: int, side: int, block: Array) -> None:
+    # Unsigned indices spare the test for negative ones.
+    y, x, width, last = np.uint64(top), np.uint64(left), np.uint64(side), np.uint64(side - 1)
+    for k in range(width):
+        block[k], block[last * width + k] = plane[y, x + k], plane[y + last, x + k]
+        block[k * width], block[k * width + last] = plane[y + k, x], plane[y + k, x + last]
+
+
+@hot
+def _give_edge(plane: Array, top: int, left: int, side: int, block: Array) -> None:
+    y, x, width = np.uint64(top), np.uint64(left), np.uint64(side)
+    first, last = np.uint64(1), np.uint64(side - 2)
+    for k in range(first, last + first):
+        plane[y + first, x + k], plane[y + last, x + k] = block[width + k], block[last * width + k]
+        plane[y + k, x + first] = block[k * width + first]
+        plane[y + k, x + last] = block[k * width + last]
+
+
+@hot
+def _fill(values: Array, value: Array) -> None:
+    for i in range(len(values)):
+        values[i] = value
 
 
 @hot
@@ -146,14 +178,13 @@ def _add(total: Array, values: Array) -> None:
         total[i] += values[i]
 
 
-@hot
-def _share_on(block: Array, own: Array, gain: Array) -> float:
-    """The share of the cell's neurons that are on. Sums of whole numbers vectorise."""
-    on = pixels = 0
-    for i in range(len(block)):
-        on += np.int32(np.float32(1024) * own[i] * _switch(gain * (block[i] - _HALF)))
-        pixels += np.int32(own[i])
-    return on / 1024 / pixels
+@summing
+def _count_on(outputs: Array, own: Array, gain: Array) -> float:
+    """How many of the cell's neurons are on."""
+    on = np.float32(0)
+    for i in range(len(outputs)):
+        on += own[i] * _switch(gain * (outputs[i] - _HALF))
+    return on
 
 
 @hot
@@ -180,4 +211,4 @@ def _step(
     for i in range(len(inputs)):
         value = inputs[i] - (goal_rate * push[i] + share_push + sum_rate * total[i])
         value = min(max(value, -limit), limit)
-        inputs[i], block[i] = value, _switch(value) * own[i]
+        inputs[i], block[i] = value, block[i] + own[i] * (_switch(value) - block[i])

@@ -19,6 +19,7 @@ from .scoring import Board, history_score, neighbourhood_any, relabel, window_su
 from .terms import FUZZY, CountCost, Neighbours, Scores
 
 _LEAST_GAIN = 1e-6  # rounding must not pass for progress
+_AMPLE = 1e9  # the most slack; a cell that may never change has infinitely much
 _RARE = 7.0  # a move that costs this many temperatures is never tried
 
 
@@ -27,11 +28,12 @@ class _Scratch(NamedTuple):
 
     options: Array  # the classes that its pixels may take
     soft: Array  # each class's weighted soft value at each pixel
-    soft_range: Array  # their least and greatest
+    soft_range: Array  # bounds on them
     pull: Array  # of the current pixel's links towards each class
     price: Array  # of a move between two classes
     priced: Array  # the version of the cell's counts for which a row of `price` holds
     loyal_gain: Array  # the most that a pixel which agrees with every map can gain by moving
+    gains: Array  # of the current pixel's moves, before its window is read
 
     @classmethod
     def of(cls, classes: int, scale: int) -> _Scratch:
@@ -42,6 +44,7 @@ class _Scratch(NamedTuple):
             np.zeros(classes),
             np.zeros((classes, classes)),
             np.zeros(classes, np.int64),
+            np.zeros(classes),
             np.zeros(classes),
         )
 
@@ -64,7 +67,7 @@ def optimise(
     a map has in its cell: so the work follows the classes present, not the length of the legend.
     """
     rows, cols, classes = scores.fractions.shape
-    scale, reach = len(labels) // rows, len(neighbours.window) // 2
+    scale = len(labels) // rows
     counts = count_labels(labels, scale, classes)
     allowed = neighbourhood_any(counts > 0, 1)
     for fine_map in (scores.before, scores.after):
@@ -77,20 +80,18 @@ def optimise(
     stride = next(n for n in range(int(size * 0.618), size) if math.gcd(n, size) == 1)
     visits = np.column_stack(np.divmod(np.arange(size) * stride % size, scale))
 
-    active, heat = open_cells, list(temperatures)
+    # For each cell, how far its pixels' windows may shift before one of them could move.
+    slack, heat = np.where(open_cells, -1.0, np.inf), list(temperatures)
     for number in range(sweeps):
         checkpoint()
         temperature = float(heat.pop(0)) if heat else 0.0
         draw = (seed, origin[0] * scale, origin[1] * scale, number)
-        changes = np.zeros((rows, cols), np.int32)
-        state = (board, counts, ledger, scratch, changes)
-        _sweep(*state, allowed, active, visits, scores, neighbours, cost, temperature, draw)
-        if changes.sum() <= settled * labels.size:
+        state = (board, counts, ledger, scratch, slack)
+        changes = _sweep(*state, allowed, visits, scores, neighbours, cost, temperature, draw)
+        if changes <= settled * labels.size:
             if not temperature:
                 break
             heat.clear()
-        if not temperature:
-            active = open_cells & neighbourhood_any(changes > 0, -(-max(reach, 1) // scale))
     return board.labels
 
 
@@ -100,31 +101,30 @@ def _sweep(
     counts: Array,
     ledger: Ledger,
     scratch: _Scratch,
-    changes: Array,
+    slack: Array,
     allowed: Array,
-    active: Array,
     visits: Array,
     scores: Scores,
     neighbours: Neighbours,
     cost: CountCost,
     temperature: float,
     draw: tuple[int, int, int, int],
-) -> None:
-    """Visits each pixel of the active cells once, and counts the changes in each cell."""
+) -> int:
+    """Visits each pixel of the cells without slack once, and counts the changes."""
     rows, cols, classes = counts.shape
     labels, before, after = board.labels, scores.before, scores.after
-    _, soft, soft_range, pull, price, priced, loyal_gain = scratch
+    _, soft, soft_range, pull, price, priced, loyal_gain, gains = scratch
     scale, linked = len(labels) // rows, len(neighbours.link_start) > 0
     unit = 2 * neighbours.unit  # a pair counts from both sides
     full = unit * neighbours.window.sum()
     floor = -_RARE * temperature
     seed, first_y, first_x, number = draw
-    version = 0
+    version = changes = 0
     for c in range(classes):
         priced[c] = 0
     for row in range(rows):
         for col in range(cols):
-            if not active[row, col]:
+            if slack[row, col] > 0:
                 continue
             history, cell, target = (
                 scores.history[row, col],
@@ -135,7 +135,7 @@ def _sweep(
             step = 1.0 / cell.sum()
             if cost.kind != FUZZY:
                 open_cell(ledger, cost.basis, target, cell, options, step)
-            version += 1
+            version, nearest, moves = version + 1, -np.inf, 0  # `nearest` is the best failed gain
             for visit in range(len(visits)):
                 y, x = row * scale + visits[visit, 0], col * scale + visits[visit, 1]
                 now, was, will = np.int64(labels[y, x]), before[y, x], after[y, x]
@@ -159,37 +159,70 @@ def _sweep(
                     _pull_of_links(neighbours, labels, y, x, options, pull)
                 pixel = visits[visit, 0] * scale + visits[visit, 1]
                 staying = history_score(history, now, was, will) + soft[now, pixel] + pull[now]
-                best, best_gain, held, unclaimed = -1, _LEAST_GAIN, -1.0, full
+                leader, top, second = -1, -np.inf, 0.0
                 for c in options:
-                    if c == now:
-                        continue
                     gain = history_score(history, c, was, will) + soft[c, pixel] + pull[c]
-                    gain -= staying + price[now, c]
-                    if gain + unclaimed - max(held, 0.0) <= best_gain + floor:
-                        continue
-                    # With one alternative that wins whatever the window holds, it need not be read.
-                    if len(options) > 2 or temperature > 0 or gain - full <= best_gain:
-                        if held < 0:
-                            held = unit * window_support(board.bits, board.sums, y, x, now)
-                            unclaimed -= held
-                            if gain + unclaimed - held <= best_gain + floor:
-                                continue
+                    gain = gains[c] = gain - (staying + price[now, c]) if c != now else -np.inf
+                    if gain > top:
+                        leader, top, second = c, gain, max(second, top)
+                    else:
+                        second = max(second, gain)
+                if top + full <= floor:
+                    continue
+                best, best_gain = leader, _LEAST_GAIN
+                # A move that wins whatever the window holds needs no look at it.
+                if temperature > 0 or top - full <= second + _LEAST_GAIN:
+                    held = unit * window_support(board.bits, board.sums, y, x, now)
+                    best, unclaimed = -1, full - held
+                    hopeless = -np.inf if temperature > 0 else top - unclaimed
+                    for c in options:
+                        gain = gains[c] - held
+                        if gains[c] < hopeless or gain + unclaimed <= best_gain + floor:
+                            nearest = max(nearest, gain + unclaimed)
+                            continue
                         support = unit * window_support(board.bits, board.sums, y, x, c)
                         unclaimed -= support
-                        gain += support - held
-                    if temperature > 0 and gain > floor:
-                        # With logistic noise, a move wins with the heat-bath probability.
-                        chance = uniform(seed, first_y + y, first_x + x, -1 - number * 256 - c)
-                        gain += temperature * math.log(chance / (1 - chance))
-                    if gain > best_gain:
-                        best, best_gain = c, gain
+                        gain += support
+                        nearest = max(nearest, gain)
+                        if temperature > 0 and gain > floor:
+                            # With logistic noise, a move wins with the heat-bath probability.
+                            chance = uniform(seed, first_y + y, first_x + x, -1 - number * 256 - c)
+                            gain += temperature * math.log(chance / (1 - chance))
+                        if gain > best_gain:
+                            best, best_gain = c, gain
                 if best >= 0:
                     relabel(board, y, x, best)
                     book_move(ledger, cost.basis, options, step, now, best)
                     cell[now] -= 1
                     cell[best] += 1
-                    changes[row, col] += 1
-                    version += 1
+                    moves, version = moves + 1, version + 1
+                    if number and not temperature and not linked:
+                        _disturb(slack, neighbours.window, 2 * unit, y, x, scale)
+            slack[row, col] = (
+                -1.0 if moves or temperature > 0 else min(_LEAST_GAIN - nearest, _AMPLE)
+            )
+            if moves and (linked or not number):
+                _unsettle(slack, row, col, -(-board.reach // scale))
+            changes += moves
+    return changes
+
+
+@hot
+def _disturb(slack: Array, window: Array, unit: float, y: int, x: int, scale: int) -> None:
+    """Takes from each cell's slack what a change of this pixel means to its nearest pixel."""
+    reach, (rows, cols) = len(window) // 2, slack.shape
+    for row in range(max(y - reach, 0) // scale, min((y + reach) // scale + 1, rows)):
+        down = max(row * scale - y, y - (row * scale + scale - 1), 0)
+        for col in range(max(x - reach, 0) // scale, min((x + reach) // scale + 1, cols)):
+            across = max(col * scale - x, x - (col * scale + scale - 1), 0)
+            slack[row, col] -= unit * window[reach + down, reach + across]
+
+
+@hot
+def _unsettle(slack: Array, row: int, col: int, reach: int) -> None:
+    for i in range(max(row - reach, 0), min(row + reach + 1, slack.shape[0])):
+        for j in range(max(col - reach, 0), min(col + reach + 1, slack.shape[1])):
+            slack[i, j] -= _AMPLE
 
 
 @hot
@@ -202,13 +235,22 @@ def _prepare(scratch: _Scratch, allowed: Array, scores: Scores, row: int, col: i
         scratch.options[count] = c
         count += 1
         if len(scores.tables):
-            soft, low, high = scratch.soft[c], np.inf, -np.inf
+            soft = scratch.soft[c]
             soft_values(scores.fractions, scores.known, row, col, c, scores.tables, soft)
-            for pixel in range(len(soft)):
-                soft[pixel] = scores.soft_weight * (soft[pixel] + scores.fractions[row, col, c])
-                low, high = min(low, soft[pixel]), max(high, soft[pixel])
-            scratch.soft_range[c, 0], scratch.soft_range[c, 1] = low, high
+            own = scores.soft_weight * scores.fractions[row, col, c]
+            spread = _weigh(soft, scores.soft_weight, own)
+            scratch.soft_range[c, 0], scratch.soft_range[c, 1] = own - spread, own + spread
     return count
+
+
+@hot
+def _weigh(soft: Array, weight: float, own: float) -> float:
+    """Returns a bound on how far the values lie from `own`. Whole numbers let it vectorise."""
+    farthest = np.int32(0)
+    for pixel in range(len(soft)):
+        farthest = max(farthest, np.int32(abs(soft[pixel]) * 1024))
+        soft[pixel] = weight * soft[pixel] + own
+    return weight * (farthest + 1) / 1024
 
 
 @hot

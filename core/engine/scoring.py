@@ -35,9 +35,9 @@ class Board(NamedTuple):
     @classmethod
     def of(cls, labels: Array, classes: int, window: Array) -> Board:
         side, reach = len(window), len(window) // 2
-        eights = np.pad(window, ((0, 0), (0, -side % 8))).reshape(side, -1, 8)
+        eights = np.pad(window, ((0, 0), (0, -side % 32))).reshape(side, -1, 8)
         patterns = (np.arange(256) >> np.arange(8)[:, None]) & 1
-        words = (labels.shape[1] + 2 * reach) // 64 + 2
+        words = (labels.shape[1] + 2 * reach) // 64 + 3
         bits = np.zeros((classes, len(labels) + 2 * reach, words), np.uint64)
         _set_bits(labels, bits, reach)
         return cls(labels.copy(), bits, (eights @ patterns).astype(np.int32), reach)
@@ -61,20 +61,32 @@ def relabel(board: Board, y: int, x: int, c: int) -> None:
     board.labels[y, x] = c
 
 
+@inline
+def _pattern(bits: Array, plane: Array, row: Array, word: Array, shift: Array) -> Array:
+    """64 pixels of a row."""
+    low, high = bits[plane, row, word], bits[plane, row, word + _ONE]
+    return (low >> shift) | (high << _ONE << (np.uint64(63) - shift))
+
+
 @hot
 def window_support(bits: Array, sums: Array, y: int, x: int, c: int) -> int:
     """The weight of class c in the window around a pixel."""
     total, count = 0, np.uint64(sums.shape[1])
     # Unsigned indices spare the test for negative ones.
-    plane, top, shift = np.uint64(c), np.uint64(y), np.uint64(x & 63)
-    for first in range(np.uint64(0), count, np.uint64(8)):
-        word = np.uint64(x >> 6) + (first >> np.uint64(3))
+    plane, top = np.uint64(c), np.uint64(y)
+    if len(sums) <= 8:
+        word, shift = np.uint64(x >> 6), np.uint64(x & 63)
         for i in range(np.uint64(len(sums))):
-            low, high = bits[plane, top + i, word], bits[plane, top + i, word + _ONE]
-            pattern = (low >> shift) | (high << _ONE << (np.uint64(63) - shift))
-            for byte in range(first, min(first + np.uint64(8), count)):
-                total += sums[i, byte, pattern & np.uint64(255)]
-                pattern >>= np.uint64(8)
+            total += sums[i, 0, _pattern(bits, plane, top + i, word, shift) & np.uint64(255)]
+        return total
+    for first in range(np.uint64(0), count, np.uint64(4)):
+        left = np.uint64(x) + (first << np.uint64(3))
+        word, shift = left >> np.uint64(6), left & np.uint64(63)
+        for i in range(np.uint64(len(sums))):
+            pattern = _pattern(bits, plane, top + i, word, shift)
+            for byte in range(np.uint64(4)):  # a fixed length unrolls
+                eight = (pattern >> (byte << np.uint64(3))) & np.uint64(255)
+                total += sums[i, first + byte, eight]
     return total
 
 

@@ -40,7 +40,7 @@ class Stimfm(Method):
         )
 
     def map_tile(self, tile: Tile, fitted: None) -> Mapped:
-        start = allocated(tile, keep_map=False)
+        start = allocated(tile)
         return Mapped(engine.optimiser.optimise(start, *self.terms(tile), self.iterations))
 
 
