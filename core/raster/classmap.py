@@ -25,6 +25,7 @@ from .map_checks import (
     require_patches,
 )
 from .reading import Raster
+from .remembering import remembered
 from .resampling import Reader, nearest, shared_window
 from .source import Source
 
@@ -45,6 +46,12 @@ class ClassMap:
         self, area: Grid | None = None, area_name: str = "", pieces: Sequence[Window] = ()
     ) -> dict[int, int]:
         """The pixels of each class code, within the area if one is given, or these pieces of it."""
+        key = repr((self.raster.source, self.ignore, pieces)), area
+        return dict(remembered(key, lambda: self._counted(area, area_name, pieces)))
+
+    def _counted(
+        self, area: Grid | None, area_name: str, pieces: Sequence[Window]
+    ) -> dict[int, int]:
         windows = [self.grid.window]
         if area:
             windows = [shared_window(self.name, self.grid, area_name, area)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -179,6 +180,12 @@ def same_crs(one: str, other: str) -> bool:
             return False
 
 
+@lru_cache(maxsize=16)
+def _transformation(source: str, target: str, _thread: int) -> osr.CoordinateTransformation:
+    """Finding one takes milliseconds. Two threads must not share it."""
+    return osr.CoordinateTransformation(*map(spatial_reference, (source, target)))
+
+
 def reproject(x: Array, y: Array, source: str, target: str) -> tuple[Array, Array]:
     """The points in another CRS; NaN for any that has no place there."""
     if same_crs(source, target):
@@ -186,7 +193,7 @@ def reproject(x: Array, y: Array, source: str, target: str) -> tuple[Array, Arra
     points = np.column_stack([np.ravel(x), np.ravel(y)]).astype(float)
     with quiet():
         try:
-            change = osr.CoordinateTransformation(*map(spatial_reference, (source, target)))
+            change = _transformation(source, target, threading.get_ident())
             moved = np.array(change.TransformPoints(points.tolist()))[:, :2]
         except (RuntimeError, TypeError):
             moved = np.full_like(points, np.nan)

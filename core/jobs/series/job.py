@@ -26,6 +26,7 @@ from ...raster.grid import Grid
 from ...raster.opening import files_of
 from ...raster.outputs import HTML, TIFF
 from ...raster.reading import Raster, stored_tag
+from ...raster.remembering import remembering
 from ...raster.resampling import shared_window
 from ...raster.source import Source
 from ...raster.study_area import Confines
@@ -70,6 +71,7 @@ class SeriesJob(Job):
     seed: int = 0
     fusion: str = ""  # the method by which each date's fused image is written, if any
 
+    @remembering()
     def work(self, context: Context) -> Outcome:
         feedback, skipped = context.feedback, list[str]()
         method = methods.create(self.method, **self.options)
