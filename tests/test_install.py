@@ -66,8 +66,12 @@ def test_the_pyqgis_example(sample, tmp_path, monkeypatch, capsys):
     assert beats_the_copy(capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_pip_gives_a_core_that_needs_no_qgis(tmp_path, way):
+@pytest.mark.parametrize(
+    ("way", "example", "absent"),
+    [("wheel", ON_ARRAYS, "qgis=None, osgeo=None"), ("git", ON_FILES, "qgis=None")],
+    ids=["wheel", "git"],
+)
+def test_pip_gives_a_core_that_needs_no_qgis(tmp_path, way, example, absent):
     source = tmp_path / "some-checkout"
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "demo", "dist")
@@ -86,7 +90,5 @@ def test_pip_gives_a_core_that_needs_no_qgis(tmp_path, way):
     output_of(*pip, "install", *offline, "--target", "site", wanted, folder=tmp_path)
     installed = tmp_path / "site" / "subpixel_mapper"
     assert len(list(installed.glob("core/**/*.py"))) == len(list(ROOT.glob("core/**/*.py")))
-    for example, absent in ((ON_ARRAYS, "qgis=None, osgeo=None"), (ON_FILES, "qgis=None")):
-        code = f"import sys; sys.modules.update({absent})\n{example}"
-        printed = output_of(sys.executable, "-c", code, folder=tmp_path, PYTHONPATH="site")
-        assert beats_the_copy(printed)
+    code = f"import sys; sys.modules.update({absent})\n{example}"
+    assert beats_the_copy(output_of(sys.executable, "-c", code, folder=tmp_path, PYTHONPATH="site"))

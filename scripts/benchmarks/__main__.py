@@ -24,8 +24,10 @@ SECTIONS = (
     "unseen",
     "series",
     "speed",
+    "grids",
     "threads",
     "memory",
+    "billion",
 )
 
 

@@ -148,6 +148,8 @@ class Bench:
     def tiled(self, case: Case, side: int, rows: int = 0) -> Case:
         """The scene, mirrored again and again until it has this many pixels along a side."""
         folder = self.folder / f"{case.folder.name}_{side}"
+        if folder.exists():
+            return Case(folder)
         folder.mkdir()
         (folder / "scene.json").write_text(json.dumps(case.facts))
         for name in (path.stem for path in case.folder.glob("*.tif")):

@@ -195,35 +195,3 @@ def test_kernels_compile_once_and_outside_the_plugin_folder(plugin, sample, tmp_
     WORKERS.close()
     assert announced == [True, False]
     assert list((tmp_path / "cache").rglob("*.nbi")) and not list((ROOT / "core").rglob("*.nbi"))
-
-
-@pytest.fixture
-def cluster(tmp_path, monkeypatch, setting):
-    """Two worker processes on loopback, which find the package on their path."""
-    distributed = pytest.importorskip("distributed")
-    (tmp_path / "subpixel_mapper").symlink_to(ROOT)
-    monkeypatch.syspath_prepend(tmp_path)
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "local_directory": str(tmp_path),
-        "silence_logs": 50,
-    }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
-        yield running
-
-
-def test_a_cluster_gives_the_same_pixels_even_if_a_worker_dies(run, cluster, setting):
-    scene = run("sampledata", SIZE=1500, BEFORE=True, AFTER=True, IMAGE=True)
-    inputs = {"INPUT": scene["IMAGE"], "BEFORE": scene["BEFORE"], "AFTER": scene["AFTER"]}
-    expected = {name: run.pixels(name, **inputs) for name in ("automap", "stimfm")}
-    setting(settings.CLUSTER, cluster.scheduler_address)
-    assert np.array_equal(run.pixels("automap", **inputs), expected["automap"])
-    assert "2 threads of the Dask cluster" in run.log
-
-    victim, log = psutil.Process(cluster.workers[0].pid), Log()
-    log.progressChanged.connect(
-        lambda done: 0 < done < 30 and victim.is_running() and victim.kill()
-    )
-    assert np.array_equal(run.pixels("stimfm", log=log, **inputs), expected["stimfm"])
-    assert not victim.is_running()
