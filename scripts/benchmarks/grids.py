@@ -42,7 +42,7 @@ def _ratios(bench: Bench, jari: Case) -> Iterator[list[Any]]:
         return [work, time, f"{against}, {other:.2f} s", time / other]
 
     nested = jari.inputs("image", 2)
-    warped = {**nested, "INPUT": _warped(bench, jari), "SCALE": 0}
+    warped = {**nested, "INPUT": _warped(bench, jari), "SCALE": None}
     # They take turns, so that a drift in the machine's speed meets both alike.
     times = [
         [seconds(partial(bench.run, "stimfm", **given)) for given in (warped, nested)]
@@ -123,5 +123,5 @@ def _series(bench: Bench, jari: Case) -> Iterator[list[Any]]:
                 (folder / f"coarse_{year}.tif").write_bytes(Path(image).read_bytes())
             own = {"INPUT_FOLDER": str(folder), "METHOD": name, "OUTPUT": bench.fresh("")}
             times.append(seconds(partial(bench.run, "series", **maps, **own)))
-        single = seconds(partial(bench.run, name, **{**given, "INPUT": image, "SCALE": 0}))
+        single = seconds(partial(bench.run, name, **{**given, "INPUT": image, "SCALE": None}))
         yield [f"`{name}`", single, (times[1] - times[0]) / 4]
