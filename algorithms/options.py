@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.methods.base import Options
+from ..core.pipeline.method import Options
 from . import parameters as p
 from .text import tr
 from .values import Values

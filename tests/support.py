@@ -11,7 +11,7 @@ from osgeo import gdal, gdal_array, ogr, osr
 from qgis.core import QgsProcessingFeedback, QgsVectorLayer
 from scipy.ndimage import gaussian_filter
 
-from subpixel_mapper.core.methods.tile import Tile
+from subpixel_mapper.core.pipeline.tile import Tile
 
 ORIGIN = (500_000.0, 9_000_000.0)
 

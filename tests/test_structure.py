@@ -13,9 +13,10 @@ ROOT = Path(__file__).parents[1]
 QGIS_SIDE = [ROOT / "plugin.py", *sorted(ROOT.glob("algorithms/**/*.py"))]
 MAY_IMPORT = {
     "worker": {"jobs", "raster", "analysis", "engine"},
-    "jobs": {"raster", "methods", "analysis", "spectra", "engine"},
+    "jobs": {"raster", "methods", "pipeline", "analysis", "spectra", "engine"},
     "raster": {"osgeo"},
-    "methods": {"spectra", "engine"},
+    "methods": {"pipeline", "spectra", "engine"},
+    "pipeline": {"spectra", "engine"},
     "analysis": {"matplotlib"},
     "spectra": {"engine"},
     "engine": {"numba"},
@@ -47,7 +48,7 @@ def test_imports_run_one_way(folder):
 
 def test_the_top_of_core_and_the_dialogs_import_no_heavy_package():
     top = {name for path in ROOT.glob("core/*.py") for name in imported(path)}
-    assert top & GUARDED == {"methods"}
+    assert top & GUARDED == {"methods", "pipeline", "engine"}
     dialogs = {name for path in QGIS_SIDE for name in imported(path)}
     assert not dialogs & {"numba", "osgeo", "PyQt5", "PyQt6", "matplotlib", "scipy"}
 

@@ -9,7 +9,7 @@ from ..analysis.tally import Tally
 from ..cells import Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
-from ..methods.scene import Scene
+from ..pipeline.scene import Scene
 from ..raster.fractions import FractionBands
 
 

@@ -15,8 +15,8 @@ from ..analysis.accuracy_report import FIGURE_TITLES
 from ..analysis.page import Page, number
 from ..cells import NO_CLASS, Array, Window
 from ..errors import InputError
-from ..methods.base import Method
-from ..methods.pipeline import check_inputs, make_plan
+from ..pipeline.method import Method
+from ..pipeline.plan import check_inputs, make_plan
 from ..raster.outputs import HTML
 from ..raster.source import Features, Source
 from ..raster.tables import TABLES, write_table

@@ -11,8 +11,8 @@ from ..cells import NO_CLASS
 from ..errors import InputError, listed, no_usable_cells
 from ..feedback import Feedback
 from ..legend import Legend
-from ..methods.calibration import known_cells, warn_of_classes, warn_of_constant_bands
-from ..methods.scene import Survey
+from ..pipeline.calibration import known_cells, warn_of_classes, warn_of_constant_bands
+from ..pipeline.survey import Survey
 from ..raster.classmap import limited_legend
 from ..raster.coarse import Stack
 from ..raster.legends import stored_entries

@@ -8,7 +8,7 @@ from ..analysis.change import HECTARE
 from ..cells import Window
 from ..errors import listed
 from ..feedback import Feedback
-from ..methods.tally import Estimate, Range, Tally
+from ..pipeline.tally import Estimate, Range, Tally
 from ..raster.areas import PixelAreas
 from .scenes import Opened
 

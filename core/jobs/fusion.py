@@ -14,8 +14,9 @@ from ..feedback import Feedback
 from ..legend import Legend
 from ..methods.fusion import fuser_class
 from ..methods.fusion.pipeline import given_roles, plan_fusion, surveyed
-from ..methods.pipeline import work_for
-from ..methods.scene import Scene, Survey
+from ..pipeline.plan import work_for
+from ..pipeline.scene import Scene
+from ..pipeline.survey import Survey
 from ..raster.alignment import Nesting, nest
 from ..raster.classmap import ClassMap
 from ..raster.coarse import Stack, on_cells

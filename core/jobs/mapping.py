@@ -12,10 +12,10 @@ from .. import methods
 from ..cells import NO_CLASS
 from ..errors import InputError, nothing_over_the_maps
 from ..legend import Entry, Legend
-from ..methods.pipeline import Plan, Strip, check_inputs, make_plan, map_strips
-from ..methods.scene import Survey
-from ..methods.tally import Tally
-from ..methods.tile import as_probability
+from ..pipeline.plan import Plan, Strip, check_inputs, make_plan, map_strips
+from ..pipeline.survey import Survey
+from ..pipeline.tally import Tally
+from ..pipeline.tile import as_probability
 from ..raster.grid import Grid
 from ..raster.outputs import RASTERS, Outputs, sidecars
 from ..raster.reading import TAG, stored_tag

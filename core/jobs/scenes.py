@@ -12,7 +12,7 @@ from ..dates import Date, elapsed_share, season_gap
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend, require_same_codes
-from ..methods.scene import Scene, checked_class_look
+from ..pipeline.scene import Scene, checked_class_look
 from ..products import MASK_KINDS
 from ..raster.alignment import Nesting, nest, subdivide
 from ..raster.classmap import ClassMap, limited_legend

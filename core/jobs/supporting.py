@@ -11,7 +11,7 @@ from ..cells import Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend
-from ..methods.scene import Samples
+from ..pipeline.scene import Samples
 from ..raster.alignment import Nesting
 from ..raster.coarse import Stack, on_cells
 from ..raster.resampling import Reader, averaged, require_crs, shared_window

@@ -13,10 +13,11 @@ from ..cells import NO_CLASS, Array, Window, to_fine
 from ..errors import InputError, listed, no_usable_cells
 from ..feedback import Feedback
 from ..legend import Legend, require_same_codes
-from ..methods.calibration import calibrate, known_cells
-from ..methods.pipeline import Plan, Strip, work_for
-from ..methods.scene import Scene, Survey
-from ..methods.tile import Tile
+from ..pipeline.calibration import calibrate, known_cells
+from ..pipeline.plan import Plan, Strip, work_for
+from ..pipeline.scene import Scene
+from ..pipeline.survey import Survey
+from ..pipeline.tile import Tile
 from ..raster.classmap import ClassMap, limited_legend
 from ..raster.resampling import Reader
 from ..raster.source import Features, Source

@@ -9,8 +9,8 @@ from .. import methods
 from ..analysis import charts
 from ..analysis.page import Page, number
 from ..errors import InputError
-from ..methods.base import Method
-from ..methods.pipeline import prepared
+from ..pipeline.method import Method
+from ..pipeline.plan import prepared
 from ..raster.outputs import HTML
 from ..raster.source import Features, Source
 from ..raster.tables import TABLES, write_table

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..cells import Array
 from ..errors import InputError, no_usable_cells
-from ..methods.calibration import calibrate
-from ..methods.scene import Survey
-from ..methods.tile import Tile
+from ..pipeline.calibration import calibrate
+from ..pipeline.survey import Survey
+from ..pipeline.tile import Tile
 from ..raster.outputs import RASTERS
 from ..raster.styles import ramp_style
 from ..raster.writing import FractionWriter, RasterWriter

@@ -1,4 +1,4 @@
-"""The mapping methods, one file each: arrays in, arrays out."""
+"""The mapping methods, in the Toolbox's groups: arrays in, arrays out."""
 
 from __future__ import annotations
 
@@ -6,22 +6,28 @@ from importlib import import_module
 from typing import Any
 
 from ..errors import InputError, listed
-from .base import Method
+from ..pipeline.method import Method
 
 # Saved models store positions in this list, so new methods go at its end.
-IDS = (
-    "automap",
-    "bilinear", "bicubic", "spsam", "kriging", "rbf",
-    "lstsrm", "stimfm", "scpsm", "fcmstsrm", "stpsa", "slccm", "srmstd",
-    "hard", "psa", "hnn", "srsrm", "fcmsrm",
-    "fusemap",
-)  # fmt: skip
+_MODULES = {
+    module.rpartition(".")[2]: module
+    for module in (
+        "automap",
+        "fast.bilinear", "fast.bicubic", "fast.spsam", "fast.kriging", "fast.rbf",
+        "spatiotemporal.lstsrm", "spatiotemporal.stimfm", "spatiotemporal.scpsm",
+        "spatiotemporal.fcmstsrm", "spatiotemporal.stpsa", "spatiotemporal.slccm",
+        "spatiotemporal.srmstd",
+        "single.hard", "single.psa", "single.hnn", "single.srsrm", "single.fcmsrm",
+        "fusion.fusemap",
+    )
+}  # fmt: skip
+IDS = tuple(_MODULES)
 
 
 def method_class(name: str) -> type[Method]:
     if name not in IDS:
         raise InputError(f"There is no method '{name}'. Choose from {listed(IDS)}.")
-    kind: type[Method] = getattr(import_module(f".{name}", __name__), name.capitalize())
+    kind: type[Method] = getattr(import_module(f".{_MODULES[name]}", __name__), name.capitalize())
     return kind
 
 

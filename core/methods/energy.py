@@ -6,8 +6,8 @@ import numpy as np
 
 from ..cells import NO_CLASS, Array
 from ..engine.terms import AFTER, BEFORE, BOTH, Scores
+from ..pipeline.tile import Tile
 from ..spectra.unmixing import normalised
-from .tile import Tile
 
 
 def blank_scores(tile: Tile) -> Scores:

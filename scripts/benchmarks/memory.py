@@ -14,7 +14,8 @@ import numpy as np
 from subpixel_mapper.algorithms.base import WORKERS
 from subpixel_mapper.core.cells import Window
 from subpixel_mapper.core.jobs import Inputs, MapJob, Source
-from subpixel_mapper.core.methods import IDS, scene
+from subpixel_mapper.core.methods import IDS
+from subpixel_mapper.core.pipeline import scene
 
 from .bench import Bench, Case, read, seconds, table
 from .speed import parameters

@@ -10,7 +10,7 @@ from qgis.core import QgsMultiBandColorRenderer, QgsProcessingException, QgsRast
 from support import patches, read, rows_of, tag, write
 
 from subpixel_mapper.core.jobs import FusionJob, Inputs, MapJob, Resources, Source
-from subpixel_mapper.core.methods import scene as scene_module
+from subpixel_mapper.core.pipeline import scene as scene_module
 
 FUSERS = ("starfm", "estarfm", "fsdaf")
 NAMES = ("green", "red", "nir")

@@ -20,7 +20,7 @@ from ...errors import InputError, NothingObserved, listed
 from ...feedback import Feedback, Stage
 from ...legend import Entry, Legend, require_same_codes
 from ...methods.fusion import fuser_class
-from ...methods.pipeline import check_inputs
+from ...pipeline.plan import check_inputs
 from ...raster.classmap import ClassMap, limited_legend
 from ...raster.grid import Grid
 from ...raster.opening import files_of

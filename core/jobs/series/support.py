@@ -16,7 +16,8 @@ from ...cells import Array, Window
 from ...dates import Date, parse_date, season_gap
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...methods.scene import Scene, Survey
+from ...pipeline.scene import Scene
+from ...pipeline.survey import Survey
 from ...raster.coarse import Stack
 from ...raster.outputs import Outputs
 from ...raster.source import Features, Source

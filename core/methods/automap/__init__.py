@@ -13,10 +13,10 @@ import numpy as np
 
 from ...cells import NO_CLASS, Array, Window
 from ...errors import nothing_over_the_maps
-from ..base import Method
-from ..scene import Survey
-from ..tally import Estimate, Tally
-from ..tile import PROBABILITY_STEPS, Mapped, Tile
+from ...pipeline.method import Method
+from ...pipeline.survey import Survey
+from ...pipeline.tally import Estimate, Tally
+from ...pipeline.tile import PROBABILITY_STEPS, Mapped, Tile
 from . import doubt
 from .findings import report
 from .histories import Groups

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..scene import Survey
+from ...pipeline.survey import Survey
 from .looks import Look
 from .sampling import View
 

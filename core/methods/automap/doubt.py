@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import engine
 from ...cells import Array
-from ..tally import Estimate, Range, Tally
+from ...pipeline.tally import Estimate, Range, Tally
 from .histories import Groups
 from .learning import Learned
 from .reading import credence

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ...cells import Array
+from ...pipeline.survey import Survey
 from ...spectra.sensor import Sensor
-from ..scene import Survey
 from .sampling import ImageModel, View
 from .traits import Traits, are_usual
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...cells import Array
-from ..tile import Tile
+from ...pipeline.tile import Tile
 
 _MOST_CELLS = 500  # that are tried with every denominator
 _ALIKE = 0.3  # a correlation

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import listed
+from ...pipeline.scene import Scene
+from ...pipeline.screening import MUCH_STRANGE, strange_warning
+from ...pipeline.survey import Survey
 from ...spectra.pairing import LEAST_CELLS
 from ...spectra.registration import MOST_SHIFT
-from ..scene import Scene, Survey
-from ..screening import MUCH_STRANGE, strange_warning
 from .learning import Learned
 from .looks import Look
 from .pieces import Piece

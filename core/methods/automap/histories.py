@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import engine
 from ...cells import NO_CLASS, Array
-from ..tile import Tile
+from ...pipeline.tile import Tile
 
 _LEAVING = {1: 0.1, 2: 0.03}  # by the number of maps: the first guess, where they agree
 _THIRD_CLASS = 0.1  # and where they differ, of a class that is in neither

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...cells import Array
-from ..scene import Survey
+from ...pipeline.survey import Survey
 from .class_look import ClassLook, decide
 from .events import Cells, Events, fit_events
 from .exactness import are_exact, are_unlike_the_maps

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...cells import NO_CLASS, Array
+from ...pipeline.survey import Survey
 from ...spectra.sensor import Sensor
-from ..scene import Survey
 from .classifier import Classifier
 from .fusing import Fusion, Standard, compared, fused
 from .pieces import Piece

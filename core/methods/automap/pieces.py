@@ -10,10 +10,11 @@ import numpy as np
 
 from ... import engine
 from ...cells import NO_CLASS, Array, Window
+from ...pipeline.scene import Scene
+from ...pipeline.survey import Survey
+from ...pipeline.tile import Tile
 from ...spectra.registration import PARTS
 from ...spectra.sensor import Sensor
-from ..scene import Scene, Survey
-from ..tile import Tile
 from .histories import Groups
 
 _SIDE = 64  # cells along a piece of the sample

@@ -10,11 +10,11 @@ import numpy as np
 from ... import engine
 from ...cells import Array
 from ...engine.scheduler import checkpoint
+from ...pipeline.screening import Screen
 from ...spectra.registration import PARTS
 from ...spectra.residuals import both_ways, bridged, by_band, cosine_matrix, cosines
 from ...spectra.sensor import Sensor
 from ...spectra.unmixing import least_squares_fractions
-from ..screening import Screen
 from .histories import normalised
 from .pieces import Piece
 

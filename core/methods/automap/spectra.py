@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...cells import Array
+from ...pipeline.screening import Screen, mapped_cells, principal_axes
+from ...pipeline.survey import Survey
 from ...spectra.registration import USUAL, fit_sensor
 from ...spectra.residuals import Residuals, bridged, cosines
 from ...spectra.sensor import Sensor
-from ..scene import Survey
-from ..screening import Screen, mapped_cells, principal_axes
 from .histories import Groups, Transitions
 from .pieces import Piece
 from .reading import Reading

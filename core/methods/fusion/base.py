@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...cells import Array, Window
-from ..base import Options
+from ...pipeline.method import Options
 
 TOP = 10_000.0
 _MOST_PIXELS = 100_000  # for a statistic

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import engine
 from ...cells import Array, Window
-from ..base import option
+from ...pipeline.method import option
 from .base import Fuser, Images, around, distances
 
 _SIGNIFICANCE = 0.05

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import engine
 from ...cells import NO_CLASS, Array, Window
-from ..base import option
+from ...pipeline.method import option
 from .base import TOP, Fuser, Images, Pair, around, distances, fine_pixels
 from .isodata import cluster_centres, nearest
 

@@ -12,11 +12,11 @@ from ...bands import Bands, shared_bands
 from ...cells import Array, block_mean
 from ...errors import NothingObserved, listed
 from ...feedback import Feedback
+from ...pipeline.scene import Scene
+from ...pipeline.tile import Tile
 from ...products import INDEX
 from ...spectra.conversion import Conversion, centre_and_spread, conversion
 from ...spectra.regression import stacked
-from ..scene import Scene
-from ..tile import Tile
 from .base import TOP, Images, Pair
 
 _SPREAD = 500.0  # of a band that is no reflectance, in working units

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...cells import Array, Window
 from ...errors import InputError, no_usable_cells
-from ..scene import Scene, Survey
-from ..tile import Tile
+from ...pipeline.scene import Scene
+from ...pipeline.survey import Survey
+from ...pipeline.tile import Tile
 from .base import Fuser, Images
 from .harmony import Harmony, harmonised
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import engine
 from ...cells import Array, Window
-from ..base import option
+from ...pipeline.method import option
 from .base import TOP, Fuser, Images, around, distances
 
 _CELLS, _SMALLEST = 3, 11  # the authors' 1500 m are three MODIS pixels

@@ -10,11 +10,11 @@ from support import fractions_of, patches
 from subpixel_mapper.core import map_arrays
 from subpixel_mapper.core.cells import Window
 from subpixel_mapper.core.feedback import Feedback
-from subpixel_mapper.core.methods import scene
 from subpixel_mapper.core.methods.automap import events
 from subpixel_mapper.core.methods.automap.classifier import Classifier
 from subpixel_mapper.core.methods.automap.looks import coupled
-from subpixel_mapper.core.methods.tally import Tally
+from subpixel_mapper.core.pipeline import scene
+from subpixel_mapper.core.pipeline.tally import Tally
 from subpixel_mapper.core.spectra.pairing import Pairing
 from subpixel_mapper.core.spectra.regression import robust_fit
 from subpixel_mapper.core.spectra.sensor import Sensor

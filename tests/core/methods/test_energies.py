@@ -18,10 +18,10 @@ from subpixel_mapper.core.engine.terms import (
     NORM,
     SQUARES,
 )
-from subpixel_mapper.core.methods import scene as scene_module
-from subpixel_mapper.core.methods.fcmstsrm import transfer_factors
-from subpixel_mapper.core.methods.slccm import thresholded
-from subpixel_mapper.core.methods.soft_then_hard import allocated
+from subpixel_mapper.core.methods.fast.soft_then_hard import allocated
+from subpixel_mapper.core.methods.spatiotemporal.fcmstsrm import transfer_factors
+from subpixel_mapper.core.methods.spatiotemporal.slccm import thresholded
+from subpixel_mapper.core.pipeline import scene as scene_module
 
 FLOORS = [np.full(3, 0.2, np.float32), np.full(2, 0.2, np.float32)]
 

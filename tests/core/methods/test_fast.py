@@ -9,11 +9,11 @@ from scipy.interpolate import CubicSpline, RBFInterpolator, RegularGridInterpola
 from support import fractions_of, patches
 
 from subpixel_mapper.core import engine, map_arrays, methods
-from subpixel_mapper.core.methods import scene as scene_module
-from subpixel_mapper.core.methods.bicubic import bicubic_table
-from subpixel_mapper.core.methods.kriging import fit_ranges, kriging_table, semivariances
-from subpixel_mapper.core.methods.rbf import rbf_table
-from subpixel_mapper.core.methods.soft_then_hard import morans_i
+from subpixel_mapper.core.methods.fast.bicubic import bicubic_table
+from subpixel_mapper.core.methods.fast.kriging import fit_ranges, kriging_table, semivariances
+from subpixel_mapper.core.methods.fast.rbf import rbf_table
+from subpixel_mapper.core.methods.fast.soft_then_hard import morans_i
+from subpixel_mapper.core.pipeline import scene as scene_module
 
 FAST = ["bilinear", "bicubic", "spsam", "kriging", "rbf"]
 SCALE = 4

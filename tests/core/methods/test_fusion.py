@@ -12,11 +12,11 @@ from support import patches
 
 from subpixel_mapper.core import engine
 from subpixel_mapper.core.cells import Window
-from subpixel_mapper.core.methods.fusemap.lcupdating import entropy_threshold, smoothed
-from subpixel_mapper.core.methods.fusemap.mlc import Gaussians
 from subpixel_mapper.core.methods.fusion import Estarfm, Fsdaf, Starfm
 from subpixel_mapper.core.methods.fusion.base import Images, Pair
 from subpixel_mapper.core.methods.fusion.fsdaf import spline
+from subpixel_mapper.core.methods.fusion.fusemap.lcupdating import entropy_threshold, smoothed
+from subpixel_mapper.core.methods.fusion.fusemap.mlc import Gaussians
 from subpixel_mapper.core.methods.fusion.isodata import cluster_centres
 
 SCALE, SHAPE = 4, (20, 24)

@@ -1,0 +1,1 @@
+"""The fast methods, which interpolate the fractions and then allocate the classes."""

@@ -1,0 +1,1 @@
+"""The published methods that take the coarse raster alone."""

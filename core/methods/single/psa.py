@@ -1,0 +1,43 @@
+"""Pixel swapping: Atkinson 2005, Photogrammetric Engineering & Remote Sensing 71(7)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import engine
+from ...cells import Array
+from ...engine.terms import Neighbours, Scores, distances
+from ...pipeline.method import Method, option
+from ...pipeline.tile import Mapped, Tile
+from ..energy import blank_scores
+from ..fast.soft_then_hard import allocated
+
+
+@dataclass
+class Psa(Method):
+    """A class attracts a pixel by exp(−distance / range), the range being the window's radius."""
+
+    title = "PSA"
+    most_maps = 0
+
+    window: int = option(0, 0, 255, odd=True)  # 0 is about one cell
+    iterations: int = option(30, 1, 1000)
+
+    def halo(self, scale: int) -> int:
+        return max(super().halo(scale), math.ceil(self.window / 2 / scale) + 1)
+
+    def scores(self, tile: Tile) -> Scores:
+        return blank_scores(tile)
+
+    def start(self, tile: Tile) -> Array:
+        return allocated(tile)
+
+    def terms(self, tile: Tile) -> tuple[Scores, Neighbours]:
+        window = max(self.window or tile.scale // 2 * 2 + 1, 3)
+        return self.scores(tile), Neighbours.within(np.exp(-distances(window) / (window // 2)), 1.0)
+
+    def map_tile(self, tile: Tile, fitted: None) -> Mapped:
+        return Mapped(engine.swapper.swap(self.start(tile), *self.terms(tile), self.iterations))

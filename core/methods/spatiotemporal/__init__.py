@@ -1,0 +1,1 @@
+"""The published methods that take a fine map of another date."""

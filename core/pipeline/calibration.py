@@ -1,0 +1,164 @@
+"""Gives an image scene its endmembers, and says what the user should know about them."""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..cells import Array, Window
+from ..errors import InputError, NothingObserved, listed, nothing_over_the_maps
+from ..feedback import Feedback
+from ..legend import Legend
+from ..products import ENCODINGS
+from ..spectra import endmembers as spectral
+from ..spectra.unmixing import least_squares_fractions, residual_rmse
+from .scene import Scene
+from .survey import Survey
+
+
+class KnownCells(NamedTuple):
+    spectra: Array
+    fractions: Array  # the maps', interpolated in time
+    change: Array
+
+
+def known_cells(survey: Survey) -> KnownCells:
+    """The observed cells that the maps cover whole, or failing that, in part."""
+    parts = []
+    for tile in survey.tiles:
+        earlier, later = (tile.shares(tile.map_counts[index]) for index in (0, -1))
+        fractions = earlier + tile.elapsed * (later - earlier)
+        columns = (tile.coarse, fractions, np.abs(later - earlier).sum(axis=2), tile.room)
+        parts.append([column[tile.observed & (tile.room > 0)] for column in columns])
+    if not parts:
+        raise nothing_over_the_maps(survey.scene.name)
+    spectra, fractions, change, room = map(np.concatenate, zip(*parts))
+    whole = room >= 0.9 * room.max()
+    return KnownCells(spectra[whole], fractions[whole], change[whole])
+
+
+def calibrate(survey: Survey) -> None:
+    """Estimates `scene.endmembers` from the maps, or checks those that were given."""
+    scene, feedback = survey.scene, survey.feedback
+    if scene.estimated:
+        return
+    pixels = np.concatenate([piece[np.isfinite(piece[..., 0])] for piece in survey.coarse])
+    warn_of_constant_bands(pixels, scene.name, feedback)
+    if scene.endmembers is not None:
+        scene.endmembers = _in_image_units(scene.endmembers, pixels, scene.name, feedback)
+        _add_sampled(scene.endmembers, scene, feedback)
+        warn_of_classes(scene.endmembers, np.zeros((1, pixels.shape[1])), scene.legend, feedback)
+        return
+    if not (scene.before or scene.after):
+        raise InputError(
+            f"'{scene.name}' looks like an image, and unmixing it needs class spectra. Choose a "
+            "fine map or an endmember table. If it holds fractions, say so under Advanced "
+            "(INPUT_KIND)."
+        )
+    found = spectral.estimate(*known_cells(survey))
+    feedback.info(f"Endmembers are estimated from {len(found.cells)} steady, pure coarse pixels.")
+    _add_sampled(found.endmembers, scene, feedback)
+    warn_of_classes(found.endmembers, found.residuals, scene.legend, feedback)
+    scene.endmembers, scene.estimated = found.endmembers, True
+
+
+def _add_sampled(endmembers: Array, scene: Scene, feedback: Feedback) -> None:
+    """A class without a spectrum takes the median of the cells in which its samples lie."""
+    if scene.samples is None:
+        return
+    places, labels = scene.samples.places, scene.samples.labels
+    for label in np.flatnonzero(np.isnan(endmembers[:, 0])):
+        cells = np.unique(places[labels == label] // scene.scale, axis=0).tolist()
+        found = [
+            scene.coarse(Window(row, col, 1, 1))[0, 0]
+            for row, col in cells[:: len(cells) // 100 + 1]
+        ]
+        found = [spectrum for spectrum in found if np.isfinite(spectrum[0])]
+        if found:
+            endmembers[label] = np.median(found, axis=0)
+        elif cells:
+            feedback.warn(
+                f"Every sample of {scene.legend.names[label]} lies under a gap in '{scene.name}', "
+                "so its look is unknown. Add samples where the image is clear."
+            )
+
+
+def warn_of_constant_bands(pixels: Array, name: str, feedback: Feedback) -> None:
+    constant = np.ptp(pixels, axis=0) == 0
+    if constant.all():
+        raise NothingObserved(
+            f"Every usable pixel of '{name}' has the same value, so it tells no classes apart. "
+            "It may be all cloud or fill: choose another image, or check its no-data value."
+        )
+    if constant.any():
+        feedback.warn(
+            f"Band {listed(np.flatnonzero(constant) + 1)} of '{name}' is constant, and tells "
+            "nothing about the classes. Check that it is the band you meant."
+        )
+
+
+def warn_of_classes(
+    endmembers: Array, residuals: Array, legend: Legend, feedback: Feedback
+) -> None:
+    names, missing = np.array(legend.names), np.isnan(endmembers[:, 0])
+    if missing.any():
+        feedback.warn(
+            f"Too few coarse pixels hold {listed(names[missing])} to find a spectrum, so the "
+            "image cannot show their change. Merge them with a like class ('Recode classes'), or "
+            "give an endmember table."
+        )
+    pairs = spectral.inseparable_pairs(endmembers, residuals)
+    if pairs:
+        feedback.warn(
+            "The bands can hardly tell these classes apart: "
+            f"{listed((f'{names[a]} and {names[b]}' for a, b in pairs), 8)}. "
+            "Change between them is unreliable; consider merging them with 'Recode classes'."
+        )
+    classes, bands = int((~missing).sum()), endmembers.shape[1]
+    if classes > bands + 1:
+        feedback.warn(
+            f"{bands} bands cannot fix the fractions of {classes} classes on their own. Prefer a "
+            "method that reads the image together with the fine maps."
+        )
+
+
+def _in_image_units(endmembers: Array, pixels: Array, name: str, feedback: Feedback) -> Array:
+    """Tables are often in reflectance where the image is in reflectance × 10000, or the reverse."""
+    ratio = np.abs(pixels).mean() / max(np.nanmean(np.abs(endmembers)), 1e-30)
+    factor = min((1e-4, 1e-2, 1, 1e2, 1e4), key=lambda power: abs(np.log(ratio / power)))
+    sample = pixels[:: len(pixels) // 2000 + 1]
+
+    def misfit_of(spectra: Array) -> float:
+        fractions = least_squares_fractions(sample, spectra)
+        return float(np.median(residual_rmse(sample, fractions, spectra)))
+
+    # Either may be in the stored numbers of a product, and the other in reflectance.
+    shifted = [
+        (known.title, spectra)
+        for known, unit in product(ENCODINGS, (1, 1e4))
+        for spectra in (
+            (endmembers / unit - known.offset) / known.scale,
+            (endmembers * known.scale + known.offset) * unit,
+        )
+    ]
+    title, best = min(shifted, key=lambda item: misfit_of(item[1]))
+    misfit = misfit_of(endmembers * factor)
+    if misfit_of(best) < misfit / 2:
+        endmembers, misfit = best, misfit_of(best)
+        feedback.warn(
+            f"The endmembers fit '{name}' only with the scale and offset of {title}, and are "
+            "converted so."
+        )
+    elif factor != 1:
+        endmembers = endmembers * factor
+        feedback.warn(
+            f"The endmembers are multiplied by {factor:g} to match the units of '{name}'."
+        )
+    if misfit > 0.5 * np.nanvar(endmembers, axis=0).mean() ** 0.5:
+        feedback.warn(
+            f"The endmembers explain '{name}' poorly (typical residual {misfit:.3g}). "
+            "Check that the table has this image's bands, order, units and season."
+        )
+    return endmembers
