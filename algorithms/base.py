@@ -18,8 +18,8 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.errors import Cancelled, InputError
 from ..core.feedback import Feedback
 from ..core.jobs import Job, Outcome, Source
-from ..core.raster.opening import expand
-from ..core.raster.outputs import table_file
+from ..core.raster.reading.opening import expand
+from ..core.raster.writing.outputs import table_file
 from ..core.requirements import CHECK_SETUP
 from ..core.worker.client import WorkerError, Workers
 from . import settings

@@ -22,8 +22,8 @@ from qgis.PyQt.QtXml import QDomDocument
 
 from ..core.errors import InputError
 from ..core.jobs import Features, Source
-from ..core.raster.opening import web_layer
-from ..core.raster.reading import Raster
+from ..core.raster.reading.opening import web_layer
+from ..core.raster.reading.raster import Raster
 
 
 def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Source:

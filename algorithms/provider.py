@@ -11,7 +11,7 @@ from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessing
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.raster.drivers import DRIVERS
-from ..core.raster.outputs import RASTERS
+from ..core.raster.writing.outputs import RASTERS
 from ..core.version import VERSION
 from . import settings
 from .base import WORKERS

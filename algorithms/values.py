@@ -21,8 +21,8 @@ from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 
 from ..core.errors import InputError, overwrites_an_input
 from ..core.jobs import Features, Source, StudyArea
-from ..core.raster.tables import holds_other_layers
-from ..core.raster.vector_files import SHEETS
+from ..core.raster.tables.files import holds_other_layers
+from ..core.raster.vectors.files import SHEETS
 from .layers import raster_source, vector_source
 
 Layers = dict[str, list[Any]]  # each layer parameter's Sources or Features

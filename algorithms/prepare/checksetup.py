@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingOutputBoolean
 
 from ...core.feedback import Feedback
 from ...core.jobs import Outcome
-from ...core.raster.outputs import HTML, Outputs
+from ...core.raster.writing.outputs import HTML, Outputs
 from ...core.worker.checkup import Checkup
 from .. import parameters as p
 from .. import settings

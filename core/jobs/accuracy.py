@@ -16,16 +16,16 @@ from ..cells import NO_CLASS, Array, Window, to_fine
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Legend
-from ..raster.areas import PixelAreas
-from ..raster.classmap import ClassMap, joint_legend, limited_legend
-from ..raster.grid import Grid
-from ..raster.outputs import HTML, RASTERS
-from ..raster.resampling import Reader
+from ..raster.aligning.areas import PixelAreas
+from ..raster.aligning.grid import Grid
+from ..raster.aligning.resampling import Reader
+from ..raster.aligning.study_area import Confines
+from ..raster.reading.classmap import ClassMap, joint_legend, limited_legend
 from ..raster.source import Features, Source, StudyArea
-from ..raster.study_area import Confines
-from ..raster.tables import TABLES, write_table
-from ..raster.vectors import Labelled, box_around
-from ..raster.writing import MapWriter
+from ..raster.tables.files import TABLES, write_table
+from ..raster.vectors.labelled import Labelled, box_around
+from ..raster.writing.outputs import HTML, RASTERS
+from ..raster.writing.writers import MapWriter
 from .base import Context, Job, Outcome
 from .layers import common_grid, in_whole_cells
 

@@ -10,7 +10,7 @@ from ..cells import Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..pipeline.scene import Scene
-from ..raster.fractions import FractionBands
+from ..raster.reading.fractions import FractionBands
 
 
 def check_against_maps(

@@ -8,19 +8,19 @@ import numpy as np
 
 from ..cells import NO_CLASS, Array
 from ..errors import InputError, listed
-from ..raster.alignment import nest
-from ..raster.classmap import ClassMap, joint_legend, limited_legend
-from ..raster.coarse import Stack, on_cells
-from ..raster.fractions import averageable
-from ..raster.grid import Grid
-from ..raster.legends import stored_entries
-from ..raster.masks import Mask
-from ..raster.outputs import RASTERS
-from ..raster.reading import Raster
-from ..raster.resampling import Reader, averaged, shared_window
+from ..raster.aligning.grid import Grid
+from ..raster.aligning.nesting import nest
+from ..raster.aligning.resampling import Reader, averaged, shared_window
+from ..raster.reading.classmap import ClassMap, joint_legend, limited_legend
+from ..raster.reading.fractions import averageable
+from ..raster.reading.masks import Mask
+from ..raster.reading.raster import Raster
+from ..raster.reading.stack import Stack, on_cells
+from ..raster.reading.stored_legend import stored_entries
 from ..raster.source import Features, Source
-from ..raster.vectors import Labelled
-from ..raster.writing import ImageWriter, MapWriter, RasterWriter
+from ..raster.vectors.labelled import Labelled
+from ..raster.writing.outputs import RASTERS
+from ..raster.writing.writers import ImageWriter, MapWriter, RasterWriter
 from .base import Context, Job, Outcome
 from .layers import is_class_map, write_in_pieces
 

@@ -11,9 +11,9 @@ from .. import engine
 from ..engine.scheduler import Resources
 from ..feedback import Feedback, Stage
 from ..raster.drivers import require_proj_data
-from ..raster.opening import files_of
-from ..raster.outputs import Outputs
+from ..raster.reading.opening import files_of
 from ..raster.source import Features, Source
+from ..raster.writing.outputs import Outputs
 from ..requirements import require
 
 

@@ -10,13 +10,13 @@ from ..analysis.tally import Tally
 from ..cells import NO_CLASS
 from ..dates import elapsed_share
 from ..errors import InputError
-from ..raster.areas import PixelAreas
-from ..raster.classmap import ClassMap, joint_legend
-from ..raster.outputs import HTML, RASTERS
+from ..raster.aligning.areas import PixelAreas
+from ..raster.aligning.study_area import Confines
+from ..raster.reading.classmap import ClassMap, joint_legend
 from ..raster.source import Source, StudyArea
-from ..raster.study_area import Confines
-from ..raster.tables import TABLES, write_table
-from ..raster.writing import ChangeWriter
+from ..raster.tables.files import TABLES, write_table
+from ..raster.writing.outputs import HTML, RASTERS
+from ..raster.writing.writers import ChangeWriter
 from .base import Context, Job, Outcome
 from .layers import common_grid
 

@@ -17,9 +17,9 @@ from ..cells import NO_CLASS, Array, Window
 from ..errors import InputError
 from ..pipeline.method import Method
 from ..pipeline.plan import check_inputs, make_plan
-from ..raster.outputs import HTML
 from ..raster.source import Features, Source
-from ..raster.tables import TABLES, write_table
+from ..raster.tables.files import TABLES, write_table
+from ..raster.writing.outputs import HTML
 from ..table import Table
 from .base import Context, Job, Outcome
 from .inputs import Inputs

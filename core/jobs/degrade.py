@@ -8,14 +8,14 @@ import numpy as np
 
 from .. import engine
 from ..cells import Array, block_mean
-from ..raster.alignment import require_scale
-from ..raster.classmap import ClassMap, joint_legend
-from ..raster.coarse import Stack
-from ..raster.fractions import averageable
-from ..raster.outputs import RASTERS
-from ..raster.resampling import nearest
+from ..raster.aligning.nesting import require_scale
+from ..raster.aligning.resampling import nearest
+from ..raster.reading.classmap import ClassMap, joint_legend
+from ..raster.reading.fractions import averageable
+from ..raster.reading.stack import Stack
 from ..raster.source import Source
-from ..raster.writing import FractionWriter, ImageWriter
+from ..raster.writing.outputs import RASTERS
+from ..raster.writing.writers import FractionWriter, ImageWriter
 from .base import Context, Job, Outcome
 from .layers import is_class_map, write_in_pieces
 

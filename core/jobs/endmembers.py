@@ -13,15 +13,15 @@ from ..feedback import Feedback
 from ..legend import Legend
 from ..pipeline.calibration import known_cells, warn_of_classes, warn_of_constant_bands
 from ..pipeline.survey import Survey
-from ..raster.classmap import limited_legend
-from ..raster.coarse import Stack
-from ..raster.legends import stored_entries
-from ..raster.library import Library, column_names
-from ..raster.masks import Mask
-from ..raster.reading import Raster
+from ..raster.reading.classmap import limited_legend
+from ..raster.reading.masks import Mask
+from ..raster.reading.raster import Raster
+from ..raster.reading.stack import Stack
+from ..raster.reading.stored_legend import stored_entries
 from ..raster.source import Features
-from ..raster.tables import TABLES, write_table
-from ..raster.vectors import Labelled
+from ..raster.tables.endmember_table import Library, column_names
+from ..raster.tables.files import TABLES, write_table
+from ..raster.vectors.labelled import Labelled
 from ..spectra import endmembers as spectral
 from .base import Context, Job, Outcome
 from .inputs import Inputs

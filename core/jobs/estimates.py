@@ -9,7 +9,7 @@ from ..cells import Window
 from ..errors import listed
 from ..feedback import Feedback
 from ..pipeline.tally import Estimate, Range, Tally
-from ..raster.areas import PixelAreas
+from ..raster.aligning.areas import PixelAreas
 from .scenes import Opened
 
 _LARGE_PATCH = 9  # cells

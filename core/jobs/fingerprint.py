@@ -10,9 +10,9 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..raster.grid import spatial_reference
-from ..raster.opening import files_of
-from ..raster.reading import Raster
+from ..raster.aligning.grid import spatial_reference
+from ..raster.reading.opening import files_of
+from ..raster.reading.raster import Raster
 from ..raster.source import Source
 from .base import inputs_of
 

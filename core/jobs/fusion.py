@@ -17,16 +17,16 @@ from ..methods.fusion.pipeline import given_roles, plan_fusion, surveyed
 from ..pipeline.plan import work_for
 from ..pipeline.scene import Scene
 from ..pipeline.survey import Survey
-from ..raster.alignment import Nesting, nest
-from ..raster.classmap import ClassMap
-from ..raster.coarse import Stack, on_cells
-from ..raster.enlarged import own_grid
-from ..raster.outputs import RASTERS
-from ..raster.reading import Raster
-from ..raster.resampling import require_crs
-from ..raster.study_area import Confines
-from ..raster.styles import image_style, restyled
-from ..raster.writing import ImageWriter
+from ..raster.aligning.enlarged import own_grid
+from ..raster.aligning.nesting import Nesting, nest
+from ..raster.aligning.resampling import require_crs
+from ..raster.aligning.study_area import Confines
+from ..raster.reading.classmap import ClassMap
+from ..raster.reading.raster import Raster
+from ..raster.reading.stack import Stack, on_cells
+from ..raster.writing.outputs import RASTERS
+from ..raster.writing.styles import image_style, restyled
+from ..raster.writing.writers import ImageWriter
 from .base import Context, Job, Outcome
 from .inputs import Inputs
 from .layers import joined_rows

@@ -10,12 +10,12 @@ from ..analysis.image_errors import ImageErrors, Moments
 from ..bands import shared_bands
 from ..errors import InputError
 from ..feedback import Feedback
-from ..raster.coarse import Stack
-from ..raster.grid import Grid
-from ..raster.outputs import HTML
-from ..raster.resampling import Reader, averaged, shared_window
+from ..raster.aligning.grid import Grid
+from ..raster.aligning.resampling import Reader, averaged, shared_window
+from ..raster.reading.stack import Stack
 from ..raster.source import Source
-from ..raster.tables import TABLES, write_table
+from ..raster.tables.files import TABLES, write_table
+from ..raster.writing.outputs import HTML
 from ..spectra.conversion import conversion
 from ..spectra.regression import stacked
 from .base import Context, Job, Outcome

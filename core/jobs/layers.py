@@ -13,14 +13,14 @@ from ..cells import Array, Window
 from ..dates import date_in_name
 from ..errors import InputError
 from ..feedback import Feedback
-from ..raster.classmap import ClassMap
-from ..raster.grid import Grid
-from ..raster.map_checks import NotAMap
-from ..raster.reading import Raster
-from ..raster.resampling import Reader, require_crs, shared_window
+from ..raster.aligning.grid import Grid
+from ..raster.aligning.resampling import Reader, require_crs, shared_window
+from ..raster.aligning.study_area import Confines
+from ..raster.reading.classmap import ClassMap
+from ..raster.reading.map_checks import NotAMap
+from ..raster.reading.raster import Raster
 from ..raster.source import Source
-from ..raster.study_area import Confines
-from ..raster.writing import RasterWriter
+from ..raster.writing.writers import RasterWriter
 from .base import Context
 
 

@@ -16,11 +16,11 @@ from ..pipeline.plan import Plan, Strip, check_inputs, make_plan, map_strips
 from ..pipeline.survey import Survey
 from ..pipeline.tally import Tally
 from ..pipeline.tile import as_probability
-from ..raster.grid import Grid
-from ..raster.outputs import RASTERS, Outputs, sidecars
-from ..raster.reading import TAG, stored_tag
-from ..raster.styles import ramp_style
-from ..raster.writing import ChangeWriter, FractionWriter, MapWriter, RasterWriter
+from ..raster.aligning.grid import Grid
+from ..raster.reading.raster import TAG, stored_tag
+from ..raster.writing.outputs import RASTERS, Outputs, sidecars
+from ..raster.writing.styles import ramp_style
+from ..raster.writing.writers import ChangeWriter, FractionWriter, MapWriter, RasterWriter
 from .base import Context, Job, Outcome
 from .estimates import state_areas
 from .inputs import Inputs

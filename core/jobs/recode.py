@@ -13,15 +13,15 @@ from ..crosswalks import COMMON, PRODUCTS
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend
-from ..raster.classmap import ClassMap, limited_legend
-from ..raster.crosswalk_table import Crosswalk, crosswalk_of
-from ..raster.grid import Grid
-from ..raster.outputs import RASTERS
-from ..raster.resampling import shared_window
+from ..raster.aligning.grid import Grid
+from ..raster.aligning.resampling import shared_window
+from ..raster.aligning.study_area import Confines
+from ..raster.reading.classmap import ClassMap, limited_legend
 from ..raster.source import Source, StudyArea
-from ..raster.study_area import Confines
-from ..raster.tables import TABLES, read_rows, write_table
-from ..raster.writing import MapWriter
+from ..raster.tables.crosswalk import Crosswalk, crosswalk_of
+from ..raster.tables.files import TABLES, read_rows, write_table
+from ..raster.writing.outputs import RASTERS
+from ..raster.writing.writers import MapWriter
 from ..table import Table
 from .base import Context, Job, Outcome
 

@@ -9,12 +9,12 @@ import numpy as np
 from ..cells import Array
 from ..errors import InputError, listed
 from ..landscape import BANDS, BURN_SPECTRUM, BURNED, LEGEND, SPECTRA, WATER, WITH_BURN, Landscape
-from ..raster.alignment import require_scale
-from ..raster.grid import Grid, spatial_reference
-from ..raster.outputs import RASTERS
-from ..raster.reading import TAG
-from ..raster.styles import colour_style
-from ..raster.writing import FractionWriter, MapWriter, RasterWriter
+from ..raster.aligning.grid import Grid, spatial_reference
+from ..raster.aligning.nesting import require_scale
+from ..raster.reading.raster import TAG
+from ..raster.writing.outputs import RASTERS
+from ..raster.writing.styles import colour_style
+from ..raster.writing.writers import FractionWriter, MapWriter, RasterWriter
 from ..spectra.sensor import Sensor
 from ..spectra.simulation import Simulation, event_patch
 from .base import Context, Job, Outcome

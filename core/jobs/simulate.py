@@ -8,12 +8,12 @@ import numpy as np
 
 from ..cells import Array, Window
 from ..errors import InputError, listed
-from ..raster.alignment import require_scale
-from ..raster.classmap import ClassMap, joint_legend
-from ..raster.library import read_library
-from ..raster.outputs import RASTERS
+from ..raster.aligning.nesting import require_scale
+from ..raster.reading.classmap import ClassMap, joint_legend
 from ..raster.source import Source
-from ..raster.writing import RasterWriter
+from ..raster.tables.endmember_table import read_library
+from ..raster.writing.outputs import RASTERS
+from ..raster.writing.writers import RasterWriter
 from ..spectra.sensor import Sensor
 from ..spectra.simulation import Simulation, event_patch, invented_spectra
 from .base import Context, Job, Outcome

@@ -18,10 +18,10 @@ from ..pipeline.plan import Plan, Strip, work_for
 from ..pipeline.scene import Scene
 from ..pipeline.survey import Survey
 from ..pipeline.tile import Tile
-from ..raster.classmap import ClassMap, limited_legend
-from ..raster.resampling import Reader
+from ..raster.aligning.resampling import Reader
+from ..raster.reading.classmap import ClassMap, limited_legend
 from ..raster.source import Features, Source
-from ..raster.vectors import Labelled
+from ..raster.vectors.labelled import Labelled
 from ..spectra.endmembers import estimate
 from .base import Context
 from .degrade import exact_fractions

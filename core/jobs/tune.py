@@ -11,9 +11,9 @@ from ..analysis.page import Page, number
 from ..errors import InputError
 from ..pipeline.method import Method
 from ..pipeline.plan import prepared
-from ..raster.outputs import HTML
 from ..raster.source import Features, Source
-from ..raster.tables import TABLES, write_table
+from ..raster.tables.files import TABLES, write_table
+from ..raster.writing.outputs import HTML
 from ..table import Table
 from .base import Context, Job, Outcome
 from .inputs import Inputs

@@ -11,9 +11,9 @@ from ..errors import InputError, no_usable_cells
 from ..pipeline.calibration import calibrate
 from ..pipeline.survey import Survey
 from ..pipeline.tile import Tile
-from ..raster.outputs import RASTERS
-from ..raster.styles import ramp_style
-from ..raster.writing import FractionWriter, RasterWriter
+from ..raster.writing.outputs import RASTERS
+from ..raster.writing.styles import ramp_style
+from ..raster.writing.writers import FractionWriter, RasterWriter
 from ..spectra import unmixing
 from .base import Context, Job, Outcome
 from .endmembers import estimated_library

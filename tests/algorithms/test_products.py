@@ -12,8 +12,8 @@ from qgis.core import QgsProcessingException
 from support import ORIGIN, fractions_of, patches, read, tag, write
 
 from subpixel_mapper.core.cells import Window
-from subpixel_mapper.core.raster.coarse import Stack
-from subpixel_mapper.core.raster.reading import Raster
+from subpixel_mapper.core.raster.reading.raster import Raster
+from subpixel_mapper.core.raster.reading.stack import Stack
 from subpixel_mapper.core.raster.source import Source
 
 BEFORE, TRUTH = (labels + 1 for labels in patches(4, (192, 192), 3, 6, dates=2))

@@ -6,7 +6,7 @@ from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException, QgsProject, QgsRasterLayer
 from support import ORIGIN, Log, legend_of, patches, read, rows_of, wkt, write, write_features
 
-from subpixel_mapper.core.raster.grid import reproject
+from subpixel_mapper.core.raster.aligning.grid import reproject
 
 MAP, TRUTH = (labels + 1 for labels in patches(6, (64, 64), 3, 4, dates=2))
 ROWS, COLS = np.divmod(np.random.default_rng(0).choice(64 * 64, 60, replace=False), 64)

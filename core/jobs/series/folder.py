@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from ...dates import Date
 from ...errors import InputError, listed
-from ...raster.outputs import TIFF
-from ...raster.reading import Raster
+from ...raster.reading.raster import Raster
 from ...raster.source import Source
+from ...raster.writing.outputs import TIFF
 
 WORKING = "working"
 FILES = {

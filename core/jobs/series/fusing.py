@@ -7,8 +7,8 @@ import os
 from ...errors import InputError, NothingObserved
 from ...feedback import Stage
 from ...methods.fusion import FUSERS
-from ...raster.outputs import sidecars
-from ...raster.reading import stored_tag
+from ...raster.reading.raster import stored_tag
+from ...raster.writing.outputs import sidecars
 from ..base import Context
 from ..fingerprint import fingerprint
 from ..fusion import FusionJob

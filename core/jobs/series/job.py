@@ -21,16 +21,16 @@ from ...feedback import Feedback, Stage
 from ...legend import Entry, Legend, require_same_codes
 from ...methods.fusion import fuser_class
 from ...pipeline.plan import check_inputs
-from ...raster.classmap import ClassMap, limited_legend
-from ...raster.grid import Grid
-from ...raster.opening import files_of
-from ...raster.outputs import HTML, TIFF
-from ...raster.reading import Raster, stored_tag
+from ...raster.aligning.grid import Grid
+from ...raster.aligning.resampling import shared_window
+from ...raster.aligning.study_area import Confines
+from ...raster.reading.classmap import ClassMap, limited_legend
+from ...raster.reading.opening import files_of
+from ...raster.reading.raster import Raster, stored_tag
 from ...raster.remembering import remembering
-from ...raster.resampling import shared_window
 from ...raster.source import Source
-from ...raster.study_area import Confines
-from ...raster.tables import TABLES
+from ...raster.tables.files import TABLES
+from ...raster.writing.outputs import HTML, TIFF
 from ...requirements import require
 from ..base import Context, Job, Outcome
 from ..fingerprint import fingerprint

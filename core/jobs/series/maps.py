@@ -10,11 +10,11 @@ import numpy as np
 
 from ...analysis import continuity
 from ...cells import NO_CLASS, Array, Window
-from ...raster.outputs import Outputs, sidecars
-from ...raster.reading import TAG, Raster, stored_tag
-from ...raster.resampling import Reader
+from ...raster.aligning.resampling import Reader
+from ...raster.reading.raster import TAG, Raster, stored_tag
 from ...raster.source import Source
-from ...raster.writing import MapWriter
+from ...raster.writing.outputs import Outputs, sidecars
+from ...raster.writing.writers import MapWriter
 from ..fingerprint import fingerprint
 from ..layers import cell_offset, in_whole_cells
 from ..mapping import gap_writer

@@ -19,14 +19,14 @@ from ...analysis import ordering, pooling
 from ...cells import NO_CLASS, Array, Window
 from ...feedback import Feedback
 from ...legend import Legend
-from ...raster.classmap import ClassMap
-from ...raster.grid import Grid
-from ...raster.outputs import Outputs
-from ...raster.reading import Raster, stored_tag
-from ...raster.resampling import Reader, nearest
+from ...raster.aligning.grid import Grid
+from ...raster.aligning.resampling import Reader, nearest
+from ...raster.aligning.study_area import Confines
+from ...raster.reading.classmap import ClassMap
+from ...raster.reading.raster import Raster, stored_tag
 from ...raster.source import Source
-from ...raster.study_area import Confines
-from ...raster.writing import MapWriter, RasterWriter
+from ...raster.writing.outputs import Outputs
+from ...raster.writing.writers import MapWriter, RasterWriter
 from ..fingerprint import fingerprint
 from ..mapping import GAP_LEGEND, gaps_path
 from .folder import Step, beside

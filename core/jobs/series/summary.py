@@ -17,14 +17,14 @@ from ...dates import spans_in_order
 from ...errors import listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, hex_colour
-from ...raster.areas import PixelAreas
-from ...raster.classmap import ClassMap
-from ...raster.grid import Grid
-from ...raster.reading import Raster, stored_tag
+from ...raster.aligning.areas import PixelAreas
+from ...raster.aligning.grid import Grid
+from ...raster.reading.classmap import ClassMap
+from ...raster.reading.raster import Raster, stored_tag
 from ...raster.source import Source
-from ...raster.styles import class_style, ramp_style
-from ...raster.tables import write_table
-from ...raster.writing import ChangeWriter, RasterWriter
+from ...raster.tables.files import write_table
+from ...raster.writing.styles import class_style, ramp_style
+from ...raster.writing.writers import ChangeWriter, RasterWriter
 from ..base import Context, Outcome
 from ..mapping import CONFIDENCE_COLOURS
 from .folder import FILES, Step

@@ -18,10 +18,10 @@ from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...pipeline.scene import Scene
 from ...pipeline.survey import Survey
-from ...raster.coarse import Stack
-from ...raster.outputs import Outputs
+from ...raster.reading.stack import Stack
 from ...raster.source import Features, Source
-from ...raster.vectors import dates_of
+from ...raster.vectors.labelled import dates_of
+from ...raster.writing.outputs import Outputs
 from ...spectra.clarity import clarity, weights_of
 from ..fingerprint import fingerprint
 from ..inputs import Inputs

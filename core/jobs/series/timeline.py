@@ -11,9 +11,9 @@ from typing import NamedTuple
 from ...dates import Date, date_in_name, parse_date
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...raster.grouping import is_flags, joined
-from ...raster.opening import RASTER_ENDINGS
-from ...raster.reading import Raster, stored_tag
+from ...raster.reading.grouping import is_flags, joined
+from ...raster.reading.opening import RASTER_ENDINGS
+from ...raster.reading.raster import Raster, stored_tag
 from ...raster.source import Source
 
 

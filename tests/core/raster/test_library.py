@@ -6,7 +6,7 @@ import pytest
 
 from subpixel_mapper.core.errors import InputError
 from subpixel_mapper.core.legend import Entry
-from subpixel_mapper.core.raster.library import read_library
+from subpixel_mapper.core.raster.tables.endmember_table import read_library
 
 KNOWN = [Entry(3, "Forêt"), Entry(15, "Pasture, wet"), Entry(33, "Água")]
 BANDS = ["red", "nir"]

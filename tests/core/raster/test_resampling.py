@@ -4,8 +4,8 @@ import numpy as np
 from support import wkt
 
 from subpixel_mapper.core.cells import Window
-from subpixel_mapper.core.raster import resampling
-from subpixel_mapper.core.raster.grid import Grid
+from subpixel_mapper.core.raster.aligning import resampling
+from subpixel_mapper.core.raster.aligning.grid import Grid
 from subpixel_mapper.core.raster.remembering import remembering
 
 SHEARED = Grid((-100.0, 47, 21, 610.0, 0, -47), 14, 16, wkt("EPSG:32721"))

@@ -9,13 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..cells import MAX_CLASSES, NO_CLASS, Array, Window, recode, runs
-from ..dates import date_in_name, parse_date
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from ..legend import Entry, Legend, require_same_codes
-from .grid import Grid
-from .legends import stored_entries
+from ...cells import MAX_CLASSES, NO_CLASS, Array, Window, recode, runs
+from ...dates import date_in_name, parse_date
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...legend import Entry, Legend, require_same_codes
+from ..aligning.grid import Grid
+from ..aligning.resampling import Reader, nearest, shared_window
+from ..remembering import remembered
+from ..source import Source
 from .map_checks import (
     NOT_A_MAP,
     NotAMap,
@@ -24,10 +26,8 @@ from .map_checks import (
     require_no_blends,
     require_patches,
 )
-from .reading import Raster
-from .remembering import remembered
-from .resampling import Reader, nearest, shared_window
-from .source import Source
+from .raster import Raster
+from .stored_legend import stored_entries
 
 _BACKGROUNDS = (0, 255, -1, -128, 127, -9999, -32768, 32767, 65535)
 

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ..cells import MAX_BANDS, Array, Window
-from ..dates import Date, date_in_name, parse_date, product_date
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from .grid import Grid
-from .guard import guarded
+from ...cells import MAX_BANDS, Array, Window
+from ...dates import Date, date_in_name, parse_date, product_date
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ..aligning.grid import Grid
+from ..aligning.resampling import Reader
+from ..guard import guarded
+from ..source import Source
 from .opening import DAMAGED, expand, open_dataset
-from .resampling import Reader
-from .source import Source
 from .time_axis import axis_dates
 
 TAG = "SUBPIXEL_"  # the prefix of the metadata that we write

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..cells import Array
-from ..errors import listed
-from ..feedback import Feedback
-from .coarse import Stack
+from ...cells import Array
+from ...errors import listed
+from ...feedback import Feedback
+from .stack import Stack
 
 UNITS = (1, 100, 255, 1000, 10000)
 

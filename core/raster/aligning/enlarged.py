@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..cells import Window
-from ..feedback import Feedback
-from .coarse import Stack
+from ...cells import Window
+from ...feedback import Feedback
+from ..reading.map_checks import middle_of
+from ..reading.stack import Stack
 from .grid import Grid
-from .map_checks import middle_of
 
 _REGULAR = 0.7  # the share of the runs of equal pixels that must have the usual length
 

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 
 from osgeo import gdal, ogr
 
-from ..errors import InputError
-from ..table import Table
+from ...errors import InputError
+from ...table import Table
+from ..drivers import driver_of, require_driver
+from ..guard import guarded, quiet
+from ..writing.outputs import Outputs, table_file, writing
 from .code_pages import decoded
-from .drivers import driver_of, require_driver
-from .guard import guarded, quiet
-from .outputs import Outputs, table_file, writing
 
 TABLES = (".csv", ".gpkg", ".xlsx", ".ods")
 _OURS = "Made by Sub-pixel Mapper"

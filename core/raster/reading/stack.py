@@ -11,21 +11,21 @@ from functools import cached_property
 import numpy as np
 from osgeo import gdal
 
-from .. import products
-from ..bands import Bands
-from ..cells import Array, Window
-from ..errors import InputError, listed, no_usable_cells
-from ..feedback import Feedback
-from ..legend import Entry
-from .alignment import Nesting
-from .grid import Grid
+from ... import products
+from ...bands import Bands
+from ...cells import Array, Window
+from ...errors import InputError, listed, no_usable_cells
+from ...feedback import Feedback
+from ...legend import Entry
+from ..aligning.grid import Grid
+from ..aligning.nesting import Nesting
+from ..aligning.resampling import Reader, averaged, shared_window
+from ..source import Source
 from .grouping import with_tiles_joined
 from .map_checks import middle_of
 from .masks import SAMPLES, Mask
 from .opening import expand, quality_layers
-from .reading import Raster, require_band_limit
-from .resampling import Reader, averaged, shared_window
-from .source import Source
+from .raster import Raster, require_band_limit
 
 _COMPOSITE_DAYS = 32  # the most that a band of days of the year spans
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..cells import Array, Window
+from ...cells import Array, Window
 from .grid import Grid, reproject, spatial_reference
 
 _TOLERANCE = 0.01  # a projection that distorts areas less than this is taken at its word

@@ -10,14 +10,14 @@ from functools import lru_cache
 
 from osgeo import gdal
 
-from .. import products
-from ..dates import date_in_name
-from ..errors import InputError, listed
-from ..products import words
-from .drivers import require_driver
-from .grid import same_crs
-from .guard import guarded, quiet
-from .source import Features, Source
+from ... import products
+from ...dates import date_in_name
+from ...errors import InputError, listed
+from ...products import words
+from ..aligning.grid import same_crs
+from ..drivers import require_driver
+from ..guard import guarded, quiet
+from ..source import Features, Source
 
 DAMAGED = "If the file is incomplete or damaged, copy or download it again."
 RASTER_ENDINGS = (

@@ -14,14 +14,14 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from types import TracebackType
 from typing import Any, Callable
 
-from ..errors import InputError, overwrites_an_input
-from ..feedback import Feedback
-from ..version import VERSION
-from .drivers import require_driver
-from .guard import guarded
-from .opening import open_dataset
-from .reading import TAG
-from .source import Source
+from ...errors import InputError, overwrites_an_input
+from ...feedback import Feedback
+from ...version import VERSION
+from ..drivers import require_driver
+from ..guard import guarded
+from ..reading.opening import open_dataset
+from ..reading.raster import TAG
+from ..source import Source
 
 _REMEDY = (
     "Check that the disk has room, that you may write to the folder, and that no program has "

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..cells import MAX_SCALE, MAX_SIDE, Window
-from ..errors import InputError
-from ..feedback import Feedback
+from ...cells import MAX_SCALE, MAX_SIDE, Window
+from ...errors import InputError
+from ...feedback import Feedback
 from .grid import SNAP, Grid, same_crs
 from .resampling import shared_window
 

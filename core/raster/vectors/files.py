@@ -8,12 +8,12 @@ from contextlib import suppress
 import numpy as np
 from osgeo import gdal, ogr
 
-from ..errors import InputError, listed
-from .drivers import require_driver, vectors_in_memory
-from .grid import spatial_reference
-from .guard import guarded, quiet
-from .source import Features
-from .tables import read_rows
+from ...errors import InputError, listed
+from ..aligning.grid import spatial_reference
+from ..drivers import require_driver, vectors_in_memory
+from ..guard import guarded, quiet
+from ..source import Features
+from ..tables.files import read_rows
 
 SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 SAME_CRS = "as the map"  # for coordinates that are no degrees and have no CRS

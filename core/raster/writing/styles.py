@@ -8,8 +8,8 @@ from html import escape
 
 import numpy as np
 
-from ..cells import Array
-from ..legend import Legend
+from ...cells import Array
+from ...legend import Legend
 
 _TRUE_COLOUR = (655, 560, 480)  # nanometres
 

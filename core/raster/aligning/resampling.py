@@ -12,10 +12,10 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
-from ..cells import Array, Window
-from ..errors import InputError
+from ...cells import Array, Window
+from ...errors import InputError
+from ..remembering import remembered
 from .grid import SNAP, Grid, same_crs
-from .remembering import remembered
 
 Reader = Callable[[Window], Array]
 

@@ -11,14 +11,14 @@ from typing import Any, Callable
 import numpy as np
 from osgeo import gdal, gdal_array
 
-from ..cells import NO_CLASS, Array, recode, runs
-from ..errors import InputError
-from ..legend import Legend
-from .coarse import Stack
-from .grid import Grid
-from .guard import quiet
+from ...cells import NO_CLASS, Array, recode, runs
+from ...errors import InputError
+from ...legend import Legend
+from ..aligning.grid import Grid
+from ..guard import quiet
+from ..reading.raster import TAG
+from ..reading.stack import Stack
 from .outputs import RASTER_DRIVERS, RASTERS, Outputs, sidecars, writing
-from .reading import TAG
 from .styles import class_style, fraction_style
 
 _BLOCK = 256

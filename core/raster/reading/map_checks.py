@@ -7,10 +7,10 @@ import re
 import numpy as np
 from osgeo import gdal
 
-from ..cells import Array, Window
-from ..errors import InputError, listed
-from ..products import words
-from .reading import Raster
+from ...cells import Array, Window
+from ...errors import InputError, listed
+from ...products import words
+from .raster import Raster
 
 NOT_A_MAP = "Choose a land-cover map, with one whole-number code for each class."
 _GLANCE = 256  # pixels to either side of the middle

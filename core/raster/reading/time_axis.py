@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 
 from osgeo import gdal
 
-from ..dates import Date
+from ...dates import Date
 
 _DAYS = {"day": 1, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
 _ORIGIN = r"(day|hour|minute|second)s? since (\d+)-(\d+)-(\d+)(?:[ T](\d+):(\d+))?"

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cells import Array, Window
-from ..errors import InputError, listed
-from ..products import MASK_KINDS, QUALITIES, QUALITY_NAME, quality_kind, words
-from .grid import Grid
-from .guard import guarded
+from ...cells import Array, Window
+from ...errors import InputError, listed
+from ...products import MASK_KINDS, QUALITIES, QUALITY_NAME, quality_kind, words
+from ..aligning.grid import Grid
+from ..aligning.resampling import Reader, averaged, nearest, shared_window
+from ..guard import guarded
+from ..source import Source
 from .opening import DAMAGED, open_dataset, quality_layers
-from .reading import Raster
-from .resampling import Reader, averaged, nearest, shared_window
-from .source import Source
+from .raster import Raster
 
 SAMPLES = 9  # points along a cell's side when it is averaged from another grid
 _GLANCE = 512  # pixels along a side, from which the kind of layer is judged

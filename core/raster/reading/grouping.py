@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import permutations
 
-from ..bands import Bands
-from ..products import INDEX, is_auxiliary, words
+from ...bands import Bands
+from ...products import INDEX, is_auxiliary, words
+from ..source import Source
 from .opening import natural
-from .reading import Raster
-from .source import Source
+from .raster import Raster
 
 # Shares of a file's area. Tiles overlap a little, and Landsat scenes by up to a half or so.
 _SAME_PLACE, _NESTED = 0.9, 0.7

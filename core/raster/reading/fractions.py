@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cells import Array, Window
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from ..legend import Entry, Legend, code_named
-from .coarse import Stack, day_bands
-from .resampling import Reader
+from ...cells import Array, Window
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...legend import Entry, Legend, code_named
+from ..aligning.resampling import Reader
+from .stack import Stack, day_bands
 from .units import UNITS, flags_in, lone_unit, reported_flags, summed_unit
 
 _EXTRA_BAND = re.compile(r"\b(rmse?|residuals?|errors?|shade|shadow)\b", re.I)

@@ -12,12 +12,12 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ..bands import Bands, pair_bands
-from ..cells import Array
-from ..errors import InputError, listed
-from ..legend import Entry, Legend, code_named
-from ..table import Table
-from .tables import read_rows
+from ...bands import Bands, pair_bands
+from ...cells import Array
+from ...errors import InputError, listed
+from ...legend import Entry, Legend, code_named
+from ...table import Table
+from .files import read_rows
 
 _CODE = r"((class|land ?cover|lc)[ _-]?)?(code|id|value)|class(es)?|endmembers?"
 _NAME = r"((class|land ?cover|lc)[ _-]?)?(name|label)|land ?cover"

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from osgeo import osr
 
-from ..cells import Array, Window
-from .guard import quiet
+from ...cells import Array, Window
+from ..guard import quiet
 
 SNAP = 0.1  # grids that lie within this share of a fine pixel count as one
 

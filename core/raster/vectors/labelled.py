@@ -8,16 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 from osgeo import gdal, ogr
 
-from ..cells import NO_CLASS, Array, Window
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from ..legend import Entry, Legend, code_named
-from .drivers import vectors_in_memory
-from .grid import Grid, reproject, same_crs, spatial_reference
-from .guard import guarded
-from .resampling import require_crs
-from .source import Features
-from .vector_files import SAME_CRS, SHEETS, open_layer
+from ...cells import NO_CLASS, Array, Window
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...legend import Entry, Legend, code_named
+from ..aligning.grid import Grid, reproject, same_crs, spatial_reference
+from ..aligning.resampling import require_crs
+from ..drivers import vectors_in_memory
+from ..guard import guarded
+from ..source import Features
+from .files import SAME_CRS, SHEETS, open_layer
 
 _SLACK = 1e-3  # pixels
 _MOST_NEW, _MANY_CLASSES = 2, 15

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from osgeo import ogr
 
-from ..cells import NO_CLASS, Array, Window
-from ..errors import InputError
+from ...cells import NO_CLASS, Array, Window
+from ...errors import InputError
+from ..source import StudyArea
+from ..vectors.files import SAME_CRS, open_layer
+from ..vectors.labelled import Burner, box_around
 from .grid import Grid
 from .resampling import Reader, require_crs
-from .source import StudyArea
-from .vector_files import SAME_CRS, open_layer
-from .vectors import Burner, box_around
 
 
 class Confines:

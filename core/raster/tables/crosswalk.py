@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ..errors import InputError, listed
-from ..legend import Entry, code_named
+from ...errors import InputError, listed
+from ...legend import Entry, code_named
 
 Crosswalk = dict[int, "Entry | None"]  # by old code; None is no data
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from osgeo import gdal, ogr
 
-from ..legend import Entry
-from .guard import quiet
-from .reading import Raster
+from ...legend import Entry
+from ..guard import quiet
+from .raster import Raster
 
 _NAME_FIELDS = (
     "class_name", "classname", "class_names", "name", "label", "land_cover", "landcover",

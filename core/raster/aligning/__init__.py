@@ -1,0 +1,1 @@
+"""Grids, and how one raster is laid over another."""

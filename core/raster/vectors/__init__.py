@@ -1,0 +1,1 @@
+"""Reads points and polygons."""
