@@ -4,15 +4,15 @@ from ..engine.scheduler import Resources
 from ..raster.source import Features, Source, StudyArea
 from .accuracy import AccuracyJob
 from .align import AlignJob
-from .base import Job, Outcome
 from .change import ChangeJob
 from .compare import CompareJob
 from .degrade import DegradeJob
 from .endmembers import EndmembersJob
 from .fusion import FusionJob
 from .image_accuracy import ImageAccuracyJob
-from .inputs import Inputs
-from .mapping import MapJob
+from .mapping.job import MapJob
+from .opening.inputs import Inputs
+from .plumbing.job import Job, Outcome
 from .recode import RecodeJob
 from .sampledata import SampleJob
 from .series import SeriesJob

@@ -26,8 +26,8 @@ from ..raster.tables.files import TABLES, write_table
 from ..raster.vectors.labelled import Labelled, box_around
 from ..raster.writing.outputs import HTML, RASTERS
 from ..raster.writing.writers import MapWriter
-from .base import Context, Job, Outcome
-from .layers import common_grid, in_whole_cells
+from .plumbing.grids import common_grid, in_whole_cells
+from .plumbing.job import Context, Job, Outcome
 
 _WHOLE = 1_000_000_000  # pixels; a larger map is read only around the features
 _BLOCK, _PATCHES = 256, 40  # pixels along a side of a piece, and patches along a side of the map

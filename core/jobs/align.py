@@ -21,8 +21,9 @@ from ..raster.source import Features, Source
 from ..raster.vectors.labelled import Labelled
 from ..raster.writing.outputs import RASTERS
 from ..raster.writing.writers import ImageWriter, MapWriter, RasterWriter
-from .base import Context, Job, Outcome
-from .layers import is_class_map, write_in_pieces
+from .opening.kinds import is_class_map
+from .plumbing.job import Context, Job, Outcome
+from .plumbing.pieces import write_in_pieces
 
 
 @dataclass

@@ -17,8 +17,8 @@ from ..raster.source import Source, StudyArea
 from ..raster.tables.files import TABLES, write_table
 from ..raster.writing.outputs import HTML, RASTERS
 from ..raster.writing.writers import ChangeWriter
-from .base import Context, Job, Outcome
-from .layers import common_grid
+from .plumbing.grids import common_grid
+from .plumbing.job import Context, Job, Outcome
 
 
 @dataclass

@@ -21,9 +21,9 @@ from ..raster.source import Features, Source
 from ..raster.tables.files import TABLES, write_table
 from ..raster.writing.outputs import HTML
 from ..table import Table
-from .base import Context, Job, Outcome
-from .inputs import Inputs
-from .trial import Trial, open_trial
+from .opening.inputs import Inputs
+from .opening.trial import Trial, open_trial
+from .plumbing.job import Context, Job, Outcome
 
 _ZOOM = 160  # fine pixels
 _COLUMNS = ["OA", "PULC", "PCLC", "KAPPA", "KULC", "KCLC"]

@@ -16,8 +16,9 @@ from ..raster.reading.stack import Stack
 from ..raster.source import Source
 from ..raster.writing.outputs import RASTERS
 from ..raster.writing.writers import FractionWriter, ImageWriter
-from .base import Context, Job, Outcome
-from .layers import is_class_map, write_in_pieces
+from .opening.kinds import is_class_map
+from .plumbing.job import Context, Job, Outcome
+from .plumbing.pieces import write_in_pieces
 
 
 @dataclass

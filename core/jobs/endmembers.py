@@ -23,9 +23,9 @@ from ..raster.tables.endmember_table import Library, column_names
 from ..raster.tables.files import TABLES, write_table
 from ..raster.vectors.labelled import Labelled
 from ..spectra import endmembers as spectral
-from .base import Context, Job, Outcome
-from .inputs import Inputs
-from .scenes import open_scene
+from .opening.inputs import Inputs
+from .opening.scene import open_scene
+from .plumbing.job import Context, Job, Outcome
 
 _MOST_SAMPLES = 20_000  # pixels kept of each class in each strip of the image
 

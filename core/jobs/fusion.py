@@ -27,11 +27,11 @@ from ..raster.reading.stack import Stack, on_cells
 from ..raster.writing.outputs import RASTERS
 from ..raster.writing.styles import image_style, restyled
 from ..raster.writing.writers import ImageWriter
-from .base import Context, Job, Outcome
-from .inputs import Inputs
-from .layers import joined_rows
-from .scenes import add_images
-from .supporting import tidy_fine
+from .opening.inputs import Inputs
+from .opening.scene import add_images
+from .opening.supporting import tidy_fine
+from .plumbing.job import Context, Job, Outcome
+from .plumbing.pieces import joined_rows
 
 _ROLES = ("before", "after")
 _TILE_SIDE = 400  # pixels; a row of tiles across a Landsat scene then takes 75 MB

@@ -18,7 +18,7 @@ from ..raster.tables.files import TABLES, write_table
 from ..raster.writing.outputs import HTML
 from ..spectra.conversion import conversion
 from ..spectra.regression import stacked
-from .base import Context, Job, Outcome
+from .plumbing.job import Context, Job, Outcome
 
 
 @dataclass

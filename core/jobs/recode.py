@@ -23,7 +23,7 @@ from ..raster.tables.files import TABLES, read_rows, write_table
 from ..raster.writing.outputs import RASTERS
 from ..raster.writing.writers import MapWriter
 from ..table import Table
-from .base import Context, Job, Outcome
+from .plumbing.job import Context, Job, Outcome
 
 _CLEAR_MAJORITY = 0.6
 

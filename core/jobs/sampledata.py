@@ -17,8 +17,8 @@ from ..raster.writing.styles import colour_style
 from ..raster.writing.writers import FractionWriter, MapWriter, RasterWriter
 from ..spectra.sensor import Sensor
 from ..spectra.simulation import Simulation, event_patch
-from .base import Context, Job, Outcome
 from .degrade import exact_fractions
+from .plumbing.job import Context, Job, Outcome
 
 # Each output's title and year.
 LAYERS = {

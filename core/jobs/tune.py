@@ -15,9 +15,9 @@ from ..raster.source import Features, Source
 from ..raster.tables.files import TABLES, write_table
 from ..raster.writing.outputs import HTML
 from ..table import Table
-from .base import Context, Job, Outcome
-from .inputs import Inputs
-from .trial import open_trial
+from .opening.inputs import Inputs
+from .opening.trial import open_trial
+from .plumbing.job import Context, Job, Outcome
 
 _ROUNDS = 3
 _FACTORS = (1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8)

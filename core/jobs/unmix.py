@@ -15,11 +15,11 @@ from ..raster.writing.outputs import RASTERS
 from ..raster.writing.styles import ramp_style
 from ..raster.writing.writers import FractionWriter, RasterWriter
 from ..spectra import unmixing
-from .base import Context, Job, Outcome
 from .endmembers import estimated_library
-from .inputs import Inputs
-from .layers import in_pieces
-from .scenes import open_scene
+from .opening.inputs import Inputs
+from .opening.scene import open_scene
+from .plumbing.job import Context, Job, Outcome
+from .plumbing.pieces import in_pieces
 
 METHODS = ("fcls", "fcm", "mesma")
 _MESMA_SPECTRA = 3  # for each class, where they are estimated

@@ -17,7 +17,7 @@ from typing import Any, Callable
 from ..engine.scheduler import Resources
 from ..errors import Cancelled, InputError
 from ..feedback import Feedback, Stage
-from ..jobs.base import Job, Outcome, to_plain
+from ..jobs.plumbing.job import Job, Outcome, to_plain
 from ..requirements import CHECK_SETUP
 from .interpreter import NO_WINDOW, Host, environment, own_python
 from .programs import drain

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from ..errors import Cancelled, InputError
 from ..feedback import Feedback
-from ..jobs.base import from_plain
+from ..jobs.plumbing.job import from_plain
 from ..raster.drivers import fall_back_on_proj_data
 from ..raster.guard import take_over_gdal
 from .interpreter import HOST_PROJ_DATA

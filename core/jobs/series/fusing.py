@@ -9,10 +9,10 @@ from ...feedback import Stage
 from ...methods.fusion import FUSERS
 from ...raster.reading.raster import stored_tag
 from ...raster.writing.outputs import sidecars
-from ..base import Context
-from ..fingerprint import fingerprint
 from ..fusion import FusionJob
-from ..inputs import Inputs
+from ..opening.inputs import Inputs
+from ..plumbing.job import Context
+from .fingerprint import fingerprint
 from .folder import Step, fused_path
 from .messages import Quiet, merged
 from .support import standing_for

@@ -32,11 +32,11 @@ from ...raster.source import Source
 from ...raster.tables.files import TABLES
 from ...raster.writing.outputs import HTML, TIFF
 from ...requirements import require
-from ..base import Context, Job, Outcome
-from ..fingerprint import fingerprint
-from ..inputs import Inputs
-from ..mapping import MapJob, gaps_path
+from ..mapping.job import MapJob, gaps_path
+from ..opening.inputs import Inputs
+from ..plumbing.job import Context, Job, Outcome
 from . import timeline
+from .fingerprint import fingerprint
 from .folder import FILES, WORKING, Step, beside, marks_path, require_no_foreign_files
 from .fusing import fuse_dates
 from .maps import Finisher

@@ -15,9 +15,9 @@ from ...raster.reading.raster import TAG, Raster, stored_tag
 from ...raster.source import Source
 from ...raster.writing.outputs import Outputs, sidecars
 from ...raster.writing.writers import MapWriter
-from ..fingerprint import fingerprint
-from ..layers import cell_offset, in_whole_cells
-from ..mapping import gap_writer
+from ..mapping.job import gap_writer
+from ..plumbing.grids import cell_offset, in_whole_cells
+from .fingerprint import fingerprint
 from .folder import Step, marks_path
 from .pooling import Pooler
 

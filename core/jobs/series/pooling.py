@@ -27,8 +27,8 @@ from ...raster.reading.raster import Raster, stored_tag
 from ...raster.source import Source
 from ...raster.writing.outputs import Outputs
 from ...raster.writing.writers import MapWriter, RasterWriter
-from ..fingerprint import fingerprint
-from ..mapping import GAP_LEGEND, gaps_path
+from ..mapping.job import GAP_LEGEND, gaps_path
+from .fingerprint import fingerprint
 from .folder import Step, beside
 
 _STATED = 0.95  # the confidence of a method that states none

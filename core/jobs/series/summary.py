@@ -25,8 +25,8 @@ from ...raster.source import Source
 from ...raster.tables.files import write_table
 from ...raster.writing.styles import class_style, ramp_style
 from ...raster.writing.writers import ChangeWriter, RasterWriter
-from ..base import Context, Outcome
-from ..mapping import CONFIDENCE_COLOURS
+from ..mapping.job import CONFIDENCE_COLOURS
+from ..plumbing.job import Context, Outcome
 from .folder import FILES, Step
 
 _OF_DOUBT, _OF_CHANGE = 2.0, 0.25  # half the range of an area

@@ -23,9 +23,9 @@ from ...raster.source import Features, Source
 from ...raster.vectors.labelled import dates_of
 from ...raster.writing.outputs import Outputs
 from ...spectra.clarity import clarity, weights_of
-from ..fingerprint import fingerprint
-from ..inputs import Inputs
-from ..scenes import open_scene
+from ..opening.inputs import Inputs
+from ..opening.scene import open_scene
+from .fingerprint import fingerprint
 from .folder import Step
 from .timeline import Dated, within
 

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
-from .. import engine
-from ..engine.scheduler import Resources
-from ..feedback import Feedback, Stage
-from ..raster.drivers import require_proj_data
-from ..raster.reading.opening import files_of
-from ..raster.source import Features, Source
-from ..raster.writing.outputs import Outputs
-from ..requirements import require
+from ... import engine
+from ...engine.scheduler import Resources
+from ...feedback import Feedback, Stage
+from ...raster.drivers import require_proj_data
+from ...raster.reading.opening import files_of
+from ...raster.source import Features, Source
+from ...raster.writing.outputs import Outputs
+from ...requirements import require
 
 
 @dataclass
@@ -95,7 +95,7 @@ def to_plain(item: Any) -> Any:
 
 
 def from_plain(data: Any) -> Any:
-    from .. import jobs
+    from ... import jobs
 
     if isinstance(data, dict) and set(data) == {"type", "fields"} and data["type"] in jobs.__all__:
         return getattr(jobs, data["type"])(**{k: from_plain(v) for k, v in data["fields"].items()})

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..analysis.change import HECTARE
-from ..cells import Window
-from ..errors import listed
-from ..feedback import Feedback
-from ..pipeline.tally import Estimate, Range, Tally
-from ..raster.aligning.areas import PixelAreas
-from .scenes import Opened
+from ...analysis.change import HECTARE
+from ...cells import Window
+from ...errors import listed
+from ...feedback import Feedback
+from ...pipeline.tally import Estimate, Range, Tally
+from ...raster.aligning.areas import PixelAreas
+from ..opening.scene import Opened
 
 _LARGE_PATCH = 9  # cells
 _MOST_PLACES = 3

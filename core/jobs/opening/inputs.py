@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..raster.source import Features, Source, StudyArea
+from ...raster.source import Features, Source, StudyArea
 
 _IMAGES = ("before_image", "after_image", "before_coarse", "after_coarse")
 

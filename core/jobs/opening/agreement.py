@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..analysis.legend_check import legend_warning
-from ..analysis.tally import Tally
-from ..cells import Array, Window
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from ..pipeline.scene import Scene
-from ..raster.reading.fractions import FractionBands
+from ...analysis.legend_check import legend_warning
+from ...analysis.tally import Tally
+from ...cells import Array, Window
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...pipeline.scene import Scene
+from ...raster.reading.fractions import FractionBands
 
 
 def check_against_maps(

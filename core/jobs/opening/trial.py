@@ -7,26 +7,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analysis.accuracy import Assessment, is_changed
-from ..analysis.tally import Tally
-from ..cells import NO_CLASS, Array, Window, to_fine
-from ..errors import InputError, listed, no_usable_cells
-from ..feedback import Feedback
-from ..legend import Legend, require_same_codes
-from ..pipeline.calibration import calibrate, known_cells
-from ..pipeline.plan import Plan, Strip, work_for
-from ..pipeline.scene import Scene
-from ..pipeline.survey import Survey
-from ..pipeline.tile import Tile
-from ..raster.aligning.resampling import Reader
-from ..raster.reading.classmap import ClassMap, limited_legend
-from ..raster.source import Features, Source
-from ..raster.vectors.labelled import Labelled
-from ..spectra.endmembers import estimate
-from .base import Context
-from .degrade import exact_fractions
+from ...analysis.accuracy import Assessment, is_changed
+from ...analysis.tally import Tally
+from ...cells import NO_CLASS, Array, Window, to_fine
+from ...errors import InputError, listed, no_usable_cells
+from ...feedback import Feedback
+from ...legend import Legend, require_same_codes
+from ...pipeline.calibration import calibrate, known_cells
+from ...pipeline.plan import Plan, Strip, work_for
+from ...pipeline.scene import Scene
+from ...pipeline.survey import Survey
+from ...pipeline.tile import Tile
+from ...raster.aligning.resampling import Reader
+from ...raster.reading.classmap import ClassMap, limited_legend
+from ...raster.source import Features, Source
+from ...raster.vectors.labelled import Labelled
+from ...spectra.endmembers import estimate
+from ..degrade import exact_fractions
+from ..plumbing.job import Context
 from .inputs import Inputs
-from .scenes import Opened, open_scene
+from .scene import Opened, open_scene
 
 
 @dataclass

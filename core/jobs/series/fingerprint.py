@@ -9,12 +9,12 @@ from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from ..errors import InputError
-from ..raster.aligning.grid import spatial_reference
-from ..raster.reading.opening import files_of
-from ..raster.reading.raster import Raster
-from ..raster.source import Source
-from .base import inputs_of
+from ...errors import InputError
+from ...raster.aligning.grid import spatial_reference
+from ...raster.reading.opening import files_of
+from ...raster.reading.raster import Raster
+from ...raster.source import Source
+from ..plumbing.job import inputs_of
 
 FORMAT = 1  # of the fingerprints, and of the files in a series' working folder
 

@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from .. import methods
-from ..cells import NO_CLASS
-from ..errors import InputError, nothing_over_the_maps
-from ..legend import Entry, Legend
-from ..pipeline.plan import Plan, Strip, check_inputs, make_plan, map_strips
-from ..pipeline.survey import Survey
-from ..pipeline.tally import Tally
-from ..pipeline.tile import as_probability
-from ..raster.aligning.grid import Grid
-from ..raster.reading.raster import TAG, stored_tag
-from ..raster.writing.outputs import RASTERS, Outputs, sidecars
-from ..raster.writing.styles import ramp_style
-from ..raster.writing.writers import ChangeWriter, FractionWriter, MapWriter, RasterWriter
-from .base import Context, Job, Outcome
+from ... import methods
+from ...cells import NO_CLASS
+from ...errors import InputError, nothing_over_the_maps
+from ...legend import Entry, Legend
+from ...pipeline.plan import Plan, Strip, check_inputs, make_plan, map_strips
+from ...pipeline.survey import Survey
+from ...pipeline.tally import Tally
+from ...pipeline.tile import as_probability
+from ...raster.aligning.grid import Grid
+from ...raster.reading.raster import TAG, stored_tag
+from ...raster.writing.outputs import RASTERS, Outputs, sidecars
+from ...raster.writing.styles import ramp_style
+from ...raster.writing.writers import ChangeWriter, FractionWriter, MapWriter, RasterWriter
+from ..opening.inputs import Inputs
+from ..opening.scene import Opened, open_scene
+from ..plumbing.job import Context, Job, Outcome
 from .estimates import state_areas
-from .inputs import Inputs
-from .scenes import Opened, open_scene
 
 GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
 CONFIDENCE_COLOURS = ("#a50026", "#f98e52", "#fee090", "#abd9e9", "#f7fbff")

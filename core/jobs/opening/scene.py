@@ -7,24 +7,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cells import Array
-from ..dates import Date, elapsed_share, season_gap
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from ..legend import Entry, Legend, require_same_codes
-from ..pipeline.scene import Scene, checked_class_look
-from ..products import MASK_KINDS
-from ..raster.aligning.enlarged import own_grid
-from ..raster.aligning.nesting import Nesting, nest, subdivide
-from ..raster.aligning.resampling import require_crs
-from ..raster.aligning.study_area import Confines
-from ..raster.reading.classmap import ClassMap, limited_legend
-from ..raster.reading.fractions import holds_fractions, match_bands, proper
-from ..raster.reading.map_checks import holds_classes
-from ..raster.reading.raster import Raster
-from ..raster.reading.stack import Stack, on_cells
-from ..raster.reading.stored_legend import stored_entries
-from ..raster.tables.endmember_table import Library, read_library
+from ...cells import Array
+from ...dates import Date, elapsed_share, season_gap
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...legend import Entry, Legend, require_same_codes
+from ...pipeline.scene import Scene, checked_class_look
+from ...products import MASK_KINDS
+from ...raster.aligning.enlarged import own_grid
+from ...raster.aligning.nesting import Nesting, nest, subdivide
+from ...raster.aligning.resampling import require_crs
+from ...raster.aligning.study_area import Confines
+from ...raster.reading.classmap import ClassMap, limited_legend
+from ...raster.reading.fractions import holds_fractions, match_bands, proper
+from ...raster.reading.map_checks import holds_classes
+from ...raster.reading.raster import Raster
+from ...raster.reading.stack import Stack, on_cells
+from ...raster.reading.stored_legend import stored_entries
+from ...raster.tables.endmember_table import Library, read_library
 from .agreement import check_against_maps, check_legends
 from .inputs import Inputs
 from .supporting import SampleLayer, coarse_image, fine_image

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cells import Array, Window
-from ..errors import InputError, listed
-from ..feedback import Feedback
-from ..legend import Entry, Legend
-from ..pipeline.scene import Samples
-from ..raster.aligning.nesting import Nesting
-from ..raster.aligning.resampling import Reader, averaged, require_crs, shared_window
-from ..raster.reading.stack import Stack, on_cells
-from ..raster.source import Features, Source
-from ..raster.vectors.labelled import Labelled
+from ...cells import Array, Window
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...legend import Entry, Legend
+from ...pipeline.scene import Samples
+from ...raster.aligning.nesting import Nesting
+from ...raster.aligning.resampling import Reader, averaged, require_crs, shared_window
+from ...raster.reading.stack import Stack, on_cells
+from ...raster.source import Features, Source
+from ...raster.vectors.labelled import Labelled
 
 _OTHER_UNITS = 20  # not even snow makes an image this many times as bright
 

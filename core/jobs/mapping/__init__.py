@@ -1,0 +1,1 @@
+"""The main job: a fine map for one coarse date."""
