@@ -29,7 +29,7 @@ class SubpixelMapperPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         if self.iface is not None:
-            from .algorithms.window import offer_installation
+            from .algorithms.plumbing.main_window import offer_installation
 
             offer_installation(self.iface)
 

@@ -13,9 +13,9 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.raster.drivers import DRIVERS
 from ..core.raster.writing.outputs import RASTERS
 from ..core.version import VERSION
-from . import settings
-from .base import WORKERS
-from .groups import icon, icon_path
+from .plumbing import settings
+from .plumbing.algorithm import WORKERS
+from .plumbing.groups import GROUPS, icon, icon_path
 
 _HERE = Path(__file__).parent
 
@@ -74,7 +74,9 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         """Each file in a group's folder holds the algorithm that it is named after."""
-        for path in sorted(_HERE.glob("*/[a-z]*.py")):
+        for path in sorted(
+            path for group in GROUPS for path in _HERE.glob(f"{group.id}/[a-z]*.py")
+        ):
             module = import_module(f".{path.parent.name}.{path.stem}", __package__)
             self.addAlgorithm(getattr(module, path.stem.capitalize())())
         if QgsApplication.processingRegistry().providerById(self.id()):

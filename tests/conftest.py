@@ -78,7 +78,7 @@ def setting():
 @pytest.fixture
 def impose(plugin, tmp_path, monkeypatch):
     """Has each new worker run this code first, or find these modules in place of its own."""
-    from subpixel_mapper.algorithms.base import WORKERS
+    from subpixel_mapper.algorithms.plumbing.algorithm import WORKERS
 
     folder = tmp_path / "imposed"
     folder.mkdir()

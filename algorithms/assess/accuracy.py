@@ -6,12 +6,12 @@ from typing import Any
 
 from ...core.cells import MAX_SCALE
 from ...core.jobs import AccuracyJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import ASSESS
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import ASSESS
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Accuracy(Algorithm):
@@ -34,8 +34,8 @@ class Accuracy(Algorithm):
     def parameters(self) -> list[Any]:
         return [
             p.raster("INPUT", tr("Map to judge"), tr("Any land-cover map.")),
-            *shared.reference(tr("The truth for the same date, with the same class codes."), False),
-            *shared.fine_maps(),
+            *common.reference(tr("The truth for the same date, with the same class codes."), False),
+            *common.fine_maps(),
             *p.advanced(
                 p.flag(
                     "MIXED_ONLY",
@@ -53,11 +53,11 @@ class Accuracy(Algorithm):
                     2,
                     MAX_SCALE,
                 ),
-                *shared.study_area(),
-                shared.ignore(),
+                *common.study_area(),
+                common.ignore(),
                 p.map_band("INPUT", tr("Band of the map to judge")),
-                shared.reference_band(),
-                *shared.map_bands(),
+                common.reference_band(),
+                *common.map_bands(),
             ),
             p.raster_output(
                 "ERRORS",

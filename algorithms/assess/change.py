@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import ChangeJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import ASSESS
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import ASSESS
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Change(Algorithm):
@@ -35,7 +35,7 @@ class Change(Algorithm):
                 "AFTER", tr("Later land-cover map"), tr("Classes are matched by their codes.")
             ),
             *p.advanced(
-                *shared.study_area(), shared.ignore(), *shared.map_bands(), *shared.dates()[::2]
+                *common.study_area(), common.ignore(), *common.map_bands(), *common.dates()[::2]
             ),
             p.raster_output(
                 "OUTPUT", tr("Change map"), tr("0 is unchanged; otherwise from × 100 + to."), True

@@ -7,12 +7,12 @@ from typing import Any
 from qgis.core import QgsProcessingOutputString
 
 from ...core.jobs import CompareJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import ASSESS
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import ASSESS
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Compare(Algorithm):
@@ -31,22 +31,22 @@ class Compare(Algorithm):
     def parameters(self) -> list[Any]:
         usual = ["automap", "bicubic", "lstsrm", "stimfm", "hard"]
         return [
-            shared.coarse(),
-            *shared.fine_maps(),
-            *shared.reference(
+            common.coarse(),
+            *common.fine_maps(),
+            *common.reference(
                 tr("The truth for the coarse date. It may cover a small part of the scene."), True
             ),
             p.choice(
                 "METHODS",
                 tr("Methods"),
                 tr("Each runs with its defaults."),
-                shared.method_titles(),
+                common.method_titles(),
                 usual,
             ),
             *p.advanced(
-                *shared.image_pairs(), shared.class_look(), shared.scale(), shared.reference_band()
+                *common.image_pairs(), common.class_look(), common.scale(), common.reference_band()
             ),
-            *shared.input_details(),
+            *common.input_details(),
             p.table_output(
                 "TABLE",
                 tr("Comparison table"),
@@ -59,7 +59,7 @@ class Compare(Algorithm):
 
     def job(self, values: Values) -> CompareJob:
         return CompareJob(
-            shared.read_inputs(values),
+            common.read_inputs(values),
             values.choices("METHODS"),
             values.layer("REFERENCE"),
             values.output("TABLE"),

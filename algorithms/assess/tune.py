@@ -7,12 +7,13 @@ from typing import Any
 from ...core.jobs import TuneJob
 from ...core.jobs.tune import tuned_fields
 from ...core.methods import method_class
-from .. import options, shared
-from .. import parameters as p
-from ..base import Algorithm
-from ..groups import ASSESS
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import method_options
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import ASSESS
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Tune(Algorithm):
@@ -31,7 +32,7 @@ class Tune(Algorithm):
     def parameters(self) -> list[Any]:
         tunable = {
             name: title
-            for name, title in shared.method_titles().items()
+            for name, title in common.method_titles().items()
             if tuned_fields(method_class(name))
         }
         weights = {
@@ -45,9 +46,9 @@ class Tune(Algorithm):
                 tunable,
                 default="lstsrm",
             ),
-            shared.coarse(),
-            *shared.fine_maps(),
-            *shared.reference(
+            common.coarse(),
+            *common.fine_maps(),
+            *common.reference(
                 tr(
                     "The truth for the coarse date. It may cover a small part of the scene. "
                     "Without it, your last fine map is held out."
@@ -55,13 +56,13 @@ class Tune(Algorithm):
                 True,
             ),
             *p.advanced(
-                *shared.image_pairs(),
-                shared.class_look(),
-                shared.scale(),
-                shared.reference_band(),
-                options.as_text(),
+                *common.image_pairs(),
+                common.class_look(),
+                common.scale(),
+                common.reference_band(),
+                method_options.as_text(),
             ),
-            *shared.input_details(),
+            *common.input_details(),
             p.table_output("TABLE", tr("Trials"), tr("A row for each setting that was tried.")),
             p.report_output(),
             *p.figures(
@@ -74,10 +75,10 @@ class Tune(Algorithm):
     def job(self, values: Values) -> TuneJob:
         return TuneJob(
             values.choice("METHOD"),
-            shared.read_inputs(values),
+            common.read_inputs(values),
             values.layer("REFERENCE"),
             values.output("TABLE"),
             values.output("REPORT"),
             values.integer("SEED"),
-            options.typed(values),
+            method_options.typed(values),
         )

@@ -1,8 +1,8 @@
 """The dialog of `subpixel:bilinear`."""
 
-from ..groups import FAST
-from ..mapping import PAPER_OF_FAST_METHODS, MappingAlgorithm
-from ..text import tr
+from ..plumbing.groups import FAST
+from ..plumbing.mapping_dialog import PAPER_OF_FAST_METHODS, MappingAlgorithm
+from ..plumbing.translation import tr
 
 
 class Bilinear(MappingAlgorithm):

@@ -1,8 +1,8 @@
 """The dialog of `subpixel:rbf`."""
 
-from ..groups import FAST
-from ..mapping import CELL_WINDOW, PAPER_OF_FAST_METHODS, MappingAlgorithm
-from ..text import tr
+from ..plumbing.groups import FAST
+from ..plumbing.mapping_dialog import CELL_WINDOW, PAPER_OF_FAST_METHODS, MappingAlgorithm
+from ..plumbing.translation import tr
 
 
 class Rbf(MappingAlgorithm):

@@ -1,8 +1,8 @@
 """The dialog of `subpixel:fsdaf`."""
 
-from ..fusing import FusionAlgorithm
-from ..mapping import SEARCH_WINDOW
-from ..text import tr
+from ..plumbing.fusion_dialog import FusionAlgorithm
+from ..plumbing.mapping_dialog import SEARCH_WINDOW
+from ..plumbing.translation import tr
 
 
 class Fsdaf(FusionAlgorithm):

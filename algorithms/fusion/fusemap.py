@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import parameters as p
-from .. import shared
-from ..groups import FUSION
-from ..mapping import MappingAlgorithm
-from ..text import tr
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.groups import FUSION
+from ..plumbing.mapping_dialog import MappingAlgorithm
+from ..plumbing.translation import tr
 
 
 class Fusemap(MappingAlgorithm):
@@ -26,7 +26,7 @@ class Fusemap(MappingAlgorithm):
         "fusion": (
             tr("Fusion method"),
             tr("ESTARFM needs both fine images. With one, FSDAF takes its place."),
-            shared.fusion_titles(),
+            common.fusion_titles(),
         ),
         "classifier": (
             tr("Classifier"),
@@ -44,4 +44,4 @@ class Fusemap(MappingAlgorithm):
     }
 
     def images(self) -> list[Any]:
-        return [*shared.image_pairs(), *p.advanced(shared.class_look(), *shared.image_bands())]
+        return [*common.image_pairs(), *p.advanced(common.class_look(), *common.image_bands())]

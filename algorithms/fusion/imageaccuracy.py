@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import ImageAccuracyJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import FUSION
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import FUSION
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Imageaccuracy(Algorithm):
@@ -34,7 +34,7 @@ class Imageaccuracy(Algorithm):
             *p.advanced(
                 p.bands("INPUT", tr("Bands of the fused image"), chosen),
                 p.bands("REFERENCE", tr("Bands of the true image"), chosen),
-                *shared.image_bands(),
+                *common.image_bands(),
             ),
             p.table_output("TABLE", tr("Errors by band"), tr("A row for each image and band.")),
             p.report_output(),

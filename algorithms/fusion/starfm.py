@@ -1,7 +1,7 @@
 """The dialog of `subpixel:starfm`."""
 
-from ..fusing import FusionAlgorithm
-from ..text import tr
+from ..plumbing.fusion_dialog import FusionAlgorithm
+from ..plumbing.translation import tr
 
 
 class Starfm(FusionAlgorithm):

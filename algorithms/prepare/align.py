@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import AlignJob, Source
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import PREPARE
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import PREPARE
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Align(Algorithm):
@@ -41,9 +41,9 @@ class Align(Algorithm):
                 "REFERENCE", tr("Fine map"), tr("Gives the CRS, the pixel size and the area.")
             ),
             *p.advanced(
-                shared.ignore(),
-                shared.mask(),
-                shared.layer_kind(),
+                common.ignore(),
+                common.mask(),
+                common.layer_kind(),
                 p.text(
                     "BAND_NUMBERS",
                     tr("Bands to use"),

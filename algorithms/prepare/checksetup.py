@@ -10,12 +10,12 @@ from ...core.feedback import Feedback
 from ...core.jobs import Outcome
 from ...core.raster.writing.outputs import HTML, Outputs
 from ...core.worker.checkup import Checkup
-from .. import parameters as p
-from .. import settings
-from ..base import Algorithm
-from ..groups import PREPARE
-from ..text import tr
-from ..values import Values
+from ..plumbing import parameters as p
+from ..plumbing import settings
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import PREPARE
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Checksetup(Algorithm):

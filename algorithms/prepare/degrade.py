@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import DegradeJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import PREPARE
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import PREPARE
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Degrade(Algorithm):
@@ -27,10 +27,10 @@ class Degrade(Algorithm):
     def parameters(self) -> list[Any]:
         return [
             p.raster("INPUT", tr("Land-cover map or image"), tr("The fine raster to degrade.")),
-            shared.scale(10),
+            common.scale(10),
             *p.advanced(
-                shared.ignore(),
-                shared.layer_kind(),
+                common.ignore(),
+                common.layer_kind(),
                 p.bands(
                     "INPUT",
                     tr("Bands to use"),

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import EndmembersJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import PREPARE
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import PREPARE
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Endmembers(Algorithm):
@@ -32,7 +32,7 @@ class Endmembers(Algorithm):
             p.raster(
                 "INPUT", tr("Multispectral image"), tr("The image whose class spectra are wanted.")
             ),
-            *shared.fine_maps(),
+            *common.fine_maps(),
             p.vector(
                 "TRAINING",
                 tr("Training polygons or points"),
@@ -48,12 +48,12 @@ class Endmembers(Algorithm):
                     1,
                     20,
                 ),
-                *shared.dates(),
-                shared.ignore(),
-                shared.mask(),
-                shared.mask_kind(),
-                *shared.coarse_bands(),
-                *shared.map_bands(),
+                *common.dates(),
+                common.ignore(),
+                common.mask(),
+                common.mask_kind(),
+                *common.coarse_bands(),
+                *common.map_bands(),
             ),
             p.table_output(
                 "OUTPUT",
@@ -71,7 +71,7 @@ class Endmembers(Algorithm):
 
     def job(self, values: Values) -> EndmembersJob:
         return EndmembersJob(
-            shared.read_inputs(values),
+            common.read_inputs(values),
             values.output("OUTPUT"),
             values.output("PLOT"),
             values.layer("TRAINING"),

@@ -8,12 +8,12 @@ from qgis.core import QgsProcessingParameterMatrix
 
 from ...core.crosswalks import PRODUCTS
 from ...core.jobs import RecodeJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import PREPARE
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import PREPARE
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Recode(Algorithm):
@@ -60,7 +60,7 @@ class Recode(Algorithm):
                     "RULES_FILE",
                     tr("Table of classes, as a file"),
                     tr("With the columns from, to, and optionally name and colour."),
-                    shared.TABLE_FILES,
+                    common.TABLE_FILES,
                 ),
                 p.flag(
                     "COMMON_LEGEND",
@@ -68,9 +68,9 @@ class Recode(Algorithm):
                     tr("Untick this to keep its codes, and only add their names and colours."),
                     True,
                 ),
-                shared.ignore(),
+                common.ignore(),
                 p.map_band("INPUT", tr("Band of the map")),
-                *shared.study_area(),
+                *common.study_area(),
             ),
             p.raster_output("OUTPUT", tr("Recoded map"), tr("With its new legend.")),
             p.table_output(

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import SimulateJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import PREPARE
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import PREPARE
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Simulate(Algorithm):
@@ -30,13 +30,13 @@ class Simulate(Algorithm):
         shift = tr("How far the ground appears moved in the coarse image.")
         return [
             p.raster("INPUT", tr("Land-cover map"), tr("The fine map to take images of.")),
-            shared.endmembers(
+            common.endmembers(
                 tr(
                     "A row for each class: its code, then its value in each band. If empty, "
                     "reflectances are invented."
                 )
             ),
-            shared.scale(10),
+            common.scale(10),
             p.number("NOISE", tr("Noise of fine pixels"), units, 0.0, 0, 1e6),
             p.number(
                 "BLUR",
@@ -56,7 +56,7 @@ class Simulate(Algorithm):
                     0,
                     1,
                 ),
-                *shared.real_looks(),
+                *common.real_looks(),
                 p.number(
                     "EVENT",
                     tr("Share of the scene that an event darkens"),
@@ -70,9 +70,9 @@ class Simulate(Algorithm):
                     "SHIFT_X", tr("Shift to the right, in fine pixels"), shift, 0.0, -256, 256
                 ),
                 p.number("SHIFT_Y", tr("Shift down, in fine pixels"), shift, 0.0, -256, 256),
-                shared.ignore(),
+                common.ignore(),
                 p.map_band("INPUT", tr("Band of the map")),
-                shared.seed(),
+                common.seed(),
             ),
             p.raster_output(
                 "OUTPUT", tr("Coarse image"), tr("The fine image, shifted, blurred and averaged.")

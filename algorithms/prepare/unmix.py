@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import UnmixJob
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import PREPARE
-from ..mapping import OPTIONS
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import PREPARE
+from ..plumbing.mapping_dialog import OPTIONS
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Unmix(Algorithm):
@@ -33,8 +33,8 @@ class Unmix(Algorithm):
         }
         return [
             p.raster("INPUT", tr("Multispectral image"), tr("The image to unmix.")),
-            *shared.fine_maps(),
-            shared.endmembers(),
+            *common.fine_maps(),
+            common.endmembers(),
             p.choice(
                 "METHOD",
                 tr("Method"),
@@ -51,12 +51,12 @@ class Unmix(Algorithm):
                     1,
                     6,
                 ),
-                *shared.dates(),
-                shared.ignore(),
-                shared.mask(),
-                shared.mask_kind(),
-                *shared.coarse_bands(),
-                *shared.map_bands(),
+                *common.dates(),
+                common.ignore(),
+                common.mask(),
+                common.mask_kind(),
+                *common.coarse_bands(),
+                *common.map_bands(),
             ),
             p.raster_output(
                 "OUTPUT",
@@ -76,7 +76,7 @@ class Unmix(Algorithm):
 
     def job(self, values: Values) -> UnmixJob:
         return UnmixJob(
-            shared.read_inputs(values),
+            common.read_inputs(values),
             values.output("OUTPUT"),
             values.output("RESIDUAL"),
             values.choice("METHOD"),

@@ -1,8 +1,8 @@
 """The dialog of `subpixel:psa`."""
 
-from ..groups import SINGLE
-from ..mapping import SCALED_WINDOW, MappingAlgorithm
-from ..text import tr
+from ..plumbing.groups import SINGLE
+from ..plumbing.mapping_dialog import SCALED_WINDOW, MappingAlgorithm
+from ..plumbing.translation import tr
 
 
 class Psa(MappingAlgorithm):

@@ -1,8 +1,8 @@
 """The dialog of `subpixel:srsrm`."""
 
-from ..groups import SINGLE
-from ..mapping import MappingAlgorithm
-from ..text import tr
+from ..plumbing.groups import SINGLE
+from ..plumbing.mapping_dialog import MappingAlgorithm
+from ..plumbing.translation import tr
 
 
 class Srsrm(MappingAlgorithm):

@@ -1,8 +1,8 @@
 """The dialog of `subpixel:scpsm`."""
 
-from ..groups import SPATIOTEMPORAL
-from ..mapping import MappingAlgorithm
-from ..text import tr
+from ..plumbing.groups import SPATIOTEMPORAL
+from ..plumbing.mapping_dialog import MappingAlgorithm
+from ..plumbing.translation import tr
 
 
 class Scpsm(MappingAlgorithm):

@@ -1,8 +1,8 @@
 """The dialog of `subpixel:srmstd`."""
 
-from ..groups import SPATIOTEMPORAL
-from ..mapping import SCALED_WINDOW, MappingAlgorithm
-from ..text import tr
+from ..plumbing.groups import SPATIOTEMPORAL
+from ..plumbing.mapping_dialog import SCALED_WINDOW, MappingAlgorithm
+from ..plumbing.translation import tr
 
 
 class Srmstd(MappingAlgorithm):

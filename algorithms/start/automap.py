@@ -1,8 +1,8 @@
 """The dialog of `subpixel:automap`."""
 
-from ..groups import START
-from ..mapping import MappingAlgorithm
-from ..text import tr
+from ..plumbing.groups import START
+from ..plumbing.mapping_dialog import MappingAlgorithm
+from ..plumbing.translation import tr
 
 
 class Automap(MappingAlgorithm):

@@ -6,12 +6,12 @@ from typing import Any
 
 from ...core.jobs import SampleJob
 from ...core.jobs.sampledata import EVENTS, LAYERS, MOST_PIXELS
-from .. import parameters as p
-from .. import shared
-from ..base import Algorithm
-from ..groups import START
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import START
+from ..plumbing.parameter_values import Values
+from ..plumbing.translation import tr
 
 
 class Sampledata(Algorithm):
@@ -39,7 +39,7 @@ class Sampledata(Algorithm):
                 16,
                 MOST_PIXELS,
             ),
-            shared.scale(10),
+            common.scale(10),
             p.choice(
                 "EVENT",
                 tr("Event in 2018"),
@@ -47,7 +47,7 @@ class Sampledata(Algorithm):
                 dict(zip(EVENTS, (tr("None"), tr("A flood"), tr("A burn")))),
                 optional=True,
             ),
-            *p.advanced(*shared.real_looks(), shared.seed()),
+            *p.advanced(*common.real_looks(), common.seed()),
             p.raster_output("BEFORE", tr("Earlier map"), tr("The land cover of 2015."), True),
             p.raster_output("AFTER", tr("Later map"), tr("The land cover of 2021."), True),
             p.raster_output(

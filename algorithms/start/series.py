@@ -16,13 +16,14 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDateTime, Qt
 
 from ...core.jobs import Outcome, SeriesJob
-from .. import options, shared
-from .. import parameters as p
-from ..base import Algorithm
-from ..groups import START
-from ..loading import leave_styled, load_later
-from ..text import tr
-from ..values import Values
+from ..plumbing import common_parameters as common
+from ..plumbing import method_options
+from ..plumbing import parameters as p
+from ..plumbing.algorithm import Algorithm
+from ..plumbing.groups import START
+from ..plumbing.parameter_values import Values
+from ..plumbing.result_layers import leave_styled, load_later
+from ..plumbing.translation import tr
 
 
 class Series(Algorithm):
@@ -62,9 +63,9 @@ class Series(Algorithm):
                 "METHOD",
                 tr("Method"),
                 tr("Each date is mapped from the nearest fine maps before and after it."),
-                shared.method_titles(),
+                common.method_titles(),
             ),
-            shared.class_look(),
+            common.class_look(),
             p.flag(
                 "REMOVE_FLICKER",
                 tr("Remove flicker"),
@@ -87,7 +88,7 @@ class Series(Algorithm):
                     tr("Fine images"),
                     tr("Each goes with the fine map that is nearest in date."),
                 ),
-                *shared.samples(tr("Samples, each dated by a field named 'date'")),
+                *common.samples(tr("Samples, each dated by a field named 'date'")),
                 p.rasters(
                     "MASKS",
                     tr("Cloud masks, by date"),
@@ -101,23 +102,23 @@ class Series(Algorithm):
                     ),
                     True,
                 ),
-                shared.mask_kind(),
-                *shared.study_area(),
-                shared.ignore(),
-                shared.input_kind(),
-                shared.classes(),
-                shared.endmembers(
+                common.mask_kind(),
+                *common.study_area(),
+                common.ignore(),
+                common.input_kind(),
+                common.classes(),
+                common.endmembers(
                     tr("One table for all dates. If empty, each date gets its own spectra.")
                 ),
-                options.as_text(),
+                method_options.as_text(),
                 p.choice(
                     "FUSED_IMAGES",
                     tr("Also write each date's fused image"),
                     tr("As fused_<date>.tif, by this method. It needs fine images."),
-                    {"none": tr("No"), **shared.fusion_titles()},
+                    {"none": tr("No"), **common.fusion_titles()},
                     optional=True,
                 ),
-                shared.seed(),
+                common.seed(),
                 p.flag(
                     "LOAD",
                     tr("Load the results"),
@@ -152,14 +153,14 @@ class Series(Algorithm):
             values.layers("MAPS"),
             values.output("OUTPUT"),
             values.choice("METHOD"),
-            options.typed(values),
+            method_options.typed(values),
             values.text("INPUT_FOLDER"),
             values.text("MAP_FOLDER"),
             values.items("DATES"),
             values.items("MAP_DATES"),
             values.layers("FINE_IMAGES"),
             values.layers("MASKS"),
-            shared.read_inputs(values),
+            common.read_inputs(values),
             values.flag("REMOVE_FLICKER"),
             values.integer("SEED"),
             next((name for name in values.choices("FUSED_IMAGES") if name != "none"), ""),

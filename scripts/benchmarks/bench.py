@@ -179,7 +179,7 @@ class Bench:
         return Case(folder)
 
     def restart_worker(self) -> None:
-        from subpixel_mapper.algorithms.base import WORKERS
+        from subpixel_mapper.algorithms.plumbing.algorithm import WORKERS
 
         WORKERS.close()
 
@@ -187,6 +187,6 @@ class Bench:
 def set_threads(count: int) -> None:
     from qgis.core import QgsSettings
 
-    from subpixel_mapper.algorithms.settings import THREADS
+    from subpixel_mapper.algorithms.plumbing.settings import THREADS
 
     QgsSettings().setValue(f"Processing/Configuration/{THREADS}", count)

@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from subpixel_mapper.algorithms.base import WORKERS
+from subpixel_mapper.algorithms.plumbing.algorithm import WORKERS
 from subpixel_mapper.core.cells import Window
 from subpixel_mapper.core.jobs import Inputs, MapJob, Source
 from subpixel_mapper.core.methods import IDS

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from subpixel_mapper.algorithms.base import WORKERS
+from subpixel_mapper.algorithms.plumbing.algorithm import WORKERS
 
 from .bench import Bench, seconds, set_threads, table
 from .speed import parameters

@@ -13,7 +13,7 @@ import pytest
 from qgis.core import QgsProcessingException
 from support import Log, wrapper
 
-from subpixel_mapper.algorithms import settings
+from subpixel_mapper.algorithms.plumbing import settings
 from subpixel_mapper.core.worker import packages
 
 NUMBA = Path(importlib.util.find_spec("numba").origin)

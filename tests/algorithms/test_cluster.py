@@ -7,7 +7,7 @@ import psutil
 import pytest
 from support import Log, like, read
 
-from subpixel_mapper.algorithms import settings
+from subpixel_mapper.algorithms.plumbing import settings
 
 ROOT = Path(__file__).parents[2]
 

@@ -15,8 +15,8 @@ import pytest
 from qgis.core import QgsProcessingException
 from support import Log, Runner, read, wait_for, workers, wrapper
 
-from subpixel_mapper.algorithms import settings
-from subpixel_mapper.algorithms.base import WORKERS
+from subpixel_mapper.algorithms.plumbing import settings
+from subpixel_mapper.algorithms.plumbing.algorithm import WORKERS
 from subpixel_mapper.core.worker import client
 
 ROOT = Path(__file__).parents[2]

@@ -20,8 +20,8 @@ from qgis.core import (
 )
 from support import Log, read, wait_for, workers, wrapper, write
 
-from subpixel_mapper.algorithms import settings
-from subpixel_mapper.algorithms.base import WORKERS
+from subpixel_mapper.algorithms.plumbing import settings
+from subpixel_mapper.algorithms.plumbing.algorithm import WORKERS
 from subpixel_mapper.core.worker import interpreter
 
 ROOT = Path(__file__).parents[2]

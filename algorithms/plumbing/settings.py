@@ -8,10 +8,10 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProjUtils, QgsSettings
 
-from ..core.jobs import Resources
-from ..core.worker.interpreter import Host
-from ..core.worker.packages import PackageFolder
-from .text import tr
+from ...core.jobs import Resources
+from ...core.worker.interpreter import Host
+from ...core.worker.packages import PackageFolder
+from .translation import tr
 
 THREADS, PYTHON, CLUSTER = "SUBPIXEL_THREADS", "SUBPIXEL_PYTHON", "SUBPIXEL_DASK_SCHEDULER"
 

@@ -8,9 +8,9 @@ from typing import Any
 from qgis.core import Qgis
 from qgis.PyQt.QtWidgets import QPushButton
 
-from ..core.requirements import INSTALLABLE, title
+from ...core.requirements import INSTALLABLE, title
 from . import settings
-from .text import tr
+from .translation import tr
 
 
 def open_dialog(name: str, **parameters: Any) -> Any:

@@ -15,20 +15,20 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ..core.errors import Cancelled, InputError
-from ..core.feedback import Feedback
-from ..core.jobs import Job, Outcome, Source
-from ..core.raster.reading.opening import expand
-from ..core.raster.writing.outputs import table_file
-from ..core.requirements import CHECK_SETUP
-from ..core.worker.client import WorkerError, Workers
+from ...core.errors import Cancelled, InputError
+from ...core.feedback import Feedback
+from ...core.jobs import Job, Outcome, Source
+from ...core.raster.reading.opening import expand
+from ...core.raster.writing.outputs import table_file
+from ...core.requirements import CHECK_SETUP
+from ...core.worker.client import WorkerError, Workers
 from . import settings
+from .file_release import LoadedLayers
 from .groups import Group, icon, icon_path
-from .loading import leave_styled, load_later
 from .manual import page_url
-from .releasing import LoadedLayers
-from .text import tr
-from .values import Layers, Values, snapshot
+from .parameter_values import Layers, Values, snapshot
+from .result_layers import leave_styled, load_later
+from .translation import tr
 
 WORKERS = Workers()
 

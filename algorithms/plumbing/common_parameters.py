@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core import methods
-from ..core.cells import MAX_BANDS, MAX_SCALE
-from ..core.jobs import Inputs
-from ..core.methods.fusion import FUSERS
-from ..core.products import QUALITIES
+from ...core import methods
+from ...core.cells import MAX_BANDS, MAX_SCALE
+from ...core.jobs import Inputs
+from ...core.methods.fusion import FUSERS
+from ...core.products import QUALITIES
 from . import parameters as p
-from .text import tr
-from .values import Values
+from .parameter_values import Values
+from .translation import tr
 
 TABLE_FILES = tr("Tables") + " (*.csv *.txt *.tsv *.xlsx *.ods *.gpkg)"
 

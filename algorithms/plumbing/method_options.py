@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from ..core.errors import InputError
-from ..core.pipeline.method import Options
+from ...core.errors import InputError
+from ...core.pipeline.method import Options
 from . import parameters as p
-from .text import tr
-from .values import Values
+from .parameter_values import Values
+from .translation import tr
 
 
 def definitions(method: type[Options], words: Mapping[str, tuple[Any, ...]]) -> list[Any]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from qgis.PyQt.QtGui import QIcon
 
-from .text import tr
+from .translation import tr
 
-ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+ROOT = os.path.abspath(os.path.join(os.path.dirname(__file__), "..", ".."))
 
 
 def icon_path(name: str) -> str:
@@ -32,3 +32,4 @@ SINGLE = Group("single", tr("Single-date mapping"))
 FUSION = Group("fusion", tr("Image fusion"))
 PREPARE = Group("prepare", tr("Prepare"))
 ASSESS = Group("assess", tr("Change and accuracy"))
+GROUPS = (START, FAST, SPATIOTEMPORAL, SINGLE, FUSION, PREPARE, ASSESS)

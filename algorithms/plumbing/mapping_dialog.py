@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from ..core import methods
-from ..core.jobs import MapJob
-from . import options, shared
+from ...core import methods
+from ...core.jobs import MapJob
+from . import common_parameters as common
+from . import method_options
 from . import parameters as p
-from .base import Algorithm
-from .text import tr
-from .values import Values
+from .algorithm import Algorithm
+from .parameter_values import Values
+from .translation import tr
 
 # The label and tooltip of each option that a method may have. Defaults and ranges are the method's.
 OPTIONS = {
@@ -62,14 +63,14 @@ class MappingAlgorithm(Algorithm):
         """The parameters for the images of the maps' dates."""
         method = methods.method_class(self.name())
         if method.reads_support:
-            return shared.support()
-        return shared.fine_images() if method.reads_fine_images else []
+            return common.support()
+        return common.fine_images() if method.reads_fine_images else []
 
     def parameters(self) -> list[Any]:
         method = methods.method_class(self.name())
-        essential = [shared.coarse(), *shared.fine_maps(), *self.images()]
-        scale = p.advanced(shared.scale()) if method.needs_map else [shared.scale()]
-        settings = options.definitions(method, {**OPTIONS, **self.options})
+        essential = [common.coarse(), *common.fine_maps(), *self.images()]
+        scale = p.advanced(common.scale()) if method.needs_map else [common.scale()]
+        settings = method_options.definitions(method, {**OPTIONS, **self.options})
         p.advanced(*(item for item in settings if item.type() != "enum"))
         outputs = [
             p.raster_output(
@@ -114,14 +115,14 @@ class MappingAlgorithm(Algorithm):
             "it is still written beside the map when there are gaps."
         )
         gaps = p.advanced(p.raster_output("GAPS", tr("Unobserved pixels"), tip, True, False))
-        return [*essential, *scale, *settings, *shared.input_details(), *outputs, *gaps]
+        return [*essential, *scale, *settings, *common.input_details(), *outputs, *gaps]
 
     def job(self, values: Values) -> MapJob:
         paths = map(values.output, ("OUTPUT", "CHANGE", "GAPS", "CONFIDENCE", "PROBABILITIES"))
         return MapJob(
             self.name(),
-            shared.read_inputs(values),
+            common.read_inputs(values),
             *paths,
-            options=options.chosen(methods.method_class(self.name()), values),
+            options=method_options.chosen(methods.method_class(self.name()), values),
             seed=values.integer("SEED"),
         )  # type: ignore[misc]

@@ -6,15 +6,16 @@ from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingContext
 
-from ..core.jobs import FusionJob
-from ..core.methods.fusion import FUSERS
-from . import options, shared
+from ...core.jobs import FusionJob
+from ...core.methods.fusion import FUSERS
+from . import common_parameters as common
+from . import method_options
 from . import parameters as p
-from .base import Algorithm
+from .algorithm import Algorithm
 from .groups import FUSION
-from .layers import renderer_of
-from .text import tr
-from .values import Values
+from .layer_sources import renderer_of
+from .parameter_values import Values
+from .translation import tr
 
 _ROLES = ("before", "after")
 
@@ -34,25 +35,25 @@ class FusionAlgorithm(Algorithm):
             classes = [
                 p.raster("BEFORE", tr("Earlier land-cover map"), tip, True),
                 p.raster("AFTER", tr("Later land-cover map"), tip, True),
-                *shared.map_bands(),
-                shared.ignore(),
+                *common.map_bands(),
+                common.ignore(),
             ]
         tip = tr("Of the date to predict, such as MODIS. Any CRS, grid and units will do.")
         return [
             p.raster("INPUT", tr("Coarse image of the wanted date"), tip),
-            *shared.image_pairs(),
+            *common.image_pairs(),
             *p.advanced(
-                *options.definitions(fuser, self.options),
-                *shared.study_area(),
+                *method_options.definitions(fuser, self.options),
+                *common.study_area(),
                 p.text(
                     "DATE",
                     tr("Wanted date"),
                     tr("Needed only to choose among the dates of a NetCDF file."),
                 ),
-                shared.mask(),
-                shared.mask_kind(),
-                *shared.coarse_bands(),
-                *shared.image_bands(),
+                common.mask(),
+                common.mask_kind(),
+                *common.coarse_bands(),
+                *common.image_bands(),
                 *classes,
             ),
             p.raster_output(
@@ -73,6 +74,6 @@ class FusionAlgorithm(Algorithm):
         return super().prepareAlgorithm(parameters, context, feedback)
 
     def job(self, values: Values) -> FusionJob:
-        chosen = options.chosen(FUSERS[self.name()], values)
-        inputs = shared.read_inputs(values)
+        chosen = method_options.chosen(FUSERS[self.name()], values)
+        inputs = common.read_inputs(values)
         return FusionJob(self.name(), inputs, values.output("OUTPUT"), chosen, self._styles)

@@ -26,7 +26,7 @@ from qgis.core import (
     QgsProcessingParameterVectorLayer,
 )
 
-from .text import tr
+from .translation import tr
 
 RASTER = QgsProcessing.SourceType.TypeRaster
 POINTS = QgsProcessing.SourceType.TypeVectorPoint

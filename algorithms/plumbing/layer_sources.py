@@ -20,10 +20,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtXml import QDomDocument
 
-from ..core.errors import InputError
-from ..core.jobs import Features, Source
-from ..core.raster.reading.opening import web_layer
-from ..core.raster.reading.raster import Raster
+from ...core.errors import InputError
+from ...core.jobs import Features, Source
+from ...core.raster.reading.opening import web_layer
+from ...core.raster.reading.raster import Raster
 
 
 def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Source:

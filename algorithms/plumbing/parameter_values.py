@@ -19,11 +19,11 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 
-from ..core.errors import InputError, overwrites_an_input
-from ..core.jobs import Features, Source, StudyArea
-from ..core.raster.tables.files import holds_other_layers
-from ..core.raster.vectors.files import SHEETS
-from .layers import raster_source, vector_source
+from ...core.errors import InputError, overwrites_an_input
+from ...core.jobs import Features, Source, StudyArea
+from ...core.raster.tables.files import holds_other_layers
+from ...core.raster.vectors.files import SHEETS
+from .layer_sources import raster_source, vector_source
 
 Layers = dict[str, list[Any]]  # each layer parameter's Sources or Features
 
