@@ -28,7 +28,7 @@ def persistence_scores(tile: Tile, weights: list[Array] | list[float]) -> Scores
 
 
 def ratio(top: Array, bottom: Array) -> Array:
-    """top / bottom within 0 to 1, and 0 where bottom is."""
+    """top / bottom, clipped to between 0 and 1; 0 where bottom is 0."""
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0).clip(0, 1)
 
 

@@ -33,9 +33,10 @@ def clarity(images: list[Array], known: list[Array]) -> float | None:
 
 
 def weights_of(clarities: Sequence[float | None]) -> list[float]:
-    """From 0 to 1, for dates in order. One that could not be judged counts in full.
+    """Each date's weight from 0 to 1, given the clarities in order of date.
 
-    Clarity also falls as real change mounts up, so a date is held against the best ones near it.
+    A date that could not be judged counts in full. Clarity also falls as real change mounts up, so
+    each date is compared with the clearest ones near it.
     """
     judged = [value for value in clarities if value is not None]
     usual = float(np.quantile(judged, _GOOD_DATES)) if judged else 0.0
@@ -46,6 +47,6 @@ def weights_of(clarities: Sequence[float | None]) -> list[float]:
             continue
         nearby = clarities[max(position - _NEARBY, 0) : position + _NEARBY + 1]
         clear = min(max(usual / 2, *filter(None, nearby), value), usual)
-        # In coarse steps, so that a further date leaves most weights as they were.
+        # Rounded to tenths, so that adding a date to the series leaves most weights unchanged.
         weights.append(round(min(max((value / clear - _USELESS) / (_CLEAR - _USELESS), 0), 1), 1))
     return weights

@@ -10,8 +10,9 @@ import numpy as np
 from ..cells import Array
 
 _FACTORS = (1.0, 1e4, 1e-4)  # reflectance is stored as it is, or times 10000
-_LEVELS, _SPREADS = 3.0, 5.0  # the ratios that haze, season and blur can explain
-_BLUR = 1.6  # the ratio of spreads that blur alone can
+# Haze, season and blur can explain ratios up to these between two images' levels and spreads.
+_LEVELS, _SPREADS = 3.0, 5.0
+_BLUR = 1.6  # the largest ratio of spreads that blur alone can explain
 
 
 class Conversion(NamedTuple):
@@ -19,7 +20,7 @@ class Conversion(NamedTuple):
 
     gain: Array
     offset: Array
-    fitted: bool = False  # to the images' statistics, since no usual factor would do
+    fitted: bool = False  # whether it was fitted to the images, since no usual factor suited
 
     def __call__(self, values: Array) -> Array:
         return values * self.gain.astype(np.float32) + self.offset.astype(np.float32)

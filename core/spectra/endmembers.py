@@ -16,7 +16,7 @@ _LEAST_EVIDENCE = 0.2  # in pure cells; below it, a class's spectrum is mostly n
 class Estimate(NamedTuple):
     endmembers: Array  # (classes, bands); NaN for a class with too few cells
     cells: Array  # the indices of the cells that were used
-    residuals: Array  # theirs, (cells, bands)
+    residuals: Array  # (cells, bands), of the cells that were used
 
 
 def estimate(spectra: Array, fractions: Array, change: Array, purest: int = PUREST) -> Estimate:

@@ -13,7 +13,7 @@ from .sensor import Sensor
 PARTS = 4  # along a cell's side; finer detail does not survive any real sensor
 MOST_BLUR, MOST_SHIFT = 1.5, 2.0  # in cells
 USUAL = Sensor(blur=0.5)  # assumed until the scene shows otherwise
-_BLOCK = 4  # cells along the side of a place that counts as one witness
+_BLOCK = 4  # cells along the side of a block, which counts as one independent observation
 _CONVINCING = 2.5  # standard errors
 
 

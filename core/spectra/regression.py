@@ -11,7 +11,10 @@ _SMOOTH = 4  # cells; haze is broader than this
 
 
 def stacked(*layers: list[Array]) -> list[Array]:
-    """For each list of (rows, cols, bands) pieces, the (cells, bands) that all the lists know."""
+    """Turns each list of (rows, cols, bands) pieces into one (cells, bands) table.
+
+    Only the cells that have data in every list are kept.
+    """
     tables = [
         np.concatenate([piece.reshape(len(piece) * piece.shape[1], -1) for piece in pieces])
         for pieces in layers

@@ -81,7 +81,7 @@ def by_band(values: Array) -> Array:
 
 
 def bridged(values: Array, known: Array) -> Array:
-    """Gaps are filled from the cells around them, fading to zero, so that their rim is no step."""
+    """Fills gaps from the cells around, fading to zero, so that a gap has no sharp edge."""
     if known.all():
         return values
     from scipy.ndimage import gaussian_filter

@@ -49,9 +49,10 @@ class Sensor:
         return np.where(weights > 1e-7, weights, 0).astype(np.float32)
 
     def sharpening(self, cells: int, axis: int, parts: int, noise: float) -> Array:
-        """(cells × parts, cells): the smooth fine values that the sensor would see as given.
+        """(cells × parts, cells): turns coarse values into smooth fine ones that would give them.
 
-        This is area-to-point kriging. `noise` is the share of a cell's variance not to follow.
+        This is area-to-point kriging. `noise` is the share of a cell's variance that is taken as
+        noise, and so is not reproduced.
         """
         from scipy.ndimage import gaussian_filter1d
 

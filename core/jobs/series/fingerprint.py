@@ -38,7 +38,7 @@ def fingerprint(*parts: Any) -> str:
 
 
 def _stated(item: Any) -> Any:
-    """Without empty fields, so that a later version may add some."""
+    """The item as plain data. Empty fields are left out, so new options keep old work valid."""
     if is_dataclass(item):
         values = {member.name: getattr(item, member.name) for member in fields(item)}
         return {name: _stated(value) for name, value in values.items() if value}
@@ -46,7 +46,7 @@ def _stated(item: Any) -> Any:
 
 
 def _header(source: Source) -> list[Any]:
-    with suppress(InputError):  # whoever reads it will say so
+    with suppress(InputError):  # the error is reported when the input is read
         raster = Raster(source)
         # The spelling of WKT changes with GDAL's version.
         crs = raster.grid.crs and spatial_reference(raster.grid.crs).GetName()

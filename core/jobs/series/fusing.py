@@ -26,7 +26,10 @@ def fuse_dates(
     coarse: list[Dated],
     context: Context,
 ) -> list[str]:
-    """Returns the paths. A date that has only one fine image near it takes FSDAF for ESTARFM."""
+    """Fuses each date and returns the paths.
+
+    ESTARFM needs a fine image on either side, so FSDAF replaces it for a date that has only one.
+    """
     feedback, warnings, paths = context.feedback, list[str](), []
     for done, (step, inputs) in enumerate(work):
         stage = Stage(feedback, done / len(work), (done + 1) / len(work), f"{step.date}: ")
@@ -39,7 +42,8 @@ def fuse_dates(
             if image
         ]
         for role, image in pairs:
-            # An image that stood for another day would show no change from itself.
+            # This date's coarse image must not stand in for that of the fine image's date, since
+            # compared with itself it would show no change.
             near = [
                 c
                 for c in standing_for(image.date, coarse)
@@ -59,7 +63,7 @@ def fuse_dates(
                     "It is all cloud or no-data." if isinstance(error, NothingObserved) else error
                 )
                 warnings.append(f"{step.date}: No fused image is made. {reason}")
-                if os.path.isfile(path):  # of other inputs
+                if os.path.isfile(path):  # an earlier run made it from other inputs
                     context.outputs.outdate(path, *sidecars(path))
                 continue
         paths.append(path)

@@ -9,7 +9,7 @@ from ...feedback import Stage
 
 
 class Quiet(Stage):
-    """Keeps a date's notes, which its map's metadata hold, and gathers its warnings."""
+    """Gathers a date's warnings, but does not log its notes, which are in the map's metadata."""
 
     def __init__(self, whole: Stage, gathered: list[str]):
         super().__init__(whole)
@@ -20,7 +20,8 @@ class Quiet(Stage):
             super().info(text)
 
     def warn(self, text: str) -> None:
-        if "so they can show no change" in text:  # the image that stands for a map's date
+        # Expected on the date whose image also serves as the coarse image of a map's date.
+        if "so they can show no change" in text:
             return
         if "lies under gaps" in text:
             text = text.split(", and is predicted")[0] + ", and is filled from other dates."
@@ -28,7 +29,7 @@ class Quiet(Stage):
 
 
 def merged(warnings: list[str]) -> list[str]:
-    """A warning that several dates gave stands once, after them, with the first's figures."""
+    """Merges the warnings that several dates gave into one line, with the first date's figures."""
     kinds: dict[str, list[tuple[str, str]]] = {}
     for warning in warnings:
         when, text = warning.split(": ", 1)

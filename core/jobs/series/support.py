@@ -1,4 +1,7 @@
-"""What a series finds among its own images: each date's weight, pairs, and where samples hold."""
+"""Finds among a series' own images what helps to map each date.
+
+That is each date's weight, the coarse image of each map's date, and the dates that samples serve.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +35,9 @@ from .timeline import Dated, within
 _SIDE, _MOST_CELLS, _MOST_PIXELS = 64, 12_000, 4_000_000
 _MOST_PLACES = 30
 _AROUND = 24  # cells
-_STILL_SHOWS = 0.6  # of the difference that the samples' own date shows
+# Samples serve another date while their cells keep this share of their contrast with the
+# surroundings.
+_STILL_SHOWS = 0.6
 _SAME_DAYS = 16  # an image this near to a date stands for it
 _OTHER_SEASON = 45  # days
 _CANDIDATES, _CLEAR_ENOUGH = 3, 0.7
@@ -53,7 +58,10 @@ class Support:
             self._stored = json.load(file)
 
     def of_one_kind(self, dates: list[Inputs]) -> list[Inputs]:
-        """A vegetation index can pass for fractions on one date, but not on most."""
+        """Reads doubtful dates as images if most dates are images.
+
+        A vegetation index can pass for fractions on one date, but not on most.
+        """
         kinds = [self._measured(inputs)[0] for inputs in dates]
         if kinds.count(True) <= kinds.count(False):
             return dates
@@ -88,10 +96,11 @@ class Support:
         ]
 
     def in_own_season(self, inputs: Inputs) -> Inputs:
-        """Compares a date with its own season of another year, from beyond its lone map.
+        """Uses an image of the date's own season as the coarse image of its lone map.
 
-        That would hide a class that comes and goes each year, so CLASS_LOOK must ask for it.
-        A fine image needs the coarse one of its own day instead.
+        That image is from the year on the far side of the map. Comparing with it would hide a class
+        that comes and goes each year, so CLASS_LOOK must be "different". A map with a fine image is
+        left alone, since that needs the coarse image of its own day.
         """
         maps = [fine_map for fine_map in (inputs.before, inputs.after) if fine_map]
         has_image = inputs.before_image or inputs.after_image
@@ -116,7 +125,7 @@ class Support:
 
     def _first_clear(self, like: Inputs, fine_map: Source, items: list[Dated]) -> Source | None:
         candidates = items[:_CANDIDATES]
-        # One date for both, since the image may be a little earlier than the map.
+        # Each candidate takes the map's date, since the image may be a little earlier than the map.
         alone = replace(like, before=fine_map, after=None, mask=None, frame=None)
         found = [
             self._measured(replace(alone, coarse=[replace(c.source, date=fine_map.date)]))[1]
@@ -132,7 +141,8 @@ class Support:
 
     def weights(self, dates: list[Inputs]) -> list[float]:
         found = [self._measured(inputs)[1] for inputs in dates]
-        # An image that stands for a map's date explains itself, so it counts as the best other.
+        # An image that serves as the coarse image of a map's date would be judged against itself.
+        # It gets the best clarity of the other dates instead.
         own = [
             i.coarse[0].date in [p.date for p in (i.before_coarse, i.after_coarse) if p]
             for i in dates
@@ -172,7 +182,7 @@ class Support:
             own = mapped.index(near[0])
             given = replace(dates[own], samples=replace(samples, dates=[text]))
             found = sorted(_holding(given, own, dates, [step.weight for step in steps]))
-            steps[own].weight = 1.0  # someone saw the ground
+            steps[own].weight = 1.0  # a date with samples of its own is trusted in full
             for position in found:
                 holding[position].append(text)
             self.feedback.info(
@@ -192,7 +202,7 @@ def standing_for(when: Date, items: list[Dated]) -> list[Dated]:
 
 
 def _bands(source: Source) -> int:
-    """A series may mix sensors."""
+    """The number of bands, which can differ between dates if a series mixes sensors."""
     with suppress(InputError):
         return len(Stack([source]).bands)
     return 0
@@ -227,7 +237,7 @@ def _clarity(scene: Scene, feedback: Feedback) -> float | None:
     if not images:
         return None
     found = clarity(images, known)
-    # A few cells between clouds are mostly haze.
+    # The few cells left between clouds are mostly hazy, so such a date gets no clarity.
     mostly_cloud = np.mean([np.isnan(image[..., 0]).mean() for image in images]) > 0.5
     return 0.0 if found is None and mostly_cloud else found
 

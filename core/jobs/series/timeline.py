@@ -127,7 +127,7 @@ def _by_band(raster: Raster) -> list[Dated]:
         dates = [date_in_name(text) for text in raster.descriptions]
     except InputError:
         return []
-    # A hyperspectral band called "2010 nm" is no year, but then its neighbours are none either.
+    # Every band must have a date, so that one hyperspectral band called "2010 nm" is not a year.
     if None in dates or len(set(dates)) < 2:
         return []
     numbers = raster.source.bands or range(1, len(dates) + 1)

@@ -10,15 +10,18 @@ from ...pipeline.survey import Survey
 from .looks import Look
 from .sampling import View
 
-_UNDECIDED = 0.25  # low enough that this reading alone hardly changes a pixel's class
+# The chance of "same" where nothing decides. It is too low to change many pixels' classes.
+_UNDECIDED = 0.25
 _ONE_SEASON = 30  # days
-_CALIBRATED = 0.75  # of the fine image's spread: the most by which the scene's mean may move
-_CLEAR_SHARE = 0.005  # of the area
-_CLEAR_ODDS = 3.0  # as a logarithm
+# Images count as equally bright if their means differ by under this share of the fine image's
+# standard deviation.
+_CALIBRATED = 0.75
+_CLEAR_SHARE = 0.005  # The second map decides if one setting matches this much more of its area.
+_CLEAR_ODDS = 3.0  # The samples decide if one setting's log-likelihood is this much higher.
 
 
 class ClassLook(NamedTuple):
-    same: float = 0.0  # the chance that it does
+    same: float = 0.0  # the chance that classes look the same on both dates
     reason: str = ""
 
 

@@ -21,16 +21,23 @@ LEVELS = np.array([0.25, 0.5, 0.75, 1.0], np.float32)  # the shares that an even
 _LEVELS = LEVELS[:, None, None, None]
 # The prior odds of an event: anywhere, beside its class, and beside the same event.
 _SPONTANEOUS, _BESIDE, _CONTAGION = 0.01, 0.1, 0.7
-# The further odds of a whole cell on a patch's straight edge. At 4, the edge would move unasked.
+# Extra odds that a whole cell joins a patch along its straight edge. At 4, the edge would advance
+# without any evidence from the image.
 _SOLID, _SOLID_IF_SAMPLED = 0.3, 2.5
 _UNLIKELY = 0.05  # the factor for an event that the samples, or a second map, do not show
 _FREEDOM = 4  # of Student's t
-_TRUST = 0.75  # under one, since neighbouring cells share their errors
-_FIRST_TRUST = 2.0  # or a class that has mostly changed would pass for one with a wide variance
-_PRIOR_CELLS, _LEAST_VARIANCE = 20, 0.05  # a class's variance, against that of all
+_TRUST = 0.75  # The image's weight is under one, since neighbouring cells share their errors.
+# The first rounds weigh the image more, or a class that has mostly changed would be fitted as an
+# unchanged class with a wide variance.
+_FIRST_TRUST = 2.0
+# A class's variance is drawn towards that of all classes with the weight of this many cells, and is
+# at least this share of it.
+_PRIOR_CELLS, _LEAST_VARIANCE = 20, 0.05
 _ROUNDS, _SPREADING = 20, 12
 _AT_REST = 0.002  # the spreading ends when no share moves by more
-_ASIDE, _FAR = 0.5, 4.0  # an odd cell has missed by this sine, and by this many variances
+# A cell is odd if its spectrum moved off the line towards its new class: by an angle with this
+# sine, and by this many noise variances in each component.
+_ASIDE, _FAR = 0.5, 4.0
 _BLUNTNESS = 0.6
 
 
@@ -52,7 +59,7 @@ class Events:
     slopes: Array  # (traits, components)
     whitening: Array
     steady: Array  # (classes, components): the whitened variance of a cell that stays
-    fresh: Array  # and of one that is new to the class, whose traits no longer tell
+    fresh: Array  # the same for a cell new to the class, which its traits no longer predict
     rates: Array  # for each class, a factor on the odds of its events
     sampled: Array  # for each class, whether the samples show an event of it
 
@@ -63,7 +70,10 @@ class Events:
         return 1 / np.sqrt(((spectra[:, None] - spectra) ** 2 / variance).sum(axis=2) + 1e-9)
 
     def explained(self, cells: Cells) -> Array:
-        """The part of the image that the traits foretell. An odd trait counts if it has lasted."""
+        """The part of the image that the traits predict.
+
+        An extreme trait may have been a cloud, so it counts only if the image still shows it.
+        """
         found, rest = cells.traits @ self.slopes, cells.image - cells.shares @ self.spectra
         lasted = ((rest - found) ** 2 - rest**2).sum(axis=2, keepdims=True) < 0
         return found * (cells.usual | lasted)
@@ -82,12 +92,12 @@ class Events:
         return np.exp((trust * _TRUST * found + cells.testimony).clip(-40, 40)) * cells.known
 
     def weights(self, cells: Cells, trust: float = 1.0) -> Array:
-        """The evidence, times what does not depend on the events around."""
+        """The evidence, times the part of the prior odds that does not depend on neighbours."""
         room = np.sqrt(1 - cells.shares) * (self.rates / np.float32(len(LEVELS)))
         return self.evidence(cells, trust) * room
 
     def chances(self, cells: Cells, weights: Array, taken: Array) -> Array:
-        """One mean-field update, from the share of each cell that each class has `taken`."""
+        """Updates each event's probability, given the share of each cell already `taken`."""
         gained = taken * (1 - cells.shares)
         around = (_over_nine(gained, np.add) - gained).clip(min=0) / np.float32(8)
         beside = _over_nine(cells.shares * (1 - _total(taken)) + taken, np.maximum)
@@ -123,9 +133,10 @@ def _total(values: Array) -> Array:
 
 
 def are_odd(cells: Cells, taken: Array, screen: ImageModel) -> Array:
-    """The cells that an event took, although they did not move towards its class as mapped.
+    """The cells that an event took, although their spectra did not move towards its class.
 
-    The `screen` knows each class only from the maps, whereas events can drag a class along.
+    This uses the `screen`'s spectra, which come from the maps alone. The events' own spectra may
+    have been fitted to these very cells.
     """
     usual = cells.shares @ screen.components
     moved = cells.image @ screen.residuals.mixing - usual
@@ -199,7 +210,8 @@ def _refitted(
     kept = 1 - taken.sum(axis=1, keepdims=True)
     mean = design * kept
     mean[:, :classes] += taken
-    # With the mean design alone, doubt would pass for mixing, and pull the spectra apart.
+    # The second moments are needed too. With the means alone, an uncertain event would be fitted as
+    # a partial one, and that would push the spectra apart.
     gram = (design * (2 * kept - 1 + squared.sum(axis=1, keepdims=True))).T @ design
     mixed = design.T @ (taken - squared)
     gram[:, :classes] += mixed

@@ -7,14 +7,15 @@ import numpy as np
 from ...cells import Array
 from ...pipeline.tile import Tile
 
-_MOST_CELLS = 500  # that are tried with every denominator
-_ALIKE = 0.3  # a correlation
+_MOST_CELLS = 500  # cells that are tested against every possible number of pixels
+_ALIKE = 0.3  # fractions that correlate less with the map are unlike it
 
 
 def are_exact(tiles: list[Tile]) -> bool:
     """Whether the fractions are counts of fine pixels, rather than estimates with noise.
 
-    A gap, in our maps or in the one that was counted, gives its cell another denominator.
+    A cell with a gap, in our maps or in the one that was counted, has fewer than scale² pixels, so
+    its fractions have another denominator.
     """
     size, found, steps = tiles[0].scale ** 2, [], []
     for tile in tiles:
@@ -27,16 +28,19 @@ def are_exact(tiles: list[Tile]) -> bool:
     mixed = fractions[fractions.max(axis=1) < 1 - 1e-6]
     if not len(mixed):
         return True
-    # Where nothing changed, counts repeat the map's to the pixel; noise has no such peak.
+    # Where nothing changed, exact fractions equal the map's, so their differences from it peak
+    # sharply at zero. Noisy ones have no such peak.
     peak, shoulder = (step <= 0.005).sum(), ((step > 0.015) & (step <= 0.045)).sum() / 6
     if peak > 3 * shoulder + 5:
         return True
     whole = _are_whole(mixed, size, 0.02).mean()
-    # Estimates that were stored as whole per cents, or in a byte, are counts of a kind too.
+    # Estimates that were rounded to whole per cents, or to a byte, can pass for counts.
     unit = next((n for n in (100, 250, 255, 1000) if _are_whole(mixed, n, 1e-3).mean() > 0.4), 0)
     if unit and size % unit == 0:
         return bool(whole > 0.9 and (mixed.shape[1] > 2 or peak + 5 > 2 * shoulder))
-    if unit:  # rounded counts skip some of the stored values, if a cell has fewer pixels than that
+    # If a cell has fewer pixels than the unit has steps, true counts never round to some of the
+    # steps, whereas estimates use them all.
+    if unit:
         stored = mixed[_are_whole(mixed, unit, 1e-3)]
         skipping = size < 0.9 * unit and len(stored) >= 50
         return bool(skipping and _are_whole(stored, size, size / unit / 2 + 1e-3).mean() > 0.98)

@@ -1,7 +1,7 @@
 """Predicts how the fine image of a map's date would look at the coarse date.
 
-The difference between the dates has three parts: a shift of the whole scene, a drift that pixels
-of one look and class share, and what is local to a place.
+The difference between the dates has three parts. The shift is common to the whole scene, the drift
+is common to pixels of the same spectrum and class, and the rest is local to a place.
 """
 
 from __future__ import annotations
@@ -17,12 +17,14 @@ from ...spectra.regression import detail, robust_covariance, robust_fit, robust_
 from ...spectra.sensor import Sensor
 from .pieces import Piece
 
-_RIDGE, _NOISE_RIDGE = 0.003, 20.0  # on the drift: for each cell, and for each unit of scatter
-_UNCALIBRATED = 20  # times the latter, without the coarse image of the map's date
+# The ridge penalty on the drift grows by these with each cell, and with the residual variance.
+_RIDGE, _NOISE_RIDGE = 0.003, 20.0
+_UNCALIBRATED = 20  # multiplies _NOISE_RIDGE if the coarse image of the map's date is missing
 _CLOUD = 25.0  # variances; the sensors disagree this much only where one of them saw a cloud
-_STANDS_OUT = 2.0  # variances at which a local difference counts by half
+_STANDS_OUT = 2.0  # a local difference of this many noise variances is halved
 _NOISY_BAND = 2.0  # how readily a noisy band's difference is taken from the other bands instead
-_POOR = 0.5  # a disagreement of this share of the fine image's variance halves every difference
+# Every difference is halved if the sensors disagree by this share of the fine image's variance.
+_POOR = 0.5
 
 
 class Standard(NamedTuple):
@@ -49,15 +51,18 @@ class Comparison:
     sensor: Sensor
     pairing: Pairing
     noise: Array  # the covariance of what the two sensors disagree on within one day
-    lasting: Array | None = None  # the share of it that recurs; None without that day's image
+    # For each band, the share of that disagreement that recurs at the coarse date. It is None
+    # without the coarse image of the map's date.
+    lasting: Array | None = None
 
     def seen(self, piece: Piece, date: int) -> Array:
         return self.standards[date](piece.seen_fine(date, self.sensor))
 
     def features(self, piece: Piece) -> Array:
-        """What a cell's drift depends on: its look in each fine image, its classes and their rims.
+        """What a cell's drift depends on: its fine images' bands, its classes and their edges.
 
-        A shore that moves by one pixel shows in no single cell, but it does in all of them.
+        The edges are included because a shore that moves by one pixel is too faint to see in any
+        one cell, but shows over all of them together.
         """
         images = [self.seen(piece, date) for date in self.standards]
         images = [
@@ -72,12 +77,12 @@ class Comparison:
         return self.pairing.excess(image, self.seen(piece, self.date))
 
     def disagreement(self, piece: Piece) -> Array:
-        """Between the sensors on the map's date; zero under a gap or a cloud."""
+        """How the two sensors differ on the map's date; zero under a gap or a cloud."""
         found = self.excess(piece, piece.coarse_of(self.date))
         return np.where(self.unusual(found) < _CLOUD, found, 0)
 
     def difference(self, piece: Piece, image: Array) -> Array:
-        """Between the dates."""
+        """The change between the dates, less the sensors' lasting disagreement if that is known."""
         found = self.excess(piece, image)
         return found if self.lasting is None else found - self.lasting * self.disagreement(piece)
 
@@ -91,8 +96,8 @@ class Fusion:
     comparison: Comparison
     drift: Array  # (features, paired bands)
     shift: Array
-    wiener: Array  # keeps of a local difference the components that exceed the noise
-    bluntness: float  # the noise that sharpening a local difference allows for
+    wiener: Array  # a filter that keeps the parts of a local difference that exceed the noise
+    bluntness: float  # the noise to allow for when a local difference is spread over the pixels
     lift: Array  # from the paired bands to all bands of the fine image
     offset: float  # the root mean square of the scene's mean difference
     distance: float  # the mean squared difference between the dates
@@ -162,7 +167,7 @@ def fused(
     differences, features = np.hsplit(stacked(both)[0], [count])
     if len(differences) < LEAST_CELLS:
         return None
-    # The drift is fitted to the detail alone, or a bank of haze would pass for it.
+    # The drift is fitted to the high-pass detail alone, or a bank of haze would pass for drift.
     y, x = np.hsplit(stacked([detail(values) for values in both])[0], [count])
     scatter = np.mean((y - x @ robust_fit(x, y)[0]) ** 2)
     scatter *= 1 if has_same_day else _UNCALIBRATED
@@ -171,7 +176,8 @@ def fused(
     rest = differences - features @ drift - shift
     power = rest.T @ rest / len(rest)
 
-    if not has_same_day:  # then only what stands out from the usual misfit is signal
+    # With no same-day pair to measure the noise, the typical residual stands in for it.
+    if not has_same_day:
         comparison.noise = robust_covariance(rest)
     ratios, axes = eigh(power, comparison.noise)
     noisy = min(np.trace(comparison.noise) / (np.trace(power) + 1e-12), 1)
@@ -190,7 +196,10 @@ def fused(
 
 
 def _lift(covariance: Array, paired: Array, noise: Array) -> Array:
-    """The expected difference in every fine band, if differences vary as the pixels do."""
+    """The matrix that turns a difference in the paired bands into one in every fine band.
+
+    It assumes that the bands of a difference correlate as those of the fine pixels do.
+    """
     prior = 0.9 * covariance + 0.1 * np.eye(len(covariance))
     found = np.linalg.solve(prior[np.ix_(paired, paired)] + _NOISY_BAND * noise, prior[paired])
     return found / (1 + (noise.diagonal().mean() / _POOR) ** 2)

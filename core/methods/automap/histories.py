@@ -11,9 +11,10 @@ from ... import engine
 from ...cells import NO_CLASS, Array
 from ...pipeline.tile import Tile
 
-_LEAVING = {1: 0.1, 2: 0.03}  # by the number of maps: the first guess, where they agree
-_THIRD_CLASS = 0.1  # and where they differ, of a class that is in neither
-_GUESS_WORTH = 2.0  # in cells, against what the scene shows
+# The first guess at the chance of another class where the maps agree, by the number of maps.
+_LEAVING = {1: 0.1, 2: 0.03}
+_THIRD_CLASS = 0.1  # the chance of a class that neither map has, where the maps differ
+_GUESS_WORTH = 2.0  # the first guess weighs as much as this many observed cells
 _LOCALITY = 0.25
 
 
@@ -50,7 +51,8 @@ class Groups:
     def mapped(self) -> Array:
         """The probabilities if no pixel had a class but those of its maps."""
         before, after = (np.eye(self.tile.classes)[own] for own in np.divmod(self.histories, 256))
-        # Many pixels differ only by the maps' errors, so time says little until a map is near.
+        # Many pixels differ only through errors in the maps. So both maps count about equally,
+        # unless the coarse date is close to one of them.
         lean = 2 * self.tile.elapsed - 1
         return before + (1 + lean * abs(lean)) / 2 * (after - before)
 
@@ -98,7 +100,7 @@ class Transitions:
 
     elapsed: float
     leaving: Array  # for each class, the chance of another where the maps agree on it
-    towards: Array  # (classes, classes): which other
+    towards: Array  # (classes, classes): the chance of each new class, if a pixel changes
     histories: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # sorted
     seen: Array = field(default_factory=lambda: np.zeros((0, 1)))  # (histories, classes), in cells
 
@@ -145,7 +147,7 @@ class Transitions:
         return flows / max(flows.sum(), 1e-9)
 
     def refitted(self, groups: list[Groups], chances: list[Array]) -> Transitions:
-        """The M step: what share of each history these probabilities give to each class."""
+        """Refits to the area that these probabilities give each class within each history."""
         every = np.concatenate([g.histories for g in groups])
         areas = np.concatenate(
             [q * (g.area * g.observed)[:, None] for g, q in zip(groups, chances)]

@@ -24,7 +24,11 @@ _EXACT_ROUNDS = 5
 
 @dataclass
 class Learned:
-    """Exact fractions need only `transitions`, and noisy ones nothing after `parcels`."""
+    """What is fitted to the scene.
+
+    Exact fractions set only `transitions`. Noisy fractions leave the looks, traits and events
+    unset.
+    """
 
     transitions: Transitions
     screen: ImageModel | None = None  # the first fit, which says what is cloud
@@ -32,7 +36,7 @@ class Learned:
     strange: float = 0.0  # the share of cells that fit no class
     looks: list[Look] = field(default_factory=list)
     class_look: ClassLook = field(default_factory=ClassLook)
-    other_look: float = 0.0  # the share of the area by which the other reading would change more
+    other_look: float = 0.0  # how much more of the area would change under the other CLASS_LOOK
     traits: Traits | None = None
     events: Events | None = None
     unchecked: bool = False  # noisy fractions that are followed like exact ones

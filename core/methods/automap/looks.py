@@ -1,4 +1,8 @@
-"""Each pixel's class probabilities, from its look on a map's date and its predicted look."""
+"""Each pixel's class probabilities, from how its look has changed since a map's date.
+
+A look is a spectrum in the fine image's bands: observed at the map's date, and predicted at the
+coarse date.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +19,15 @@ from .pieces import Piece
 from .sampling import View
 
 _LEAST_PIXELS = 100
-_SOFTNESS = 1.5  # a predicted look is less sure than one that was seen
-_LOCAL_SHARE = 0.7  # where classes may look different, the rest of a local difference is season
-_GRADUAL = 0.2  # between two maps, looks count by half if this share of the difference is local
-_BEYOND = 0.5  # or if they change this much of what the maps differ by, against both maps
+_SOFTNESS = 1.5  # flattens the probabilities, since a predicted look is less sure than a seen one
+# If classes may look different, this share of a local difference counts as change, and the rest is
+# put down to the season.
+_LOCAL_SHARE = 0.7
+# Between two maps, the looks have half their weight if this share of the difference is local.
+_GRADUAL = 0.2
+# They regain half their weight if the pixels that they change against both maps number this share
+# of those on which the maps differ.
+_BEYOND = 0.5
 
 
 @dataclass
@@ -27,7 +36,7 @@ class Look:
 
     fusion: Fusion
     classifier: Classifier
-    weight: float = 1.0  # what the looks leave of one goes to the maps as they are
+    weight: float = 1.0  # if the looks' weights sum to under one, the unchanged maps get the rest
 
     @property
     def date(self) -> int:
@@ -65,7 +74,7 @@ class Look:
 
 
 def coupled(mapped: Array, then: Array, now: Array) -> Array:
-    """The least change of the map that turns the classifier's `then` into its `now`.
+    """Moves the map's classes only as far as the classifier moved from `then` to `now`.
 
     A pixel whose look is unchanged thus keeps its class, even where the classifier has it wrong.
     """
@@ -95,7 +104,7 @@ def fit_looks(pieces: list[Piece], images: list[Array], sensor: Sensor) -> list[
 
 
 def weighed(survey: Survey, looks: list[Look], views: list[View], same: float) -> list[Look]:
-    """The look of the date that is more like the coarse one counts more."""
+    """Weighs the looks, favouring the date whose image is more like the coarse date's."""
     weights = np.array([1 / (look.fusion.distance + 1e-6) for look in looks])
     weights /= weights.sum()
     looks = [replace(look, weight=weight) for look, weight in zip(looks, weights.tolist())]
@@ -109,16 +118,18 @@ def weighed(survey: Survey, looks: list[Look], views: list[View], same: float) -
         agreed = (before == after) & (before != NO_CLASS)
         return np.count_nonzero(agreed & (found != before)), np.count_nonzero(before != after)
 
-    # Fields that switch one by one have no look halfway, so there the maps know better.
+    # Fields that switch one by one never look halfway between two classes, so where change is
+    # mostly local the two maps are the better guide.
     share = 1 / (1 + (max(look.fusion.unexplained for look in looks) / _GRADUAL) ** 2)
-    if same > 0.5:  # unless the date is no stage between them, as a dry summer between two springs
+    # The maps are no guide if the date is unlike both, as a dry summer between two springs is.
+    if same > 0.5:
         against, differing = np.sum(survey.map(pixels, views), axis=0)
         share = max(share, against**2 / (against**2 + (_BEYOND * differing) ** 2 + 1))
     return [replace(look, weight=share * look.weight) for look in looks]
 
 
 def pooled(looks: list[Look], piece: Piece, image: Array, same: float) -> Array:
-    """The planes of all looks."""
+    """Each pixel's class probabilities, as the weighted mean over the looks and the maps."""
     left = max(1 - sum(look.weight for look in looks), 0)
     found = piece.groups.planes(left * piece.groups.mapped)
     for look in looks:

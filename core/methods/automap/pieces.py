@@ -21,18 +21,19 @@ _SIDE = 64  # cells along a piece of the sample
 _MOST_CELLS, _MOST_PIXELS, _MOST_VALUES = 20_000, 16_000_000, 60_000_000
 _TRAINING_PIXELS = 20_000  # from each piece
 _RIM_KEEP = 0.4
-_RIM_HEIGHT = 3.0  # in the units of a standardised image, since a ridge weighs both alike
-_MOSTLY = 0.8  # of a cell's light must come from known pixels
+# Scales the rims like a standardised band, since one ridge penalty applies to both.
+_RIM_HEIGHT = 3.0
+_MOSTLY = 0.8  # a cell counts only if this share of its signal comes from pixels with data
 
 
 class FineSummary(NamedTuple):
     parts: Array  # for each part of each cell: the bands' sums, and last the share that is known
     pixels: Array  # (some pixels, bands)
-    labels: Array  # theirs
+    labels: Array  # the class of each of those pixels
 
 
 class Piece:
-    """A `date` is the position of a map among the tile's."""
+    """A tile with its fine layers averaged over parts of cells. A `date` indexes its maps."""
 
     def __init__(self, tile: Tile):
         self.tile, self.groups = tile, Groups(tile)
@@ -48,7 +49,7 @@ class Piece:
         return np.asarray(self.tile.dated[date].fine_image)
 
     def coarse_of(self, date: int) -> Array:
-        """All gap, if it is not given."""
+        """The coarse image of that map's date; all NaN if it is not given."""
         image = self.tile.dated[date].coarse_image
         return np.full_like(self.tile.coarse, np.nan) if image is None else image
 
@@ -125,7 +126,8 @@ def _layout(tile: Tile, labels: Array, counts: Array) -> Array:
     )
     found = engine.counting.count_labels(labels[rows].take(cols, axis=1), step, tile.classes)
     parts = found.astype(np.float32) / np.float32(step**2)
-    # The parts are sampled, so their mean is set to the exact one. That also fills an outline.
+    # The parts come from a sample of the pixels, so they are shifted to average to the cell's exact
+    # shares. That also fills the parts that lie outside the map.
     blocks = parts.reshape(len(counts), PARTS, -1, PARTS, tile.classes)
     blocks += (tile.shares(counts) - blocks.sum(axis=1).sum(axis=2) / PARTS**2)[:, None, :, None]
     return parts

@@ -20,29 +20,35 @@ if TYPE_CHECKING:
 
 _BLOCK = 240  # fine pixels: a block's planes stay in the cache, and it holds few of the classes
 _RIM = 10  # fine pixels around a tile's core that are placed with it
-_DOUBTFUL = 0.01  # of a cell; with less in doubt, an image's fractions are not worth placing
+# Unless the fractions are exact, a cell is placed only if this share of it is in doubt.
+_DOUBTFUL = 0.01
 _SPLINE = 3  # cells on each side from which the trend is interpolated
-_EXACT, _ESTIMATED = 1e4, 30.0  # the stiffness of a cell's fractions
-_UNPLACED = 0.4  # an image's fractions are uncertain, so their placing is too
+_EXACT, _ESTIMATED = 1e4, 30.0  # how firmly a cell is held to its fractions
+# Estimated fractions make the placing uncertain, so the unplaced probabilities keep this weight.
+_UNPLACED = 0.4
 _LOOK_FLOOR = 0.02  # a pixel's look never rules a class out
 _ROUNDS = 4
 _NEGLIGIBLE = 2e-3  # a smaller share of a cell is not worth placing
-_GROUP_WEIGHT = 0.6  # of a group's probabilities given the coarse raster, against its prior
+_GROUP_WEIGHT = 0.6  # the weight of a group's probabilities after the image, against its prior
 _TREND, _TREND_UNIT = 0.5, 0.05  # a class spreads from the side where the next cell gains it too
 _ACROSS_EDGES = 0.5  # what is left of an influence on entering another history
-_ALIKE, _UNLIKE = 0.92, 4.0  # with fine images: what a step keeps, and the contrast that ends it
+# With fine images: the share of an influence that passes between two alike pixels, and the contrast
+# at which that share falls to 1/e of itself.
+_ALIKE, _UNLIKE = 0.92, 4.0
 
 
 class _Bond(NamedTuple):
-    """A class's odds grow as (its share of the neighbourhood + floor) ** pull."""
+    """How neighbours draw a pixel to a class: its odds grow as (their share + floor) ** pull."""
 
     keep: float  # what is left of an influence after one pixel
     floor: float
     pull: float
-    expected: float  # the same exponent for the share that the groups alone would give
+    expected: float  # the exponent for the neighbours' share at the start, before any placing
 
 
-_KIN = _Bond(0.8, 0.02, 0.8, -0.46)  # of kin, only news counts, or a history would count twice
+# _KIN reaches far among pixels of one history, and _NEAR only to the closest pixels. The negative
+# exponent discounts what the kin held at the start, or their common history would count twice.
+_KIN = _Bond(0.8, 0.02, 0.8, -0.46)
 _NEAR = _Bond(0.3, 0.05, 0.47, 0.42)
 
 
@@ -134,7 +140,10 @@ class Placing:
         return start
 
     def _placed(self) -> tuple[Slots, Array]:
-        """The slots of the open cells, with their probabilities."""
+        """The slots of the cells to place, with their probabilities.
+
+        A slot holds the probabilities of one class at the pixels of one cell.
+        """
         from scipy.ndimage import maximum_filter
 
         groups, tile, meanfield = self.groups, self.groups.tile, engine.meanfield
@@ -191,7 +200,7 @@ class Placing:
         return nearby.reshape(-1, side**2) @ _spline(tile.scale)
 
     def _reach(self) -> engine.meanfield.Reach:
-        """An influence carries far among pixels of one history that look alike."""
+        """How much influence passes between adjacent pixels: most if history and look are alike."""
         tile, steps = self.groups.tile, []
         for axis in (0, 1):
             edge = np.any([labels != np.roll(labels, 1, axis) for labels in tile.maps], axis=0)

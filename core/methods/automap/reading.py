@@ -11,16 +11,16 @@ from .looks import Look, pooled
 from .sampling import Chain, ImageModel, View
 from .traits import Traits
 
-# Parcels count by half where it takes this share of a cell to see a change: to a class that no
-# map has there, and between the classes of the two maps.
+# The parcels' weight is halved at each of the next limits. The first two are the share of a cell
+# that must change to be seen: for a class that no map has there, and between the two maps' classes.
 _CREDIBLE, _CREDIBLE_BETWEEN = 0.13, 0.42
 _CREDIBLE_FRACTIONS = 0.25
-_LOOKED = 0.25  # between two maps, they do so where the looks have this weight
-_OVERFITTED = 4.0  # they do so too if they see this many times as sharply as the classes vary
-_PATCHY = 0.45  # and if this share of even the whitest component of the noise is smooth
+_LOOKED = 0.25  # the weight of the looks, when choosing between the two maps' classes
+_OVERFITTED = 4.0  # how many times more sharply the parcels claim to see than the classes allow
+_PATCHY = 0.45  # the smooth share of the least smooth component of the noise
 # By the number of maps: how much of what looks and events found goes into the parcels' prior.
 _NEWS = {1: 0.5, 2: 1.0}
-_ODD = 0.7  # what is believed of an event that leaves a cell unlike its new class
+_ODD = 0.7  # the weight of an event that leaves a cell unlike its new class
 _NEGLIGIBLE = 0.02
 
 
@@ -32,7 +32,8 @@ class Reading:
         self.chances = self.groups.mapped
         self.looked = 0.0  # the looks' weight
         self.odd = np.zeros_like(view.known)  # cells that changed, but resemble no class
-        self.sampled = np.zeros((len(self.chances), 1))  # what events took that samples confirm
+        # For each group, the share taken by events that the samples confirm.
+        self.sampled = np.zeros((len(self.chances), 1))
 
     def add_looks(self, looks: list[Look], same: float) -> Array | None:
         """Returns each pixel's probabilities, if there are looks."""
@@ -57,7 +58,7 @@ class Reading:
         return (self.chances - self.groups.mapped) * _NEWS[len(self.groups.tile.maps)]
 
     def prior(self, transitions: Transitions) -> Array:
-        """That of the parcels: the scene's usual transitions, and what is known of this place."""
+        """The parcels' prior: the scene's usual transitions, plus what looks and events found."""
         usual = transitions.prior(self.groups)
         return normalised(np.maximum(usual + self.news, 0.05 * usual))
 
@@ -84,15 +85,16 @@ class Reading:
 def credence(model: ImageModel, events: Events | None) -> Array:
     """(classes, classes): how far the parcels are believed on a change from one to the other.
 
-    Parcels take the noise to be the sensor's, alike everywhere. Where it is the ground's own
-    variation, they read that as change, and with few bands they then seem free of noise.
+    Parcels assume that all noise is the sensor's, and the same everywhere. They mistake natural
+    variation of the ground for change, and with few bands the fit then seems free of noise.
     """
-    if events is None:  # fractions, which speak of the classes themselves
+    if events is None:  # the input is fractions, which measure the classes directly
         return _falling(model.visible / _CREDIBLE_FRACTIONS)
     overfitted = events.visible / model.visible / _OVERFITTED
     white = _falling(model.residuals.patchy.min() / _PATCHY)
     found = white * _falling(model.visible / _CREDIBLE) * _falling(overfitted)
-    found[:, model.unmapped] = 0  # a class that only samples bring comes as an event, not scattered
+    # A class that only the samples have arrives as an event, never as scattered parcels.
+    found[:, model.unmapped] = 0
     return found
 
 

@@ -20,8 +20,10 @@ from .pieces import Piece
 
 _PARCELS = 12  # in a cell of one history
 _INNOVATION = 0.1  # the prior's weight, in cells; the smaller, the more parcels change together
-_KIN = 0.3  # the weight of the same history in the next cell, against the own cell
-_REACH = 3  # cells over which a move changes the slope, between two exact updates
+_KIN = 0.3  # the weight of the same history in an adjacent cell; the parcel's own cell has 1
+# Within a sweep, a parcel's move updates the log-likelihood's slope this many cells around. The
+# slope is recomputed exactly before each sweep.
+_REACH = 3
 _WARMING, _SWEEPS = 6, 18
 _RENEWAL = 6  # sweeps between those that weigh every class for every group
 
@@ -41,13 +43,14 @@ class ImageModel(Screen):
 
     @cached_property
     def curvature(self) -> Array:
-        """How the slope of the log-likelihood answers a step in one cell."""
+        """How a unit change in one cell alters the log-likelihood's slope in the cells around."""
         side, count = 4 * _REACH + 3, self.components.shape[1]
         step = np.zeros((side, side, count))
         step[side // 2, side // 2] = 1
         optics = _Optics(self.sensor, side, side)
         answer = optics.slope(optics.see(step), self.residuals.precision(side, side))
-        # Cut off sharply, it could make a broad change look free, and the sweeps would swing.
+        # The edge is tapered. A sharp cut could make a broad change seem to cost nothing, and the
+        # sweeps would oscillate.
         taper = np.cos(np.arange(-_REACH, _REACH + 1) * np.pi / (2 * _REACH + 2))
         middle = slice(_REACH + 1, -_REACH - 1)
         return (
@@ -94,7 +97,8 @@ class View:
         self.lit = self.optics.see(mapped[..., None].astype(float)).clip(min=0.05)
         self.usable = tile.observed & mapped & (self.lit[..., 0] > 0.5)
         self.known = self.usable & ~model.strange(tile.coarse)
-        # The sensor sees where in a cell the maps have each class. Change is taken as even.
+        # The maps say where in a cell each class lies, which affects what the blurred sensor sees.
+        # Change is taken as spread evenly over its cell.
         parts = piece.layout
         cells = parts.reshape(len(mapped), PARTS, -1, PARTS, tile.classes).mean(axis=(1, 3))
         self.detail = (model.sensor.observe(parts, PARTS) - self.optics.see(cells)) / self.lit
@@ -103,7 +107,8 @@ class View:
     def clear(self) -> Array:
         """The coarse image in its own units, with NaN where a fine image cannot explain it.
 
-        That is also around a class that only the samples bring, as no fine image shows its look.
+        That includes the cells in and around a class that only the samples have, since no fine
+        image shows that class.
         """
         from scipy.ndimage import binary_dilation
 
@@ -151,7 +156,7 @@ class Chain:
         self.shortlist, self.sweeps = engine.parcels.Shortlist.empty(*prior.shape), 0
 
     def run(self, model: ImageModel, prior: Array, trusts: Array) -> Array:
-        """One sweep at each trust in the image. Returns each group's mean probabilities."""
+        """Sweeps once with each weight of the image. Returns each group's mean probabilities."""
         view = self.view
         tile, mixing, image = view.groups.tile, model.residuals.mixing, self.image
         if len(model.histories):
@@ -179,6 +184,6 @@ class Chain:
         return normalised(np.where(view.known.ravel()[view.groups.cell, None], chances, prior))
 
     def posterior(self, model: ImageModel, prior: Array) -> Array:
-        # The image is let in slowly, so that the chain does not freeze in its first explanation.
+        # The image's weight rises gradually, so that the chain does not stick at its first guess.
         self.run(model, prior, np.geomspace(0.1, 1, _WARMING))
         return self.run(model, prior, np.ones(_SWEEPS))

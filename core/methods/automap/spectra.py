@@ -18,7 +18,8 @@ from .reading import Reading
 from .sampling import Chain, ImageModel
 
 _MOST_OFFSETS = 24
-# Stopped early on purpose: run on, the classes drift from the maps' towards the image's clusters.
+# The fit stops early on purpose. With more rounds, the classes drift from those of the maps towards
+# the image's own clusters.
 _ROUNDS = 16
 _EARLY_ROUNDS = 5
 _OFFSET_RIDGE = 0.5
@@ -45,8 +46,8 @@ def refined(
         # What looks and events have found is no part of the scene's usual transitions.
         usual = [chances - reading.news for chances, reading in zip(found, readings)]
         transitions = transitions.refitted(groups, usual)
-        # Any sooner, a history's offset would explain away its change of class. In a faint image,
-        # offsets would leave so little to fix the spectra that noise would pull them apart.
+        # Offsets start late, or a history's offset would absorb its change of class. A faint image
+        # gets none: too little would be left to fix the spectra, and noise would pull them apart.
         if two_maps and step == _EARLY_ROUNDS and typically_visible(model, transitions) < FAINT:
             model = replace(model, histories=_commonest(groups))
         model = _refitted(survey, model, guess, chains, [chain.urn.held for chain in chains])
@@ -54,7 +55,10 @@ def refined(
 
 
 def typically_visible(model: ImageModel, transitions: Transitions) -> float:
-    """The median over the kinds of change, weighed by how likely the maps make each."""
+    """The share of a cell that must change to be seen.
+
+    It is the median over the pairs of classes, weighted by how likely the maps make each change.
+    """
     weights = (transitions.flows().sum(axis=1)[:, None] * transitions.towards).ravel()
     order = np.argsort(model.visible, axis=None)
     middle = np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)
@@ -116,7 +120,8 @@ def _refitted(
         return design, np.array([(x * weight) @ x.T for weight in weights]), (y * weights) @ x.T
 
     designs, grams, crosses = zip(*survey.map(normal_equations, range(len(chains))))
-    # Fractions mean what they say. Refitted, they would follow the maps through a wide change.
+    # The spectra of fractions are known, so they are held fixed. If refitted, they would absorb a
+    # widespread change and leave the maps as they are.
     held = _SPECTRUM_RIDGE if chains[0].view.groups.tile.image is not None else _FRACTION_RIDGE
     ridge = np.where(np.arange(designs[0].shape[2]) < classes, held, _OFFSET_RIDGE)
     gram, cross = np.sum(grams, axis=0) + np.diag(ridge), np.sum(crosses, axis=0)

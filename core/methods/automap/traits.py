@@ -1,4 +1,7 @@
-"""How a cell differed from others of its classes on the map's date, as it mostly still does."""
+"""A cell's traits: how it differed from other cells of its classes on the map's date.
+
+Most such differences last, so they predict part of the coarse image that is not change.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from ...spectra.sensor import Sensor
 from .pieces import Piece
 
 _MOST_TRAITS = 8
-_CLOUD = 25.0  # variances
+_CLOUD = 25.0  # a trait beyond this many variances may be a cloud
 
 
 @dataclass

@@ -50,7 +50,7 @@ def fit_ranges(semivariance: Array) -> Array:
     """
     weights = np.isfinite(semivariance[:, 0]) / _LAGS**2
     shapes = 1 - np.exp(-_LAGS / _RANGES[:, None])
-    # With the best sill for each range, the least misfit is the largest of these.
+    # Each range gets its best sill by least squares. The range that then explains most fits best.
     explained = ((shapes * weights) @ np.nan_to_num(semivariance)) ** 2
     return _RANGES[(explained / np.maximum(shapes**2 @ weights, 1e-30)[:, None]).argmax(axis=0)]
 

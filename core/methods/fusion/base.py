@@ -15,7 +15,7 @@ from ...cells import Array, Window
 from ...pipeline.method import Options
 
 TOP = 10_000.0
-_MOST_PIXELS = 100_000  # for a statistic
+_MOST_PIXELS = 100_000  # the most that a statistic is computed from
 
 
 class Pair(NamedTuple):
@@ -41,7 +41,7 @@ class Fuser(Options):
 
     fewest_pairs: ClassVar[int] = 1
     most_pairs: ClassVar[int] = 2
-    takes_classes: ClassVar[bool] = False  # of a map
+    takes_classes: ClassVar[bool] = False  # whether it can use a fine map's classes
 
     def fit(self, pieces: list[Images]) -> Any:
         """The statistics of the whole scene. They are passed to `fuse`."""

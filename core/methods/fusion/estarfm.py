@@ -12,7 +12,8 @@ from ...pipeline.method import option
 from .base import Fuser, Images, around, distances
 
 _SIGNIFICANCE = 0.05
-# The search compares 16-bit numbers. An invalid pixel is further from any other than a threshold.
+# The search compares 16-bit numbers. _INVALID lies further from every valid value than the widest
+# threshold, so an invalid pixel is never similar.
 _LOOKS, _WIDEST, _INVALID = (-2000, 16_000), 10_000, -30_000
 
 
@@ -44,7 +45,7 @@ class Estarfm(Fuser):
         shares = sizes[1] / sizes.sum(axis=0)
         guesses = fine[at] + changes
         found = shares * guesses[0] + (1 - shares) * guesses[1]
-        # One that a fine image lacks is left out by the authors, but the other pair can tell.
+        # The authors skip a pixel that one fine image lacks. Here the other pair predicts it.
         guesses = fine[at] + (coarse[2][at] - coarse[:2][at])
         found = np.where(valid[at], found, np.where(np.isnan(guesses[0]), guesses[1], guesses[0]))
 

@@ -25,7 +25,7 @@ class Statistics(NamedTuple):
     changes: Array  # (bands, classes)
     alike: Array  # each band's threshold for similar pixels
     trim: Array  # (low and high, bands) of the fine image
-    limits: Array  # and of the prediction
+    limits: Array  # (low and high, bands) of the prediction
 
 
 @dataclass
@@ -77,7 +77,10 @@ class Fsdaf(Fuser):
         return Statistics(centres, changes, alike.clip(min=1e-3), trim, limits.clip(0, TOP))
 
     def _unmixed(self, change: Array, shares: Array) -> Array:
-        """One band's change of each class, from its purest cells without their extreme tenths."""
+        """Each class's change in one band, unmixed from its purest cells.
+
+        The tenths of those cells with the highest and the lowest change are left out.
+        """
         whole, chosen = np.flatnonzero(shares.sum(axis=1) > 0.999), []
         for column in shares[whole].T:
             count = min(self.pure_cells, np.count_nonzero(column > _PRESENT))

@@ -138,7 +138,10 @@ def _is_offset(difference: Array) -> bool:
 def _check_agreement(
     fine: Array, coarse: Array, titles: list[str], own: Bands, is_pair: bool, feedback: Feedback
 ) -> None:
-    """Between two dates, only a band that runs against its partner is suspect."""
+    """Warns of bands that correlate poorly with their coarse partners.
+
+    Images of different dates may differ much, so there only a negative correlation is suspect.
+    """
     varying = np.flatnonzero((np.ptp(fine, axis=0) > 0) & (np.ptp(coarse, axis=0) > 0))
     found = {titles[n]: np.corrcoef(fine[:, n], coarse[:, n])[0, 1] for n in varying}
     poor = [f"{title} ({r:.2f})" for title, r in found.items() if r < _POOR_CORRELATION * is_pair]
@@ -169,7 +172,7 @@ def _converted(
 def _to_working_units(
     tiles: list[Tile], role: str, bands: list[int], degraded: Array, wanted: Array, is_index: Array
 ) -> Conversion:
-    """Reflectance keeps its zero. Anything else is centred, with room for the change."""
+    """Reflectance is only scaled. Other data is also centred, with room left for it to change."""
     pieces = [getattr(tile, f"{role}_image")[::2, ::2, bands] for tile in tiles]
     pixels = np.vstack([*stacked(pieces), degraded])
     low, high = np.quantile(np.vstack([pixels, wanted]), [0, 1], axis=0)

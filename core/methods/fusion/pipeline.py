@@ -65,7 +65,10 @@ def surveyed(survey: Survey) -> list[Tile]:
 def plan_fusion(
     fuser: Fuser, survey: Survey, tiles: list[Tile], roles: list[str], with_classes: bool = False
 ) -> FusionPlan:
-    """From the pairs of these `roles`. `with_classes`, the maps stand for the method's clusters."""
+    """Fits the method to the pairs of these `roles`.
+
+    If `with_classes` is set, the fine maps' classes replace the method's own clusters.
+    """
     scene = survey.scene
     if len(roles) < fuser.fewest_pairs:
         raise InputError(

@@ -39,7 +39,8 @@ class Starfm(Fuser):
     def _band(self, images: Images, band: int, alike: Array, pixels: Window) -> Array:
         engine.scheduler.checkpoint()
         side, at = self.side(images.scale), (..., *pixels.slices)
-        # The program works in whole numbers, and its thresholds are only a few of them.
+        # The authors' program works in whole numbers. Its thresholds are only a few units, so the
+        # rounding affects which pixels are similar.
         fine = np.array([pair.fine[band] for pair in images.pairs]).round()
         coarse = images.on_pixels(np.array([pair.coarse[band] for pair in images.pairs]).round())
         change = images.on_pixels(images.wanted[band].round()) - coarse

@@ -37,6 +37,6 @@ class Srsrm(Method):
         )
 
     def map_tile(self, tile: Tile, fitted: None) -> Mapped:
-        # From a random start, single moves freeze into specks far from the minimum.
+        # From a random start, changing one pixel at a time gets stuck in a speckled map.
         start = allocated(tile, bicubic_table(tile.scale))
         return Mapped(engine.optimiser.optimise(start, *self.terms(tile), self.iterations))

@@ -50,7 +50,7 @@ class Scpsm(Method):
         return floors
 
     def terms(self, tile: Tile, floors: list[Array]) -> tuple[Scores, Neighbours, CountCost]:
-        # The search is most of the work, and idle where maps and image agree on a single class.
+        # The search takes most of the time, so it skips cells where maps and image show one class.
         whole = np.all([counts == tile.room[..., None] for counts in tile.map_counts], axis=0)
         searched = tile.observed & ~(whole & (tile.estimate > _PURE)).any(axis=2)
         wanted = to_fine(searched, tile.scale)
@@ -65,7 +65,7 @@ class Scpsm(Method):
         )
 
     def map_tile(self, tile: Tile, fitted: list[Array]) -> Mapped:
-        # The last sweeps are always cold, so that no thermal noise is left in the map.
+        # The last sweeps are at zero temperature, so that no random moves are left in the map.
         hot = min(_HOT_SWEEPS, self.iterations // 2)
         labels = engine.optimiser.optimise(
             allocated(tile, keep_map=False),

@@ -14,7 +14,7 @@ from ..energy import persistence_scores
 from ..fast.soft_then_hard import allocated
 from ..single.psa import Psa
 
-# A swap gains at most 4 from its neighbours, so it never gives up a pixel of the map for them.
+# A swap gains at most 4 from the neighbours, so this score for keeping the map always wins.
 _FIXED = 8.0
 
 
@@ -43,7 +43,7 @@ def thresholded(former: Array, latter: Array, threshold: float) -> Array:
     """The later fractions, where a class that moves by under the threshold stays as it was."""
     moved = np.abs(latter - former) >= threshold
     room, asked = ((shares * moved).sum(axis=-1, keepdims=True) for shares in (former, latter))
-    # The classes that do move share the room that they had between them.
+    # The classes that do change share the area that they held together in the map.
     return np.where(moved & (asked > 0), latter * room / np.maximum(asked, 1e-12), former).astype(
         np.float32
     )

@@ -65,7 +65,7 @@ class Grid:
         x, y = reproject(*self.to_world(col, row), self.crs, other.crs)
         if not other.period:
             return other.to_pixel(*other.wrapped(x, y))
-        # Round the world the columns go on, so that an area across its edge stays in one piece.
+        # On a global grid, columns continue past the edge, so an area across it stays in one piece.
         middle = np.array([self.cols / 2]), np.array([self.rows / 2])
         centre = other.wrapped(*reproject(*self.to_world(*middle), self.crs, other.crs))[0]
         return other.to_pixel(x + 360 * np.round((np.nan_to_num(centre[0]) - x) / 360), y)
@@ -84,7 +84,10 @@ class Grid:
         return x + 360 * np.round((self.to_world(self.cols / 2, self.rows / 2)[0] - x) / 360), y
 
     def around(self, area: Grid) -> Window:
-        """Our pixels under the area and next to it. Across our edge, those of its larger part."""
+        """Our pixels under the area, with a margin of one.
+
+        If the area crosses the edge of a global grid, only its larger part is returned.
+        """
         window = self.overlap(area)
         if self.period and area.pixel_span(self) * self.period > 2 * area.cols:
             col = area.locate(*_outline(area), self)[0]
@@ -112,7 +115,7 @@ class Grid:
         return float(abs((x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0])) ** -0.5)
 
     def overlap(self, other: Grid) -> Window:
-        """The smallest window of our pixels that holds all that the other covers of us."""
+        """The smallest window of our pixels that holds the area shared with the other grid."""
         # Each outline is traced in the other grid, since either may be too large to project.
         ours, theirs = _outline(self), _outline(other)
         ours_there, theirs_here = self.locate(*ours, other), other.locate(*theirs, self)
@@ -182,7 +185,7 @@ def same_crs(one: str, other: str) -> bool:
 
 @lru_cache(maxsize=16)
 def _transformation(source: str, target: str, _thread: int) -> osr.CoordinateTransformation:
-    """Finding one takes milliseconds. Two threads must not share it."""
+    """Cached, since finding one is slow, and for each thread, since threads must not share one."""
     return osr.CoordinateTransformation(*map(spatial_reference, (source, target)))
 
 

@@ -22,7 +22,7 @@ Reader = Callable[[Window], Array]
 _LATTICE = 32  # pixels between exactly projected points; those between are interpolated
 _PIECE = 1 << 22  # values handled at once
 _BLOCK = 360  # points along the side of a block of means, which then stays in the cache
-_KEPT = 1 << 23  # values of the latest blocks, which the survey and the halos ask for again
+_KEPT = 1 << 23  # values cached, since the survey and the tiles' halos read blocks again
 
 
 def require_crs(named_grids: list[tuple[str, Grid]]) -> None:
@@ -95,7 +95,7 @@ def _box(y: Array, x: Array) -> Window:
 
 
 def _round_the_world(read: Reader, grid: Grid) -> tuple[Reader, Window]:
-    """The reader and the pixels that it has, which go on if the grid is the whole world's."""
+    """The reader and its valid window. On a global grid, the columns repeat to either side."""
     period = grid.period
 
     def any_columns(window: Window) -> Array:
@@ -183,7 +183,7 @@ def _footprints(
     col, row = _centres(target.finer(samples), block.scaled(samples), source)
     col, row = col.ravel(), row.ravel()
     y, x = np.floor(row), np.floor(col)
-    # Points in a row mostly share both their pixels, so they are handled as runs.
+    # Adjacent points mostly lie in the same source and target pixel, so they are handled as runs.
     starts = np.append(True, (y[1:] != y[:-1]) | (x[1:] != x[:-1]))
     starts[::samples] = True
     first = np.flatnonzero(starts)

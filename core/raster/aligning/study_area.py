@@ -15,7 +15,7 @@ from .resampling import Reader, require_crs
 
 
 class Confines:
-    """With both polygons and a rectangle, what lies in both. With neither, everything."""
+    """The study area: polygons, a rectangle, or the overlap of both. With neither, everything."""
 
     def __init__(self, area: StudyArea | None):
         self._outlines: list[tuple[str, list[ogr.Geometry], str]] = []  # name, shapes and CRS

@@ -24,7 +24,8 @@ _CODE_TAGS = ("CLASS_CODE", "CLASS", "CODE")
 class FractionBands:
     """How the bands of a stack become fractions."""
 
-    codes: list[int]  # of the leading bands; with `binary`, of the one band and of the rest
+    # The class of each leading band. With `binary`, the one band's class and then the remainder's.
+    codes: list[int]
     unit: float
     binary: bool = False
     assumed: bool = False  # whether the codes rest on the order of the bands alone
@@ -112,7 +113,7 @@ def _misfit(sample: Array) -> float:
     if not len(values):
         return np.inf
     misfit = float(np.percentile(np.abs(values.sum(axis=1) - 1), 75))
-    # Reflectances can sum to about one as well, but no single band then carries a pixel.
+    # Reflectances can also sum to about one, but then no pixel is mostly one band.
     some_pure = np.percentile(values.max(axis=1), 98) > 0.75
     some_absent = np.percentile(values.min(axis=1), 25) < 0.1
     return misfit if misfit < 0.015 or (some_pure and some_absent) else np.inf

@@ -13,13 +13,14 @@ from ..source import Source
 from .opening import natural
 from .raster import Raster
 
-# Shares of a file's area. Tiles overlap a little, and Landsat scenes by up to a half or so.
+# Two files show the same place if each covers the first share of the other. They are not tiles if
+# one covers the second share: tiles overlap a little, and Landsat scenes by up to about half.
 _SAME_PLACE, _NESTED = 0.9, 0.7
 _BAND = rf"\b(b|band ?|[im](?=\d))\d+a?\b|{INDEX}"
 
 
 def joined(sources: list[Source], has_bands: bool) -> Source | None:
-    """One source for all. None if they are no parts of a whole, but rivals for one date."""
+    """Joins the sources into one. None if they are not the bands or tiles of a single image."""
     places: list[list[Raster]] = []
     for raster in map(Raster, sorted(sources, key=lambda source: natural(source.name))):
         same = next((place for place in places if _coincide(place[0], raster)), None)

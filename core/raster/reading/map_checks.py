@@ -60,7 +60,11 @@ def require_no_blends(name: str, values: Array) -> None:
 
 
 def is_picture(raster: Raster) -> bool:
-    """Whether its bands are red, green and blue. A stack of three years is marked so too."""
+    """Whether it is a colour picture.
+
+    The values are checked too, since a stack of three yearly maps is also tagged red, green and
+    blue.
+    """
     dataset = raster.dataset
     bands = [dataset.GetRasterBand(n + 1) for n in range(min(dataset.RasterCount, 3))]
     colours = [gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand]
@@ -79,7 +83,7 @@ def is_picture(raster: Raster) -> bool:
 
 
 def holds_classes(raster: Raster, sample: Array, has_legend: bool, codes: set[int]) -> bool:
-    """Whether a lone coarse band is a class map. One of two values can be pure fractions."""
+    """Whether a lone coarse band is a class map. With only two values, it may be pure fractions."""
     values = np.unique(sample[np.isfinite(sample)])
     if not 2 < len(values) <= _MOST_CLASSES or (values % 1).any():
         return False

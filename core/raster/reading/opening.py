@@ -25,7 +25,8 @@ RASTER_ENDINGS = (
 )  # fmt: skip
 _UNREACHABLE = "Check the address, and that it names a cloud-optimised GeoTIFF; or download it."
 _CONTAINERS = (".hdf", ".h5", ".he5", ".nc", ".nc4")
-_SIZES = r"\b(\d+ ?k?m|16 days|1|sur refl|surfreflect|sr)\b"  # say nothing of which scene it is
+# Words for a resolution or a product, which do not tell one scene from another.
+_SIZES = r"\b(\d+ ?k?m|16 days|1|sur refl|surfreflect|sr)\b"
 
 
 def web_layer(name: str) -> InputError:
@@ -101,7 +102,7 @@ def _mosaic(source: Source) -> gdal.Dataset:
         if empty is None and band.DataType == gdal.GDT_UInt16 and not band.GetColorTable():
             options["srcNodata"] = 0  # an image's black border must not hide its neighbour
         mosaic = gdal.BuildVRT("", placed, VRTNodata=fill, **options)
-    mosaic.parts = parts, placed  # they must live as long as it does
+    mosaic.parts = parts, placed  # the mosaic reads from these, so they must stay open
     mosaic.SetMetadata(first.GetMetadata())
     for number in range(1, first.RasterCount + 1):
         old, new = first.GetRasterBand(number), mosaic.GetRasterBand(number)
@@ -118,7 +119,7 @@ def files_of(*sources: Source | Features | str) -> list[str]:
     for source in sources:
         files.append(source if isinstance(source, str) else source.path)
         if isinstance(source, Source):
-            with suppress(InputError):  # whoever reads it will say so
+            with suppress(InputError):  # the error is reported when the input is read
                 for uri in (source.uri, *source.tiles):
                     files += open_dataset(Source(uri)).GetFileList() or []
                 files += [layer.path for layer in quality_layers(source)]
@@ -180,7 +181,11 @@ def _stem(path: str) -> str:
 
 
 def _beside(path: str) -> list[str]:
-    """The files whose names, but for the layer's, are part of this one's, date included."""
+    """The quality files in this file's folder that belong to the same scene.
+
+    Such a file has the same date, and every word of its name, apart from those that name the layer,
+    is also in this file's name.
+    """
     folder, own = os.path.dirname(os.path.abspath(path)), set(words(_stem(path)).split())
     with suppress(OSError, InputError):
         when, found = date_in_name(_stem(path)), _quality_files(folder, os.stat(folder).st_mtime_ns)

@@ -65,7 +65,7 @@ class Raster:
         self.grid = Grid(transform, dataset.RasterYSize, dataset.RasterXSize, crs)
 
     def _choose_step(self) -> None:
-        """Keeps the bands of the source's step, or of its date if just one step is of that."""
+        """Keeps the bands of one time step: the source's `step`, or the only one in its date."""
         steps, source = list(dict.fromkeys(self.axis)), self.source
         if source.step:
             steps = steps[source.step - 1 : source.step]
@@ -88,7 +88,7 @@ class Raster:
     def descriptions(self) -> list[str]:
         """What each band is called; a lone subdataset is called by its variable."""
         layer = self.source.layer
-        # The description of a MODIS layer is a sentence, but its name is known to all.
+        # A MODIS layer's description is a long sentence, so its familiar short name is used.
         known = layer if self.source.uri.startswith("HDF") and len(self.bands) == 1 else ""
         return [
             known
@@ -202,7 +202,7 @@ def _ends_in_alpha(bands: list[gdal.Band]) -> bool:
         seen = np.array([band.ReadAsArray(**size) for band in bands])
     shown = seen[-1] != 0
     opaque = np.isin(seen[-1], (255, 32767, 65535))
-    # A pure pixel of a last class is 255 too, but then the other bands are empty.
+    # In fractions, a pure pixel of the last class is also 255, but its other bands are then zero.
     return bool((opaque & seen[:-1].any(axis=0)).sum() > 0.5 * shown.sum()) or (
         len(bands) != 4 and bool((opaque | ~shown).mean() > 0.98)
     )

@@ -60,7 +60,8 @@ class Stack:
         self.rasters = list(dict.fromkeys(raster for raster, _, _ in kept))
         self.grid = self.rasters[0].grid
         self.bands = [raster.bands[index] for raster, index, _ in kept]
-        # Small numbers are ordinary values in one band, and in two that sum to a unit.
+        # Values such as 0 and 255 can be real data in a lone band, and those under 255 in two bands
+        # of fractions, so there they are not taken for fill values.
         low, high = {1: (0, 255), 2: (0, 254)}.get(len(kept), (0, 0))
         fills = (*products.FILLS, 255, *self._ignore)
         self._fills = [fill for fill in fills if not low <= fill <= high]
@@ -68,7 +69,7 @@ class Stack:
         if None in known and not any(
             re.search(r"\bst b", products.words(t)) for t in self.descriptions
         ):
-            known = [None] * len(kept)  # it would put the bands into different units
+            known = [None] * len(kept)  # converting only some bands would mix their units
         self.encoding = next(filter(None, known), None)
         self._scales, self._offsets = np.float32(
             [
@@ -76,7 +77,8 @@ class Stack:
                 for band, own in zip(self.bands, known)
             ]
         ).T  # type: ignore[misc, arg-type]
-        # A scale that all bands share changes no map, and MODIS states it upside down.
+        # A scale that all bands share does not affect the map, and MODIS states its inverse. So
+        # scales are applied only if they differ, or come with offsets.
         self._is_packed = bool(self._offsets.any() or np.ptp(self._scales))
         self.unapplied_scale = 1.0 if self._is_packed else self.bands[0].GetScale() or 1.0
         self._readers: list[Reader] = []
@@ -121,7 +123,7 @@ class Stack:
 
     @property
     def numbers(self) -> list[int]:
-        """Those of its bands within their one file, if some others were left out."""
+        """Its bands' numbers within their one file, if only some of that file's are used."""
         is_part = len(self.rasters) == 1 and (self.chosen or self.left_out)
         return [band.GetBand() for band in self.bands] if is_part else self.chosen
 
@@ -141,7 +143,7 @@ class Stack:
         return self._unpacked(self._stored(window))
 
     def read_image(self, window: Window) -> Array:
-        """As `read`, but a pixel that lacks one band, is zero in all, or is cloud, lacks all."""
+        """As `read`, but NaN in every band where a pixel lacks a band, is all zero, or is cloud."""
         values = self._stored(window)
         unusable, zero = np.zeros(window.shape, bool), np.full(window.shape, len(self.bands) > 1)
         for band in np.moveaxis(values, -1, 0):
@@ -206,7 +208,10 @@ class Stack:
 
 
 def day_bands(sample: Array) -> Array:
-    """Which bands hold a composite's days of the year. Only beside reflectances is that sure."""
+    """Which bands hold a composite's days of the year.
+
+    They can be recognised only if all other bands are small, as reflectances from 0 to 1 are.
+    """
     low, high = (reduce(sample, 0) for reduce in (np.fmin.reduce, np.fmax.reduce))
     days = (np.nan_to_num(sample) % 1 == 0).all(axis=0) & (low >= 1) & (high > 2) & (high <= 366)
     days &= (high - low <= _COMPOSITE_DAYS) | (high - low >= 366 - _COMPOSITE_DAYS)
@@ -239,7 +244,7 @@ def _is_auxiliary(raster: Raster, index: int, text: str) -> bool:
 
 
 def _encoding(raster: Raster, index: int, text: str) -> products.Encoding | None:
-    """That of a band as it was downloaded: in unsigned integers, and without tags."""
+    """The product encoding of a band that is still as downloaded: uint16, with no offset tag."""
     band = raster.bands[index]
     if band.DataType != gdal.GDT_UInt16 or band.GetOffset():
         return None
@@ -251,7 +256,8 @@ def on_cells(
     read: Reader, grid: Grid, nesting: Nesting, mask: Source | None, name: str, feedback: Feedback
 ) -> Reader:
     """The coarse values on the nested cells, NaN where the mask touches a cell."""
-    # Flat pixels would be blurred by about half their width, which costs three points on MODIS.
+    # Coarse pixels are resampled as tilted planes. Taken as flat, they would be blurred by about
+    # half their width, which costs three percentage points of accuracy on MODIS.
     is_coarse = not nesting.cells.pixel_span(grid) < 0.6
     values = averaged(
         read, grid, nesting.cells, SAMPLES if is_coarse else 1, nesting.snap, is_coarse

@@ -31,7 +31,7 @@ def stored_entries(raster: Raster) -> list[Entry]:
     ]
     table = band.GetColorTable()
     colours = [table.GetColorEntry(code)[:3] for code in range(table.GetCount())] if table else []
-    # A GeoTIFF pads its colour table with black, so only a lone black is meant.
+    # A GeoTIFF pads its colour table with black, so black is a real colour only if it occurs once.
     padded = colours.count((0, 0, 0)) > 1
     return entries + [
         Entry(code, "", "#" + bytes(rgb).hex())

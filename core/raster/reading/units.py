@@ -20,13 +20,13 @@ def summed_unit(sample: Array) -> float:
 
 
 def lone_unit(stack: Stack, sample: Array, feedback: Feedback) -> float:
-    """The value of a pure pixel in one band, which has no sum to tell it."""
+    """The value of a pure pixel in a lone band, where no sum over bands reveals it."""
     values = sample[:, :1]
     values = values[(values > 0) & ~np.isin(values, flags_in(values))]
     top = float(np.percentile(values, 99)) if values.size else 0.0
     if 0.1 < top * stack.unapplied_scale <= 1.2 and stack.unapplied_scale < 1:
         return 1 / stack.unapplied_scale
-    # A fraction may overshoot a little, and one of 0 to 1 by more.
+    # Fractions may exceed their unit by a fifth, and those from 0 to 1 may reach 2.
     unit = next((unit for unit in UNITS if top <= max(1.2 * unit, 2)), UNITS[-1])
     if unit != 1 and values.max() < 0.75 * unit:
         feedback.warn(

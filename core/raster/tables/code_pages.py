@@ -12,7 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
-# Each code page, and the words that text in it consists of. The first that fits is taken.
+# Each code page, with a pattern that all non-ASCII words must match when decoded by it. The first
+# that fits is taken.
 _PAGES = (
     ("cp1251", "[А-ЯЁІЇЄҐ]?[а-яёіїєґ]+"),
     ("cp1252", ".*[a-zA-Z].*|.|\\W+"),
@@ -37,7 +38,7 @@ def decoded(content: bytes) -> tuple[str, str]:
     if 5 * damaged <= sum(not letter.isascii() for letter in text):  # UTF-8, but for a stray byte
         return text, ""
     own = locale.getpreferredencoding(False)
-    if re.fullmatch(r"cp(874|9\d\d|125[013-8])", own):  # this Windows is set to it
+    if re.fullmatch(r"cp(874|9\d\d|125[013-8])", own):  # this machine's own Windows code page
         with suppress(UnicodeDecodeError):
             return content.decode(own), own
     for page, word in _PAGES:
@@ -52,7 +53,7 @@ def decoded(content: bytes) -> tuple[str, str]:
 def _is_plausible(page: str, words: list[str]) -> bool:
     if page == "cp1251":  # a lone letter is more likely à or é
         return max(map(len, words)) > 2
-    if page == "euc_kr":  # half of Chinese has the bytes of Korean syllables
+    if page == "euc_kr":  # about half of Chinese text also decodes as Korean syllables
         return sum(map(len, words)) > 7 and len(set("".join(words))) > 7
     return page != "cp1252" or not any(
         re.search(r"[^\x00-\x7f]{3}|[\u0152-\u0192\u2018-\u2026]\w", w) for w in words

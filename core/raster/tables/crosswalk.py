@@ -74,7 +74,7 @@ def _old_codes(text: str, known: Sequence[Entry], where: str) -> list[int]:
             )
         return [code]
     whole = re.fullmatch(r"\d{1,3}([, ]\d{3})+", text) and int(re.sub(r"\D", "", text))
-    if any(whole == entry.code for entry in known):  # a spreadsheet's thousands, and no list
+    if any(whole == entry.code for entry in known):  # "1,200" is one code here, not a list of two
         return [int(whole or 0)]
     spans = re.findall(r"(-?\d+)(?:\s*-\s*(\d+))?", text)
     return [

@@ -34,7 +34,7 @@ class Library:
     entries: list[Entry]  # the class of each spectrum
     spectra: Array
     has_codes: bool = True  # otherwise the classes go by name alone
-    guess: str = ""  # of its code page, for the log
+    guess: str = ""  # says which code page was assumed, for the log
 
     def means(self, legend: Legend) -> Array:
         """One spectrum for each class of the legend; NaN for a class without a row."""
@@ -123,7 +123,7 @@ def read_library(
 
 
 def _upright(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """Turns a table that has a row for each band, and a column for each class."""
+    """Transposes a table that has a row for each band, and a column for each class."""
     for first, (line, heads) in enumerate(rows):
         if any(_is(f"{_CODE}|{_NAME}", cell) for cell in heads):
             break

@@ -65,7 +65,10 @@ def read_rows(path: str) -> Sheet:
 
 
 def _split(text: str) -> tuple[list[list[str]], str]:
-    """By the separator that cuts most rows alike. A comma comes last, as it may be decimal."""
+    """Splits by the separator that gives the most rows of equal length.
+
+    A comma loses a tie with a tab, semicolon or bar, since it may be a decimal mark.
+    """
     best: tuple[int, list[list[str]], str] = (-1, [], ",")
     for separator in "\t;|, ":
         try:
@@ -95,7 +98,7 @@ def _sheet(path: str, name: str) -> list[list[str]]:
 
 
 def holds_other_layers(path: str) -> bool:
-    """Whether it is a GeoPackage with anything but one table, which a new table may replace."""
+    """Whether it is a GeoPackage that holds more than the lone table which we may replace."""
     if not (path.lower().endswith(".gpkg") and os.path.isfile(path)):
         return False
     require_driver(path)

@@ -16,7 +16,7 @@ from ..source import Features
 from ..tables.files import read_rows
 
 SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
-SAME_CRS = "as the map"  # for coordinates that are no degrees and have no CRS
+SAME_CRS = "as the map"  # for coordinates that have no CRS and are not degrees
 _X = r"lon(g|gitude)?|lng", r"x|east(ing)?"
 _Y = r"lat(itude)?", r"y|north(ing)?"
 _AFFIX = r"((point|center|centre|coord|utm|decimal|gps|pl)[ _]?)?({})([ _]?\(?(coord|dd|deg|m)\)?)?"
@@ -91,6 +91,6 @@ def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer,
 def _number(cell: str) -> float:
     text = re.sub(r"[\s'’°]", "", cell.replace("−", "-"))
     marks = re.findall("[.,]", text)
-    if len(marks) > 1:  # the first parts the thousands
+    if len(marks) > 1:  # the first mark separates thousands
         text = text.replace(marks[0], "")
     return float(text.replace(",", "."))

@@ -65,7 +65,8 @@ class Labelled:
     ):
         """With `may_number`, class names that `known` lacks get new codes.
 
-        With `may_be_new` they do so even if `known` has none of the names, if they are few.
+        That needs the field to share a class with `known`, unless `known` is empty. With
+        `may_be_new`, a few new names are accepted even if it shares none.
         """
         self.name, self.grid = features.name or features.path, grid
         _dataset, layer, crs = open_layer(features)
@@ -157,7 +158,7 @@ class Labelled:
             )
 
     def shrink_plots(self, feedback: Feedback) -> None:
-        """Turns each polygon under a pixel into a point, since it may hold no pixel's centre."""
+        """Turns polygons smaller than a pixel into points, since they may miss every centre."""
         shrunk = 0
         for position, shape in enumerate(self.shapes):
             west, east, south, north = shape.GetEnvelope()

@@ -1,4 +1,4 @@
-"""Fuses a fine image for the coarse date, and classifies it: the STIMFM paper's four rivals."""
+"""Fuses a fine image for the coarse date and classifies it, as the STIMFM paper's baselines do."""
 
 from __future__ import annotations
 
