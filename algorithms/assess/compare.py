@@ -23,8 +23,8 @@ class Compare(Algorithm):
         "map from each."
     )
     advice = tr(
-        "To choose a method for your area. Without a reference, your last fine map is held out "
-        "and serves as the answer."
+        "To choose a method for your area. You need no reference: give two fine maps and the "
+        "coarse image of one map's date, and that map serves as the answer."
     )
     keywords = tr("benchmark,accuracy,super-resolution")
 
@@ -44,7 +44,25 @@ class Compare(Algorithm):
                 usual,
             ),
             *p.advanced(
-                *common.image_pairs(), common.class_look(), common.scale(), common.reference_band()
+                p.choice(
+                    "HOLD_OUT",
+                    tr("Without a reference, judge against"),
+                    tr(
+                        "With two maps, one is hidden from the methods and mapped from the coarse "
+                        "image of its own date."
+                    ),
+                    {
+                        "detect": tr("The map whose coarse image is given, or else a simulation"),
+                        "before": tr("The earlier map: the coarse image is of its date"),
+                        "after": tr("The later map: the coarse image is of its date"),
+                        "simulate": tr("The last map, from a simulated image"),
+                    },
+                    optional=True,
+                ),
+                *common.image_pairs(),
+                common.class_look(),
+                common.scale(),
+                common.reference_band(),
             ),
             *common.input_details(),
             p.table_output(
@@ -65,4 +83,5 @@ class Compare(Algorithm):
             values.output("TABLE"),
             values.output("REPORT"),
             values.integer("SEED"),
+            next(iter(values.choices("HOLD_OUT")), "detect"),
         )

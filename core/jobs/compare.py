@@ -39,13 +39,14 @@ class CompareJob(Job):
     table: str | None = None
     report: str | None = None
     seed: int = 0
+    hold_out: str = "detect"  # without a reference, one of HOLD_OUTS
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
         chosen = {name: methods.create(name) for name in self.methods}
         outputs.reserve(TABLES, self.table)
         outputs.reserve(HTML, self.report)
-        trial = open_trial(self.inputs, self.reference, context)
+        trial = open_trial(self.inputs, self.reference, context, self.hold_out)
         scene = trial.scene
         busiest = trial.telling(scene.windows())[0]
         zoom = trial.telling(busiest.tiles(max(_ZOOM // scene.scale, 4)))[0]
@@ -109,12 +110,23 @@ class CompareJob(Job):
         return trial.assess(tallies), time.perf_counter() - started, picture
 
 
+def _against_the_copy(best: list[Any], copy: float) -> str:
+    if best[2] <= copy:
+        return "No method beats a plain copy of the fine map here, so none of them adds to it."
+    return (
+        f"{best[1]} is the most accurate, with {(best[2] - copy) / (100 - copy):.0%} fewer errors "
+        "than a plain copy of the fine map."
+    )
+
+
 def _page(trial: Trial, rows: list[list[Any]], panels: dict[str, Array]) -> Page:
     report = Page(
         f"Methods compared on {trial.scene.name}",
         f"{trial.basis} Each method runs with its defaults.",
     )
     copies = [row for row in rows if row[0] == "copy"]
+    if copies:
+        report.text(_against_the_copy(rows[0], max(row[2] for row in copies)), "verdict")
     headline = {"Most accurate": rows[0][1], "Its overall accuracy": f"{number(rows[0][2])} %"}
     mark = ("Best plain copy", max(row[2] for row in copies)) if copies else None
     report.figures({**headline, mark[0]: f"{number(mark[1])} %"} if mark else headline)

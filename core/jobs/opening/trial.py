@@ -25,6 +25,7 @@ from ...raster.vectors.labelled import Labelled
 from ...spectra.endmembers import estimate
 from ..degrade import exact_fractions
 from ..plumbing.job import Context
+from .holding_out import hold_out
 from .inputs import Inputs
 from .scene import Opened, open_scene
 
@@ -78,17 +79,29 @@ class Trial:
         return Assessment(Tally.total(tallies), len(self.legend))
 
 
-def open_trial(inputs: Inputs, reference: Source | Features | None, context: Context) -> Trial:
-    feedback = context.feedback
+def open_trial(
+    inputs: Inputs, reference: Source | Features | None, context: Context, held: str = "detect"
+) -> Trial:
+    """Without a reference, a fine map is the answer; `held` is one of HOLD_OUTS."""
+    feedback, found = context.feedback, None if reference else hold_out(inputs, held)
+    if reference and held != "detect":
+        feedback.warn("A reference is given, so no fine map is held out (HOLD_OUT).")
+    inputs, reference = found or (inputs, reference)
     opened = open_scene(inputs, feedback)
     survey = Survey(opened.scene, feedback, context.resources)
     if not survey.coarse:
         raise no_usable_cells(opened.scene.name)
     names = [source.name for source in (inputs.before, inputs.after) if source]
     if reference is None:
-        return _held_out(survey, names, feedback)
+        return _simulated(survey, names, feedback)
     truth, legend = _reference(opened, reference, inputs.ignore, feedback)
     basis = f"Against '{reference.name or 'the reference'}', where the coarse raster has data."
+    if found:
+        basis = (
+            f"'{reference.name}' is held out. The methods map its date from '{opened.scene.name}' "
+            f"and '{names[0]}', and are judged against it where the coarse raster has data."
+        )
+        feedback.info(basis)
     return Trial(survey, _where_observed(truth, opened.scene), legend, basis, names)
 
 
@@ -138,7 +151,7 @@ def _reference(
     )
 
 
-def _held_out(survey: Survey, names: list[str], feedback: Feedback) -> Trial:
+def _simulated(survey: Survey, names: list[str], feedback: Feedback) -> Trial:
     """The last map becomes the answer, and coarse data like the user's is made from it."""
     scene = survey.scene
     truth = scene.after or scene.before
@@ -172,7 +185,8 @@ def _held_out(survey: Survey, names: list[str], feedback: Feedback) -> Trial:
     basis = (
         f"No reference was given, so '{names[-1]}' is held out: the methods map it from {made}"
         + (f" and from '{names[0]}'" if len(names) == 2 else ", without any fine map")
-        + ". This ranks the methods; it is not their accuracy on your coarse date."
+        + ". This ranks the methods; it is not their accuracy on your coarse date. For a test on "
+        "real data, give two maps and the coarse image of one map's date."
     )
     feedback.warn(basis)
     kept = scene.before if scene.after else None

@@ -1,0 +1,59 @@
+"""Sets aside a fine map whose own coarse image is at hand, to serve as the known answer."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...raster.reading.classmap import ClassMap
+from ...raster.reading.stack import Stack
+from ...raster.source import Source
+from .inputs import Inputs
+
+HOLD_OUTS = ("detect", "before", "after", "simulate")
+_ROLES = ("after", "before")
+
+
+def hold_out(inputs: Inputs, choice: str) -> tuple[Inputs, Source] | None:
+    """The inputs for mapping a map's own date without it, and that map. None if there is none."""
+    if choice not in HOLD_OUTS:
+        raise InputError(f"HOLD_OUT is '{choice}'. Choose from {listed(HOLD_OUTS)}.")
+    if choice == "simulate" or not inputs.coarse:
+        return None
+    has_both = inputs.before and inputs.after
+    if choice != "detect" and not has_both:
+        raise InputError(
+            "To hold one fine map out, the methods need another to start from. Choose both an "
+            "earlier and a later map, or set HOLD_OUT to detect."
+        )
+    if not has_both:
+        return None
+    paired = [role for role in _ROLES if getattr(inputs, f"{role}_coarse")]
+    dated = _of_the_coarse_date(inputs)
+    role = choice if choice != "detect" else dated or next(iter(paired), "")
+    if not role:
+        return None
+    if role in paired and role != dated:
+        own = getattr(inputs, f"{role}_coarse")
+        own = replace(own, bands=own.bands or inputs.coarse[0].bands)
+        # The mask and the samples are of another date.
+        inputs = replace(inputs, coarse=[own], mask=None, samples=None)
+    elif dated and role != dated:
+        raise InputError(
+            f"'{inputs.coarse[0].name}' is of the date of the other map, so it cannot show the one "
+            f"that is held out. Set HOLD_OUT to {dated}, or give {role.upper()}_COARSE."
+        )
+    without = dict.fromkeys((role, f"{role}_image", f"{role}_coarse"))
+    return replace(inputs, **without), getattr(inputs, role)  # type: ignore[arg-type]
+
+
+def _of_the_coarse_date(inputs: Inputs) -> str:
+    """The role of the one map whose year, month or day holds the coarse raster's date."""
+    silent, found = Feedback(), []
+    when = Stack(inputs.coarse, inputs.ignore).rasters[0].date(silent)
+    for role in _ROLES:
+        own = ClassMap(getattr(inputs, role), inputs.ignore, silent).raster.date(silent)
+        if when and own and own.first <= when.first and when.last <= own.last:
+            found.append(role)
+    return found[0] if len(found) == 1 else ""
