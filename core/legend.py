@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import colorsys
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,9 @@ class Entry(NamedTuple):
     code: int
     name: str = ""
     colour: str = ""
+
+
+NO_CHANGE = Entry(0, "No change", "#f0f0ec")  # transparent in a style
 
 
 def default_colour(code: int) -> str:
@@ -91,16 +95,17 @@ class Legend:
         """The legend of a change map that holds these (from, to) labels."""
         factor, codes, names = self.change_factor(), self.codes, self.names
         moves = sorted((start, end) for start, end in set(pairs) if start != end)
-        entries = [Entry(0, "No change", "#f0f0ec")]
+        entries, ends = [NO_CHANGE], sorted({end for _, end in moves})
+        hues = dict(zip(ends, _hues_unlike(self.colours, len(ends))))
         for start, end in moves:
-            # The colour of the new class, lighter or darker by where it came from.
+            # A hue for each new class, lighter or darker by where it came from.
             rivals = [other for other, same_end in moves if same_end == end]
             shade = (rivals.index(start) + 0.5) / len(rivals) - 0.5
             entries.append(
                 Entry(
                     codes[start] * factor + codes[end],
                     f"{names[start]} → {names[end]}",
-                    _shaded(self.entries[end].colour, shade),
+                    hex_colour(colorsys.hls_to_rgb(hues[end], 0.5 + 0.5 * shade, 1)),
                 )
             )
         return Legend(tuple(sorted(entries)))
@@ -123,13 +128,31 @@ def require_same_codes(layers: Iterable[tuple[str, Legend]]) -> None:
                     )
 
 
-def _shaded(colour: str, shade: float) -> str:
-    hue, light, saturation = colorsys.rgb_to_hls(
-        *(part / 255 for part in bytes.fromhex(colour[1:]))
-    )
-    # Kept clear of the pale "No change", and of black.
-    light = min(max(light, 0.42), 0.55) + 0.55 * shade
-    return hex_colour(colorsys.hls_to_rgb((hue + 0.08 * shade) % 1, light, saturation))
+def _hues_unlike(colours: list[str], count: int) -> list[float]:
+    """Vivid hues, each as far as can be from these colours and the hues before it.
+
+    The change map lies over the land-cover map, and must stand out from it.
+    """
+    taken = [[part / 255 for part in bytes.fromhex(colour[1:])] for colour in colours]
+    steps, found = max(24, count), []
+    # From cyan through violet to yellow. Green would read as vegetation, and to many eyes as red.
+    hues = ((0.5 + 0.68 * step / steps) % 1 for step in range(steps))
+    vivid = {hue: list(colorsys.hls_to_rgb(hue, 0.5, 1)) for hue in hues}
+    gaps = {hue: min(math.dist(own, other) for other in taken) for hue, own in vivid.items()}
+    for _ in range(count):
+        found.append(max(gaps, key=gaps.__getitem__))
+        gaps = {hue: min(gap, math.dist(vivid[hue], vivid[found[-1]])) for hue, gap in gaps.items()}
+    return found
+
+
+def ramp_legend(names: dict[int, str]) -> Legend:
+    """For dates or counts of change: from orange through red and violet to dark blue."""
+    entries = [NO_CHANGE]
+    for position, (code, name) in enumerate(names.items()):
+        far = position / max(len(names) - 1, 1)
+        colour = colorsys.hls_to_rgb((0.08 - 0.4 * far) % 1, 0.6 - 0.36 * far, 1)
+        entries.append(Entry(code, name, hex_colour(colour)))
+    return Legend(tuple(entries))
 
 
 def code_named(text: str, entries: Sequence[Entry]) -> int | None:

@@ -90,6 +90,8 @@ class Transitions:
             ((amounts[a, b], a, b) for a, b in np.argwhere(self.pixels) if a != b), reverse=True
         )[:10]
         if moves:
+            report.heading(f"From which class to which{span}")
+            report.chart(charts.flows(amounts, self.legend, unit), "The flows between the classes")
             report.heading(f"The largest transitions{span}")
             labels = [f"{names[start]} → {names[end]}" for _, start, end in moves]
             report.chart(

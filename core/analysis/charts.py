@@ -12,9 +12,11 @@ import numpy as np
 from ..cells import Array
 from ..legend import Entry, Legend, default_colour
 from ..requirements import require
+from .overview import coloured
 from .pooling import POOR
 
 BLUE, ORANGE, GREY = "#2b6ca3", "#e08a2e", "#9aa0a6"
+_MOST_NAMED = 14  # classes on one side of a flow chart
 
 
 def _figure(width: float, height: float) -> Any:
@@ -159,24 +161,75 @@ def profiles(
 
 def maps(panels: Mapping[str, Array], legend: Legend, across: int = 4) -> bytes:
     """Arrays of labels side by side, over one legend."""
+    shown = {title: coloured(labels, legend.colours) for title, labels in panels.items()}
+    return pictures(shown, keys_of(legend, list(panels.values())), across)
+
+
+def keys_of(legend: Legend, maps: Sequence[Array]) -> list[Entry]:
+    """The first classes that these arrays of labels hold."""
+    seen = np.unique(np.concatenate([labels.ravel() for labels in maps]))
+    return [
+        Entry(legend.codes[label], legend.names[label], legend.colours[label])
+        for label in seen[seen < len(legend)][:20]
+    ]
+
+
+def pictures(
+    panels: Mapping[str, Array], keys: Sequence[Entry], across: int = 4, inches: float = 2.3
+) -> bytes:
+    """Arrays of (rows, cols, 3) bytes side by side, each so many inches wide, over one key."""
     across, down = min(len(panels), across), -(-len(panels) // across)
-    seen = np.unique(np.concatenate([labels.ravel() for labels in panels.values()]))
-    seen = seen[seen < len(legend)][:20]
-    key_height = 0.1 + 0.25 * -(-len(seen) // (across + 1))
-    figure = _figure(2.3 * across, 2.55 * down + key_height)
-    grid = figure.add_gridspec(down + 1, across, height_ratios=[2.3] * down + [key_height])
-    palette = np.full((256, 3), 255, np.uint8)
-    palette[: len(legend)] = [list(bytes.fromhex(colour[1:])) for colour in legend.colours]
-    for index, (title, labels) in enumerate(panels.items()):
+    rows, cols = next(iter(panels.values())).shape[:2]
+    height, width = inches * min(max(rows / cols, 0.3), 1.2), max(inches * across, 4.6)
+    longest = max((len(_text(key.name)) for key in keys), default=1)
+    columns = max(int(width / (0.65 + 0.068 * longest)), 1)
+    key_height = 0.15 + 0.21 * -(-len(keys) // columns)
+    figure = _figure(width, (height + 0.3) * down + key_height)
+    grid = figure.add_gridspec(down + 1, across, height_ratios=[height] * down + [key_height])
+    for index, (title, picture) in enumerate(panels.items()):
         axes = figure.add_subplot(grid[divmod(index, across)])
-        axes.imshow(palette[labels], interpolation="nearest")
+        axes.imshow(picture, interpolation="nearest")
         axes.set_title(_text(title), fontsize=10)
         axes.axis("off")
     key = figure.add_subplot(grid[down, :])
     key.axis("off")
-    swatches = [key.fill([], [], legend.colours[label])[0] for label in seen]
-    names = [_text(legend.names[label]) for label in seen]
+    swatches = [key.fill([], [], entry.colour)[0] for entry in keys]
+    names = [_text(entry.name) for entry in keys]
     key.legend(
-        swatches, names, loc="center", ncol=across + 1, frameon=False, fontsize=9
+        swatches, names, loc="center", ncol=columns, frameon=False, fontsize=9
     ).set_in_layout(False)
     return _png(figure)
+
+
+def flows(amounts: Array, legend: Legend, unit: str) -> bytes:
+    """A band for each change, from the earlier class on the left to the later on the right."""
+    moves = amounts * (1 - np.eye(len(amounts)))
+    total, axes = moves.sum(), _figure(8, 4.2).subplots()
+    tops = []
+    for side, sizes in enumerate((moves.sum(axis=1), moves.sum(axis=0))):
+        named = sizes >= np.sort(sizes[sizes > 0])[-_MOST_NAMED:].min()
+        # A thin bar gets the room that its name needs.
+        room = np.where(named, np.maximum(sizes, 0.045 * total) + 0.025 * total, sizes)
+        tops.append(np.cumsum(room) - (room + sizes + room.sum()) / 2)
+        for c in np.flatnonzero(sizes):
+            edges = [side, side + 0.05 * (side - 0.5)]
+            axes.fill_between(
+                edges, tops[side][c], tops[side][c] + sizes[c], color=legend.colours[c]
+            )
+            if named[c]:
+                text = f"{_text(legend.names[c])}, {sizes[c]:,.{int(sizes[c] < 10)}f}"
+                at = side + 0.08 * (side - 0.5), tops[side][c] + sizes[c] / 2
+                axes.text(*at, text, ha=("right", "left")[side], va="center", fontsize=9)
+    across = np.linspace(0, 1, 40)
+    for start, end in np.argwhere(moves):
+        size, left, right = moves[start, end], tops[0][start], tops[1][end]
+        if size > total / 2000:
+            top = left + (right - left) * across**2 * (3 - 2 * across)
+            axes.fill_between(across, top, top + size, color=legend.colours[end], alpha=0.55, lw=0)
+        tops[0][start], tops[1][end] = left + size, right + size
+    axes.set_title(f"Lost, {unit}", loc="left", fontsize=10)
+    axes.set_title(f"Gained, {unit}", loc="right", fontsize=10)
+    axes.set_xlim(-0.03, 1.03)
+    axes.invert_yaxis()
+    axes.axis("off")
+    return _png(axes.figure)

@@ -18,6 +18,7 @@ h1 { font-size: 1.6em; margin-bottom: 0.2em; } h2 { font-size: 1.15em; margin-to
 div { overflow-x: auto; } table { border-collapse: collapse; margin: 0.6em 0; }
 th, td { padding: 0.25em 0.7em; border-bottom: 1px solid #e1e4e8; text-align: left; }
 th { background: #f4f6f8; vertical-align: bottom; } td { white-space: nowrap; }
+.verdict { font-size: 1.15em; background: #e8f1f9; padding: 0.8em 1em; }
 .number { text-align: right; }
 .marked { background: #e8f1f9; font-weight: bold; } .note { color: #59636e; font-size: 0.9em; }
 .warning { background: #fff4e0; padding: 0.5em 0.8em; } img { max-width: 100%; }
@@ -37,6 +38,11 @@ class Page:
     def __init__(self, title: str, subtitle: str = ""):
         self.title, self.parts = title, [f"<h1>{escape(title)}</h1>"]
         self.note(subtitle)
+        self.end_opening()
+
+    def end_opening(self) -> None:
+        """The warnings go here."""
+        self._opening = len(self.parts)
 
     def heading(self, text: str) -> None:
         self.parts.append(f"<h2>{escape(text)}</h2>")
@@ -47,6 +53,9 @@ class Page:
 
     def note(self, text: str) -> None:
         self.text(text, "note")
+
+    def items(self, texts: Sequence[str]) -> None:
+        self.parts.append("<ul>" + "".join(f"<li>{escape(text)}</li>" for text in texts) + "</ul>")
 
     def figures(self, figures: Mapping[str, str]) -> None:
         values = "".join(f'<td class="figure">{escape(value)}</td>' for value in figures.values())
@@ -82,7 +91,7 @@ class Page:
 
     def html(self, warnings: Sequence[str] = ()) -> str:
         flagged = [f'<p class="warning">{escape(text)}</p>' for text in warnings]
-        body = "\n".join([*self.parts[:2], *flagged, *self.parts[2:]])
+        body = "\n".join([*self.parts[: self._opening], *flagged, *self.parts[self._opening :]])
         return (
             '<!DOCTYPE html>\n<html lang="en"><head><meta '
             f'charset="utf-8"><title>{escape(self.title)}'

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..cells import Array
 from ..dates import Date
+from ..legend import ramp_legend
 from ..table import Table
 from . import charts
 from .change import HECTARE, SQUARE_KM, Transitions
+from .overview import coloured
 from .page import Page, number
 
 
@@ -56,7 +58,8 @@ class SeriesAreas:
         columns = ["date", "code", "class", "pixels", "area_ha", "area_km2", "origin"]
         return Table([*columns, "low_ha", "high_ha", "weight"], rows)
 
-    def page(self, basis: str) -> Page:
+    def page(self, basis: str, first_change: Array, maps: dict[str, Array]) -> Page:
+        """The small arrays hold the position of each pixel's first change, and labels by date."""
         legend, unit = self.overall.legend, self.overall.unit
         amounts = self.area / HECTARE if unit == "ha" else self.pixels
         span = f"{self.dates[0]} to {self.dates[-1]}"
@@ -68,6 +71,7 @@ class SeriesAreas:
                 "Differs between first and last": f"{number(changed)} %",
             }
         )
+        self._add_maps(report, first_change, maps)
         days = [date.fromordinal(int(when.middle)) for when in self.dates]
         ranges = self._hectare_ranges if unit == "ha" else self.ranges
         for heading, base in (
@@ -89,3 +93,18 @@ class SeriesAreas:
         report.table(Table(header, rows), 0)
         self.overall.add_to(report, f", {span}")
         return report
+
+    def _add_maps(self, report: Page, first_change: Array, maps: dict[str, Array]) -> None:
+        ramp = ramp_legend(dict(enumerate(map(str, self.dates[1:]), 1)))
+        keys = [ramp.entries[0], *(ramp.entries[1 + n] for n in spread(len(ramp) - 1, 11))]
+        panel = {"Date of first change": coloured(first_change, ramp.colours)}
+        report.chart(
+            charts.pictures(panel, keys, inches=6), "The date of each pixel's first change"
+        )
+        report.heading("The maps" if len(maps) == len(self.dates) else "Some of the maps")
+        report.chart(charts.maps(maps, self.overall.legend), "Small maps of some dates")
+
+
+def spread(count: int, most: int) -> list[int]:
+    """At most so many positions, evenly from the first to the last."""
+    return list(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64).tolist())

@@ -103,7 +103,7 @@ class TuneJob(Job):
         }
         found = {name.upper(): value for name, value in best.items()}
         feedback.info(
-            f"Best: {found}, with {score(best):.2f} % against {at_defaults:.2f} % at the defaults."
+            f"Best: {found}, with {score(best):.2f} % against {at_defaults:.2f} % at the start."
         )
 
         rows = sorted(
@@ -123,12 +123,12 @@ class TuneJob(Job):
             report.figures(
                 {
                     "With the best weights": f"{number(score(best))} %",
-                    "With the defaults": f"{number(at_defaults)} %",
+                    "At the start": f"{number(at_defaults)} %",
                 }
             )
             report.table(
                 Table(
-                    ["Weight", "Best", "Default"],
+                    ["Weight", "Best", "Start"],
                     [[name.upper(), best[name], defaults[name]] for name in best],
                 ),
                 3,

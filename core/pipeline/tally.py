@@ -102,3 +102,4 @@ class Estimate(NamedTuple):
     changed: Range
     classes: list[Range]
     other_look: tuple[str, float] | None  # the other CLASS_LOOK, and the share that it would change
+    faint: bool = False  # the image tells little about the classes

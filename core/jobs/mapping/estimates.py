@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...analysis.change import HECTARE
+from ...analysis.verdict import Evidence, amount
 from ...cells import Window
 from ...errors import listed
 from ...feedback import Feedback
-from ...pipeline.tally import Estimate, Range, Tally
+from ...pipeline.tally import Estimate, Patch, Range, Tally
 from ...raster.aligning.areas import PixelAreas
 from ..opening.scene import Opened
 
-_LARGE_PATCH = 9  # cells
+# A patch is large from this share of the cells, but always from 50 cells and never under 9.
+_LARGE_SHARE, _LARGE_CELLS = 0.002, (9, 50)
 _MOST_PLACES = 3
 _FAR_APART = 0.03, 1.5  # two amounts of change: as a share of the area, and as a factor
 
@@ -23,7 +27,7 @@ def state_areas(estimate: Estimate, tally: Tally, opened: Opened, feedback: Feed
     names, hectares = scene.legend.names, pixel * tally.flows.sum()
 
     def area(share: Range) -> str:
-        low, value, high = (_amount(part * hectares) for part in share)
+        low, value, high = (amount(part * hectares) for part in share)
         if np.isnan(hectares):
             return f"{share.value:.1%} ({share.low:.1%} to {share.high:.1%})"
         return f"{value} ha ({low} to {high})"
@@ -49,28 +53,47 @@ def state_areas(estimate: Estimate, tally: Tally, opened: Opened, feedback: Feed
     return lines
 
 
-def _warn_of_other_look(estimate: Estimate, feedback: Feedback) -> None:
+def with_estimate(evidence: Evidence, estimate: Estimate, tally: Tally) -> Evidence:
+    return replace(
+        evidence,
+        changed=estimate.changed,
+        confidence=1 - tally.wrong / tally.flows.sum(),
+        faint=estimate.faint,
+        look_matters=_look_matters(estimate),
+        unknown_patch=bool(_large_patches(tally)),
+    )
+
+
+def _look_matters(estimate: Estimate) -> bool:
     if estimate.other_look is None:
-        return
-    other, amount = estimate.other_look
-    less, more = sorted((amount, estimate.changed.value))
-    if more - less > _FAR_APART[0] and more > _FAR_APART[1] * less:
+        return False
+    less, more = sorted((estimate.other_look[1], estimate.changed.value))
+    return more - less > _FAR_APART[0] and more > _FAR_APART[1] * less
+
+
+def _warn_of_other_look(estimate: Estimate, feedback: Feedback) -> None:
+    if estimate.other_look and _look_matters(estimate):
+        other, changed = estimate.other_look
         feedback.warn(
             f"The map depends much on how the classes look. As it is, {estimate.changed.value:.1%} "
-            f"of the area has changed; with CLASS_LOOK '{other}', about {amount:.1%} would. Choose "
-            "'same' only if a class keeps its look, as water or green crops do, and 'different' "
-            "if the season alters it."
+            f"of the area has changed; with CLASS_LOOK '{other}', about {changed:.1%} would. "
+            "Choose 'same' only if a class keeps its look, as water or green crops do, and "
+            "'different' if the season alters it."
         )
+
+
+def _large_patches(tally: Tally) -> list[Patch]:
+    least = np.clip(_LARGE_SHARE * tally.cells, *_LARGE_CELLS)
+    return [patch for patch in tally.patches if patch.cells >= least]
 
 
 def _warn_of_patches(tally: Tally, opened: Opened, pixel: float, feedback: Feedback) -> None:
     places = []
-    for cells, row, col, _ in tally.patches[:_MOST_PLACES]:
-        if cells >= _LARGE_PATCH:
-            hectares = cells * opened.scene.scale**2 * pixel
-            size = f"{cells} coarse pixels" if np.isnan(hectares) else f"{_amount(hectares)} ha"
-            x, y = opened.nesting.cells.to_world(col, row)
-            places.append(f"{size} around x {x:.7g}, y {y:.7g}")
+    for cells, row, col, _ in _large_patches(tally)[:_MOST_PLACES]:
+        hectares = cells * opened.scene.scale**2 * pixel
+        size = f"{cells} coarse pixels" if np.isnan(hectares) else f"{amount(hectares)} ha"
+        x, y = opened.nesting.cells.to_world(col, row)
+        places.append(f"{size} around x {x:.7g}, y {y:.7g}")
     if places:
         feedback.warn(
             f"A large patch resembles no class, so the map is likely wrong there: "
@@ -85,7 +108,3 @@ def _pixel_hectares(opened: Opened) -> float:
     return (
         float(np.mean(PixelAreas(grid).of(Window(grid.rows // 2, grid.cols // 2, 1, 1)))) / HECTARE
     )
-
-
-def _amount(hectares: float) -> str:
-    return f"{hectares:,.0f}" if hectares >= 10 else f"{hectares:.2g}"

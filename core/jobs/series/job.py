@@ -32,7 +32,8 @@ from ...raster.source import Source
 from ...raster.tables.files import TABLES
 from ...raster.writing.outputs import HTML, TIFF
 from ...requirements import require
-from ..mapping.job import MapJob, gaps_path
+from ..mapping.job import MapJob
+from ..mapping.sink import gaps_path
 from ..opening.inputs import Inputs
 from ..plumbing.job import Context, Job, Outcome
 from . import timeline
@@ -332,11 +333,9 @@ class SeriesJob(Job):
         ]
         for step, start, end in zip(steps, starts, ends):
             span = [start.isoformat(), max(end, start + timedelta(1)).isoformat()]
-            outcome.timed.append([step.path, f"Land cover {step.date}", *span])
+            outcome.timed.append([step.path, f"{step.date} land cover", *span])
             if os.path.isfile(marks_path(step)):
-                outcome.timed.append(
-                    [marks_path(step), f"Land cover {step.date}, not observed", *span]
-                )
+                outcome.timed.append([marks_path(step), f"{step.date} not observed", *span])
         return outcome
 
 

@@ -15,7 +15,7 @@ from ...raster.reading.raster import TAG, Raster, stored_tag
 from ...raster.source import Source
 from ...raster.writing.outputs import Outputs, sidecars
 from ...raster.writing.writers import MapWriter
-from ..mapping.job import gap_writer
+from ..mapping.sink import gap_writer
 from ..plumbing.grids import cell_offset, in_whole_cells
 from .fingerprint import fingerprint
 from .folder import Step, marks_path
@@ -24,14 +24,18 @@ from .pooling import Pooler
 
 @dataclass
 class Finisher:
-    """`steadies` is for a method without probabilities, whose flicker pooling cannot judge."""
+    """Writes the finished maps.
+
+    With `steadies`, it also undoes changes that the next date takes back. That is for methods
+    without probabilities, where pooling cannot tell such flicker from real change.
+    """
 
     pooler: Pooler
     steadies: bool
     protected: list[str]
 
     def finish(self, steps: list[Step]) -> list[Step]:
-        """Writes the maps that are not up to date. Returns those whose pixels that has altered."""
+        """Writes the maps that are out of date. Returns the steps whose map was revised."""
         pooler, revised = self.pooler, []
         for earlier, step, later in zip([None, *steps], steps, [*steps[1:], None]):
             around = (earlier, later) if self.steadies and earlier and later else None

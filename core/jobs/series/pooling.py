@@ -27,7 +27,7 @@ from ...raster.reading.raster import Raster, stored_tag
 from ...raster.source import Source
 from ...raster.writing.outputs import Outputs
 from ...raster.writing.writers import MapWriter, RasterWriter
-from ..mapping.job import GAP_LEGEND, gaps_path
+from ..mapping.sink import GAP_LEGEND, gaps_path
 from .fingerprint import fingerprint
 from .folder import Step, beside
 
@@ -38,7 +38,10 @@ _SHARE_STEPS = 255
 
 @dataclass
 class Pooler:
-    """Without `pools`, a date that saw a pixel keeps its class, and only gaps are bridged."""
+    """Combines each date's draft with the evidence of the other dates.
+
+    Without `pools`, an observed pixel keeps its class in the draft, and only gaps are filled.
+    """
 
     grid: Grid
     legend: Legend
@@ -52,7 +55,8 @@ class Pooler:
         if all(step.given for step in steps):
             return
         memory = pooling.memory([step.date.middle for step in steps])
-        # From one year to the next, a boundary has not just moved a little.
+        # Ordering assumes that boundaries move little between dates, which fails if they are far
+        # apart.
         is_dense = memory <= pooling.LONGEST_MEMORY
         order = self._order([s for s in steps if s.given]) if self.pools and is_dense else None
         around = list(zip([None, *steps], steps, [*steps[1:], None]))
@@ -83,7 +87,7 @@ class Pooler:
         return path
 
     def _pass_on(self, step: Step, to: Step | None, side: str, has: bool, memory: float) -> None:
-        """Tells the next date what this one, and all on its other `side`, have seen."""
+        """Writes the message to date `to`: the evidence of this date and of all on its `side`."""
         if to is None:
             return
         path, days = to.working(side), abs(to.date.middle - step.date.middle)
@@ -148,7 +152,7 @@ class Pooler:
         return read
 
     def _chosen(self, message: Array, draft: Array, observed: Array) -> Array:
-        """Where no date tells the classes apart, or a tie includes it, the draft stands."""
+        """The likeliest class. The draft's class wins a tie, and stands without evidence."""
         labels = message.argmax(axis=2).astype(np.uint8)
         own = np.take_along_axis(message, np.where(draft == NO_CLASS, 0, draft)[..., None], 2)
         stands = (draft != NO_CLASS) & (own[..., 0] == 0) | (message.min(axis=2) == 0)
@@ -202,14 +206,15 @@ class Pooler:
                 sure = confidence(window)[..., 0] if confidence else _STATED
                 found = pooling.spread(labels, sure, classes)
             found = np.nan_to_num(found)
-            if step.weight < pooling.POOR:  # then it says nothing against a class that it lacks
+            # A poor date is no evidence against a class that its draft's legend lacks.
+            if step.weight < pooling.POOR:
                 found[..., ~offered] = found.max(axis=2, keepdims=True)
             return pooling.evidence(found, step.weight)
 
         return read
 
     def _stated(self, step: Step, name: str) -> Reader | None:
-        """A layer that came with the draft. A run with another method may have left one too."""
+        """A layer written with the draft; None if it is missing or left from another run."""
         path = beside(step.draft.uri, name) if step.draft else ""
         if not path or stored_tag(path, "FINGERPRINT") != step.stamp:
             return None
@@ -224,7 +229,7 @@ class Pooler:
         return self.confines.applied(read, self.grid)
 
     def seen(self, step: Step) -> Reader:
-        """The draft, without what was only predicted."""
+        """The draft, with NO_CLASS where the coarse raster had a gap."""
         read = self.labels(step.draft)
         if step.given or not step.draft or not os.path.isfile(gaps_path(step.draft.uri)):
             return read

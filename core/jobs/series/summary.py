@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import colorsys
 import json
 import os
 
@@ -10,13 +9,14 @@ import numpy as np
 
 from ...analysis.change import HECTARE, Transitions
 from ...analysis.continuity import History
-from ...analysis.series_report import SeriesAreas
+from ...analysis.overview import Overview
+from ...analysis.series_report import SeriesAreas, spread
 from ...analysis.tally import Tally
 from ...cells import NO_CLASS, Array
 from ...dates import spans_in_order
 from ...errors import listed
 from ...feedback import Feedback
-from ...legend import Entry, Legend, hex_colour
+from ...legend import Legend, ramp_legend
 from ...raster.aligning.areas import PixelAreas
 from ...raster.aligning.grid import Grid
 from ...raster.reading.classmap import ClassMap
@@ -25,11 +25,12 @@ from ...raster.source import Source
 from ...raster.tables.files import write_table
 from ...raster.writing.styles import class_style, ramp_style
 from ...raster.writing.writers import ChangeWriter, RasterWriter
-from ..mapping.job import CONFIDENCE_COLOURS
+from ..mapping.sink import CONFIDENCE_COLOURS
 from ..plumbing.job import Context, Outcome
 from .folder import FILES, Step
 
 _OF_DOUBT, _OF_CHANGE = 2.0, 0.25  # half the range of an area
+_MOST_PICTURES = 8
 _WHOLE = 0.995  # outlines of different years seldom agree to the pixel
 
 
@@ -51,13 +52,16 @@ def summarise(
 
     pixel_areas, overall, most = PixelAreas(grid), [], 0
     pixels, area = np.zeros((len(steps), classes), np.int64), np.zeros((len(steps), classes))
-    changed = np.zeros(len(steps))
+    changed, pictured = np.zeros(len(steps)), spread(len(steps), _MOST_PICTURES)
+    small_maps, first_change = Overview(grid.window, 240), Overview(grid.window, 640)
     for strip in grid.window.strips():
         history, pixel_area = History(strip.shape), pixel_areas.of(strip)
         for position, step in enumerate(steps):
             feedback.check()
             # Opened anew for each strip, so that memory does not grow with the dates.
             labels = ClassMap(Source(step.path), [], Feedback()).labels_on(grid, legend)(strip)
+            if position in pictured:
+                small_maps.add(str(position), strip, labels)
             tally = Tally.of([history.latest, labels], pixel_area)
             pixels[position] += tally.matrix(1, 1, classes).diagonal()
             area[position] += tally.matrix(1, 1, classes, by_area=True).diagonal()
@@ -67,6 +71,9 @@ def summarise(
             history.add(position, labels, stated.read(strip)[..., 0] if stated else 1.0)
         outside = history.first == NO_CLASS
         when.append(np.where(outside, -1, stamps[history.changed_at]))
+        first_change.add(
+            "position", strip, np.where(outside, -1, history.changed_at.astype(np.int32))
+        )
         kind.append_pair(history.first, history.first_new)
         sure.append(history.confidence)
         count.append(np.where(outside, np.int16(-1), history.changes.astype(np.int16)))
@@ -74,10 +81,10 @@ def summarise(
         most = max(most, int(history.changes.max()))
         feedback.progress((strip.row + strip.rows) / grid.rows)
     when.style = class_style(
-        _ramp({int(stamp): str(step.date) for stamp, step in zip(stamps[1:], steps[1:])})
+        ramp_legend({int(stamp): str(step.date) for stamp, step in zip(stamps[1:], steps[1:])})
     )
     count.style = class_style(
-        _ramp({n: "1 change" if n == 1 else f"{n} changes" for n in range(1, most + 1)})
+        ramp_legend({n: "1 change" if n == 1 else f"{n} changes" for n in range(1, most + 1)})
     )
 
     total = Tally.total(overall)
@@ -99,9 +106,9 @@ def summarise(
     dates, ranges = [step.date for step in steps], _ranges(steps, pixels)
     areas = SeriesAreas(dates, origins, pixels, area, changed, transitions, weights, ranges)
     write_table(outputs, paths["TABLE"], areas.table())
-    outputs.write(
-        paths["REPORT"], areas.page(f"{basis} {pixel_areas.note}").html(feedback.warnings)
-    )
+    maps = {str(dates[int(position)]): labels for position, labels in small_maps.layers.items()}
+    page = areas.page(f"{basis} {pixel_areas.note}", first_change.layers["position"], maps)
+    outputs.write(paths["REPORT"], page.html(feedback.warnings))
     titles = {
         "FIRST_CHANGE": "Date of first change",
         "FIRST_CHANGE_KIND": "Kind of first change",
@@ -130,18 +137,3 @@ def _origin(step: Step, pixels: int) -> str:
     if step.given:
         return "given map"
     return f"mapped; {unobserved / pixels:.1%} filled from other dates" if unobserved else "mapped"
-
-
-def _ramp(names: dict[int, str]) -> Legend:
-    """From light yellow through red to dark violet, after a pale entry for 0."""
-    entries = [Entry(0, "No change", "#f0f0ec")]
-    for position, (code, name) in enumerate(names.items()):
-        far = position / max(len(names) - 1, 1)
-        entries.append(
-            Entry(
-                code,
-                name,
-                hex_colour(colorsys.hls_to_rgb((0.14 - 0.42 * far) % 1, 0.62 - 0.38 * far, 0.8)),
-            )
-        )
-    return Legend(tuple(entries))

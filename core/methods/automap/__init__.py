@@ -1,7 +1,9 @@
 """The recommended method: each pixel's most probable class, under a model fitted to the scene.
 
-help/methods/automap-model.md gives the model. Pixels that share a cell and a history form a group.
-Looks, events and parcels each update the groups' class probabilities, which are then placed.
+help/methods/automap-model.md gives the model and explains its terms. Pixels that share a cell and
+have the same classes in the maps (their history) form a group. Three steps (looks, events and
+parcels) update each group's class probabilities. Placing then decides which of its pixels take
+which class.
 """
 
 from __future__ import annotations
@@ -18,7 +20,7 @@ from ...pipeline.survey import Survey
 from ...pipeline.tally import Estimate, Tally
 from ...pipeline.tile import PROBABILITY_STEPS, Mapped, Tile
 from . import doubt
-from .findings import report
+from .findings import report, tells_little
 from .histories import Groups
 from .learning import Learned, learn
 from .pieces import Piece, sample_of
@@ -31,6 +33,7 @@ class Fitted(NamedTuple):
     learned: Learned
     contrasts: list[Array]
     words: list[str]
+    faint: bool
 
 
 @dataclass
@@ -55,13 +58,14 @@ class Automap(Method):
             raise nothing_over_the_maps(survey.scene.name)
         learned = learn(survey, pieces)
         contrasts = [typical_contrast(images) for images in survey.fine_samples]
-        return Fitted(learned, contrasts, report(learned, pieces, survey))
+        words = report(learned, pieces, survey)
+        return Fitted(learned, contrasts, words, tells_little(learned, survey.scene))
 
     def describe(self, fitted: Fitted) -> list[str]:
         return fitted.words
 
     def estimate(self, fitted: Fitted, tally: Tally) -> Estimate:
-        return doubt.estimate(tally, fitted.learned)
+        return doubt.estimate(tally, fitted.learned)._replace(faint=fitted.faint)
 
     def map_tile(self, tile: Tile, fitted: Fitted) -> Mapped:
         learned = fitted.learned

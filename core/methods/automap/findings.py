@@ -18,7 +18,9 @@ from .pieces import Piece
 from .sampling import ImageModel
 from .spectra import FAINT, typically_visible
 
-_BARELY_VISIBLE = 0.25  # of a cell; beyond it, an image can hardly bring in a class that no map has
+# If more than this share of a cell must change to show, the image can hardly reveal a class that no
+# map has there.
+_BARELY_VISIBLE = 0.25
 _POOR_CORRELATION = 0.6
 _FAR_OFF = 1.5  # of the fine image's spread
 
@@ -41,7 +43,7 @@ def report(learned: Learned, pieces: list[Piece], survey: Survey) -> list[str]:
         words += [_spectra(learned, model, pieces, scene)] if scene.is_image else []
         words += [_pairing(look, scene) for look in learned.looks]
         words += [_class_look(learned)] if learned.looks else []
-        warnings = [*_of_the_image(learned, model, visible, scene)]
+        warnings = [*_of_the_image(learned, model, scene)]
         for warning in [*warnings, *_of_the_looks(learned, pieces[0], scene)]:
             survey.feedback.warn(warning)
     for line in words:
@@ -108,13 +110,22 @@ def _class_look(learned: Learned) -> str:
     return f"Classes are taken to look {'the same' if same > 0.5 else 'different'} now, {reason}."
 
 
-def _of_the_image(
-    learned: Learned, model: ImageModel, visible: float, scene: Scene
-) -> Iterator[str]:
+def tells_little(learned: Learned, scene: Scene) -> bool:
+    # With samples, or with fine images under "same", the result does not depend on the coarse class
+    # spectra alone.
+    if (
+        learned.parcels is None
+        or scene.samples
+        or (learned.looks and learned.class_look.same > 0.5)
+    ):
+        return False
+    visible = typically_visible(learned.parcels, learned.transitions)
+    return visible > (FAINT if scene.before and scene.after else _BARELY_VISIBLE)
+
+
+def _of_the_image(learned: Learned, model: ImageModel, scene: Scene) -> Iterator[str]:
     name, one_map = scene.name, not (scene.before and scene.after)
-    # With samples, or with looks that are believed, the map does not rest on the spectra.
-    helped = scene.samples or (learned.looks and learned.class_look.same > 0.5)
-    if visible > (_BARELY_VISIBLE if one_map else FAINT) and not helped:
+    if tells_little(learned, scene):
         yield (
             f"'{name}' tells little about these classes, so except for large patches the result "
             "rests on the fine maps. Check its bands, its date and its clouds, or merge classes "

@@ -9,7 +9,7 @@ from html import escape
 import numpy as np
 
 from ...cells import Array
-from ...legend import Legend
+from ...legend import NO_CHANGE, Legend
 
 _TRUE_COLOUR = (655, 560, 480)  # nanometres
 
@@ -37,7 +37,8 @@ def _document(renderer: str, attributes: str, body: str) -> str:
 def class_style(legend: Legend) -> str:
     """One colour and one legend row for each class."""
     rows = "\n".join(
-        f'<paletteEntry value="{code}" color="{colour}" alpha="255" label="{_text(name)}"/>'
+        f'<paletteEntry value="{code}" color="{colour}" label="{_text(name)}" '
+        f'alpha="{0 if (code, name, colour) == NO_CHANGE else 255}"/>'
         for code, name, colour in zip(legend.codes, legend.names, legend.colours)
     )
     return _document("paletted", 'band="1"', f"<colorPalette>\n{rows}\n</colorPalette>")
@@ -79,13 +80,20 @@ def colour_style(
     )
 
 
+def shown_bands(wavelengths: Array) -> Array:
+    """The positions of red, green and blue: true colour if there is that, else the first bands."""
+    if len(wavelengths) < 3:
+        return np.zeros(3, np.int64)
+    gaps = np.abs(np.nan_to_num(wavelengths) - np.array(_TRUE_COLOUR)[:, None])
+    return gaps.argmin(axis=1) if gaps.min(axis=1).max() < 30 else np.array([2, 1, 0])
+
+
 def image_style(pixels: Array, wavelengths: Array) -> str:
-    """For a sample (pixels, bands): true colour if it has those bands, else its first ones."""
+    """For an image of which this is a sample (pixels, bands)."""
     low, high = np.quantile(np.nan_to_num(pixels[np.isfinite(pixels[:, 0])]), [0.02, 0.98], axis=0)
     if len(low) < 3:
         return ramp_style(float(low[0]), float(high[0]), ["#000000", "#ffffff"])
-    gaps = np.abs(np.nan_to_num(wavelengths) - np.array(_TRUE_COLOUR)[:, None])
-    shown = gaps.argmin(axis=1) if gaps.min(axis=1).max() < 30 else np.array([2, 1, 0])
+    shown = shown_bands(wavelengths)
     return colour_style((shown + 1).tolist(), high[shown].tolist(), low[shown].tolist())
 
 

@@ -1,0 +1,113 @@
+"""Two sentences on a map: how much changed, and how far to trust it or what would help most."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .change import Transitions
+
+_MANY_GAPS = 0.1  # of the area
+
+
+def percent(share: float) -> str:
+    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+@dataclass
+class Evidence:
+    """What a map rests on. Only the recommended method knows the items from `changed` on."""
+
+    is_image: bool
+    maps: int  # those that the method used
+    has_fine_image: bool
+    unobserved: float  # the share of the map under gaps
+    changed: tuple[float, float, float] | None = None  # low, likely and high share of the area
+    confidence: float = 0.0  # the share of the pixels that is expected to be right
+    faint: bool = False  # the image tells little about the classes
+    look_matters: bool = False  # the other CLASS_LOOK would give quite another map
+    unknown_patch: bool = False  # a large patch resembles no class
+
+
+def verdict(transitions: Transitions, span: str, evidence: Evidence) -> str:
+    """`span` is such as "from 2015 to 2018", and empty if there is no map to compare with."""
+    return (
+        f"{_change(transitions, span, evidence)} {_trust(evidence)}; "
+        f"what would help most is {_remedy(evidence)}."
+    )
+
+
+def _change(transitions: Transitions, span: str, evidence: Evidence) -> str:
+    amounts, names = transitions.amounts, transitions.legend.names
+    total = max(amounts.sum(), 1e-30)
+    if not span:
+        largest = amounts.diagonal().argmax()
+        return (
+            f"Without a fine map no change can be told, and the largest class is {names[largest]}, "
+            f"with {percent(amounts[largest, largest] / total)} of the area."
+        )
+    moves = amounts * (1 - np.eye(len(amounts)))
+    start, end = np.unravel_index(moves.argmax(), moves.shape)
+    text = f"The map shows no change {span}"
+    if moves.any():
+        text = (
+            f"The map shows change on {percent(moves.sum() / total)} of the area {span} "
+            f"({amount(moves.sum())} {transitions.unit}), "
+            f"{'mostly' if moves.max() > moves.sum() / 2 else 'led by'} "
+            f"{names[start]} → {names[end]}"
+        )
+    if evidence.changed:
+        low, likely, high = map(percent, evidence.changed)
+        text += f"; with what is too small to place, {likely} has likely changed ({low} to {high})"
+    return text + "."
+
+
+def _trust(evidence: Evidence) -> str:
+    if evidence.unobserved > _MANY_GAPS:
+        return (
+            f"Trust it only where the sky was clear, since {percent(evidence.unobserved)} of the "
+            "area was hidden and rests on the fine maps alone"
+        )
+    if evidence.unknown_patch:
+        return "Do not trust it in a large patch that resembles none of the classes"
+    if evidence.look_matters:
+        return "The amount is uncertain, since part of it may be the season and not change"
+    if not evidence.changed:
+        if not evidence.maps:
+            return "Trust the areas more than the outlines, which are only interpolated"
+        if evidence.is_image:
+            return "Trust it with care, since this method can take an image's noise for change"
+        return "The areas are as sound as your fractions, but the outlines are estimates"
+    if evidence.faint:
+        return "Trust only its large patches, since the image tells these classes apart poorly"
+    if evidence.is_image and evidence.maps == 1 and not evidence.has_fine_image:
+        return "Trust its large patches, but scattered change can go unseen with one map alone"
+    return f"About {evidence.confidence:.0%} of its pixels are expected to be right"
+
+
+def _remedy(evidence: Evidence) -> str:
+    if evidence.unobserved > _MANY_GAPS:
+        return "a clearer coarse image of a nearby date"
+    if evidence.unknown_patch:
+        return "a cloud mask, or if the patch is no cloud, a few samples in it (SAMPLES)"
+    if evidence.look_matters:
+        return "to say whether the classes keep their look (CLASS_LOOK)"
+    if not evidence.maps:
+        return "a method that takes a fine map of another date, such as the recommended one"
+    if not evidence.changed and evidence.is_image:
+        return "to run 'Map land cover (recommended)', which allows for that noise"
+    lacks_images = evidence.is_image and not evidence.has_fine_image
+    if evidence.maps == 1:
+        return "a fine map from the other side of this date" + lacks_images * (
+            ", or else the fine and the coarse image of your map's date"
+        )
+    if evidence.faint:
+        return "to merge the classes that look alike ('Recode classes')"
+    if lacks_images:
+        return "the fine and the coarse images of the maps' dates"
+    return "a check against some points whose class you know ('Assess accuracy')"

@@ -1,0 +1,141 @@
+"""The report on one map. It gathers its figures and pictures as the strips are written."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...analysis import charts
+from ...analysis.change import Transitions
+from ...analysis.overview import CloseUp, Overview, as_bytes, coloured, rgb, stretched
+from ...analysis.page import Page
+from ...analysis.tally import Tally
+from ...analysis.verdict import Evidence, verdict
+from ...cells import NO_CLASS, Array, Window
+from ...legend import Entry
+from ...pipeline.plan import Strip
+from ...pipeline.tally import Estimate
+from ...raster.aligning.areas import PixelAreas
+from ...raster.writing.styles import shown_bands
+from ...table import Table
+from ..opening.scene import Opened
+
+_CELLS_AT_ONCE = 1 << 18
+
+
+class MapReport:
+    """The *known* map is the one that the change map is against."""
+
+    def __init__(self, opened: Opened):
+        self.opened, self.scene, self.grid = opened, opened.scene, opened.nesting.output
+        self.areas, self.overview = PixelAreas(self.grid), Overview(self.grid.window)
+        self.close_up, self.rows = CloseUp(), 0
+        self.tallies: list[Tally] = []
+        before, now, after = (str(when or "") for when in opened.dates)
+        self.date, self.known_date = now, before if self.scene.before else after
+        self.has_map = bool(self.scene.before or self.scene.after)
+
+    def take(self, strip: Strip) -> None:
+        window = Window(self.rows, 0, *strip.labels.shape)
+        known = next(m for m in (strip.before, strip.after, strip.labels) if m is not None)
+        layers = {"known": known, "result": strip.labels}
+        for name, labels in layers.items():
+            self.overview.add(name, window, labels)
+        self.close_up.add(window, (known != strip.labels) & (known != NO_CLASS), layers)
+        for part in window.strips():  # the areas of a whole strip would be large
+            rows = part.relative_to(window).slices
+            self.tallies.append(Tally.of([known[rows], strip.labels[rows]], self.areas.of(part)))
+        self.rows += window.rows
+
+    def verdict(self, evidence: Evidence) -> str:
+        dates = self._in_order(self.known_date, self.date)
+        undated = "since the earlier map" if self.scene.before else "up to the later map"
+        span = "from {} to {}".format(*dates) if all(dates) else undated
+        return verdict(self._transitions(*self._in_order(0, 1)), span * self.has_map, evidence)
+
+    def page(
+        self, title: str, evidence: Evidence, estimate: Estimate | None, notes: list[str]
+    ) -> Page:
+        report = Page(title)
+        report.text(self.verdict(evidence), "verdict")
+        report.end_opening()
+        chart = self._pictures(self.grid.window, self.overview.step, self.overview.layers)
+        report.chart(chart, "The inputs, the result and the change")
+        if self.has_map and self.overview.step > 2:
+            report.heading("Close up, where most changed")
+            report.chart(self._pictures(self.close_up.window, 1, self.close_up.layers), "Close up")
+        self._add_areas(report, estimate)
+        report.heading("What was read and estimated")
+        report.items(notes)
+        return report
+
+    def _in_order(self, known: Any, result: Any) -> tuple[Any, Any]:
+        return (known, result) if self.scene.before else (result, known)
+
+    def _transitions(self, start: int, end: int) -> Transitions:
+        tally, legend = Tally.total(self.tallies), self.scene.legend
+        return Transitions(
+            legend, *(tally.matrix(start, end, len(legend), by_area) for by_area in (False, True))
+        )
+
+    def _add_areas(self, report: Page, estimate: Estimate | None) -> None:
+        known, mapped = (self._transitions(n, n) for n in (0, 1))
+        columns = {"In the result": mapped.amounts.diagonal()}
+        if self.has_map:
+            columns = {"In the known map": known.amounts.diagonal(), **columns}
+            columns["Difference"] = mapped.amounts.diagonal() - known.amounts.diagonal()
+        if estimate:
+            low, likely, high = np.transpose(estimate.classes) * mapped.amounts.sum()
+            columns |= {"Best estimate": likely, "90% range, from": low, "to": high}
+        rows = zip(mapped.legend.names, *(values.tolist() for values in columns.values()))
+        report.heading(f"Areas, in {mapped.unit}")
+        report.table(Table(["Class", *columns], [list(row) for row in rows]), 0)
+        ranges = (
+            "The best estimate adds up each pixel's probabilities, so it includes change that is "
+            "too small to place."
+            if estimate
+            else "Only the recommended method gives ranges."
+        )
+        report.note(f"{ranges} {self.areas.note}")
+
+    def _pictures(self, pixels: Window, step: int, layers: dict[str, Array]) -> bytes:
+        legend, kind = self.scene.legend, "image" if self.scene.is_image else "fractions"
+        panels = {f"Coarse {kind} {self.date}": self._coarse(pixels, step)}
+        if self.has_map:
+            panels[f"Known map {self.known_date}"] = coloured(layers["known"], legend.colours)
+        panels[f"Result {self.date}"] = coloured(layers["result"], legend.colours)
+        keys = charts.keys_of(legend, list(layers.values()))
+        if self.has_map:
+            panels["Change"], moves = self._change(
+                *self._in_order(layers["known"], layers["result"])
+            )
+            keys += moves
+        return charts.pictures(panels, keys, across=2, inches=4)
+
+    def _change(self, earlier: Array, later: Array) -> tuple[Array, list[Entry]]:
+        """In the colours of the change map, with the keys of the commonest changes."""
+        legend, pixels = self.scene.legend, self._transitions(*self._in_order(0, 1)).pixels
+        changes, codes = legend.changes(map(tuple, np.argwhere(pixels))), np.array(legend.codes)
+        from_to = (codes[:, None] * legend.change_factor() + codes) * (codes[:, None] != codes)
+        labels = np.full((256, 256), -1)
+        labels[: len(codes), : len(codes)] = np.searchsorted(changes.codes, from_to)
+        found = labels[earlier, later]
+        counts = np.bincount(found[found >= 0], minlength=len(changes))
+        common = [changes.entries[n] for n in np.argsort(-counts, kind="stable")[:8] if counts[n]]
+        return coloured(found, changes.colours), common
+
+    def _coarse(self, pixels: Window, step: int) -> Array:
+        scene, pixels = self.scene, pixels.moved(*self.scene.pixels[:2])
+        rows = np.arange(pixels.row, pixels.row + pixels.rows, step) // scene.scale
+        cols = np.arange(pixels.col, pixels.col + pixels.cols, step) // scene.scale
+        parts = []
+        for strip in pixels.cells(scene.scale).strips(_CELLS_AT_ONCE):
+            own = rows[(rows >= strip.row) & (rows < strip.row + strip.rows)]
+            values = scene.coarse(strip)
+            if scene.is_image:
+                values = values[..., shown_bands(np.array(scene.bands["coarse"].wavelengths()))]
+            else:
+                values = values @ rgb(scene.legend.colours)
+            parts.append(values[np.ix_(own - strip.row, cols - strip.col)])
+        return (stretched if scene.is_image else as_bytes)(np.vstack(parts))

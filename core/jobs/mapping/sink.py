@@ -1,0 +1,116 @@
+"""Writes the strips of a result into the rasters that a mapping job asks for."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...analysis.verdict import percent
+from ...cells import NO_CLASS
+from ...errors import InputError, nothing_over_the_maps
+from ...legend import Entry, Legend
+from ...pipeline.plan import Strip
+from ...pipeline.tally import Tally
+from ...pipeline.tile import as_probability
+from ...raster.aligning.grid import Grid
+from ...raster.reading.raster import TAG, stored_tag
+from ...raster.writing.outputs import Outputs, sidecars
+from ...raster.writing.styles import ramp_style
+from ...raster.writing.writers import ChangeWriter, FractionWriter, MapWriter, RasterWriter
+from ..opening.scene import Opened
+from ..plumbing.job import Context
+
+if TYPE_CHECKING:
+    from .job import MapJob
+
+GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
+CONFIDENCE_COLOURS = ("#a50026", "#f98e52", "#fee090", "#abd9e9", "#f7fbff")
+_NOTABLE_GAPS = 0.01  # of the map; fewer are worth a note, but no warning
+
+
+def gaps_path(output: str) -> str:
+    return "{}_gaps{}".format(*os.path.splitext(output))
+
+
+def gap_writer(outputs: Outputs, path: str, grid: Grid, clear_rows: int = 0) -> MapWriter:
+    """Takes label 0 for an unobserved pixel. It may start late, below rows that had none."""
+    writer = MapWriter(outputs, path, grid, GAP_LEGEND, no_data=0)
+    writer.metadata[TAG + "ROLE"] = "gaps"
+    for strip in grid.window._replace(rows=clear_rows).strips():
+        writer.append(np.full(strip.shape, NO_CLASS, np.uint8))
+    return writer
+
+
+class Sink:
+    """Hands each strip to the writers that the job asks for."""
+
+    def __init__(self, job: MapJob, opened: Opened, context: Context):
+        outputs, grid, legend = context.outputs, opened.nesting.output, opened.scene.legend
+        self.job, self.context, self.grid = job, context, grid
+        self.map = MapWriter(outputs, job.output, grid, legend)
+        has_map = opened.scene.before or opened.scene.after
+        if job.change and not has_map:
+            context.feedback.info(
+                "Without a fine map there is nothing to compare, so no change map is made."
+            )
+        self.change = (
+            ChangeWriter(outputs, job.change, grid, legend) if job.change and has_map else None
+        )
+        self.gaps = gap_writer(outputs, job.gaps, grid) if job.gaps else None
+        self.confidence = self.probabilities = None
+        if job.confidence:
+            style = ramp_style(0.5, 1, CONFIDENCE_COLOURS)
+            self.confidence = RasterWriter(
+                outputs, job.confidence, grid, band_names=["Confidence"], style=style
+            )
+            self.confidence.convert = as_probability
+        if job.probabilities:
+            self.probabilities = FractionWriter(outputs, job.probabilities, grid, legend)
+            self.probabilities.convert = as_probability
+        self.rows = self.predicted = self.mapped = 0
+        self.tally: Tally | None = None
+
+    def take(self, strip: Strip) -> None:
+        self.map.append(strip.labels)
+        if self.change and strip.before is not None:
+            self.change.append_pair(strip.before, strip.labels)
+        elif self.change and strip.after is not None:
+            self.change.append_pair(strip.labels, strip.after)
+        for writer, values in (
+            (self.confidence, strip.confidence),
+            (self.probabilities, strip.probabilities),
+        ):
+            if writer and values is not None:
+                writer.append(values)
+        self.predicted += np.count_nonzero(strip.predicted)
+        self.mapped += np.count_nonzero(strip.labels != NO_CLASS)
+        if self.predicted and not self.gaps:
+            path = gaps_path(self.job.output)
+            if os.path.exists(path) and stored_tag(path, "ROLE") != "gaps":
+                raise InputError(
+                    f"The mask of unobserved pixels would overwrite '{path}'. Name it under "
+                    "Advanced (GAPS)."
+                )
+            self.gaps = gap_writer(self.context.outputs, path, self.grid, self.rows)
+        if self.gaps:
+            self.gaps.append(np.where(strip.predicted, np.uint8(0), np.uint8(NO_CLASS)))
+        if strip.tally:
+            self.tally = self.tally + strip.tally if self.tally else strip.tally
+        self.rows += len(strip.labels)
+
+    def finish(self) -> None:
+        if not self.mapped:
+            raise nothing_over_the_maps(self.job.inputs.coarse[0].name)
+        self.context.outputs.record(unobserved_pixels=str(self.predicted))
+        if self.gaps and self.predicted:
+            share, feedback = self.predicted / self.mapped, self.context.feedback
+            (feedback.warn if share >= _NOTABLE_GAPS else feedback.info)(
+                f"{percent(share).capitalize()} of the map lies under gaps in the coarse "
+                f"raster, and is predicted from the fine maps alone. '{self.gaps.path}' marks "
+                "those pixels."
+            )
+        earlier = gaps_path(self.job.output)
+        if stored_tag(earlier, "ROLE") == "gaps":
+            self.context.outputs.outdate(earlier, *sidecars(earlier))
