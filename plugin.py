@@ -1,4 +1,4 @@
-"""What QGIS loads: registers the Processing provider."""
+"""What QGIS loads: registers the Processing provider, the menu and the toolbar."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ class SubpixelMapperPlugin:
     def __init__(self, iface: Any = None) -> None:
         self.iface = iface
         self.provider: Any = None
+        self.shortcuts: Any = None
         self.translator = QTranslator()
         folder = os.path.join(os.path.dirname(__file__), "i18n")
         if self.translator.load(QLocale(QgsApplication.locale()), "subpixel_mapper", "_", folder):
@@ -29,11 +30,15 @@ class SubpixelMapperPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         if self.iface is not None:
-            from .algorithms.plumbing.main_window import offer_installation
+            from .algorithms.plumbing.main_window import Shortcuts, offer_installation
 
+            self.shortcuts = Shortcuts(self.iface)
             offer_installation(self.iface)
 
     def unload(self) -> None:
+        if self.shortcuts is not None:
+            self.shortcuts.remove()
+            self.shortcuts = None
         if self.provider is not None:
             self.provider.unload()
             QgsApplication.processingRegistry().removeProvider("subpixel")

@@ -74,9 +74,7 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         """Each file in a group's folder holds the algorithm that it is named after."""
-        for path in sorted(
-            path for group in GROUPS for path in _HERE.glob(f"{group.id}/[a-z]*.py")
-        ):
+        for path in (path for group in GROUPS for path in _HERE.glob(f"{group.id}/[a-z]*.py")):
             module = import_module(f".{path.parent.name}.{path.stem}", __package__)
             self.addAlgorithm(getattr(module, path.stem.capitalize())())
         if QgsApplication.processingRegistry().providerById(self.id()):

@@ -27,7 +27,7 @@ from .file_release import LoadedLayers
 from .groups import Group, icon, icon_path
 from .manual import page_url
 from .parameter_values import Layers, Values, snapshot
-from .result_layers import leave_styled, load_later
+from .result_layers import Place, leave_styled, load_later
 from .translation import tr
 
 WORKERS = Workers()
@@ -63,6 +63,9 @@ class Algorithm(QgsProcessingAlgorithm):
     paper: ClassVar[str] = ""
     keywords: ClassVar[str] = ""
     manual_folder: ClassVar[str] = "tools"
+    # The outputs that are drawn, from the top down. With any, all results load as one group.
+    shown: ClassVar[tuple[str, ...]] = ()
+    group_title: ClassVar[str] = ""  # by default that of OUTPUT
 
     def parameters(self) -> list[Any]:
         """The parameter definitions, and any further outputs."""
@@ -219,10 +222,17 @@ class Algorithm(QgsProcessingAlgorithm):
         """Names and styles the layers that QGIS will load."""
         if "GAPS" in outcome.titles and context.willLoadLayerOnCompletion(outcome["OUTPUT"]):
             load_later(context, outcome["GAPS"], outcome.titles["GAPS"], "GAPS")
-        for name, title in outcome.titles.items():
-            path, definition = outcome[name], self.parameterDefinition(name)
-            if not context.willLoadLayerOnCompletion(path):
-                continue
+        loaded = [n for n in outcome.titles if context.willLoadLayerOnCompletion(outcome[n])]
+        order = [
+            *(n for n in self.shown if n in loaded),
+            *(n for n in loaded if n not in self.shown),
+        ]
+        for rank, name in enumerate(order):
+            path, title, definition = (
+                outcome[name],
+                outcome.titles[name],
+                self.parameterDefinition(name),
+            )
             # A name that the user or a model gave to the output stays.
             if getattr(parameters.get(name), "destinationName", "") in (
                 "",
@@ -231,4 +241,10 @@ class Algorithm(QgsProcessingAlgorithm):
                 details = context.layerToLoadOnCompletionDetails(path)
                 details.name, details.forceName = title, True
             if definition.type() == "rasterDestination":
-                leave_styled(context, path)
+                place = None
+                if self.shown and len(order) > 1:
+                    main = "OUTPUT" if "OUTPUT" in loaded else order[0]
+                    group = Place(self.group_title or outcome.titles[main], key=outcome[main])
+                    drawn = name in self.shown or not rank
+                    place = Place("", group, rank, visible=drawn, expanded=drawn)
+                leave_styled(context, path, place)

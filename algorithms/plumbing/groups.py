@@ -25,11 +25,12 @@ class Group(NamedTuple):
     title: str
 
 
-START = Group("start", tr("Start here"))
-FAST = Group("fast", tr("Fast sub-pixel mapping"))
-SPATIOTEMPORAL = Group("spatiotemporal", tr("Spatio-temporal mapping"))
-SINGLE = Group("single", tr("Single-date mapping"))
-FUSION = Group("fusion", tr("Image fusion"))
-PREPARE = Group("prepare", tr("Prepare"))
-ASSESS = Group("assess", tr("Change and accuracy"))
+# The Toolbox sorts groups by their titles, hence the numbers.
+START = Group("start", tr("1. Start here"))
+FAST = Group("fast", tr("2. Fast sub-pixel mapping"))
+SPATIOTEMPORAL = Group("spatiotemporal", tr("3. Spatio-temporal mapping"))
+SINGLE = Group("single", tr("4. Single-date mapping"))
+FUSION = Group("fusion", tr("5. Image fusion"))
+PREPARE = Group("prepare", tr("6. Prepare"))
+ASSESS = Group("assess", tr("7. Change and accuracy"))
 GROUPS = (START, FAST, SPATIOTEMPORAL, SINGLE, FUSION, PREPARE, ASSESS)

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import Qgis
-from qgis.PyQt.QtWidgets import QPushButton
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QAction, QPushButton
 
 from ...core.requirements import INSTALLABLE, title
 from . import settings
+from .groups import icon
+from .manual import page_url
 from .translation import tr
+
+_NAME = "Sub-pixel Mapper"
 
 
 def open_dialog(name: str, **parameters: Any) -> Any:
@@ -21,6 +28,31 @@ def open_dialog(name: str, **parameters: Any) -> Any:
     return dialog
 
 
+class Shortcuts:
+    """The entries in the Raster menu, and the toolbar with the same four."""
+
+    def __init__(self, iface: Any):
+        self.iface, self.toolbar = iface, iface.addToolBar(_NAME)
+        self.toolbar.setObjectName("SubpixelMapperToolBar")  # QGIS remembers its place by this
+        entries: list[tuple[str, str, Callable[[], Any]]] = [
+            ("start", tr("Map Land Cover…"), partial(open_dialog, "automap")),
+            ("series", tr("Map a Time Series…"), partial(open_dialog, "series")),
+            ("sampledata", tr("Create Sample Data…"), partial(open_dialog, "sampledata")),
+            ("manual", tr("Manual"), lambda: QDesktopServices.openUrl(QUrl(page_url("index")))),
+        ]
+        for name, text, work in entries:
+            action = QAction(icon(name), text, self.toolbar)
+            action.triggered.connect(lambda _checked=False, work=work: work())
+            self.toolbar.addAction(action)
+            iface.addPluginToRasterMenu(_NAME, action)
+
+    def remove(self) -> None:
+        for action in self.toolbar.actions():
+            self.iface.removePluginRasterMenu(_NAME, action)
+        self.iface.mainWindow().removeToolBar(self.toolbar)
+        self.toolbar.deleteLater()
+
+
 def offer_installation(iface: Any) -> None:
     """A button in the message bar, if a package is plainly absent. None is imported to see that."""
     absent = [title(name) for name in INSTALLABLE if not find_spec(name)]
@@ -28,7 +60,7 @@ def offer_installation(iface: Any) -> None:
         return
     bar = iface.messageBar()
     text = tr("{} must be downloaded into your QGIS profile.")
-    message = bar.createMessage("Sub-pixel Mapper", text.format(", ".join(absent)))
+    message = bar.createMessage(_NAME, text.format(", ".join(absent)))
     button = QPushButton(tr("Install"), message)
 
     def install() -> None:

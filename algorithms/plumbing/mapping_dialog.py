@@ -58,6 +58,7 @@ class MappingAlgorithm(Algorithm):
     options: ClassVar[dict[str, tuple[Any, ...]]] = {}
     keywords = tr("land cover change,super-resolution,downscale,subpixel,sub-pixel,modis")
     manual_folder = "methods"
+    shown = ("CHANGE", "OUTPUT")
 
     def images(self) -> list[Any]:
         """The parameters for the images of the maps' dates."""
@@ -115,7 +116,8 @@ class MappingAlgorithm(Algorithm):
             "it is still written beside the map when there are gaps."
         )
         gaps = p.advanced(p.raster_output("GAPS", tr("Unobserved pixels"), tip, True, False))
-        return [*essential, *scale, *settings, *common.input_details(), *outputs, *gaps]
+        report = p.report_output(tr("A verdict on the map, with pictures, areas and estimates."))
+        return [*essential, *scale, *settings, *common.input_details(), *outputs, report, *gaps]
 
     def job(self, values: Values) -> MapJob:
         paths = map(values.output, ("OUTPUT", "CHANGE", "GAPS", "CONFIDENCE", "PROBABILITIES"))
@@ -125,4 +127,5 @@ class MappingAlgorithm(Algorithm):
             *paths,
             options=method_options.chosen(methods.method_class(self.name()), values),
             seed=values.integer("SEED"),
+            report=values.output("REPORT"),
         )  # type: ignore[misc]

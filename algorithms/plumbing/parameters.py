@@ -176,8 +176,8 @@ def file_output(name: str, label: str, tip: str, kinds: str) -> Any:
     return with_tip(QgsProcessingParameterFileDestination(name, label, kinds, None, True), tip)
 
 
-def report_output() -> Any:
-    tip = tr("One HTML page with the figures and their charts.")
+def report_output(tip: str = "") -> Any:
+    tip = tip or tr("One HTML page with the figures and their charts.")
     return file_output("REPORT", tr("Report"), tip, "HTML files (*.html)")
 
 

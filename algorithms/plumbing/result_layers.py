@@ -6,14 +6,29 @@ context's layers, in a dialog, a batch and a model alike, so a styled layer is l
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
+    QgsLayerTreeGroup,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingUtils,
     QgsRasterLayer,
+    QgsSettings,
 )
+
+_KEY, _RANK = "subpixel/key", "subpixel/rank"
+
+
+class Place(NamedTuple):
+    """Where a layer, or a group with this title, goes in the layer tree."""
+
+    title: str
+    parent: Place | None = None
+    rank: float = 0  # the lowest goes on top
+    visible: bool = True
+    expanded: bool = True
+    key: str = ""  # by which a further run into the same files finds its group again
 
 
 def load_later(context: QgsProcessingContext, path: str, title: str, output: str) -> None:
@@ -24,8 +39,10 @@ def load_later(context: QgsProcessingContext, path: str, title: str, output: str
     context.addLayerToLoadOnCompletion(path, details)
 
 
-def leave_styled(context: QgsProcessingContext, path: str, group: str = "") -> QgsRasterLayer:
-    """For a raster that will be loaded, into this group of the layer tree if one is named."""
+def leave_styled(
+    context: QgsProcessingContext, path: str, place: Place | None = None
+) -> QgsRasterLayer:
+    """For a raster that will be loaded."""
     store = context.temporaryLayerStore()
     store.removeMapLayers([key for key, old in store.mapLayers().items() if old.source() == path])
     details = context.layerToLoadOnCompletionDetails(path)
@@ -33,37 +50,65 @@ def leave_styled(context: QgsProcessingContext, path: str, group: str = "") -> Q
     options.skipCrsValidation = True  # it would open a dialog, and this is not the main thread
     layer = QgsRasterLayer(path, details.name, "gdal", options)
     store.addMapLayer(layer)
-    details.setPostProcessor(_Finisher(layer.id(), group))
+    details.setPostProcessor(_Finisher(layer.id(), place))
     return layer
+
+
+def leave_placed(context: QgsProcessingContext, path: str, place: Place) -> None:
+    """For a table that will be loaded."""
+    context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Finisher("", place))
 
 
 _waiting: list[_Finisher] = []  # QGIS silently skips a post-processor that Python has let go
 
 
 class _Finisher(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, layer_id: str, group: str):
+    def __init__(self, layer_id: str, place: Place | None):
         super().__init__()
-        self.layer_id, self.group = layer_id, group
+        self.layer_id, self.place = layer_id, place
         _waiting.append(self)
 
     def postProcessLayer(self, layer: Any, context: QgsProcessingContext, feedback: Any) -> None:
         if self in _waiting:
             _waiting.remove(self)
-        if layer.id() != self.layer_id:
+        if self.layer_id and layer.id() != self.layer_id:
             # The project already showed the file that was overwritten, with its old legend.
             layer.reload()
             layer.loadDefaultStyle()
             layer.triggerRepaint()
             return
         root = context.project().layerTreeRoot() if context.project() else None
-        node = root.findLayer(layer.id()) if root else None
-        if self.group and root and node:
-            group = root.findGroup(self.group) or root.insertGroup(0, self.group)
-            moved = node.clone()
-            moved.setExpanded(False)
-            # The latest goes on top. QGIS may have put the node itself anywhere in the group.
-            later = [
-                n for n, child in enumerate(group.children(), 1) if child.name() > layer.name()
-            ]
-            group.insertChildNode(max(later, default=0), moved)
+        node = None if root is None else root.findLayer(layer.id())
+        if self.place and node is not None:
+            _put(node.clone(), self.place, root)
             node.parent().removeChildNode(node)
+
+
+def _put(node: Any, place: Place, root: Any) -> None:
+    node.setItemVisibilityChecked(place.visible)
+    node.setExpanded(place.expanded)
+    node.setCustomProperty(_RANK, place.rank)
+    parent = _group(place.parent, root)
+    # QGIS may have put the layer itself anywhere in the group, and that node has no rank.
+    above = [
+        position
+        for position, child in enumerate(parent.children(), 1)
+        if float(child.customProperty(_RANK, "inf")) < place.rank
+    ]
+    parent.insertChildNode(max(above, default=0), node)
+
+
+def _group(place: Place | None, root: Any) -> Any:
+    """It is made if need be. The top is the group for all results, if the user has set one."""
+    if place is None:
+        name = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME", "")
+        found = root.findGroup(name) if name else None
+        return root if found is None else found
+    key = place.key or place.title
+    for group in _group(place.parent, root).findGroups():
+        if group.customProperty(_KEY) == key:
+            return group
+    group = QgsLayerTreeGroup(place.title)
+    group.setCustomProperty(_KEY, key)
+    _put(group, place, root)
+    return group

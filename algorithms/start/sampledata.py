@@ -25,6 +25,8 @@ class Sampledata(Algorithm):
         "To try the plugin without data of your own. Map the coarse image with the two maps, then "
         "judge the result against the truth."
     )
+    shown = ("IMAGE",)
+    group_title = tr("Sample data")
     keywords = tr("demo,example,tutorial")
 
     def parameters(self) -> list[Any]:

@@ -174,8 +174,12 @@ def test_the_maps_load_in_one_group_for_the_temporal_controller(plugin, inputs, 
 
     processing.runAndLoadResults("subpixel:series", {**inputs, "OUTPUT": str(inputs["OUTPUT"])})
     group = QgsProject.instance().layerTreeRoot().findGroup("Land-cover series")
-    layers = [node.layer() for node in group.findLayers()]
-    assert [layer.name() for layer in layers] == [f"Land cover {y}" for y in reversed(YEARS)]
+    drawn = [node.name() for node in group.children() if node.isVisible()]
+    assert drawn == [node.name() for node in group.children()[:2]]
+    assert drawn == ["Date of first change", "Maps by date"]
+    assert QgsProject.instance().layerTreeRoot().children() == [group]
+    layers = [node.layer() for node in group.children()[1].findLayers()]
+    assert [layer.name() for layer in layers] == [f"{y} land cover" for y in reversed(YEARS)]
     for layer, year in zip(layers, reversed(YEARS)):
         span = layer.temporalProperties().fixedTemporalRange()
         assert layer.temporalProperties().isActive()
@@ -184,6 +188,7 @@ def test_the_maps_load_in_one_group_for_the_temporal_controller(plugin, inputs, 
         assert [item.value for item in layer.renderer().classes()] == CODES
     (dates,) = QgsProject.instance().mapLayersByName("Date of first change")
     assert [item.label for item in dates.renderer().classes()][:2] == ["No change", "2011"]
+    assert [item.color.alpha() for item in dates.renderer().classes()][:2] == [0, 255]
 
 
 def test_all_38_years_of_a_published_stack_are_read(run, data):

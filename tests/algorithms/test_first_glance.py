@@ -1,0 +1,183 @@
+"""What an analyst sees: the Toolbox, the menu, the loaded layers and the report's verdict."""
+
+import html
+import re
+from pathlib import Path
+from unittest.mock import MagicMock
+
+import numpy as np
+import pytest
+from qgis.core import (
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
+    QgsProcessingException,
+    QgsProject,
+)
+from qgis.gui import QgsProcessingToolboxProxyModel
+from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtWidgets import QMainWindow
+from support import fractions_of, legend_of, like, own_algorithms, read, rows_of, write
+
+from subpixel_mapper.algorithms.plumbing import main_window
+from subpixel_mapper.core.analysis.overview import CloseUp, Overview
+from subpixel_mapper.core.cells import Window
+from subpixel_mapper.core.methods import IDS
+
+
+def page_of(result):
+    return html.unescape(Path(result["REPORT"]).read_text(encoding="utf-8"))
+
+
+def verdict_of(result):
+    return re.search(r'<p class="verdict">(.*?)</p>', page_of(result))[1]
+
+
+def test_start_here_is_the_first_group(plugin):
+    proxy = QgsProcessingToolboxProxyModel()
+    providers = (proxy.index(row, 0) for row in range(proxy.rowCount()))
+    ours = next(index for index in providers if index.data() == "Sub-pixel Mapper")
+    assert proxy.index(0, 0, ours).data() == "1. Start here"
+    assert own_algorithms(plugin)["automap"].groupId() == "start"
+
+
+def test_the_menu_and_the_toolbar_open_the_tools_and_go_with_the_plugin(plugin, monkeypatch):
+    window, opened, menu = QMainWindow(), [], []
+    iface = MagicMock(addToolBar=window.addToolBar, mainWindow=lambda: window)
+    iface.addPluginToRasterMenu = lambda _, action: menu.append(action)
+    iface.removePluginRasterMenu = lambda _, action: menu.remove(action)
+    monkeypatch.setattr(main_window, "open_dialog", opened.append)
+    monkeypatch.setattr(main_window, "QDesktopServices", MagicMock(openUrl=opened.append))
+    shortcuts = main_window.Shortcuts(iface)
+    assert shortcuts.toolbar.actions() == menu
+    for action in menu:
+        assert not action.icon().pixmap(24).isNull()
+        action.trigger()
+    assert opened[:3] == ["automap", "series", "sampledata"]
+    assert "Sub-pixel Mapper manual" in Path(opened[3].toLocalFile()).read_text(encoding="utf-8")
+    shortcuts.remove()
+    assert not menu
+
+
+def test_one_group_shows_the_change_over_the_map(plugin, sample, qgis_new_project):
+    import processing
+
+    outputs = dict.fromkeys(("OUTPUT", "CHANGE", "CONFIDENCE"), "TEMPORARY_OUTPUT")
+    given = {"INPUT": sample["FRACTIONS"], "BEFORE": sample["BEFORE"], **outputs}
+    for _ in range(2):
+        result = processing.runAndLoadResults("subpixel:automap", dict(given))
+    group, earlier = QgsProject.instance().layerTreeRoot().children()
+    assert group.name() == earlier.name() == "Land cover 2018 (Automap)"
+    assert [(node.layer().source(), node.isVisible()) for node in group.children()] == [
+        (result["CHANGE"], True),
+        (result["OUTPUT"], True),
+        (result["CONFIDENCE"], False),
+    ]
+
+    view = QgsMapSettings()
+    view.setLayers(group.checkedLayers())
+    view.setOutputSize(QSize(240, 240))
+    view.setExtent(view.layers()[0].extent())
+    job = QgsMapRendererSequentialJob(view)
+    job.start()
+    job.waitForFinished()
+    image, (change, mapped) = job.renderedImage(), (read(result[n]) for n in ("CHANGE", "OUTPUT"))
+    changes, classes = legend_of(result["CHANGE"]), legend_of(result["OUTPUT"])
+    for y, x in np.ndindex(24, 24):
+        y, x = 10 * y, 10 * x
+        expected = changes[change[y, x]] if change[y, x] else classes[mapped[y, x]]
+        assert image.pixelColor(x, y).name() == expected[1]
+    own, theirs = (
+        np.array([list(bytes.fromhex(colour[1:])) for code, (_, colour) in legend.items() if code])
+        for legend in (changes, classes)
+    )
+    assert np.linalg.norm(own[:, None] - theirs, axis=2).min() > 50
+
+
+def test_every_mapping_method_offers_a_report_by_default(plugin):
+    for name in IDS:
+        assert own_algorithms(plugin)[name].parameterDefinition("REPORT").createByDefault()
+
+
+@pytest.fixture
+def clearing(tmp_path):
+    """Of 6,400 pixels of 0.09 ha, 640 turn from class 3 into class 15."""
+    before, now = np.full((2, 80, 80), 3, np.uint8)
+    before[:, :16], now[:, :24] = 15, 15
+    coarse = write(tmp_path / "c_2020.tif", fractions_of(now, 8, [3, 15]), 240, names=[3, 15])
+    return coarse, before
+
+
+@pytest.mark.parametrize("method", ["automap", "bicubic"])
+def test_the_report_opens_with_a_verdict_in_two_sentences(run, clearing, tmp_path, method):
+    coarse, labels = clearing
+    result = run(method, INPUT=coarse, BEFORE=write(tmp_path / "m_2015.tif", labels), REPORT=True)
+    change, trust = verdict_of(result).split(". ")
+    assert "on 10.0% of the area from 2015 to 2020 (58 ha), mostly Class 3 → Class 15" in change
+    assert "would help most is a fine map from the other side" in trust
+    assert verdict_of(result) in run.log.lines
+    page = page_of(result)
+    assert page.index('verdict">') < page.index("<img") < page.index("Areas, in ha")
+    row = re.search(r">Class 15</td>(.*?)</tr>", page)[1]
+    assert re.findall(r">([-\d]+)<", row)[:3] == ["115", "173", "58"]
+    assert ("90% range, from" in page) == (method == "automap")
+
+
+def test_the_verdict_with_a_later_map_or_none(run, clearing, tmp_path):
+    coarse, labels = clearing
+    result = run("lstsrm", INPUT=coarse, AFTER=write(tmp_path / "m_2024.tif", labels), REPORT=True)
+    assert "from 2020 to 2024 (58 ha), mostly Class 15 → Class 3." in verdict_of(result)
+    result = run("hard", INPUT=coarse, SCALE=8, REPORT=True)
+    assert "the largest class is Class 3, with 70.0% of the area" in verdict_of(result)
+
+
+@pytest.mark.parametrize(("cells", "warned"), [(1, False), (20, True)])
+def test_only_gaps_that_matter_are_warned_of(run, sample, tmp_path, cells, warned):
+    image = read(sample["IMAGE"])
+    image[:, :cells, :cells] = np.nan
+    cloudy = like(tmp_path / "cloudy.tif", sample["IMAGE"], image)
+    result = run("stimfm", INPUT=cloudy, BEFORE=sample["BEFORE"], REPORT=True)
+    assert "lies under gaps" in run.log
+    assert any("under gaps" in text for text in run.log.warnings) == warned
+    assert ("44.4% of the area was hidden" in verdict_of(result)) == warned
+
+
+def test_pictures_are_the_same_whatever_the_strips():
+    values, whole = np.arange(1000 * 700).reshape(1000, 700), Window(0, 0, 1000, 700)
+    changed = np.zeros(whole.shape, bool)
+    changed[640:650, 300:310] = True
+    overview, close_up = Overview(whole), CloseUp()
+    for strip in whole.strips(700 * 310):
+        overview.add("a", strip, values[strip.slices])
+        close_up.add(strip, changed[strip.slices], {"a": values[strip.slices]})
+    assert np.array_equal(overview.layers["a"], values[::3, ::3])
+    assert changed[close_up.window.slices].sum() == 100
+    assert np.array_equal(close_up.layers["a"], values[close_up.window.slices])
+
+
+@pytest.mark.parametrize("way", ["by date", "as a pair", "chosen"])
+def test_compare_holds_out_the_map_whose_coarse_image_is_given(run, sample, tmp_path, way):
+    common = {"BEFORE": sample["BEFORE"], "METHODS": ["bicubic", "stimfm"], "TABLE": True}
+    expected = run("compare", INPUT=sample["IMAGE"], REFERENCE=sample["REFERENCE"], **common)
+    undated = like(tmp_path / "undated.tif", sample["IMAGE"], read(sample["IMAGE"]))
+    other = like(tmp_path / "other.tif", sample["IMAGE"], read(sample["IMAGE"])[:, ::-1].copy())
+    given = {
+        "by date": {"INPUT": sample["IMAGE"]},
+        "as a pair": {"INPUT": other, "AFTER_COARSE": sample["IMAGE"]},
+        "chosen": {"INPUT": undated, "HOLD_OUT": "after"},
+    }[way]
+    result = run("compare", AFTER=sample["REFERENCE"], REPORT=True, **given, **common)
+    found, wanted = (
+        [(r["method"], r["OA"]) for r in rows_of(x["TABLE"])] for x in (result, expected)
+    )
+    assert found == wanted
+    assert [name for name, _ in found].count("copy") == 1
+    assert "'reference' is held out" in page_of(result)
+    assert "fewer errors than a plain copy" in verdict_of(result)
+
+
+def test_compare_refuses_to_hold_out_what_it_cannot(run, sample):
+    given = {"INPUT": sample["IMAGE"], "BEFORE": sample["BEFORE"], "METHODS": ["bicubic"]}
+    with pytest.raises(QgsProcessingException, match="need another to start from"):
+        run("compare", **given, HOLD_OUT="before")
+    with pytest.raises(QgsProcessingException, match="of the date of the other map"):
+        run("compare", **given, AFTER=sample["REFERENCE"], HOLD_OUT="before")
