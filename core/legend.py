@@ -135,8 +135,8 @@ def _hues_unlike(colours: list[str], count: int) -> list[float]:
     """
     taken = [[part / 255 for part in bytes.fromhex(colour[1:])] for colour in colours]
     steps, found = max(24, count), []
-    # From cyan through violet to yellow. Green would read as vegetation, and to many eyes as red.
-    hues = ((0.5 + 0.68 * step / steps) % 1 for step in range(steps))
+    # From violet through red to yellow, since blue would read as water and green as vegetation.
+    hues = ((0.72 + 0.46 * step / steps) % 1 for step in range(steps))
     vivid = {hue: list(colorsys.hls_to_rgb(hue, 0.5, 1)) for hue in hues}
     gaps = {hue: min(math.dist(own, other) for other in taken) for hue, own in vivid.items()}
     for _ in range(count):
@@ -146,11 +146,11 @@ def _hues_unlike(colours: list[str], count: int) -> list[float]:
 
 
 def ramp_legend(names: dict[int, str]) -> Legend:
-    """For dates or counts of change: from orange through red and violet to dark blue."""
+    """For dates or counts of change: from light red through violet to dark blue."""
     entries = [NO_CHANGE]
     for position, (code, name) in enumerate(names.items()):
         far = position / max(len(names) - 1, 1)
-        colour = colorsys.hls_to_rgb((0.08 - 0.4 * far) % 1, 0.6 - 0.36 * far, 1)
+        colour = colorsys.hls_to_rgb((0.02 - 0.34 * far) % 1, 0.66 - 0.42 * far, 1)
         entries.append(Entry(code, name, hex_colour(colour)))
     return Legend(tuple(entries))
 

@@ -241,7 +241,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 details = context.layerToLoadOnCompletionDetails(path)
                 details.name, details.forceName = title, True
             if definition.type() == "rasterDestination":
-                place = None
+                place = Place("")  # QGIS would put it at the selected layer, under earlier results
                 if self.shown and len(order) > 1:
                     main = "OUTPUT" if "OUTPUT" in loaded else order[0]
                     group = Place(self.group_title or outcome.titles[main], key=outcome[main])

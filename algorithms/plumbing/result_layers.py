@@ -39,9 +39,7 @@ def load_later(context: QgsProcessingContext, path: str, title: str, output: str
     context.addLayerToLoadOnCompletion(path, details)
 
 
-def leave_styled(
-    context: QgsProcessingContext, path: str, place: Place | None = None
-) -> QgsRasterLayer:
+def leave_styled(context: QgsProcessingContext, path: str, place: Place) -> QgsRasterLayer:
     """For a raster that will be loaded."""
     store = context.temporaryLayerStore()
     store.removeMapLayers([key for key, old in store.mapLayers().items() if old.source() == path])
@@ -63,7 +61,7 @@ _waiting: list[_Finisher] = []  # QGIS silently skips a post-processor that Pyth
 
 
 class _Finisher(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, layer_id: str, place: Place | None):
+    def __init__(self, layer_id: str, place: Place):
         super().__init__()
         self.layer_id, self.place = layer_id, place
         _waiting.append(self)
@@ -79,14 +77,13 @@ class _Finisher(QgsProcessingLayerPostProcessorInterface):
             return
         root = context.project().layerTreeRoot() if context.project() else None
         node = None if root is None else root.findLayer(layer.id())
-        if self.place and node is not None:
+        if node is not None:
             _put(node.clone(), self.place, root)
             node.parent().removeChildNode(node)
 
 
 def _put(node: Any, place: Place, root: Any) -> None:
     node.setItemVisibilityChecked(place.visible)
-    node.setExpanded(place.expanded)
     node.setCustomProperty(_RANK, place.rank)
     parent = _group(place.parent, root)
     # QGIS may have put the layer itself anywhere in the group, and that node has no rank.
@@ -96,6 +93,11 @@ def _put(node: Any, place: Place, root: Any) -> None:
         if float(child.customProperty(_RANK, "inf")) < place.rank
     ]
     parent.insertChildNode(max(above, default=0), node)
+    # The panel folds a node that was empty when it came, and heeds only a change of state.
+    for item, wanted in ((node, place), (parent, place.parent)):
+        if wanted:
+            item.setExpanded(not wanted.expanded)
+            item.setExpanded(wanted.expanded)
 
 
 def _group(place: Place | None, root: Any) -> Any:
