@@ -1,4 +1,4 @@
-"""Maps the sample scene, prints its accuracy, and leaves a project, a report and a picture."""
+"""Maps the sample scene, prints its accuracy, and leaves a project, reports and a picture."""
 
 from __future__ import annotations
 
@@ -24,7 +24,12 @@ def main(folder: Path) -> None:
         maps = {"BEFORE": sample["BEFORE"], "AFTER": sample["AFTER"]}
         result = processing.run(
             "subpixel:automap",
-            {"INPUT": sample["IMAGE"], **maps, **files("OUTPUT", "CHANGE", "CONFIDENCE")},
+            {
+                "INPUT": sample["IMAGE"],
+                **maps,
+                **files("OUTPUT", "CHANGE", "CONFIDENCE"),
+                "REPORT": str(folder / "map.html"),
+            },
         )
         judged = {"INPUT": result["OUTPUT"], "REFERENCE": sample["REFERENCE"], **maps}
         scores = processing.run(
@@ -35,7 +40,7 @@ def main(folder: Path) -> None:
         print(f"Copy of the best map   {max(scores['COPY_BEFORE'], scores['COPY_AFTER']):.2f} %")
         layers = save_project({**sample, **result}, folder / "demo.qgz")
         save_picture(layers, folder / "demo.png")
-    print(f"Open demo.qgz in QGIS, or look at demo.png and accuracy.html, in {folder}")
+    print(f"Open demo.qgz in QGIS, or look at demo.png and the reports, in {folder}")
 
 
 def save_project(paths: dict[str, str], target: Path) -> dict[str, Any]:
@@ -56,15 +61,20 @@ def save_project(paths: dict[str, str], target: Path) -> dict[str, Any]:
 
 
 def save_picture(layers: dict[str, Any], target: Path) -> None:
-    """The coarse image, the result and the truth, as QGIS draws them."""
+    """The known map, the coarse image, the result and the truth, as QGIS draws them."""
     import numpy as np
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
 
-    figure = Figure((12, 4.65), dpi=100)
-    figure.subplots_adjust(0.005, 0.07, 0.995, 0.94, 0.02)
-    titles = {"IMAGE": "Coarse image, 300 m", "OUTPUT": "Mapped at 30 m", "REFERENCE": "Truth"}
-    for axes, (name, title) in zip(figure.subplots(1, 3), titles.items()):
+    figure = Figure((14, 4.2), dpi=100)
+    figure.subplots_adjust(0.005, 0.08, 0.995, 0.92, 0.02)
+    titles = {
+        "BEFORE": "Known map of 2015 (one of two), 30 m",
+        "IMAGE": "Coarse image of 2018, 300 m",
+        "OUTPUT": "Result for 2018, 30 m",
+        "REFERENCE": "Truth of 2018",
+    }
+    for axes, (name, title) in zip(figure.subplots(1, 4), titles.items()):
         layer, side = layers[name], layers["OUTPUT"].width()
         block = layer.renderer().block(1, layer.extent(), side, side)  # owns the bytes
         pixels = bytes(block.data())

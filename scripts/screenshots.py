@@ -10,7 +10,7 @@ from typing import Any
 import processing
 import pyplugin_installer
 from qgis.core import QgsApplication, QgsProject
-from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QSplitter, QToolBar
 from qgis.utils import iface
@@ -32,20 +32,6 @@ def run_dialog(name: str, parameters: dict[str, Any]) -> Any:
     return dialog
 
 
-def show(*names: str) -> None:
-    """These layers on top with their legends open, and only the first of them drawn."""
-    root = QgsProject.instance().layerTreeRoot()
-    for node in root.findLayers():
-        node.setExpanded(node.name() in names)
-        node.setItemVisibilityChecked(node.name() == names[0])
-    for name in reversed(names):
-        node = root.findLayer(layer(name))
-        root.insertChildNode(0, node.clone())
-        root.removeChildNode(node)
-    QTest.qWait(500)
-    iface.mapCanvas().zoomToFullExtent()
-
-
 def save(name: str) -> None:
     iface.messageBar().clearWidgets()
     QTest.qWait(1500)
@@ -59,43 +45,47 @@ def follow_the_tutorial() -> None:
     for bar in window.findChildren(QToolBar):
         bar.setVisible(bar.parent() is not window or bar.objectName() == "mMapNavToolBar")
     window.findChild(QDockWidget, "Browser").hide()
-    window.findChild(QDockWidget, "Layers").setMinimumWidth(340)
+    window.findChild(QDockWidget, "Layers").setMinimumWidth(300)
     pyplugin_installer.instance().installFromZipFile(str(next(WORK.glob("*.zip"))))
 
     toolbox = window.findChild(QDockWidget, "ProcessingToolbox")
     toolbox.setMinimumWidth(420)
     toolbox.show()
-    toolbox.findChild(QLineEdit).setText("Sub-pixel Mapper Start here")
+    toolbox.findChild(QLineEdit).setText("Sub-pixel Mapper")
     run_dialog("sampledata", {}).close()
-    show("Sample coarse image 2018")
+    iface.mapCanvas().zoomToFullExtent()
     save("sample")
 
     toolbox.hide()
+    QgsProject.instance().layerTreeRoot().findGroup("Sample data").setExpanded(False)
     window.setFixedWidth(860)
     maps = {"BEFORE": layer("Sample map 2015"), "AFTER": layer("Sample map 2021")}
     dialog = run_dialog("automap", {"INPUT": layer("Sample coarse image 2018"), **maps})
     dialog.setGeometry(860, 0, 640, 900)
     dialog.findChild(QSplitter).setSizes([420, 230])
     dialog.showParameters()
-    mapped, change = "Land cover 2018 (Automap)", "Change 2015 to 2018 (Automap)"
-    second_view = iface.createNewMapCanvas(change)
-    dock = next(d for d in window.findChildren(QDockWidget) if d.isAncestorOf(second_view))
-    dock.setFloating(False)
-    dock.setFixedHeight(430)
-    window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
-    show(mapped, change)
-    second_view.setLayers([layer(change)])
-    second_view.zoomToFeatureExtent(layer(change).extent())
+    window.findChild(QDockWidget, "ResultsViewer").hide()
+    iface.mapCanvas().zoomToFullExtent()
     save("window")
     dialog.close()
-    dock.hide()
 
     window.setFixedWidth(1500)
+    mapped = "Land cover 2018 (Automap)"
     judged = {"INPUT": layer(mapped), "REFERENCE": layer("Sample truth 2018")}
     run_dialog("accuracy", {**judged, **maps}).close()
     window.findChild(QDockWidget, "ResultsViewer").hide()
-    show(f"Errors of {mapped}", "Confidence 2018")
+    iface.mapCanvas().zoomToFullExtent()
     save("errors")
+
+    for group in QgsProject.instance().layerTreeRoot().children():
+        group.setExpanded(False)
+        group.setItemVisibilityChecked(False)
+    run_dialog(
+        "series", {"INPUTS": [layer("Sample coarse image 2018")], "MAPS": [*maps.values()]}
+    ).close()
+    window.findChild(QDockWidget, "ResultsViewer").hide()
+    QgsProject.instance().layerTreeRoot().findGroup("Maps by date").setExpanded(True)
+    save("series")
 
 
 def main() -> None:
