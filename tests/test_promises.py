@@ -1,6 +1,6 @@
 """Scripts, models and files from earlier versions keep working.
 
-The files in stored/ were written by version 0.1.0. Add to them, but never write them anew.
+Each folder in stored/ was written by the version that names it. Never write one anew.
 """
 
 import inspect
@@ -58,11 +58,12 @@ def test_the_public_functions_of_core_stay():
         assert f"{present[name]} ".startswith(f"{arguments} ".lstrip()), name
 
 
-@pytest.fixture
-def stored(plugin, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(STORED / "0.1.0", tmp_path / "stored"))
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def stored(request, plugin, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / request.param, tmp_path / "stored"))
 
 
+@pytest.mark.parametrize("stored", ["0.1.0"], indirect=True)
 def test_a_saved_model_runs(stored):
     import processing
 
