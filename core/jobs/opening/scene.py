@@ -22,6 +22,7 @@ from ...raster.reading.classmap import ClassMap, limited_legend
 from ...raster.reading.fractions import proper
 from ...raster.reading.raster import Raster
 from ...raster.reading.stack import Stack, on_cells
+from ...raster.reading.stored_legend import stored_entries
 from ...raster.tables.endmember_table import Library
 from .agreement import check_against_maps, check_legends
 from .contents import Contents, contents_of
@@ -49,13 +50,14 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     Without `needs_grid`, a coarse raster with no map and no scale stays as it is.
     """
     _check_choices(inputs)
-    before, after = (
-        ClassMap(s, inputs.ignore, feedback) if s else None for s in (inputs.before, inputs.after)
-    )
-    maps = [fine_map for fine_map in (before, after) if fine_map]
-    inputs = inputs.flagged(keeps_snow=_has_snow(maps))
+    files = [Raster(source) if source else None for source in (inputs.before, inputs.after)]
+    rasters = [raster for raster in files if raster]
+    inputs = inputs.flagged(keeps_snow=_has_snow(rasters))
     stack, confines = Stack(inputs.coarse, inputs.ignore), Confines(inputs.area)
-    nesting = _nesting(inputs, stack, maps, confines, needs_grid, feedback)
+    nesting = _nesting(inputs, stack, rasters, confines, needs_grid, feedback)
+    # After the grids, which tell best if the coarse raster and a map are swapped.
+    before, after = (ClassMap(r, inputs.ignore, feedback) if r else None for r in files)
+    maps = [fine_map for fine_map in (before, after) if fine_map]
     dates = _dates(before, stack, after, feedback)
 
     pixels = _census(maps, nesting, stack)
@@ -170,9 +172,9 @@ def add_images(
     scene.bands = {name: own.described for name, own in stacks.items()}
 
 
-def _has_snow(maps: list[ClassMap]) -> bool:
+def _has_snow(maps: list[Raster]) -> bool:
     """Where snow is a class, the flags that mark it must not hide it."""
-    return any(re.search(_SNOW, e.name, re.I) for fine_map in maps for e in fine_map.entries)
+    return any(re.search(_SNOW, e.name, re.I) for raster in maps for e in stored_entries(raster))
 
 
 def _check_choices(inputs: Inputs) -> None:
@@ -186,13 +188,13 @@ def _check_choices(inputs: Inputs) -> None:
 def _nesting(
     inputs: Inputs,
     stack: Stack,
-    maps: list[ClassMap],
+    maps: list[Raster],
     confines: Confines,
     needs_grid: bool,
     feedback: Feedback,
 ) -> Nesting:
     grids = [(inputs.frame.name, Raster(inputs.frame).grid)] if inputs.frame else []
-    grids += [(fine_map.name, fine_map.grid) for fine_map in maps]
+    grids += [(raster.name, raster.grid) for raster in maps]
     require_crs([(stack.name, stack.grid), *grids])
     if not grids:
         cells = confines.part_of(stack.grid.north_up(), stack.name)

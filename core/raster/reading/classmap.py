@@ -33,8 +33,8 @@ _BACKGROUNDS = (0, 255, -1, -128, 127, -9999, -32768, 32767, 65535)
 
 
 class ClassMap:
-    def __init__(self, source: Source, ignore: Sequence[int], feedback: Feedback):
-        self.raster = _one_band(source, feedback)
+    def __init__(self, source: Source | Raster, ignore: Sequence[int], feedback: Feedback):
+        self.raster = _one_band(source if isinstance(source, Raster) else Raster(source), feedback)
         self.name, self.grid = source.name, self.raster.grid
         self.ignore, self.feedback = list(ignore), feedback
 
@@ -195,9 +195,9 @@ def limited_legend(codes: set[int], *sources: Sequence[Entry]) -> Legend:
     return Legend.of(codes, *sources)
 
 
-def _one_band(source: Source, feedback: Feedback) -> Raster:
+def _one_band(raster: Raster, feedback: Feedback) -> Raster:
     """The raster with a single band: the chosen one, or in a stack the one of the given date."""
-    raster = Raster(source)
+    source = raster.source
     if is_picture(raster):
         text = (
             f"'{source.name}' is a picture in red, green and blue, so it holds colours and not "
