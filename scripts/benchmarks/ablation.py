@@ -20,10 +20,14 @@ _PARTS = {
     "learned transitions": patch.object(histories, "_GUESS_WORTH", 1e9),
     "the sensor's blur and shift": patch.object(spectra, "fit_sensor", lambda *_: Sensor()),
     "patchy noise": patch.object(residuals, "_MOST_PATCHY", 0.0),
-    "offsets of the histories": patch.object(spectra, "_OFFSET_RIDGE", 1e9),
-    "parcels that change together": patch.object(sampling, "_INNOVATION", 1e3),
-    "the bond to kin": patch.object(placing, "_KIN", placing._KIN._replace(pull=0, expected=0)),
-    "the bond to near pixels": patch.object(
+    "a spectrum for each pair of earlier and later class": patch.object(
+        spectra, "_OFFSET_RIDGE", 1e9
+    ),
+    "neighbouring pixels that change together": patch.object(sampling, "_INNOVATION", 1e3),
+    "the pull of neighbours with the same classes in the maps": patch.object(
+        placing, "_KIN", placing._KIN._replace(pull=0, expected=0)
+    ),
+    "the pull of the nearest pixels": patch.object(
         placing, "_NEAR", placing._NEAR._replace(pull=0, expected=0)
     ),
     "the trend between cells": patch.object(placing, "_TREND", 0.0),

@@ -34,10 +34,10 @@ _TRIED = (
     (reading, "_PATCHY", (0.2, 2.0)),
 )
 _PARTS = {
-    "events": (events, "_TRUST", 0.0),
-    "the rims": (pieces, "_RIM_HEIGHT", 0.0),
-    "local differences": (fusing, "_STANDS_OUT", 1e9),
-    "the doubt of parcels under patchy noise": (reading, "_PATCHY", 1e3),
+    "the search for large patches": (events, "_TRUST", 0.0),
+    "shores and edges that move as one": (pieces, "_RIM_HEIGHT", 0.0),
+    "the local differences between the images": (fusing, "_STANDS_OUT", 1e9),
+    "the distrust of small change under haze": (reading, "_PATCHY", 1e3),
 }
 
 
