@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from . import (
         allocator,
         counting,
+        deciding,
         estarfm,
         fsdaf,
         hopfield,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "allocator",
     "counting",
+    "deciding",
     "estarfm",
     "fsdaf",
     "hopfield",

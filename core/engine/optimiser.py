@@ -49,6 +49,14 @@ class _Scratch(NamedTuple):
         )
 
 
+class _Rest(NamedTuple):
+    """Bounds that spare a visit to a cell, or a look at a window. They change no result."""
+
+    slack: Array  # how far a cell's windows may shift before one of its pixels could move
+    shifted: Array  # the most that they have shifted so far
+    lure: Array  # the most that a pixel's window offered for a move, less `shifted` at that time
+
+
 def optimise(
     labels: Array,
     scores: Scores,
@@ -80,13 +88,14 @@ def optimise(
     stride = next(n for n in range(int(size * 0.618), size) if math.gcd(n, size) == 1)
     visits = np.column_stack(np.divmod(np.arange(size) * stride % size, scale))
 
-    # For each cell, how far its pixels' windows may shift before one of them could move.
-    slack, heat = np.where(open_cells, -1.0, np.inf), list(temperatures)
+    unknown = np.full(labels.shape, np.inf, np.float32)
+    rest = _Rest(np.where(open_cells, -1.0, np.inf), np.zeros((rows, cols)), unknown)
+    heat = list(temperatures)
     for number in range(sweeps):
         checkpoint()
         temperature = float(heat.pop(0)) if heat else 0.0
         draw = (seed, origin[0] * scale, origin[1] * scale, number)
-        state = (board, counts, ledger, scratch, slack)
+        state = (board, counts, ledger, scratch, rest)
         changes = _sweep(*state, allowed, visits, scores, neighbours, cost, temperature, draw)
         if changes <= settled * labels.size:
             if not temperature:
@@ -101,7 +110,7 @@ def _sweep(
     counts: Array,
     ledger: Ledger,
     scratch: _Scratch,
-    slack: Array,
+    rest: _Rest,
     allowed: Array,
     visits: Array,
     scores: Scores,
@@ -120,6 +129,8 @@ def _sweep(
     floor = -_RARE * temperature
     seed, first_y, first_x, number = draw
     version = changes = 0
+    slack, shifted, lure = rest
+    tracked = number > 0 and not temperature and not linked  # a first sweep moves too much
     for c in range(classes):
         priced[c] = 0
     for row in range(rows):
@@ -169,11 +180,14 @@ def _sweep(
                         second = max(second, gain)
                 if top + full <= floor:
                     continue
+                if tracked and top + lure[y, x] + shifted[row, col] < 0:
+                    nearest = max(nearest, top + lure[y, x] + shifted[row, col])
+                    continue
                 best, best_gain = leader, _LEAST_GAIN
                 # A move that wins whatever the window holds needs no look at it.
                 if temperature > 0 or top - full <= second + _LEAST_GAIN:
                     held = unit * window_support(board.bits, board.sums, y, x, now)
-                    best, unclaimed = -1, full - held
+                    best, unclaimed, strongest = -1, full - held, 0.0
                     hopeless = -np.inf if temperature > 0 else top - unclaimed
                     for c in options:
                         gain = gains[c] - held
@@ -181,7 +195,7 @@ def _sweep(
                             nearest = max(nearest, gain + unclaimed)
                             continue
                         support = unit * window_support(board.bits, board.sums, y, x, c)
-                        unclaimed -= support
+                        unclaimed, strongest = unclaimed - support, max(strongest, support)
                         gain += support
                         nearest = max(nearest, gain)
                         if temperature > 0 and gain > floor:
@@ -190,14 +204,17 @@ def _sweep(
                             gain += temperature * math.log(chance / (1 - chance))
                         if gain > best_gain:
                             best, best_gain = c, gain
+                    if tracked:
+                        lure[y, x] = max(strongest, unclaimed) - held - shifted[row, col]
                 if best >= 0:
+                    lure[y, x] = np.inf
                     relabel(board, y, x, best)
                     book_move(ledger, cost.basis, options, step, now, best)
                     cell[now] -= 1
                     cell[best] += 1
                     moves, version = moves + 1, version + 1
-                    if number and not temperature and not linked:
-                        _disturb(slack, neighbours.window, 2 * unit, y, x, scale)
+                    if tracked:
+                        _disturb(slack, shifted, neighbours.window, 2 * unit, y, x, scale)
             slack[row, col] = (
                 -1.0 if moves or temperature > 0 else min(_LEAST_GAIN - nearest, _AMPLE)
             )
@@ -208,14 +225,18 @@ def _sweep(
 
 
 @hot
-def _disturb(slack: Array, window: Array, unit: float, y: int, x: int, scale: int) -> None:
-    """Takes from each cell's slack what a change of this pixel means to its nearest pixel."""
+def _disturb(
+    slack: Array, shifted: Array, window: Array, unit: float, y: int, x: int, scale: int
+) -> None:
+    """Books for each cell what a change of this pixel means to its nearest other pixel."""
     reach, (rows, cols) = len(window) // 2, slack.shape
     for row in range(max(y - reach, 0) // scale, min((y + reach) // scale + 1, rows)):
         down = max(row * scale - y, y - (row * scale + scale - 1), 0)
         for col in range(max(x - reach, 0) // scale, min((x + reach) // scale + 1, cols)):
             across = max(col * scale - x, x - (col * scale + scale - 1), 0)
-            slack[row, col] -= unit * window[reach + down, reach + across]
+            shift = unit * window[reach + down, reach + (across if down or across else 1)]
+            slack[row, col] -= shift
+            shifted[row, col] += shift
 
 
 @hot

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import engine
 from ..cells import NO_CLASS, Array, Window
 
 _MOST_PATCHES = 50
@@ -48,15 +49,10 @@ class Tally:
 
     def count(self, classes: Array, planes: Array, first_map: Array, confidence: Array) -> None:
         """Adds the probabilities of these classes. They are zero outside the map."""
-        rows = (
-            np.where(first_map == NO_CLASS, len(self.variance), first_map).astype(np.intp).ravel()
-        )
-        for label, plane in zip(classes, planes):
-            sums = np.bincount(rows, plane.ravel(), len(self.flows))
-            self.flows[:, label] += sums
-            self.variance[label] += sums.sum() - np.vdot(plane, plane)
-            self.wrong += sums.sum()
-        self.wrong -= confidence.sum(dtype=float)
+        sums = engine.deciding.sums_by_label(planes, np.ascontiguousarray(first_map))
+        self.flows[:, classes] += sums[[*range(len(self.variance)), NO_CLASS]]
+        self.variance[classes] += sums.sum(axis=0) - [np.vdot(plane, plane) for plane in planes]
+        self.wrong += sums.sum() - confidence.sum(dtype=float)
 
     def find_patches(self, strange: Array, origin: tuple[int, int]) -> None:
         from scipy.ndimage import label

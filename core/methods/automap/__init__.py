@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import engine
 from ...cells import NO_CLASS, Array, Window
 from ...errors import nothing_over_the_maps
 from ...pipeline.method import Method
@@ -103,14 +104,16 @@ def _mapped(
     for pixels, classes, placed in placing.blocks():
         at = pixels.slices
         # A tie goes to the nearer map.
-        best = (placed + np.float32(1e-4) * (classes[:, None, None] == labels[at])).argmax(axis=0)
+        best = engine.deciding.likeliest(placed, classes, np.ascontiguousarray(labels[at]))
         planes = placed if chance is None else doubt.doubted(placed, chance[at])
         if tile.samples is not None:
             sampled = (tile.samples[at] != NO_CLASS) & (labels[at] != NO_CLASS)
             best[sampled] = np.searchsorted(classes, tile.samples[at][sampled])
             planes[:, sampled] = np.arange(len(classes))[:, None] == best[sampled]
-        labels[at], sure = classes[best], np.take_along_axis(planes, best[None], 0)[0]
-        probabilities[(classes, *at)] = planes * PROBABILITY_STEPS + 0.5
+        labels[at] = classes.astype(np.uint8).take(best)
+        sure = planes.take(best * best.size + np.arange(best.size).reshape(best.shape))
+        for label, plane in zip(classes, planes):
+            probabilities[label][at] = plane * PROBABILITY_STEPS + 0.5
         confidence[at] = sure * PROBABILITY_STEPS + 0.5
         tally.count(classes, planes, first_map[at], sure)
 

@@ -52,7 +52,8 @@ class Lstsrm(Method):
         )
 
     def map_tile(self, tile: Tile, fitted: None) -> Mapped:
-        start = allocated(tile, keep_map=False)
+        # From an image the paper's random start does better. From fractions it is only slower.
+        start = allocated(tile, keep_map=tile.image is None)
         return Mapped(engine.optimiser.optimise(start, *self.terms(tile), self.iterations))
 
 

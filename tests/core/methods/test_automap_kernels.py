@@ -100,3 +100,17 @@ def test_a_fresh_compilation_sums_as_the_cached_one_does(tmp_path):
     }
     fresh, cached = (subprocess.check_output([sys.executable, "-c", code], **options) for _ in "12")
     assert fresh == cached
+
+
+def test_deciding_equals_argmax_and_bincount():
+    (labels,) = patches(4, (20, 30), 3, 2.0, dates=1)
+    labels[3, 5:9] = 255
+    planes, classes = np.random.default_rng(4).random((2, 20, 30), np.float32), np.array([0, 2])
+    planes[1, :4] = planes[0, :4]  # ties
+    expected = np.where(planes[0] == planes[1], labels == 2, planes.argmax(axis=0))
+    apart = (np.abs(planes[0] - planes[1]) > 1e-3) | (planes[0] == planes[1])
+    assert np.array_equal(
+        engine.deciding.likeliest(planes, classes, labels)[apart], expected[apart]
+    )
+    sums = [np.bincount(labels.ravel(), plane.ravel(), 256) for plane in planes]
+    np.testing.assert_allclose(engine.deciding.sums_by_label(planes, labels).T, sums, rtol=1e-5)
