@@ -103,7 +103,7 @@ def test_a_fresh_compilation_sums_as_the_cached_one_does(tmp_path):
 
 
 def test_deciding_equals_argmax_and_bincount():
-    (labels,) = patches(4, (20, 30), 3, 2.0, dates=1)
+    labels = patches(4, (20, 30), 3, 2.0)
     labels[3, 5:9] = 255
     planes, classes = np.random.default_rng(4).random((2, 20, 30), np.float32), np.array([0, 2])
     planes[1, :4] = planes[0, :4]  # ties
