@@ -7,11 +7,12 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, Callable, TypeVar
+from weakref import WeakSet
 
 from ..errors import Cancelled, InputError
 from ..feedback import Feedback
@@ -19,6 +20,9 @@ from ..version import VERSION
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Pool = tuple[
+    Any, Any, int
+]  # how to submit a task, how to await it briefly, and how many run at once
 
 _running = threading.local()
 _PATIENCE = 60  # seconds for which a cluster may be left without a worker
@@ -45,39 +49,71 @@ class Resources:
         self, function: Callable[[Item], Result], items: Iterable[Item], feedback: Feedback
     ) -> Iterator[Result]:
         """Items are drawn on the calling thread, only a few ahead, so memory stays bounded."""
-        pool = _cluster(self.cluster, feedback) if self.cluster else _threads(self.threads)
-        with pool as (submit, finished, width):
-            pending: deque[Any] = deque()
+        if self.cluster:
+            return _in_order(_cluster(self.cluster, feedback), function, items, feedback)
+        return Threads(self.threads).map(function, items, feedback)
 
-            def oldest() -> Any:
+
+class Threads:
+    """Threads that outlive one `map`, for a fit of many short rounds. They end with this object."""
+
+    def __init__(self, count: int = 0):
+        affinity = getattr(os, "sched_getaffinity", None)
+        self.count = count or (len(affinity(0)) if affinity else os.cpu_count()) or 1
+        self._pool = ThreadPoolExecutor(self.count)
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], feedback: Feedback
+    ) -> Iterator[Result]:
+        return _in_order(self._round(), function, items, feedback)
+
+    @contextmanager
+    def _round(self) -> Iterator[Pool]:
+        """Whatever has not finished at its end is stopped and waited for."""
+        stop = threading.Event()
+        futures: WeakSet[Future[Any]] = WeakSet()  # a result that was taken must not be kept
+
+        def run(function: Callable[[Any], Any], item: Any) -> Any:
+            _running.stop = stop
+            checkpoint()
+            return function(item)
+
+        def submit(function: Callable[[Any], Any], item: Any) -> Future[Any]:
+            futures.add(future := self._pool.submit(run, function, item))
+            return future
+
+        try:
+            yield submit, lambda future: future.done() or wait([future], 0.1).done, self.count
+        finally:
+            stop.set()
+            wait(list(futures))
+
+
+def _in_order(
+    pool: AbstractContextManager[Pool],
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    feedback: Feedback,
+) -> Iterator[Result]:
+    with pool as (submit, finished, width):
+        pending: deque[Any] = deque()
+
+        def oldest() -> Any:
+            feedback.check()
+            while not finished(pending[0]):
                 feedback.check()
-                while not finished(pending[0]):
-                    feedback.check()
-                return pending.popleft().result()
+            return pending.popleft().result()
 
-            for item in items:
-                pending.append(submit(function, item))
-                if len(pending) > 2 * width + 1:
-                    yield oldest()
-            while pending:
+        for item in items:
+            pending.append(submit(function, item))
+            if len(pending) > 2 * width + 1:
                 yield oldest()
+        while pending:
+            yield oldest()
 
 
 @contextmanager
-def _threads(count: int) -> Iterator[tuple[Any, Any, int]]:
-    affinity = getattr(os, "sched_getaffinity", None)
-    count = count or (len(affinity(0)) if affinity else os.cpu_count()) or 1
-    stop = threading.Event()
-    pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_running, "stop", stop))
-    try:
-        yield pool.submit, lambda future: wait([future], 0.1).done, count
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _cluster(address: str, feedback: Feedback) -> Iterator[tuple[Any, Any, int]]:
+def _cluster(address: str, feedback: Feedback) -> Iterator[Pool]:
     remedy = "or clear the scheduler's address in the provider's settings."
     try:
         import distributed

@@ -16,6 +16,7 @@ from ..spectra import endmembers as spectral
 from ..spectra.unmixing import least_squares_fractions, residual_rmse
 from .scene import Scene
 from .survey import Survey
+from .tile import Tile
 
 
 class KnownCells(NamedTuple):
@@ -26,12 +27,14 @@ class KnownCells(NamedTuple):
 
 def known_cells(survey: Survey) -> KnownCells:
     """The observed cells that the maps cover whole, or failing that, in part."""
-    parts = []
-    for tile in survey.tiles:
+
+    def rows_of(tile: Tile) -> list[Array]:
         earlier, later = (tile.shares(tile.map_counts[index]) for index in (0, -1))
         fractions = earlier + tile.elapsed * (later - earlier)
         columns = (tile.coarse, fractions, np.abs(later - earlier).sum(axis=2), tile.room)
-        parts.append([column[tile.observed & (tile.room > 0)] for column in columns])
+        return [column[tile.observed & (tile.room > 0)] for column in columns]
+
+    parts = survey.map(rows_of, survey.tiles)
     if not parts:
         raise nothing_over_the_maps(survey.scene.name)
     spectra, fractions, change, room = map(np.concatenate, zip(*parts))

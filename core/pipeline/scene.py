@@ -78,7 +78,10 @@ class Scene:
         cells = min(pixels / self.scale, (1_000_000 / self.depth) ** 0.5)
         return self.cells.tiles(max(int(cells), 4))
 
-    def tile(self, window: Window, seed: int = 0, fine_images: bool = True) -> Tile:
+    def tile(
+        self, window: Window, seed: int = 0, fine_images: bool = True, coarse: Array | None = None
+    ) -> Tile:
+        """`coarse` are the window's coarse values, if they have been read already."""
         pixels = window.scaled(self.scale)
         shown = self.pixels.clipped(pixels).relative_to(pixels)
 
@@ -92,7 +95,7 @@ class Scene:
             clipped[shown.slices] = values[shown.slices]
             return clipped
 
-        coarse = self.coarse(window)
+        coarse = self.coarse(window) if coarse is None else coarse
         return Tile(
             self.scale,
             len(self.legend),

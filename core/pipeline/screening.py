@@ -70,8 +70,7 @@ def mapped_cells(tile: Tile) -> Array:
 def some_tiles(survey: Survey, enough: int = _MOST_CELLS) -> list[Tile]:
     """From across the scene, until they have enough cells that are observed and mapped."""
     found, cells = [], 0
-    for window, _ in survey.spread(survey.scene.windows()):
-        tile = survey.scene.tile(window, fine_images=False)
+    for tile in survey.spread_tiles():
         if usable := np.count_nonzero(tile.observed & (tile.room > 0)):
             found.append(tile)
             cells += usable

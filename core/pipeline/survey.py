@@ -10,7 +10,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ..cells import Array, Window
-from ..engine.scheduler import Resources
+from ..engine.scheduler import Resources, Threads
 from ..feedback import Feedback
 from ..spectra.unmixing import least_squares_fractions
 from .scene import Scene
@@ -27,17 +27,29 @@ class Survey:
     scene: Scene
     feedback: Feedback = field(default_factory=Feedback)
     resources: Resources = field(default_factory=Resources)
+    _values: dict[Window, Array] = field(default_factory=dict, init=False, repr=False)  # `coarse`
+
+    @cached_property
+    def _threads(self) -> Threads:
+        return Threads(self.resources.threads)
 
     def map(self, function: Callable[[Any], Any], items: Any) -> list[Any]:
-        return list(self.resources.local().map(function, items, self.feedback))
+        return list(self._threads.map(function, items, self.feedback))
 
     def spread(self, windows: list[Window]) -> Iterator[tuple[Window, Array]]:
         """Those with observed cells, in an order whose every start is spread over the scene."""
         for index in np.argsort(np.arange(len(windows)) * 0.61803398875 % 1, kind="stable"):
             self.feedback.check()
-            values = self.scene.coarse(windows[index])
+            values = self._values.get(windows[index])
+            if values is None:
+                values = self.scene.coarse(windows[index])
             if np.isfinite(values[..., 0]).any():
                 yield windows[index], values
+
+    def spread_tiles(self) -> Iterator[Tile]:
+        """The scene's tiles in that order, without fine images."""
+        for window, values in self.spread(self.scene.windows()):
+            yield self.scene.tile(window, fine_images=False, coarse=values)
 
     def _is_enough(self, cells: int) -> bool:
         scene = self.scene
@@ -46,13 +58,13 @@ class Survey:
     @cached_property
     def coarse(self) -> list[Array]:
         """The coarse values alone, which is far quicker than `tiles`."""
-        found, cells = [], 0
+        cells = 0
         for window, values in self.spread(self.scene.windows()):
-            found.append(values)
+            self._values[window] = values
             cells += window.size
             if self._is_enough(cells):
                 break
-        return found
+        return list(self._values.values())
 
     @cached_property
     def fractions(self) -> list[Array]:
@@ -81,9 +93,7 @@ class Survey:
             present = [counts[tile.observed].any(axis=0) for counts in tile.map_counts]
             return tile, np.any(present, axis=0) if present else np.ones(tile.classes, bool)
 
-        windows = self.spread(self.scene.windows())
-        tiles = (self.scene.tile(window, fine_images=False) for window, _ in windows)
-        for tile, present in self.resources.local().map(with_classes, tiles, self.feedback):
+        for tile, present in self._threads.map(with_classes, self.spread_tiles(), self.feedback):
             if self._is_enough(cells) and seen.all():
                 break
             if (present & ~seen).any() or (present.any() and not self._is_enough(cells)):

@@ -10,6 +10,7 @@ import numpy as np
 from ..cells import Array
 
 _MOST_PATCHY = 0.9  # some noise is always assumed, or fine detail would be trusted without limit
+_LAGS = 3
 _LEAST_VARIANCE = 1e-5  # of the image's own, which is one
 
 
@@ -30,7 +31,7 @@ class Residuals:
         """From pieces of (rows, cols, bands), with NaN in unobserved cells."""
         from scipy.linalg import eigh
 
-        own, next_to, beyond = (_covariance(pieces, lag) for lag in range(3))
+        own, next_to, beyond = _covariances(pieces)
         at_one, mixing = eigh(next_to, own + _LEAST_VARIANCE * np.eye(len(own)))
         at_one, at_two = at_one.clip(min=1e-3), np.einsum("bk,bc,ck->k", mixing, beyond, mixing)
         fading = np.clip((at_two.clip(min=0) / at_one) ** (1 / 3), np.minimum(at_one, 0.5), 0.97)
@@ -47,14 +48,24 @@ class Residuals:
         return 1 / (1 - self.patchy + self.patchy * (down[:, None] * across).clip(min=0))
 
 
-def _covariance(pieces: list[Array], lag: int) -> Array:
-    total, pairs = np.zeros((pieces[0].shape[2],) * 2), 0
+def _covariances(pieces: list[Array]) -> Array:
+    """(lags, bands, bands): between cells that lie 0, 1 and 2 apart along a row or a column."""
+    bands = pieces[0].shape[2]
+    total = np.zeros((_LAGS, bands + 1, bands + 1))
     for piece in pieces:
-        for values in (piece, piece.swapaxes(0, 1)):
-            one, other = values[lag:], values[: max(len(values) - lag, 0)]
-            both = np.isfinite(one[..., 0] + other[..., 0])
-            total, pairs = total + one[both].T @ other[both], pairs + both.sum()
-    return (total + total.T) / max(2 * pairs, 1)
+        # Gaps and a margin are zero, so a lag is a shift of the flat array. The last band counts.
+        known, (rows, cols) = np.isfinite(piece[..., 0]), piece.shape[:2]
+        padded = np.zeros((bands + 1, rows + _LAGS, cols + _LAGS))
+        np.copyto(padded[:-1, :rows, :cols], piece.transpose(2, 0, 1), where=known)
+        padded[-1, :rows, :cols] = known
+        flat, length = padded.reshape(bands + 1, -1), rows * (cols + _LAGS)
+        for lag in range(_LAGS):
+            right, below = (
+                flat[:, shift : shift + length] for shift in (lag, lag * (cols + _LAGS))
+            )
+            total[lag] += flat[:, :length] @ (right + below).T
+    total += total.transpose(0, 2, 1).copy()
+    return np.asarray(total[:, :-1, :-1] / np.maximum(total[:, -1:, -1:], 1))
 
 
 def cosines(values: Array) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..cells import Array
 
@@ -33,7 +34,8 @@ class Sensor:
         from scipy.special import ndtr
 
         shift = (self.down, self.right)[axis]
-        edges = np.arange(cells * parts + 1) / parts + shift - np.arange(cells)[:, None]
+        # Every cell has the same weights, moved along, so they are worked out once.
+        edges = np.arange(-(cells - 1) * parts, cells * parts + 1) / parts + shift
         sigma = max(self.blur, 1e-9)
 
         def ramp(x: Array) -> Array:
@@ -42,7 +44,8 @@ class Sensor:
                 2 * math.pi
             )
 
-        below = ramp(edges) - ramp(edges - 1)
+        once = ramp(edges) - ramp(edges - 1)
+        below = sliding_window_view(once, cells * parts + 1)[::-parts].copy()
         below[:, 0], below[:, -1] = 0, 1
         weights = np.diff(below, axis=1)
         # Denormal numbers would slow every product with this matrix.

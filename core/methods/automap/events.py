@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import engine
 from ...cells import Array
 from ...pipeline.survey import Survey
 from ...spectra.sensor import Sensor
@@ -81,14 +82,14 @@ class Events:
     def evidence(self, cells: Cells, trust: float = 1.0) -> Array:
         """(levels, rows, cols, classes): the likelihood of each event, against that of none."""
         expected = (cells.shares @ self.spectra + self.explained(cells)) @ self.whitening
-        rest = (cells.image @ self.whitening - expected).astype(np.float32)
-        variance = (cells.shares @ self.steady + 1e-6).astype(np.float32)
+        moments = cells.image @ self.whitening, expected, cells.shares @ self.steady + 1e-6
+        possible = np.flatnonzero(self.rates)
+        ratios = _likelihood_ratios(
+            *moments, (self.spectra @ self.whitening)[possible], self.fresh[possible]
+        )
         found = np.zeros_like(cells.testimony)
-        for c in np.flatnonzero(self.rates):
-            step = (self.spectra[c] @ self.whitening - expected).astype(np.float32)
-            mixed = variance + _LEVELS * (self.fresh[c].astype(np.float32) - variance)
-            found[..., c] = _student(rest - _LEVELS * step, mixed)
-        found -= _student(rest, variance)[..., None]
+        for position, c in enumerate(possible):
+            found[..., c] = ratios[:, position]
         return np.exp((trust * _TRUST * found + cells.testimony).clip(-40, 40)) * cells.known
 
     def weights(self, cells: Cells, trust: float = 1.0) -> Array:
@@ -132,6 +133,11 @@ def _total(values: Array) -> Array:
     return np.tensordot(values, np.ones((values.shape[-1], 1), np.float32), 1)
 
 
+def _over_cells(table: Array) -> Array:
+    """The sum over the rows, likewise as a product."""
+    return np.asarray(np.ones(len(table), table.dtype) @ table)
+
+
 def are_odd(cells: Cells, taken: Array, screen: ImageModel) -> Array:
     """The cells that an event took, although their spectra did not move towards its class.
 
@@ -156,10 +162,22 @@ def on_the_ground(taken: Array, sensor: Sensor) -> Array:
     return found / np.maximum(found.sum(axis=2, keepdims=True), 1)
 
 
-def _student(rest: Array, variance: Array) -> Array:
-    ones = np.ones(rest.shape[-1], np.float32)
-    distance = (rest**2 / variance) @ ones
-    return -(np.log(variance) @ ones + (_FREEDOM + len(ones)) * np.log1p(distance / _FREEDOM)) / 2
+def _likelihood_ratios(
+    image: Array, mean: Array, variance: Array, spectra: Array, variances: Array
+) -> Array:
+    """(levels, classes, rows, cols): the log-ratio of Student's t with each event and without."""
+    size = image.shape[2]
+    planes = (np.moveaxis(values, 2, 0).reshape(size, -1) for values in (image, mean, variance))
+    cells = [np.ascontiguousarray(values, np.float32) for values in planes]
+
+    def student(classes: slice, shares: Array) -> Array:
+        own = [np.ascontiguousarray(values[classes], np.float32) for values in (spectra, variances)]
+        arguments = [*cells, *own, shares]
+        distance, volume = engine.mixing.misfits(*arguments)
+        return (np.log(volume) + (_FREEDOM + size) * np.log(1 + distance / _FREEDOM)) / -2
+
+    ratios = student(slice(None), LEVELS) - student(slice(1), np.zeros(1, np.float32))
+    return ratios.reshape(len(LEVELS), len(spectra), *image.shape[:2])
 
 
 def _testimony(view: View, chances: Array) -> Array:
@@ -182,7 +200,9 @@ def fit_events(survey: Survey, pieces: list[Cells], guess: Array, possible: Arra
     known = np.concatenate([cells.known.ravel() for cells in pieces])
 
     def table(layers: list[Array]) -> Array:
-        return np.concatenate([layer.reshape(-1, layer.shape[2]) for layer in layers])[known]
+        rows = np.concatenate([layer.reshape(-1, layer.shape[2]) for layer in layers])
+        # Held column by column, since NumPy is slow along rows of a few values.
+        return rows.T.compress(known, axis=1).T
 
     image = table([cells.image for cells in pieces])
     design = table([np.dstack([cells.shares, cells.traits * cells.usual]) for cells in pieces])
@@ -207,16 +227,16 @@ def _refitted(
 ) -> tuple[Array, Array, Array, Array, Array]:
     """The M step, from the first two moments of the share that each class takes."""
     classes, size = guess.shape
-    kept = 1 - taken.sum(axis=1, keepdims=True)
+    kept = 1 - _total(taken)
     mean = design * kept
     mean[:, :classes] += taken
     # The second moments are needed too. With the means alone, an uncertain event would be fitted as
     # a partial one, and that would push the spectra apart.
-    gram = (design * (2 * kept - 1 + squared.sum(axis=1, keepdims=True))).T @ design
+    gram = (design * (2 * kept - 1 + _total(squared))).T @ design
     mixed = design.T @ (taken - squared)
     gram[:, :classes] += mixed
     gram[:classes] += mixed.T
-    gram[:classes, :classes] += np.diag(squared.sum(axis=0))
+    gram[:classes, :classes] += np.diag(_over_cells(squared))
     ridge, cross = np.where(np.arange(len(gram)) < classes, 0.1, 5.0), mean.T @ image
     cross[:classes] += ridge[:classes, None] * guess
     found = np.linalg.solve(gram + np.diag(ridge), cross)
@@ -226,14 +246,16 @@ def _refitted(
     whitening = axes / np.sqrt(variance + 1e-5)
     squares, shares, steady = (rest @ whitening) ** 2, mean[:, :classes], np.ones((classes, size))
     for _ in range(3):
-        distance = (squares / (shares @ steady + 1e-6)).sum(axis=1, keepdims=True)
+        distance = _total(squares / (shares @ steady + 1e-6))
         weighted = squares * (_FREEDOM + size) / (_FREEDOM + distance)
         steady = _class_means(shares, weighted, 1.0).clip(min=_LEAST_VARIANCE)
     foretold = (design[:, classes:] @ found[classes:] @ whitening) ** 2
-    usual = foretold.sum(axis=0) / max(len(foretold), 1)
+    usual = _over_cells(foretold) / max(len(foretold), 1)
     fresh = steady + _class_means(design[:, :classes], foretold, usual)
     return found[:classes], found[classes:], whitening, steady, fresh
 
 
 def _class_means(shares: Array, values: Array, prior: Array | float) -> Array:
-    return (shares.T @ values + _PRIOR_CELLS * prior) / (shares.sum(axis=0) + _PRIOR_CELLS)[:, None]
+    return (shares.T @ values + _PRIOR_CELLS * prior) / (_over_cells(shares) + _PRIOR_CELLS)[
+        :, None
+    ]

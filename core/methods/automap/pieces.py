@@ -92,10 +92,10 @@ def sample_of(survey: Survey) -> list[Piece]:
     windows = scene.cells.tiles(side)
     sampled = _with_samples(windows, scene, max(int(most / side**2 / 2), 1))
     others = survey.spread([window for window in windows if window not in sampled])
-    for window in chain(sampled, (window for window, _ in others)):
+    for window, values in chain(((window, None) for window in sampled), others):
         if cells >= most and window not in sampled:
             break
-        tile = scene.tile(window)
+        tile = scene.tile(window, coarse=values)
         usable = np.count_nonzero(tile.observed & (tile.room > 0))
         if usable:
             found.append(tile)

@@ -103,7 +103,9 @@ def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes
             for unit in (*UNITS, 1 / stack.unapplied_scale)
         )
         return classes in (0, 1, 2) and (named or spans_a_unit)
-    return _misfit(sample) < 0.25 or (sample.shape[1] > 2 and _misfit(sample[:, :-1]) < 0.25)
+    filled = np.flatnonzero(np.abs(sample) @ np.ones(sample.shape[1], sample.dtype) != 0)
+    some = sample[filled[:: len(filled) // 10_000 | 1]]  # an odd step visits every column
+    return _misfit(some) < 0.25 or (some.shape[1] > 2 and _misfit(some[:, :-1]) < 0.25)
 
 
 def _misfit(sample: Array) -> float:

@@ -212,9 +212,11 @@ def day_bands(sample: Array) -> Array:
 
     They can be recognised only if all other bands are small, as reflectances from 0 to 1 are.
     """
-    low, high = (reduce(sample, 0) for reduce in (np.fmin.reduce, np.fmax.reduce))
-    days = (np.nan_to_num(sample) % 1 == 0).all(axis=0) & (low >= 1) & (high > 2) & (high <= 366)
+    bands = np.ascontiguousarray(sample.T)
+    low, high = (reduce(bands, 1) for reduce in (np.fmin.reduce, np.fmax.reduce))
+    days = (low >= 1) & (high > 2) & (high <= 366)
     days &= (high - low <= _COMPOSITE_DAYS) | (high - low >= 366 - _COMPOSITE_DAYS)
+    days[days] = (np.nan_to_num(bands[days]) % 1 == 0).all(axis=1)
     return np.asarray(days & (days.sum() == 1 < len(days) and not (high[~days] > 2).any()))
 
 

@@ -37,11 +37,19 @@ def test_coupling_turns_one_distribution_into_the_other_with_the_least_change():
 
 
 def test_the_events_likelihood_is_students():
-    rest, variance = np.random.default_rng(0).uniform(0.2, 3, (2, 4, 3))
-    expected = [
-        stats.multivariate_t(shape=np.diag(v), df=4).logpdf(r) for r, v in zip(rest, variance)
-    ]
-    assert np.diff(events._student(rest, variance)) == pytest.approx(np.diff(expected), abs=1e-5)
+    random = np.random.default_rng(0)
+    image, mean, variance = random.uniform(0.2, 3, (3, 2, 5, 3))
+    spectra, variances = random.uniform(0.2, 3, (2, 2, 3))
+    found = events._likelihood_ratios(image, mean, variance, spectra, variances)
+
+    def student(cell, share, c):
+        centre = (1 - share) * mean[cell] + share * spectra[c]
+        spread = (1 - share) * variance[cell] + share * variances[c]
+        return stats.multivariate_t(centre, np.diag(spread), df=4).logpdf(image[cell])
+
+    for level, c, row, col in np.ndindex(found.shape):
+        expected = student((row, col), events.LEVELS[level], c) - student((row, col), 0, c)
+        assert found[level, c, row, col] == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_events_m_step_is_least_squares_over_every_hypothesis():

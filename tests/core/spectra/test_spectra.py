@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize, nnls
 from support import patches
 
-from subpixel_mapper.core.spectra import endmembers, unmixing
+from subpixel_mapper.core.spectra import endmembers, residuals, unmixing
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 
@@ -131,3 +131,19 @@ def test_simulated_noise_has_its_level_and_depends_only_on_position():
     assert np.array_equal(
         simulation.fine_image(np.zeros((30, 40), np.uint8), (50, 20)), whole[50:80, 20:60]
     )
+
+
+def test_lagged_covariances_count_only_pairs_of_observed_cells():
+    random = np.random.default_rng(0)
+    pieces = [random.normal(size=(*shape, 3)) for shape in ((6, 9), (1, 4))]
+    pieces[0][2:4, 3] = np.nan
+    for lag, found in enumerate(residuals._covariances(pieces)):
+        products = [
+            np.outer(piece[y, x], piece[y + down, x + right])
+            for piece in pieces
+            for down, right in ((lag, 0), (0, lag))
+            for y in range(len(piece) - down)
+            for x in range(piece.shape[1] - right)
+        ]
+        expected = np.nanmean(products, axis=0)
+        assert found == pytest.approx((expected + expected.T) / 2)
