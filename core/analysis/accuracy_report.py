@@ -124,7 +124,9 @@ def page(
     report.heading("Each class")
     producers, users = 100 * whole.producers, 100 * whole.users
     report.chart(
-        charts.bars(legend.names, {"Producer's": producers, "User's": users}, "Accuracy, %"),
+        charts.bars(
+            charts.names_of(legend), {"Producer's": producers, "User's": users}, "Accuracy, %"
+        ),
         "Accuracy of each class",
     )
     columns = (legend.names, producers, users, 100 - producers, 100 - users)

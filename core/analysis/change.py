@@ -10,7 +10,7 @@ from ..cells import Array
 from ..legend import Legend
 from ..table import Table
 from . import charts
-from .page import Page, matrix_table, number
+from .page import Page, digits_for, matrix_table, number
 
 HECTARE, SQUARE_KM = 1e4, 1e6
 
@@ -72,10 +72,11 @@ class Transitions:
 
     def add_to(self, report: Page, span: str = "") -> None:
         names, unit, amounts = self.legend.names, self.unit, self.amounts
-        budget = _budget(amounts)
+        drawn = charts.names_of(self.legend)
+        budget, digits = _budget(amounts), digits_for(amounts.sum() / 10, 1)
         report.heading(f"Gain and loss of each class{span}")
         report.chart(
-            charts.bars(names, {"Gain": budget[2], "Loss": -budget[3]}, unit),
+            charts.bars(drawn, {"Gain": budget[2], "Loss": -budget[3]}, unit),
             "Gain and loss of each class",
         )
         header = [f"{name}, {unit}" for name in ("Before", "After", "Gain", "Loss", "Net")]
@@ -84,7 +85,7 @@ class Transitions:
             header, columns = [*header, "Net, km²"], [*columns, (budget[4] / 100).tolist()]
         report.table(
             Table(["Class", *header], [list(row) for row in zip(names, *columns)]),
-            [0, 1, 1, 1, 1, 1, 2],
+            [0, *[digits] * 5, digits + 1],
         )
         moves = sorted(
             ((amounts[a, b], a, b) for a, b in np.argwhere(self.pixels) if a != b), reverse=True
@@ -93,20 +94,21 @@ class Transitions:
             report.heading(f"From which class to which{span}")
             report.chart(charts.flows(amounts, self.legend, unit), "The flows between the classes")
             report.heading(f"The largest transitions{span}")
-            labels = [f"{names[start]} → {names[end]}" for _, start, end in moves]
+            labels = [f"{drawn[start]} → {drawn[end]}" for _, start, end in moves]
             report.chart(
                 charts.bars(labels, {"Changed": [move[0] for move in moves]}, unit),
                 "The largest transitions",
             )
         report.heading(f"Transition matrix{span}, in {unit}")
-        report.table(matrix_table("From ↓  To →", names, amounts), 1, diagonal=True)
+        report.table(matrix_table("From ↓  To →", names, amounts), digits, diagonal=True)
 
     def page(self, title: str, basis: str) -> Page:
         report, figures = Page(title, basis), self.figures()
         headline = {"Changed": f"{number(figures['CHANGED_PERCENT'])} %"}
         if self.unit == "ha":
-            headline["Changed area"] = f"{number(figures['CHANGED_KM2'])} km²"
-            headline["Area compared"] = f"{number(figures['AREA_KM2'])} km²"
+            digits = digits_for(figures["AREA_KM2"] / 10, 2)
+            headline["Changed area"] = f"{number(figures['CHANGED_KM2'], digits)} km²"
+            headline["Area compared"] = f"{number(figures['AREA_KM2'], digits)} km²"
         report.figures(headline)
         self.add_to(report)
         return report

@@ -13,9 +13,11 @@ from ..cells import Array
 from ..legend import Entry, Legend, default_colour
 from ..requirements import require
 from .overview import coloured
+from .page import digits_for, number
 from .pooling import POOR
 
 BLUE, ORANGE, GREY = "#2b6ca3", "#e08a2e", "#9aa0a6"
+_MOST_KEYS = 20
 _MOST_NAMED = 14  # classes on one side of a flow chart
 
 
@@ -49,6 +51,19 @@ def _png(figure: Any) -> bytes:
 def _text(name: str) -> str:
     """Short enough for an axis, and never read as mathematics."""
     return (name if len(name) <= 44 else name[:43] + "…").replace("$", r"\$")
+
+
+def drawable(name: str, code: int) -> str:
+    """A class's name, or its code if the charts' font lacks the letters, as it does for Chinese."""
+    require("matplotlib")
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    font = get_font(findfont(FontProperties()))
+    return name if name and all(font.get_char_index(ord(c)) for c in name) else f"Class {code}"
+
+
+def names_of(legend: Legend) -> list[str]:
+    return list(map(drawable, legend.names, legend.codes))
 
 
 def _key(axes: Any, handles: Sequence[Any], names: Sequence[str]) -> None:
@@ -97,7 +112,7 @@ def spectra(entries: Sequence[Entry], values: Array, bands: Sequence[str]) -> by
             "marker": "o" if len(bands) < 20 else None,
             "markersize": 4,
         }
-        lines[name or f"Class {code}"] = axes.plot(spectrum, **style)[0]
+        lines[drawable(name, code)] = axes.plot(spectrum, **style)[0]
     ticks = range(0, len(bands), len(bands) // 9 + 1)
     axes.set_xticks(ticks)
     axes.set_xticklabels(
@@ -138,7 +153,7 @@ def curves(
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.set_ylabel(unit)
-    _key(axes, [*marks.values(), *lines], [*marks, *legend.names])
+    _key(axes, [*marks.values(), *lines], [*marks, *names_of(legend)])
     return _png(axes.figure)
 
 
@@ -166,12 +181,11 @@ def maps(panels: Mapping[str, Array], legend: Legend, across: int = 4) -> bytes:
 
 
 def keys_of(legend: Legend, maps: Sequence[Array]) -> list[Entry]:
-    """The first classes that these arrays of labels hold."""
-    seen = np.unique(np.concatenate([labels.ravel() for labels in maps]))
-    return [
-        Entry(legend.codes[label], legend.names[label], legend.colours[label])
-        for label in seen[seen < len(legend)][:20]
-    ]
+    """The commonest classes of these arrays of labels, in the legend's order."""
+    counts = sum(np.bincount(labels.ravel(), minlength=256) for labels in maps)
+    counts, names = np.asarray(counts)[: len(legend)], names_of(legend)
+    common = np.sort(np.argsort(-counts, kind="stable")[:_MOST_KEYS])
+    return [Entry(legend.codes[c], names[c], legend.colours[c]) for c in common if counts[c]]
 
 
 def pictures(
@@ -205,7 +219,7 @@ def flows(amounts: Array, legend: Legend, unit: str) -> bytes:
     """A band for each change, from the earlier class on the left to the later on the right."""
     moves = amounts * (1 - np.eye(len(amounts)))
     total, axes = moves.sum(), _figure(8, 4.2).subplots()
-    tops = []
+    tops, names = [], names_of(legend)
     for side, sizes in enumerate((moves.sum(axis=1), moves.sum(axis=0))):
         named = sizes >= np.sort(sizes[sizes > 0])[-_MOST_NAMED:].min()
         # A thin bar gets the room that its name needs.
@@ -217,7 +231,7 @@ def flows(amounts: Array, legend: Legend, unit: str) -> bytes:
                 edges, tops[side][c], tops[side][c] + sizes[c], color=legend.colours[c]
             )
             if named[c]:
-                text = f"{_text(legend.names[c])}, {sizes[c]:,.{int(sizes[c] < 10)}f}"
+                text = f"{_text(names[c])}, {number(sizes[c], digits_for(10 * sizes[c]))}"
                 at = side + 0.08 * (side - 0.5), tops[side][c] + sizes[c] / 2
                 axes.text(*at, text, ha=("right", "left")[side], va="center", fontsize=9)
     across = np.linspace(0, 1, 40)

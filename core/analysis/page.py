@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import math
 import numbers
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -29,7 +30,14 @@ th { background: #f4f6f8; vertical-align: bottom; } td { white-space: nowrap; }
 def number(value: Any, digits: int = 2) -> str:
     if value is None or value != value:
         return "–"
-    return f"{value:,}" if isinstance(value, numbers.Integral) else f"{value:,.{digits}f}"
+    if isinstance(value, numbers.Integral):
+        return f"{value:,}"
+    return f"{round(value, digits) + 0.0:,.{digits}f}"  # adding zero turns -0 into 0
+
+
+def digits_for(total: float, least: int = 0) -> int:
+    """The decimals that show a hundredth of the total."""
+    return max(least, math.ceil(2 - math.log10(total))) if total > 0 else least
 
 
 class Page:

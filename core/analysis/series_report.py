@@ -14,7 +14,7 @@ from ..table import Table
 from . import charts
 from .change import HECTARE, SQUARE_KM, Transitions
 from .overview import coloured
-from .page import Page, number
+from .page import Page, digits_for, number
 
 
 @dataclass
@@ -90,7 +90,7 @@ class SeriesAreas:
             )
         ]
         header = ["Date", "Origin", "Weight", "Changed since the date before", *legend.names]
-        report.table(Table(header, rows), 0)
+        report.table(Table(header, rows), digits_for(amounts.sum(axis=1).max()))
         self.overall.add_to(report, f", {span}")
         return report
 

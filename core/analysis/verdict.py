@@ -27,6 +27,8 @@ class Evidence:
     maps: int  # those that the method used
     has_fine_image: bool
     unobserved: float  # the share of the map under gaps
+    keeps_fractions: bool = False  # whether the method gives each cell exactly its fractions
+    left_empty: float = 0.0  # the share of the known map that a single-date method left out
     changed: tuple[float, float, float] | None = None  # low, likely and high share of the area
     confidence: float = 0.0  # the share of the pixels that is expected to be right
     faint: bool = False  # the image tells little about the classes
@@ -54,6 +56,11 @@ def _change(transitions: Transitions, span: str, evidence: Evidence) -> str:
     moves = amounts * (1 - np.eye(len(amounts)))
     start, end = np.unravel_index(moves.argmax(), moves.shape)
     text = f"The map shows no change {span}"
+    if moves.any() and not evidence.maps:
+        return (
+            f"The map differs from the known one on {percent(moves.sum() / total)} of the area, "
+            "but this method does not use that map, so much of it may be error and not change."
+        )
     if moves.any():
         text = (
             f"The map shows change on {percent(moves.sum() / total)} of the area {span} "
@@ -73,16 +80,14 @@ def _trust(evidence: Evidence) -> str:
             f"Trust it only where the sky was clear, since {percent(evidence.unobserved)} of the "
             "area was hidden and rests on the fine maps alone"
         )
+    if evidence.left_empty > _MANY_GAPS:
+        return f"It is empty on the {percent(evidence.left_empty)} of the area that was hidden"
     if evidence.unknown_patch:
         return "Do not trust it in a large patch that resembles none of the classes"
     if evidence.look_matters:
         return "The amount is uncertain, since part of it may be the season and not change"
     if not evidence.changed:
-        if not evidence.maps:
-            return "Trust the areas more than the outlines, which are only interpolated"
-        if evidence.is_image:
-            return "Trust it with care, since this method can take an image's noise for change"
-        return "The areas are as sound as your fractions, but the outlines are estimates"
+        return _trust_of_published(evidence)
     if evidence.faint:
         return "Trust only its large patches, since the image tells these classes apart poorly"
     if evidence.is_image and evidence.maps == 1 and not evidence.has_fine_image:
@@ -90,8 +95,20 @@ def _trust(evidence: Evidence) -> str:
     return f"About {evidence.confidence:.0%} of its pixels are expected to be right"
 
 
+def _trust_of_published(evidence: Evidence) -> str:
+    if evidence.is_image:
+        return "Trust it with care, since this method can take an image's noise for land cover"
+    if not evidence.keeps_fractions:
+        return (
+            "Trust its large patches more than its areas, since this method departs from your "
+            "fractions and tends to lose small patches"
+        )
+    outlines = "estimates" if evidence.maps else "only interpolated"
+    return f"The areas are as sound as your fractions, but the outlines are {outlines}"
+
+
 def _remedy(evidence: Evidence) -> str:
-    if evidence.unobserved > _MANY_GAPS:
+    if max(evidence.unobserved, evidence.left_empty) > _MANY_GAPS:
         return "a clearer coarse image of a nearby date"
     if evidence.unknown_patch:
         return "a cloud mask, or if the patch is no cloud, a few samples in it (SAMPLES)"

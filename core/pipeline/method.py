@@ -93,6 +93,10 @@ class Method(Options):
     gives_probabilities: ClassVar[bool] = False
     dense: ClassVar[bool] = False  # holds a value for each pixel and class
 
+    def keeps_fractions(self) -> bool:
+        """Whether each cell of the result has just the fractions that were given or unmixed."""
+        return False
+
     def fit(self, survey: Survey) -> Any:
         """Whatever must be the same in every tile. It is passed to `map_tile`."""
         return None

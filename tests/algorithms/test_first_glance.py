@@ -7,6 +7,7 @@ from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import (
     QgsMapRendererSequentialJob,
     QgsMapSettings,
@@ -19,8 +20,11 @@ from qgis.PyQt.QtWidgets import QMainWindow
 from support import fractions_of, legend_of, like, own_algorithms, read, rows_of, write
 
 from subpixel_mapper.algorithms.plumbing import main_window
+from subpixel_mapper.core.analysis import charts
 from subpixel_mapper.core.analysis.overview import CloseUp, Overview
+from subpixel_mapper.core.analysis.page import number
 from subpixel_mapper.core.cells import Window
+from subpixel_mapper.core.legend import Entry, Legend
 from subpixel_mapper.core.methods import IDS
 
 
@@ -98,6 +102,11 @@ def test_every_mapping_method_offers_a_report_by_default(plugin):
         assert own_algorithms(plugin)[name].parameterDefinition("REPORT").createByDefault()
 
 
+def areas_of(result, name):
+    row = re.search(f">{name}</td>(.*?)</tr>", page_of(result))[1]
+    return [float(text.replace(",", "")) for text in re.findall(r">([-\d,.]+)<", row)]
+
+
 @pytest.fixture
 def clearing(tmp_path):
     """Of 6,400 pixels of 0.09 ha, 640 turn from class 3 into class 15."""
@@ -117,8 +126,7 @@ def test_the_report_opens_with_a_verdict_in_two_sentences(run, clearing, tmp_pat
     assert verdict_of(result) in run.log.lines
     page = page_of(result)
     assert page.index('verdict">') < page.index("<img") < page.index("Areas, in ha")
-    row = re.search(r">Class 15</td>(.*?)</tr>", page)[1]
-    assert re.findall(r">([-\d]+)<", row)[:3] == ["115", "173", "58"]
+    assert areas_of(result, "Class 15")[:3] == [115, 173, 58]
     assert ("90% range, from" in page) == (method == "automap")
 
 
@@ -128,6 +136,59 @@ def test_the_verdict_with_a_later_map_or_none(run, clearing, tmp_path):
     assert "from 2020 to 2024 (58 ha), mostly Class 15 → Class 3." in verdict_of(result)
     result = run("hard", INPUT=coarse, SCALE=8, REPORT=True)
     assert "the largest class is Class 3, with 70.0% of the area" in verdict_of(result)
+
+
+def test_a_single_date_method_claims_no_change_and_owns_its_gaps(run, clearing, tmp_path):
+    coarse, labels = clearing
+    values = read(coarse)
+    values[:, :4] = np.nan
+    cloudy, before = like(tmp_path / "c.tif", coarse, values), write(tmp_path / "m.tif", labels)
+    result = run("hard", INPUT=cloudy, BEFORE=before, REPORT=True)
+    assert "may be error and not change. It is empty on the 40.0%" in verdict_of(result)
+    # Six tenths of the clearing of 57.6 ha are seen.
+    assert areas_of(result, "Class 15") == [115, 104, 35]
+    assert areas_of(result, "Class 3")[2] == -35
+    assert "only the 346 ha that both have" in page_of(result)
+
+
+@pytest.mark.parametrize("name", [n for n in IDS if n not in ("automap", "scpsm", "fusemap")])
+def test_only_methods_that_keep_the_fractions_say_so(run, sample, name):
+    result = run(name, INPUT=sample["FRACTIONS"], BEFORE=sample["BEFORE"], REPORT=True)
+    mapped, truth = (np.bincount(read(p).ravel()) for p in (result["OUTPUT"], sample["REFERENCE"]))
+    assert ("as sound as your fractions" in verdict_of(result)) == np.array_equal(mapped, truth)
+
+
+def test_ranges_hold_the_true_area_where_pixels_differ_in_size(run, tmp_path):
+    labels = np.full((80, 80), 3, np.uint8)
+    labels[:16] = 15
+    paths = {
+        "BEFORE": write(tmp_path / "m.tif", labels),
+        "INPUT": write(tmp_path / "c.tif", fractions_of(labels, 8, [3, 15]), 240, names=[3, 15]),
+    }
+    for role, path in paths.items():
+        paths[role] = str(tmp_path / f"{role}.tif")
+        gdal.Translate(paths[role], path, outputSRS="EPSG:4326", outputBounds=(0, 70, 10, 60))
+    result = run("automap", **paths, REPORT=True)
+    # The zone from 68 to 70 degrees north, on a sphere of the ellipsoid's radius there.
+    expected = 6394e3**2 * np.radians(10) * np.diff(np.sin(np.radians([68, 70])))[0] / 1e4
+    known, mapped, _, likely, *_ = areas_of(result, "Class 15")
+    assert [known, mapped, likely] == pytest.approx([expected] * 3, rel=0.005)
+    assert f"Class 15 {likely:,.0f} ha" in run.log
+
+
+def test_small_areas_keep_their_digits(run, clearing, tmp_path):
+    coarse, labels = clearing
+    tiny = write(tmp_path / "tiny.tif", read(coarse), 2, names=[3, 15])
+    result = run("bicubic", INPUT=tiny, BEFORE=write(tmp_path / "m.tif", labels, 0.25), REPORT=True)
+    assert areas_of(result, "Class 15") == [0.008, 0.012, 0.004]
+    assert number(-0.2, 0) == "0"
+
+
+def test_a_key_names_the_commonest_classes_in_letters_that_can_be_drawn():
+    names = {1: "Лес", 29: "森林"}
+    legend = Legend.of(range(1, 30), [Entry(code, name, "") for code, name in names.items()])
+    keys = charts.keys_of(legend, [np.append(np.arange(29), [28] * 9).astype(np.uint8)])
+    assert (len(keys), keys[0].name, keys[-1].name) == (20, "Лес", "Class 29")
 
 
 @pytest.mark.parametrize(("cells", "warned"), [(1, False), (20, True)])
@@ -173,6 +234,31 @@ def test_compare_holds_out_the_map_whose_coarse_image_is_given(run, sample, tmp_
     assert [name for name, _ in found].count("copy") == 1
     assert "'reference' is held out" in page_of(result)
     assert "fewer errors than a plain copy" in verdict_of(result)
+    assert "may mislead" not in run.log
+
+
+def test_compare_warns_if_the_image_is_not_of_the_held_maps_date(run, sample):
+    maps = {role: sample[role] for role in ("BEFORE", "AFTER")}
+    run("compare", INPUT=sample["IMAGE"], **maps, METHODS=["bicubic"], HOLD_OUT="before")
+    assert any("held out is of 2015, but" in text for text in run.log.warnings)
+
+
+def test_compare_holds_out_beside_fractions(run, sample):
+    given = {"INPUT": sample["FRACTIONS"], "INPUT_KIND": "fractions", "METHODS": ["bicubic"]}
+    maps = {"BEFORE": sample["BEFORE"], "AFTER": sample["REFERENCE"]}
+    paired = {"DATE": "2017", "AFTER_COARSE": sample["IMAGE"]}
+    run("compare", **given, **maps, **paired)
+    assert "is read as an image" in run.log
+
+
+def test_compare_tells_two_maps_of_one_name_apart(run, sample, tmp_path):
+    maps = {}
+    for role in ("BEFORE", "AFTER"):
+        (tmp_path / role).mkdir()
+        maps[role] = like(tmp_path / role / "lc.tif", sample[role], read(sample[role]))
+    given = {"INPUT": sample["FRACTIONS"], "REFERENCE": sample["REFERENCE"], "TABLE": True}
+    rows = rows_of(run("compare", **given, **maps, METHODS=["bicubic"])["TABLE"])
+    assert [row["name"] for row in rows[1:]] == ["Copy of lc (earlier)", "Copy of lc (later)"]
 
 
 def test_compare_refuses_to_hold_out_what_it_cannot(run, sample):

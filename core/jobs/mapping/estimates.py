@@ -8,12 +8,13 @@ import numpy as np
 
 from ...analysis.change import HECTARE
 from ...analysis.verdict import Evidence, amount
-from ...cells import Window
+from ...cells import Array, Window
 from ...errors import listed
 from ...feedback import Feedback
 from ...pipeline.tally import Estimate, Patch, Range, Tally
 from ...raster.aligning.areas import PixelAreas
 from ..opening.scene import Opened
+from .areas import MappedAreas
 
 # A patch is large from this share of the cells, but always from 50 cells and never under 9.
 _LARGE_SHARE, _LARGE_CELLS = 0.002, (9, 50)
@@ -21,15 +22,16 @@ _MOST_PLACES = 3
 _FAR_APART = 0.03, 1.5  # two amounts of change: as a share of the area, and as a factor
 
 
-def state_areas(estimate: Estimate, tally: Tally, opened: Opened, feedback: Feedback) -> list[str]:
+def state_areas(
+    estimate: Estimate, tally: Tally, mapped: MappedAreas, opened: Opened, feedback: Feedback
+) -> list[str]:
     """Logs the change and the classes' areas, and returns those lines."""
-    scene, pixel = opened.scene, _pixel_hectares(opened)
-    names, hectares = scene.legend.names, pixel * tally.flows.sum()
+    scene, names = opened.scene, opened.scene.legend.names
 
-    def area(share: Range) -> str:
-        low, value, high = (amount(part * hectares) for part in share)
-        if np.isnan(hectares):
+    def area(share: Range, hectares: Array) -> str:
+        if not opened.nesting.output.crs:
             return f"{share.value:.1%} ({share.low:.1%} to {share.high:.1%})"
+        low, value, high = map(amount, hectares)
         return f"{value} ha ({low} to {high})"
 
     flows = tally.flows[:-1] / max(tally.flows[:-1].sum(), 1)
@@ -38,7 +40,8 @@ def state_areas(estimate: Estimate, tally: Tally, opened: Opened, feedback: Feed
     main = [f"{names[a]} → {names[b]} {moves[a, b]:.1%}" for a, b in largest if moves[a, b] >= 5e-4]
     low, changed, high = estimate.changed
     span = "since the earlier map" if scene.before else "before the later map"
-    areas = (f"{name} {area(share)}" for name, share in zip(names, estimate.classes))
+    ranges = map(area, estimate.classes, mapped.estimated(estimate))
+    areas = (f"{name} {text}" for name, text in zip(names, ranges))
     lines = [
         f"Change: about {changed:.1%} of the area {span}"
         + (f" ({listed(main)})." if main else ".")
@@ -49,7 +52,7 @@ def state_areas(estimate: Estimate, tally: Tally, opened: Opened, feedback: Feed
     for line in lines:
         feedback.info(line)
     _warn_of_other_look(estimate, feedback)
-    _warn_of_patches(tally, opened, pixel, feedback)
+    _warn_of_patches(tally, opened, mapped.pixels, feedback)
     return lines
 
 
@@ -87,10 +90,11 @@ def _large_patches(tally: Tally) -> list[Patch]:
     return [patch for patch in tally.patches if patch.cells >= least]
 
 
-def _warn_of_patches(tally: Tally, opened: Opened, pixel: float, feedback: Feedback) -> None:
-    places = []
+def _warn_of_patches(tally: Tally, opened: Opened, pixels: PixelAreas, feedback: Feedback) -> None:
+    scale, shown, places = opened.scene.scale, opened.scene.pixels, []
     for cells, row, col, _ in _large_patches(tally)[:_MOST_PLACES]:
-        hectares = cells * opened.scene.scale**2 * pixel
+        pixel = Window(int(row * scale) - shown.row, int(col * scale) - shown.col, 1, 1)
+        hectares = cells * scale**2 * float(np.mean(pixels.of(pixel))) / HECTARE
         size = f"{cells} coarse pixels" if np.isnan(hectares) else f"{amount(hectares)} ha"
         x, y = opened.nesting.cells.to_world(col, row)
         places.append(f"{size} around x {x:.7g}, y {y:.7g}")
@@ -100,11 +104,3 @@ def _warn_of_patches(tally: Tally, opened: Opened, pixel: float, feedback: Feedb
             f"{'; '.join(places)}. If it is not cloud but something new, such as a burn or a "
             "flood, mark a few points in it and give them under Advanced (SAMPLES)."
         )
-
-
-def _pixel_hectares(opened: Opened) -> float:
-    """Of the pixel in the middle of the map; NaN without a CRS."""
-    grid = opened.nesting.output
-    return (
-        float(np.mean(PixelAreas(grid).of(Window(grid.rows // 2, grid.cols // 2, 1, 1)))) / HECTARE
-    )

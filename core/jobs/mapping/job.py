@@ -16,6 +16,7 @@ from ...raster.writing.outputs import HTML, RASTERS
 from ..opening.inputs import Inputs
 from ..opening.scene import Opened, open_scene
 from ..plumbing.job import Context, Job, Outcome
+from .areas import MappedAreas
 from .estimates import state_areas, with_estimate
 from .report import MapReport
 from .sink import Sink
@@ -81,9 +82,12 @@ class MapJob(Job):
             after_date=after_date,
         )
         outputs.record(**self.tags)
-        sink, report = Sink(self, opened, context), MapReport(opened) if self.report else None
+        sink, areas = Sink(self, opened, context), MappedAreas(opened)
+        report = MapReport(opened, areas) if self.report else None
         for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
             sink.take(strip)
+            if report or strip.tally:
+                areas.take(strip)
             if report:
                 report.take(strip)
         sink.finish()
@@ -94,17 +98,18 @@ class MapJob(Job):
         maps = min(bool(scene.before) + bool(scene.after), plan.method.most_maps)
         has_image = bool(scene.before_image or scene.after_image)
         evidence = Evidence(scene.is_image, maps, has_image, sink.predicted / sink.mapped)
+        evidence.keeps_fractions = plan.method.keeps_fractions()
         notes = [note for note in context.feedback.notes if not note.startswith("Compiling")]
         estimate = None
         if sink.tally:
             estimate = plan.method.estimate(plan.fitted, sink.tally)
-            change, areas = state_areas(estimate, sink.tally, opened, context.feedback)
+            change, ranges = state_areas(estimate, sink.tally, areas, opened, context.feedback)
             estimates, evidence = (
                 [change, *estimates],
                 with_estimate(evidence, estimate, sink.tally),
             )
             shares = dict(zip(scene.legend.codes, np.round(estimate.classes, 6).tolist()))
-            outputs.record(areas=areas, class_shares=shares)
+            outputs.record(areas=ranges, class_shares=shares)
             low, changed, high = (100 * share for share in estimate.changed)
             outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
         outputs.record(estimates=estimates or None)

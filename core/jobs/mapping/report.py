@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,16 @@ import numpy as np
 from ...analysis import charts
 from ...analysis.change import Transitions
 from ...analysis.overview import CloseUp, Overview, as_bytes, coloured, rgb, stretched
-from ...analysis.page import Page
-from ...analysis.tally import Tally
-from ...analysis.verdict import Evidence, verdict
+from ...analysis.page import Page, digits_for
+from ...analysis.verdict import Evidence, amount, verdict
 from ...cells import NO_CLASS, Array, Window
-from ...legend import Entry
+from ...legend import Entry, Legend
 from ...pipeline.plan import Strip
 from ...pipeline.tally import Estimate
-from ...raster.aligning.areas import PixelAreas
 from ...raster.writing.styles import shown_bands
 from ...table import Table
 from ..opening.scene import Opened
+from .areas import KNOWN, RESULT, MappedAreas, known_of
 
 _CELLS_AT_ONCE = 1 << 18
 
@@ -27,32 +27,29 @@ _CELLS_AT_ONCE = 1 << 18
 class MapReport:
     """The *known* map is the one that the change map is against."""
 
-    def __init__(self, opened: Opened):
+    def __init__(self, opened: Opened, areas: MappedAreas):
         self.opened, self.scene, self.grid = opened, opened.scene, opened.nesting.output
-        self.areas, self.overview = PixelAreas(self.grid), Overview(self.grid.window)
+        self.areas, self.overview = areas, Overview(self.grid.window)
         self.close_up, self.rows = CloseUp(), 0
-        self.tallies: list[Tally] = []
         before, now, after = (str(when or "") for when in opened.dates)
         self.date, self.known_date = now, before if self.scene.before else after
         self.has_map = bool(self.scene.before or self.scene.after)
 
     def take(self, strip: Strip) -> None:
         window = Window(self.rows, 0, *strip.labels.shape)
-        known = next(m for m in (strip.before, strip.after, strip.labels) if m is not None)
+        known = known_of(strip)
         layers = {"known": known, "result": strip.labels}
         for name, labels in layers.items():
             self.overview.add(name, window, labels)
         self.close_up.add(window, (known != strip.labels) & (known != NO_CLASS), layers)
-        for part in window.strips():  # the areas of a whole strip would be large
-            rows = part.relative_to(window).slices
-            self.tallies.append(Tally.of([known[rows], strip.labels[rows]], self.areas.of(part)))
         self.rows += window.rows
 
     def verdict(self, evidence: Evidence) -> str:
         dates = self._in_order(self.known_date, self.date)
         undated = "since the earlier map" if self.scene.before else "up to the later map"
         span = "from {} to {}".format(*dates) if all(dates) else undated
-        return verdict(self._transitions(*self._in_order(0, 1)), span * self.has_map, evidence)
+        evidence = replace(evidence, left_empty=self.areas.left_empty)
+        return verdict(self._changes(), span * self.has_map, evidence)
 
     def page(
         self, title: str, evidence: Evidence, estimate: Estimate | None, notes: list[str]
@@ -62,7 +59,8 @@ class MapReport:
         report.end_opening()
         chart = self._pictures(self.grid.window, self.overview.step, self.overview.layers)
         report.chart(chart, "The inputs, the result and the change")
-        if self.has_map and self.overview.step > 2:
+        pixels = self._changes().pixels
+        if self.overview.step > 2 and pixels.sum() > pixels.trace():
             report.heading("Close up, where most changed")
             report.chart(self._pictures(self.close_up.window, 1, self.close_up.layers), "Close up")
         self._add_areas(report, estimate)
@@ -73,31 +71,35 @@ class MapReport:
     def _in_order(self, known: Any, result: Any) -> tuple[Any, Any]:
         return (known, result) if self.scene.before else (result, known)
 
-    def _transitions(self, start: int, end: int) -> Transitions:
-        tally, legend = Tally.total(self.tallies), self.scene.legend
-        return Transitions(
-            legend, *(tally.matrix(start, end, len(legend), by_area) for by_area in (False, True))
-        )
+    def _changes(self) -> Transitions:
+        return self.areas.transitions(*self._in_order(KNOWN, RESULT))
 
     def _add_areas(self, report: Page, estimate: Estimate | None) -> None:
-        known, mapped = (self._transitions(n, n) for n in (0, 1))
+        known, mapped = (self.areas.transitions(own, own) for own in (KNOWN, RESULT))
+        shared = self.areas.transitions(KNOWN, RESULT)
         columns = {"In the result": mapped.amounts.diagonal()}
         if self.has_map:
             columns = {"In the known map": known.amounts.diagonal(), **columns}
-            columns["Difference"] = mapped.amounts.diagonal() - known.amounts.diagonal()
+            columns["Difference"] = shared.amounts.sum(axis=0) - shared.amounts.sum(axis=1)
         if estimate:
-            low, likely, high = np.transpose(estimate.classes) * mapped.amounts.sum()
+            low, likely, high = self.areas.estimated(estimate).T
             columns |= {"Best estimate": likely, "90% range, from": low, "to": high}
         rows = zip(mapped.legend.names, *(values.tolist() for values in columns.values()))
+        digits = digits_for(mapped.amounts.sum())
         report.heading(f"Areas, in {mapped.unit}")
-        report.table(Table(["Class", *columns], [list(row) for row in rows]), 0)
+        report.table(Table(["Class", *columns], [list(row) for row in rows]), digits)
+        if shared.pixels.sum() < max(known.pixels.sum(), mapped.pixels.sum()):
+            report.note(
+                "The known map and the result cover different areas. The difference counts only "
+                f"the {amount(shared.amounts.sum())} {shared.unit} that both have."
+            )
         ranges = (
             "The best estimate adds up each pixel's probabilities, so it includes change that is "
             "too small to place."
             if estimate
             else "Only the recommended method gives ranges."
         )
-        report.note(f"{ranges} {self.areas.note}")
+        report.note(f"{ranges} {self.areas.pixels.note}")
 
     def _pictures(self, pixels: Window, step: int, layers: dict[str, Array]) -> bytes:
         legend, kind = self.scene.legend, "image" if self.scene.is_image else "fractions"
@@ -115,7 +117,8 @@ class MapReport:
 
     def _change(self, earlier: Array, later: Array) -> tuple[Array, list[Entry]]:
         """In the colours of the change map, with the keys of the commonest changes."""
-        legend, pixels = self.scene.legend, self._transitions(*self._in_order(0, 1)).pixels
+        legend, pixels = self.scene.legend, self._changes().pixels
+        legend = Legend(tuple(map(Entry, legend.codes, charts.names_of(legend), legend.colours)))
         changes, codes = legend.changes(map(tuple, np.argwhere(pixels))), np.array(legend.codes)
         from_to = (codes[:, None] * legend.change_factor() + codes) * (codes[:, None] != codes)
         labels = np.full((256, 256), -1)

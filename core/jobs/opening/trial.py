@@ -83,7 +83,10 @@ def open_trial(
     inputs: Inputs, reference: Source | Features | None, context: Context, held: str = "detect"
 ) -> Trial:
     """Without a reference, a fine map is the answer; `held` is one of HOLD_OUTS."""
-    feedback, found = context.feedback, None if reference else hold_out(inputs, held)
+    feedback, found = (
+        context.feedback,
+        None if reference else hold_out(inputs, held, context.feedback),
+    )
     if reference and held != "detect":
         feedback.warn("A reference is given, so no fine map is held out (HOLD_OUT).")
     inputs, reference = found or (inputs, reference)
@@ -92,6 +95,8 @@ def open_trial(
     if not survey.coarse:
         raise no_usable_cells(opened.scene.name)
     names = [source.name for source in (inputs.before, inputs.after) if source]
+    if len(set(names)) < len(names):
+        names = [f"{name} ({role})" for name, role in zip(names, ("earlier", "later"))]
     if reference is None:
         return _simulated(survey, names, feedback)
     truth, legend = _reference(opened, reference, inputs.ignore, feedback)

@@ -27,6 +27,9 @@ class SoftThenHard(Method):
     def halo(self, scale: int) -> int:
         return int(getattr(self, "window", 5)) // 2
 
+    def keeps_fractions(self) -> bool:
+        return True
+
     def fit(self, survey: Survey) -> tuple[Array, Array]:
         tables = self.tables(survey)
         # The paper scales each pixel's soft values to sum to one, and so do these weights.

@@ -32,6 +32,9 @@ class Psa(Method):
     def scores(self, tile: Tile) -> Scores:
         return blank_scores(tile)
 
+    def keeps_fractions(self) -> bool:
+        return True
+
     def start(self, tile: Tile) -> Array:
         return allocated(tile)
 

@@ -31,6 +31,9 @@ class Slccm(Psa):
     def scores(self, tile: Tile) -> Scores:
         return persistence_scores(tile, [_FIXED])
 
+    def keeps_fractions(self) -> bool:
+        return not self.threshold
+
     def start(self, tile: Tile) -> Array:
         if not self.threshold:
             return allocated(tile)
