@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..cells import NO_CLASS, Array
+from ..cells import NO_CLASS, Array, runs
 
 POOR = 0.5  # a date of less weight is called poor
 # A date's map already leans on the fine maps, and would count for too little as it is.
@@ -19,7 +19,6 @@ _SHARPNESS = 2.0
 _FLOOR = 0.01  # no date rules a class out
 _DATES_REMEMBERED, LONGEST_MEMORY = 10, 160.0  # the latter in days
 _CERTAIN = -60.0
-_KEPT_BITS = np.uint32(0xFFFF0000)  # of a float; more would only fill the disk
 
 
 def memory(days: Sequence[float]) -> float:
@@ -50,9 +49,12 @@ def certainty(labels: Array, classes: int) -> Array:
 
 def spread(labels: Array, confidence: Array | float, classes: int) -> Array:
     """Probabilities for a map that has none: the other classes share the doubt."""
-    sure = np.asarray(confidence, np.float32)[..., None]
-    found = np.where(one_hot(labels, classes), sure, (1 - sure) / max(classes - 1, 1))
-    return np.nan_to_num(found) * (labels[..., None] != NO_CLASS)
+    sure = np.asarray(confidence, np.float32)
+    own, other = (
+        (np.nan_to_num(chance) * (labels != NO_CLASS)).astype(np.float32)[..., None]
+        for chance in (sure, (1 - sure) / max(classes - 1, 1))
+    )
+    return np.where(one_hot(labels, classes), own, other)
 
 
 def joined(*messages: Array) -> Array:
@@ -63,9 +65,20 @@ def joined(*messages: Array) -> Array:
 def carried(message: Array, days: float, memory: float) -> Array:
     """The message after this time. It fades, but keeps its order of the classes however long."""
     kept = np.float32(np.clip(np.exp(-days / memory), 1e-3, 0.98))
-    found = np.log1p(kept * np.expm1(message), dtype=np.float32)
-    found = np.where((message < 0) & (found > -1e-30), np.float32(-1e-30), found)
-    return np.asarray((found.view(np.uint32) & _KEPT_BITS).view(np.float32))
+    planes = np.moveaxis(message, -1, 0)
+    values, lengths = runs(planes)  # these two functions are slow, and most of a scene is steady
+    found = np.log1p(kept * np.expm1(values), dtype=np.float32)
+    found = np.where((values < 0) & (found > -1e-30), np.float32(-1e-30), found)
+    return np.moveaxis(unpacked(packed(found)).repeat(lengths).reshape(planes.shape), 0, -1)
+
+
+def packed(message: Array) -> Array:
+    """The upper half of each float32, as uint16. More digits would only fill the disk."""
+    return np.asarray((message.view(np.uint32) >> np.uint32(16)).astype(np.uint16))
+
+
+def unpacked(halves: Array) -> Array:
+    return np.asarray((halves.astype(np.uint32) << np.uint32(16)).view(np.float32))
 
 
 def age(lead: Array) -> Array:

@@ -41,8 +41,8 @@ def measure(bench: Bench) -> None:
 
 def warm_time(bench: Bench, name: str, given: dict[str, Any]) -> float:
     work = partial(bench.run, name, **given)
-    first = seconds(work)
-    return first if first > 20 else seconds(work, 3 if first > 3 else 7)
+    first = seconds(work)  # it may compile kernels
+    return seconds(work, 1 if first > 20 else 3 if first > 3 else 7)
 
 
 def copy_time(bench: Bench, case: Case) -> float:
@@ -54,7 +54,9 @@ def copy_time(bench: Bench, case: Case) -> float:
 def _times(bench: Bench, cases: list[Case]) -> Iterator[list[Any]]:
     copies = [copy_time(bench, case) for case in cases]
     yield ["copy", *(cell for copy in copies for cell in (copy, 1))]
-    for name in ("automap, fractions", *IDS, "accuracy", "change"):
+    # `fusemap` takes as long as its fusion, which has a section of its own.
+    methods = (name for name in IDS if name != "fusemap")
+    for name in ("automap, fractions", *methods, "accuracy", "change"):
         algorithm, _, kind = name.partition(", ")
         row: list[Any] = [f"`{algorithm}`" + (f", {kind}" if kind else "")]
         for case, copy in zip(cases, copies):

@@ -39,6 +39,7 @@ class MapJob(Job):
     seed: int = 0
     tags: dict[str, str] = field(default_factory=dict)  # further metadata
     report: str | None = None
+    is_draft: bool = False  # of a series, which reads the probabilities as bytes
 
     def work(self, context: Context) -> Outcome:
         inputs, feedback = self.inputs, context.feedback

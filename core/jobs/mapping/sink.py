@@ -66,7 +66,11 @@ class Sink:
                 outputs, job.confidence, grid, band_names=["Confidence"], style=style
             )
             self.confidence.convert = as_probability
-        if job.probabilities:
+        if job.probabilities and job.is_draft:
+            self.probabilities = RasterWriter(
+                outputs, job.probabilities, grid, np.uint8, NO_CLASS, legend.names
+            )
+        elif job.probabilities:
             self.probabilities = FractionWriter(outputs, job.probabilities, grid, legend)
             self.probabilities.convert = as_probability
         self.rows = self.predicted = self.mapped = 0

@@ -146,6 +146,7 @@ class SeriesJob(Job):
             self.remove_flicker,
             Stage(feedback, 0.8, 0.9),
             confines,
+            context.resources,
         )
         pooler.run(steps)
         steadies = self.remove_flicker and not method.gives_probabilities
@@ -286,6 +287,7 @@ class SeriesJob(Job):
                 options=self.options,
                 seed=self.seed,
                 tags={"fingerprint": step.stamp},
+                is_draft=True,
             )
             job.run(stage, context.resources)
         step.draft = Source(path)

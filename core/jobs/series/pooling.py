@@ -6,21 +6,23 @@ has a fingerprint of what went into it, so a further date redoes only those that
 
 from __future__ import annotations
 
-import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from typing import Any, Callable
 
 import numpy as np
 
 from ...analysis import ordering, pooling
 from ...cells import NO_CLASS, Array, Window
+from ...engine.scheduler import Resources
 from ...feedback import Feedback
 from ...legend import Legend
 from ...raster.aligning.grid import Grid
-from ...raster.aligning.resampling import Reader, nearest
+from ...raster.aligning.resampling import Reader
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.classmap import ClassMap
 from ...raster.reading.raster import Raster, stored_tag
@@ -29,9 +31,9 @@ from ...raster.writing.outputs import Outputs
 from ...raster.writing.writers import MapWriter, RasterWriter
 from ..mapping.sink import GAP_LEGEND, gaps_path
 from .fingerprint import fingerprint
-from .folder import Step, beside
+from .folder import Step
+from .voices import Voice, own_voice, passed_on
 
-_STATED = 0.95  # the confidence of a method that states none
 _STRIP_VALUES = 1 << 21
 _SHARE_STEPS = 255
 
@@ -49,6 +51,7 @@ class Pooler:
     pools: bool
     feedback: Feedback
     confines: Confines
+    resources: Resources
 
     def run(self, steps: list[Step]) -> None:
         """Leaves each mapped date's pooled labels and confidence in the working folder."""
@@ -60,12 +63,17 @@ class Pooler:
         is_dense = memory <= pooling.LONGEST_MEMORY
         order = self._order([s for s in steps if s.given]) if self.pools and is_dense else None
         around = list(zip([None, *steps], steps, [*steps[1:], None]))
+        # A fine map at either end takes no message, and has none to hand on.
+        unheard = [end if end.given else None for end in (steps[0], steps[-1])]
         for done, (earlier, step, later) in enumerate([*around[::-1], *around]):
             if done < len(steps):
-                self._pass_on(step, earlier, "later", later is not None, memory)
+                if earlier and earlier is not unheard[0]:
+                    self._pass_on(step, earlier, "later", later is not None, memory)
             else:
-                self._pass_on(step, later, "earlier", earlier is not None, memory)
-                self._pool(step, earlier is not None, later is not None, order)
+                if later and later is not unheard[1]:
+                    self._pass_on(step, later, "earlier", earlier is not None, memory)
+                if not step.given:
+                    self._pool(step, earlier is not None, later is not None, order)
             self.feedback.progress((done + 1) / (2 * len(steps)))
 
     def _order(self, given: list[Step]) -> str:
@@ -86,36 +94,48 @@ class Pooler:
                 outputs.record(fingerprint=stamp)
         return path
 
-    def _pass_on(self, step: Step, to: Step | None, side: str, has: bool, memory: float) -> None:
+    def _pass_on(self, step: Step, to: Step, side: str, has: bool, memory: float) -> None:
         """Writes the message to date `to`: the evidence of this date and of all on its `side`."""
-        if to is None:
-            return
         path, days = to.working(side), abs(to.date.middle - step.date.middle)
-        stamp = self._stamp(step, [side] * has, days, memory)
+        stamp = self._stamp(step, [side] * has, days, memory, "packed")
         if stored_tag(path, "FINGERPRINT") == stamp:
             return
-        own, received = self._evidence(step), self._message(step, side, has)
+
+        def carried(*said: Callable[[], Array]) -> Array:
+            message = pooling.joined(*(make() for make in said))
+            return pooling.packed(pooling.carried(message, days, memory))
+
+        voices = self._voices(step, [side] * has)
+        tasks = (partial(carried, *(voice(strip) for voice in voices)) for strip in self._strips())
         with Outputs([], self.feedback) as outputs:
             names, checksum = [""] * len(self.legend), 0
-            writer = RasterWriter(outputs, path, self.grid, no_data=None, band_names=names)
-            for strip in self._strips():
-                message = pooling.carried(pooling.joined(own(strip), received(strip)), days, memory)
+            writer = RasterWriter(outputs, path, self.grid, np.uint16, None, names)
+            for message in self._computed(tasks):
                 writer.append(message)
                 checksum = zlib.crc32(np.moveaxis(message, -1, 0).tobytes(), checksum)
             outputs.record(fingerprint=stamp, checksum=str(checksum))
 
     def _pool(self, step: Step, has_earlier: bool, has_later: bool, order: str | None) -> None:
         sides = ["earlier"] * has_earlier + ["later"] * has_later
-        stamp = self._stamp(step, sides, order and stored_tag(order, "FINGERPRINT"))
         paths = step.working("pooled"), step.working("pooled_confidence")
-        if step.given or {stored_tag(path, "FINGERPRINT") for path in paths} == {stamp}:
+        stamp = self._stamp(step, sides, order and stored_tag(order, "FINGERPRINT"))
+        if {stored_tag(path, "FINGERPRINT") for path in paths} == {stamp}:
             return
-        read, doubt, checksum = self._pooled(step, sides, order), 0, 0
+        voices, draft, seen = self._voices(step, sides), self.labels(step.draft), self.seen(step)
+        usual = Raster(Source(order)).read if order else lambda _: None
+
+        def task(window: Window) -> Callable[[], tuple[Array, Array, Array]]:
+            said = [voice(window) for voice in voices]
+            layers = draft(window), seen(window) != NO_CLASS, usual(window)
+            return partial(self._pooled, step.weight, said, *layers)
+
+        rows, doubt, checksum = list(self._rows_of_blocks()), 0, 0
+        results = self._computed(task(window) for row in rows for window in row)
         with Outputs([], self.feedback) as outputs:
             writer = MapWriter(outputs, paths[0], self.grid, self.legend)
             confidence = RasterWriter(outputs, paths[1], self.grid)
-            for row in self._rows_of_blocks():
-                labels, sure, doubts = zip(*map(read, row))
+            for row in rows:
+                labels, sure, doubts = zip(*islice(results, len(row)))
                 writer.append(np.hstack(labels))
                 confidence.append(np.hstack(sure))
                 doubt += sum(doubts)
@@ -125,31 +145,26 @@ class Pooler:
             )
 
     def _pooled(
-        self, step: Step, sides: list[str], order: str | None
-    ) -> Callable[[Window], tuple[Array, Array, Array]]:
-        """Reads the labels, their confidence, and the pixels that each class may lose and gain."""
-        draft, seen = self.labels(step.draft), self.seen(step)
-        readers = [self._evidence(step), *(self._message(step, side, True) for side in sides)]
-        usual = Raster(Source(order)).read if order else None
-
-        def read(window: Window) -> tuple[Array, Array, Array]:
-            self.feedback.check()
-            voices = [reader(window) for reader in readers]
-            observed = seen(window) != NO_CLASS
-            if usual:
-                shares = usual(window) / np.float32(_SHARE_STEPS)
-                message = ordering.ordered(voices, shares, step.weight * observed)
-            else:
-                message = pooling.joined(*voices)
-            labels = self._chosen(message, draft(window), observed)
-            chosen = pooling.one_hot(labels, len(self.legend))
-            clear = observed & (step.weight >= pooling.POOR)
-            possible = chosen | clear[..., None] | pooling.favoured(voices)
-            chances = pooling.probabilities_of(message, possible & (labels != NO_CLASS)[..., None])
-            doubt = [part.sum(axis=(0, 1)) for part in ((1 - chances) * chosen, chances * ~chosen)]
-            return labels, (chances * chosen).sum(axis=2).round(2), np.array(doubt, float)
-
-        return read
+        self,
+        weight: float,
+        said: list[Callable[[], Array]],
+        draft: Array,
+        observed: Array,
+        usual: Array | None,
+    ) -> tuple[Array, Array, Array]:
+        """The labels, their confidence, and the pixels that each class may lose and gain."""
+        voices = [make() for make in said]
+        if usual is None:
+            message = pooling.joined(*voices)
+        else:
+            message = ordering.ordered(voices, usual / np.float32(_SHARE_STEPS), weight * observed)
+        labels = self._chosen(message, draft, observed)
+        chosen = pooling.one_hot(labels, len(self.legend))
+        clear = observed & (weight >= pooling.POOR)
+        possible = chosen | clear[..., None] | pooling.favoured(voices)
+        chances = pooling.probabilities_of(message, possible & (labels != NO_CLASS)[..., None])
+        doubt = [part.sum(axis=(0, 1)) for part in ((1 - chances) * chosen, chances * ~chosen)]
+        return labels, (chances * chosen).sum(axis=2).round(2), np.array(doubt, float)
 
     def _chosen(self, message: Array, draft: Array, observed: Array) -> Array:
         """The likeliest class. The draft's class wins a tie, and stands without evidence."""
@@ -181,45 +196,13 @@ class Pooler:
             lefts = range(0, whole.cols, width)
             yield [Window(row, col, height, width).clipped(whole) for col in lefts]
 
-    def _message(self, step: Step, side: str, exists: bool) -> Reader:
-        if not exists:
-            return lambda window: pooling.silence(window.shape, len(self.legend))
-        return Raster(Source(step.working(side))).read
+    def _voices(self, step: Step, sides: list[str]) -> list[Voice]:
+        """The date's own comes first."""
+        received = (passed_on(step.working(side)) for side in sides)
+        return [own_voice(step, self.seen(step), self.grid, self.legend), *received]
 
-    def _evidence(self, step: Step) -> Reader:
-        classes, seen = len(self.legend), self.seen(step)
-        if step.given:
-            return lambda window: pooling.certainty(seen(window), classes)
-        probabilities, confidence = (
-            self._stated(step, name) for name in ("probabilities", "confidence")
-        )
-        entries = json.loads(Raster(step.draft).tag("LEGEND")) if step.draft else []
-        offered = np.isin(self.legend.codes, [entry[0] for entry in entries])
-
-        def read(window: Window) -> Array:
-            labels = seen(window)
-            if probabilities:
-                found = pooling.silence(window.shape, classes)
-                found[..., offered] = probabilities(window)
-                found[labels == NO_CLASS] = 0
-            else:
-                sure = confidence(window)[..., 0] if confidence else _STATED
-                found = pooling.spread(labels, sure, classes)
-            found = np.nan_to_num(found)
-            # A poor date is no evidence against a class that its draft's legend lacks.
-            if step.weight < pooling.POOR:
-                found[..., ~offered] = found.max(axis=2, keepdims=True)
-            return pooling.evidence(found, step.weight)
-
-        return read
-
-    def _stated(self, step: Step, name: str) -> Reader | None:
-        """A layer written with the draft; None if it is missing or left from another run."""
-        path = beside(step.draft.uri, name) if step.draft else ""
-        if not path or stored_tag(path, "FINGERPRINT") != step.stamp:
-            return None
-        raster = Raster(Source(path))
-        return nearest(raster.read, raster.grid, self.grid, np.nan)
+    def _computed(self, tasks: Iterable[Callable[[], Any]]) -> Iterator[Any]:
+        return self.resources.local().map(lambda task: task(), tasks, self.feedback)
 
     def labels(self, source: Source | None, legend: Legend | None = None) -> Reader:
         if source is None:
