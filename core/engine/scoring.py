@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,13 +29,15 @@ class Board(NamedTuple):
 
     labels: Array
     bits: Array  # uint64 (classes, rows, words): one bit a pixel, with a rim of `reach`
-    sums: Array  # int32 (window rows, bytes, 256): the weight of each pattern of eight pixels
+    # int32 (rows, bytes, 256): the weight of each pattern of eight pixels. It has only the upper
+    # half of the window, so that it fits the processor's cache.
+    sums: Array
     reach: int
 
     @classmethod
     def of(cls, labels: Array, classes: int, window: Array) -> Board:
         side, reach = len(window), len(window) // 2
-        eights = np.pad(window, ((0, 0), (0, -side % 32))).reshape(side, -1, 8)
+        eights = np.pad(window[: reach + 1], ((0, 0), (0, -side % 32))).reshape(reach + 1, -1, 8)
         patterns = (np.arange(256) >> np.arange(8)[:, None]) & 1
         words = (labels.shape[1] + 2 * reach) // 64 + 3
         bits = np.zeros((classes, len(labels) + 2 * reach, words), np.uint64)
@@ -71,22 +73,30 @@ def _pattern(bits: Array, plane: Array, row: Array, word: Array, shift: Array) -
 @hot
 def window_support(bits: Array, sums: Array, y: int, x: int, c: int) -> int:
     """The weight of class c in the window around a pixel."""
-    total, count = 0, np.uint64(sums.shape[1])
-    # Unsigned indices spare the test for negative ones.
-    plane, top = np.uint64(c), np.uint64(y)
-    if len(sums) <= 8:
-        word, shift = np.uint64(x >> 6), np.uint64(x & 63)
-        for i in range(np.uint64(len(sums))):
-            total += sums[i, 0, _pattern(bits, plane, top + i, word, shift) & np.uint64(255)]
-        return total
-    for first in range(np.uint64(0), count, np.uint64(4)):
+    side, plane, top = 2 * len(sums) - 1, np.uint64(c), np.uint64(y)
+    # A fixed number of bytes unrolls. Unsigned indices spare the test for negative ones.
+    if side <= 8:
+        return _columns(bits, sums, plane, top, np.uint64(x), np.uint64(0), np.uint64(1))
+    if side <= 24:
+        return _columns(bits, sums, plane, top, np.uint64(x), np.uint64(0), np.uint64(3))
+    total = 0
+    for first in range(np.uint64(0), np.uint64(sums.shape[1]), np.uint64(4)):
         left = np.uint64(x) + (first << np.uint64(3))
-        word, shift = left >> np.uint64(6), left & np.uint64(63)
-        for i in range(np.uint64(len(sums))):
-            pattern = _pattern(bits, plane, top + i, word, shift)
-            for byte in range(np.uint64(4)):  # a fixed length unrolls
-                eight = (pattern >> (byte << np.uint64(3))) & np.uint64(255)
-                total += sums[i, first + byte, eight]
+        total += _columns(bits, sums, plane, top, left, first, np.uint64(4))
+    return total
+
+
+@inline
+def _columns(
+    bits: Array, sums: Array, plane: Any, top: Any, left: Any, first: Any, count: Any
+) -> int:
+    """The weight in `count` bytes of each row of the window, from the byte `first` on."""
+    total, last = 0, np.uint64(2 * len(sums) - 2)
+    word, shift = left >> np.uint64(6), left & np.uint64(63)
+    for i in range(last + _ONE):
+        pattern, row = _pattern(bits, plane, top + i, word, shift), min(i, last - i)
+        for byte in range(count):
+            total += sums[row, first + byte, (pattern >> (byte << np.uint64(3))) & np.uint64(255)]
     return total
 
 

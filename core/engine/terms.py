@@ -37,7 +37,7 @@ class Scores(NamedTuple):
 class Neighbours(NamedTuple):
     """What two pixels gain by sharing a class. Each pair counts once from either side."""
 
-    window: Array  # int32, odd and square, symmetric about its centre
+    window: Array  # int32, odd and square, the same if flipped along either axis
     unit: float  # what 1 in the window is worth
     # Further partners, in both directions, as a sparse matrix over the pixels in reading order.
     link_start: Array = np.zeros(0, np.int32)

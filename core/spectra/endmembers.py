@@ -29,6 +29,8 @@ def estimate(spectra: Array, fractions: Array, change: Array, purest: int = PURE
         holding = np.flatnonzero(share > 0)
         if holding.size:
             steady = holding[change[holding] <= np.median(change[holding])]
+            if len(steady) > purest:  # spares sorting them all
+                steady = steady[share[steady] >= np.partition(share[steady], -purest)[-purest]]
             # Among equally pure cells, take some from all over the scene.
             scatter = steady * 0.61803398875 % 1
             chosen.append(steady[np.lexsort((scatter, -share[steady]))[:purest]])

@@ -45,10 +45,9 @@ def warm_time(bench: Bench, name: str, given: dict[str, Any]) -> float:
     return seconds(work, 1 if first > 20 else 3 if first > 3 else 7)
 
 
-def copy_time(bench: Bench, case: Case) -> float:
-    return seconds(
-        lambda: gdal.Translate(bench.fresh(), case.path("before"), creationOptions=COMPRESSED), 7
-    )
+def copy_time(bench: Bench, case: Case, repeats: int = 7) -> float:
+    copy = partial(gdal.Translate, srcDS=case.path("before"), creationOptions=COMPRESSED)
+    return seconds(lambda: copy(bench.fresh()), repeats)
 
 
 def _times(bench: Bench, cases: list[Case]) -> Iterator[list[Any]]:
@@ -59,10 +58,12 @@ def _times(bench: Bench, cases: list[Case]) -> Iterator[list[Any]]:
     for name in ("automap, fractions", *methods, "accuracy", "change"):
         algorithm, _, kind = name.partition(", ")
         row: list[Any] = [f"`{algorithm}`" + (f", {kind}" if kind else "")]
-        for case, copy in zip(cases, copies):
+        for case in cases:
             given = case.inputs(kind, 2) if kind else parameters(bench, case, algorithm)
+            # The copy is timed on either side, since the machine's speed drifts.
+            before = copy_time(bench, case, 3)
             time = warm_time(bench, algorithm, given)
-            row += [time, f"{time / copy:.1f}"]
+            row += [time, f"{2 * time / (before + copy_time(bench, case, 3)):.1f}"]
         yield row
 
 

@@ -70,6 +70,9 @@ class ClassMap:
             self.feedback.check()
             values, hidden = self.raster.read_band(0, strip)
             found, lengths = runs(values if hidden is None else values[~hidden])
+            if found.dtype == np.uint8:  # bytes are counted without sorting
+                totals = np.bincount(found, lengths)
+                found, lengths = np.flatnonzero(totals).astype(np.uint8), totals[totals > 0]
             usable = ~self._is_no_data(found)
             codes, position = np.unique(found[usable], return_inverse=True)
             self._require_whole(codes)
