@@ -82,14 +82,27 @@ def test_a_folder_a_stack_and_typed_dates_give_the_same_series(run, inputs, tmp_
     assert np.array_equal(stack(typed), expected)
 
 
-def test_a_flood_in_noisy_images_survives_flicker_removal(run, inputs, tmp_path):
+def noisy_images(folder):
     random, images = np.random.default_rng(0), []
     for year in range(2011, 2016):
         image = np.tensordot(SPECTRA.T, fractions_of(land(year), 8, CODES), 1)
         images.append(
-            write(tmp_path / f"image_{year}.tif", image + random.normal(0, 220, image.shape), 240)
+            write(folder / f"image_{year}.tif", image + random.normal(0, 220, image.shape), 240)
         )
-    common = {"INPUTS": images, "MAPS": inputs["MAPS"], "METHOD": "bicubic"}
+    return images
+
+
+def test_switching_flicker_removal_takes_effect_in_a_finished_folder(run, inputs, tmp_path):
+    common = {"INPUTS": noisy_images(tmp_path), "MAPS": inputs["MAPS"]}
+    fresh = {on: stack(run("series", **common, REMOVE_FLICKER=on)) for on in (False, True)}
+    assert not np.array_equal(fresh[False], fresh[True])
+    for on in (False, True, False):
+        again = run("series", **common, REMOVE_FLICKER=on, OUTPUT=inputs["OUTPUT"])
+        assert np.array_equal(stack(again), fresh[on])
+
+
+def test_a_flood_in_noisy_images_survives_flicker_removal(run, inputs, tmp_path):
+    common = {"INPUTS": noisy_images(tmp_path), "MAPS": inputs["MAPS"], "METHOD": "bicubic"}
     kept, removed = (stack(run("series", **common, REMOVE_FLICKER=on)) for on in (False, True))
     truth = np.array([land(year) for year in YEARS])
     assert (removed != truth).sum() < 0.8 * (kept != truth).sum()

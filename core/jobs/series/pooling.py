@@ -118,7 +118,7 @@ class Pooler:
     def _pool(self, step: Step, has_earlier: bool, has_later: bool, order: str | None) -> None:
         sides = ["earlier"] * has_earlier + ["later"] * has_later
         paths = step.working("pooled"), step.working("pooled_confidence")
-        stamp = self._stamp(step, sides, order and stored_tag(order, "FINGERPRINT"))
+        stamp = self._stamp(step, sides, self.pools, order and stored_tag(order, "FINGERPRINT"))
         if {stored_tag(path, "FINGERPRINT") for path in paths} == {stamp}:
             return
         voices, draft, seen = self._voices(step, sides), self.labels(step.draft), self.seen(step)
