@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 from support import fractions_of, patches, public_scene, read, tag, write
 
 
@@ -74,6 +75,33 @@ def test_confidence_is_the_chance_of_being_right(run, sample, maps, coarse):
 def test_where_nothing_changed_the_map_comes_back(run, sample, coarse, given):
     same = dict.fromkeys(given, sample["REFERENCE"])
     assert errors(run.pixels("automap", INPUT=sample[coarse], **same), sample) <= 0.005
+
+
+@pytest.mark.parametrize(
+    ("dry_role", "wet_role", "date"), [("BEFORE", "AFTER", "2019"), ("AFTER", "BEFORE", "2011")]
+)
+def test_a_flood_that_only_the_nearer_map_has_is_not_presumed(
+    run, tmp_path, dry_role, wet_role, date
+):
+    forest, wetland, water = 1, 2, 3
+    dry = np.where(patches(4, (480, 480), 2, 24.0) == 0, forest, wetland).astype(np.uint8)
+    dry[:24, :120] = water
+    wet = dry.copy()
+    wet[200:][dry[200:] == wetland] = water
+    spectra = np.array([[300, 3200, 1400, 600], [400, 2200, 2000, 1100], [850, 1750, 1800, 1200]])
+    random = np.random.default_rng(0)
+    image = np.tensordot(spectra.T, fractions_of(dry, 8, [forest, wetland, water]), 1)
+    image += gaussian_filter(random.normal(0, 700, image.shape), (0, 2, 2))
+    image += random.normal(0, 35, image.shape)
+    mapped = run.pixels(
+        "automap",
+        INPUT=write(tmp_path / "image.tif", image.astype(np.float32), 240),
+        **{dry_role: write(tmp_path / "dry.tif", dry), wet_role: write(tmp_path / "wet.tif", wet)},
+        BEFORE_DATE="2010",
+        DATE=date,
+        AFTER_DATE="2020",
+    )
+    assert (mapped[wet != dry] == water).mean() < 0.02
 
 
 def test_noisy_fractions_are_not_taken_at_their_word(run, sample, maps, tmp_path):

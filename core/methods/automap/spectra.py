@@ -24,6 +24,8 @@ _ROUNDS = 16
 _EARLY_ROUNDS = 5
 _OFFSET_RIDGE = 0.5
 _SPECTRUM_RIDGE, _FRACTION_RIDGE = 0.1, 1e6
+# Ground looks just like a class within this share of the distance to the other map's class.
+_ALIKE = 0.15
 FAINT = 0.5  # of a cell: an image that cannot show this much change adds little to the maps
 
 
@@ -33,9 +35,10 @@ def refined(
     """Stochastic EM: draw the parcels' classes, then refit the model to them."""
     groups, guess = [reading.view.groups for reading in readings], model.spectra
     two_maps = len(groups[0].tile.maps) == 2
-    priors = [reading.prior(transitions) for reading in readings]
-    chains = [Chain(r.view, r.image, prior) for r, prior in zip(readings, priors)]
-    areas = [g.area[:, None] * prior for g, prior in zip(groups, priors)]
+    chains, areas = _started(readings, transitions)
+    if two_maps:
+        transitions = _with_settled(survey, model, transitions, chains, areas)
+        chains, areas = _started(readings, transitions)
     model = _refitted(survey, model, guess, chains, areas)
 
     def advance(index: int) -> Array:
@@ -52,6 +55,49 @@ def refined(
             model = replace(model, histories=_commonest(groups))
         model = _refitted(survey, model, guess, chains, [chain.urn.held for chain in chains])
     return model, transitions
+
+
+def _started(readings: list[Reading], transitions: Transitions) -> tuple[list[Chain], list[Array]]:
+    """Each piece's chain, and the area that the prior gives each class in each group."""
+    chains, areas = [], []
+    for reading in readings:
+        prior = reading.prior(transitions)
+        chains.append(Chain(reading.view, reading.image, prior))
+        areas.append(reading.groups.area[:, None] * prior)
+    return chains, areas
+
+
+def _with_settled(
+    survey: Survey,
+    model: ImageModel,
+    transitions: Transitions,
+    chains: list[Chain],
+    areas: list[Array],
+) -> Transitions:
+    """Where the maps differ but the ground looks just like one of their classes, starts from that.
+
+    The first guess goes by the dates. It would count a flood that only the later map has as mostly
+    there already, and the spectrum of water would then be fitted to dry land.
+    """
+    groups = [chain.view.groups for chain in chains]
+    disputed = np.array([h for h in _commonest(groups) if h // 256 != h % 256], np.int64)
+    # With an offset for each disputed history, the spectra rest on the ground where the maps agree.
+    free = _refitted(survey, replace(model, histories=disputed), model.spectra, chains, areas)
+    guessed = transitions.refitted(groups, [a / g.area[:, None] for a, g in zip(areas, groups)])
+    settled = {}
+    for history, offset in zip(disputed.tolist(), free.offsets):
+        held, classes = guessed.seen[guessed.histories == history][0], list(divmod(history, 256))
+        if not held.sum():
+            continue
+        look = (held / held.sum() @ free.spectra + offset) @ free.residuals.mixing
+        ends = free.components[classes]
+        distances = np.linalg.norm(ends - look, axis=1)
+        if distances.min() < _ALIKE * np.linalg.norm(ends[0] - ends[1]):
+            held[classes] = held[classes].sum() * distances[::-1] / distances.sum()
+            settled[history] = held
+    histories = np.array(sorted(settled), np.int64)
+    seen = np.reshape([settled[h] for h in histories], (-1, len(model.spectra)))
+    return replace(transitions, histories=histories, seen=seen) if settled else transitions
 
 
 def typically_visible(model: ImageModel, transitions: Transitions) -> float:
