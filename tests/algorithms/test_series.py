@@ -101,6 +101,15 @@ def test_switching_flicker_removal_takes_effect_in_a_finished_folder(run, inputs
         assert np.array_equal(stack(again), fresh[on])
 
 
+def test_a_lone_year_between_two_maps_does_not_count_them_twice(run, sample):
+    common = {"INPUTS": [sample["IMAGE"]], "MAPS": [sample["BEFORE"], sample["AFTER"]]}
+    dates = {"DATES": "2011", "MAP_DATES": "2010, 2020"}
+    alone, pooled = (
+        stack(run("series", **common, **dates, REMOVE_FLICKER=on)) for on in (False, True)
+    )
+    assert (pooled != alone).sum() < 10  # near-ties may fall either way
+
+
 def test_a_flood_in_noisy_images_survives_flicker_removal(run, inputs, tmp_path):
     common = {"INPUTS": noisy_images(tmp_path), "MAPS": inputs["MAPS"], "METHOD": "bicubic"}
     kept, removed = (stack(run("series", **common, REMOVE_FLICKER=on)) for on in (False, True))

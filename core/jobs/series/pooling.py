@@ -73,7 +73,10 @@ class Pooler:
                 if later and later is not unheard[1]:
                     self._pass_on(step, later, "earlier", earlier is not None, memory)
                 if not step.given:
-                    self._pool(step, earlier is not None, later is not None, order)
+                    beside = {"earlier": earlier, "later": later}
+                    # For each side: whether its message only repeats a map that the draft rests on.
+                    sides = {side: s.given and not is_dense for side, s in beside.items() if s}
+                    self._pool(step, sides, order)
             self.feedback.progress((done + 1) / (2 * len(steps)))
 
     def _order(self, given: list[Step]) -> str:
@@ -115,10 +118,11 @@ class Pooler:
                 checksum = zlib.crc32(np.moveaxis(message, -1, 0).tobytes(), checksum)
             outputs.record(fingerprint=stamp, checksum=str(checksum))
 
-    def _pool(self, step: Step, has_earlier: bool, has_later: bool, order: str | None) -> None:
-        sides = ["earlier"] * has_earlier + ["later"] * has_later
+    def _pool(self, step: Step, repeating: dict[str, bool], order: str | None) -> None:
+        sides, repeats = list(repeating), [False, *repeating.values()]
         paths = step.working("pooled"), step.working("pooled_confidence")
-        stamp = self._stamp(step, sides, self.pools, order and stored_tag(order, "FINGERPRINT"))
+        ordered_by = order and stored_tag(order, "FINGERPRINT")
+        stamp = self._stamp(step, sides, self.pools, repeats, ordered_by)
         if {stored_tag(path, "FINGERPRINT") for path in paths} == {stamp}:
             return
         voices, draft, seen = self._voices(step, sides), self.labels(step.draft), self.seen(step)
@@ -127,7 +131,7 @@ class Pooler:
         def task(window: Window) -> Callable[[], tuple[Array, Array, Array]]:
             said = [voice(window) for voice in voices]
             layers = draft(window), seen(window) != NO_CLASS, usual(window)
-            return partial(self._pooled, step.weight, said, *layers)
+            return partial(self._pooled, step.weight, said, repeats, *layers)
 
         rows, doubt, checksum = list(self._rows_of_blocks()), 0, 0
         results = self._computed(task(window) for row in rows for window in row)
@@ -148,19 +152,23 @@ class Pooler:
         self,
         weight: float,
         said: list[Callable[[], Array]],
+        repeats: list[bool],
         draft: Array,
         observed: Array,
         usual: Array | None,
     ) -> tuple[Array, Array, Array]:
         """The labels, their confidence, and the pixels that each class may lose and gain."""
-        voices = [make() for make in said]
+        clear = observed & (weight >= pooling.POOR)
+        # Counting a map twice would hold back every change until the middle between two maps.
+        voices = [
+            make() * ~clear[..., None] if again else make() for make, again in zip(said, repeats)
+        ]
         if usual is None:
             message = pooling.joined(*voices)
         else:
             message = ordering.ordered(voices, usual / np.float32(_SHARE_STEPS), weight * observed)
         labels = self._chosen(message, draft, observed)
         chosen = pooling.one_hot(labels, len(self.legend))
-        clear = observed & (weight >= pooling.POOR)
         possible = chosen | clear[..., None] | pooling.favoured(voices)
         chances = pooling.probabilities_of(message, possible & (labels != NO_CLASS)[..., None])
         doubt = [part.sum(axis=(0, 1)) for part in ((1 - chances) * chosen, chances * ~chosen)]
