@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 from typing import Any
+from urllib.parse import quote, urlsplit
 
-from qgis.core import QgsApplication, QgsProjUtils, QgsSettings
+from qgis.core import QgsApplication, QgsNetworkAccessManager, QgsProjUtils, QgsSettings
+from qgis.PyQt.QtNetwork import QNetworkProxy
 
 from ...core.jobs import Resources
 from ...core.worker.interpreter import Host
@@ -38,6 +40,23 @@ def host() -> Host:
     folders = [folder for folder in QgsProjUtils.searchPaths() if os.path.isdir(folder)]
     has_data = any(os.path.isfile(os.path.join(folder, "proj.db")) for folder in folders)
     return Host(tuple(folders) if has_data else (), package_folder().current())
+
+
+def proxy_variables() -> dict[str, str]:
+    """QGIS's HTTP proxy as environment variables, unless the environment already names one."""
+    manager, kinds = QgsNetworkAccessManager.instance(), QNetworkProxy.ProxyType
+    proxy, inherited = manager.fallbackProxy(), {n.lower(): v for n, v in os.environ.items()}
+    is_http = proxy.type() in (kinds.HttpProxy, kinds.HttpCachingProxy)
+    if not (is_http and proxy.hostName()) or inherited.get("https_proxy"):
+        return {}
+    login = f"{quote(proxy.user(), '')}:{quote(proxy.password(), '')}@" if proxy.user() else ""
+    address = f"http://{login}{proxy.hostName()}:{proxy.port()}"
+    direct = [inherited.get("no_proxy"), *(urlsplit(url).hostname for url in manager.noProxyList())]
+    return {
+        "http_proxy": address,
+        "https_proxy": address,
+        "no_proxy": ",".join(filter(None, direct)),
+    }
 
 
 def register(provider: Any) -> None:

@@ -52,7 +52,7 @@ class Checksetup(Algorithm):
         with Outputs([], feedback) as outputs:
             outputs.reserve(HTML, report)
             if values.flag("INSTALL"):
-                checkup.install()
+                checkup.install(settings.proxy_variables())
             findings = checkup.examine()
             for part, found, state in findings.rows:
                 (feedback.info if state == "fine" else feedback.warn)(f"{part}: {found}; {state}.")

@@ -75,7 +75,7 @@ class Checkup:
                 workers.close()
         return ""
 
-    def install(self) -> None:
+    def install(self, proxy_variables: dict[str, str]) -> None:
         """Whatever QGIS's Python lacks. It is kept only if a job then runs."""
         if self.other_python:
             raise InputError(
@@ -90,7 +90,7 @@ class Checkup:
                 return
         self.feedback.info(f"Installing {listed(map(title, names))} into '{self.folder.path}'.")
         with self.folder.new() as new:
-            variables = environment("", Host(self.proj_data))
+            variables = {**environment("", Host(self.proj_data)), **proxy_variables}
             pip_install(self.python, variables, names, new, Stage(self.feedback, 0, 0.6))
             self._require_working(new)
         self.feedback.progress(0.9)

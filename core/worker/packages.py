@@ -41,7 +41,7 @@ _FAILURES = (
     (
         r"Retrying \(|ConnectionError|ProxyError|timed out",
         "The package index could not be reached. Check the network, and run again. Behind a proxy, "
-        "set HTTPS_PROXY under Settings > Options > System > Environment.",
+        "enter it as an HttpProxy under Settings > Options > Network.",
     ),
     (
         r"No matching distribution|ResolutionImpossible|conflicting dependencies",

@@ -1,16 +1,20 @@
 """The set-up check, and the installer with a real pip and wheels of the test's own making."""
 
+import base64
 import importlib.util
 import json
 import os
 import socket
 import sys
+import threading
 import zipfile
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException
+from qgis.core import QgsNetworkAccessManager, QgsProcessingException
+from qgis.PyQt.QtNetwork import QNetworkProxy
 from support import Log, wrapper
 
 from subpixel_mapper.algorithms.plumbing import settings
@@ -131,6 +135,41 @@ def test_no_network(run, wheels, folder, monkeypatch):
         with pytest.raises(QgsProcessingException, match=r"could not be reached.*proxy"):
             run("checksetup", INSTALL=True)
     assert not folder.path.exists()
+
+
+@pytest.fixture
+def proxy(monkeypatch):
+    """QGIS is set to a proxy of ours, which notes each login and lets nothing through."""
+
+    class Refusing(BaseHTTPRequestHandler):
+        def do_CONNECT(self):
+            server.logins.append(self.headers["Proxy-Authorization"])
+            self.send_error(403)
+
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    manager = QgsNetworkAccessManager.instance()
+    with HTTPServer(("127.0.0.1", 0), Refusing) as server:
+        server.logins = []
+        threading.Thread(target=server.serve_forever).start()
+        kind = QNetworkProxy.ProxyType.HttpProxy
+        ours = QNetworkProxy(kind, *server.server_address, "analyst", "p@ss/w:rd")
+        manager.setFallbackProxyAndExcludes(ours, [], ["https://wheels.example/simple"])
+        yield server
+        manager.setFallbackProxyAndExcludes(QNetworkProxy(), [], [])
+        server.shutdown()
+
+
+def test_pip_goes_through_the_proxy_that_qgis_has(run, wheels, proxy, monkeypatch):
+    monkeypatch.delenv("PIP_NO_INDEX")
+    monkeypatch.setenv("PIP_INDEX_URL", "https://{}:{}/simple".format(*proxy.server_address))
+    with pytest.raises(QgsProcessingException, match="could not be reached") as failure:
+        run("checksetup", INSTALL=True)
+    assert set(proxy.logins) == {"Basic " + base64.b64encode(b"analyst:p@ss/w:rd").decode()}
+    assert not any(part in str(failure.value) for part in ("p@ss", "p%40ss"))
+    assert settings.proxy_variables()["no_proxy"] == "wheels.example"
+    monkeypatch.setenv("HTTPS_PROXY", "http://{}:{}".format(*proxy.server_address))
+    assert settings.proxy_variables() == {}
 
 
 def test_no_pip(run, wheels, impose, folder, monkeypatch):
