@@ -10,6 +10,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,7 +24,9 @@ from ..requirements import require
 require("numba")
 
 import numba  # noqa: E402
+from numba._dispatcher import compute_fingerprint  # noqa: E402
 from numba.core import event  # noqa: E402
+from numba.core.registry import CPUDispatcher  # noqa: E402
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -52,15 +55,40 @@ def _cache_folder() -> str:
 
 
 _CACHE = _cache_folder()
+_FIRST_CALL = threading.RLock()
+_MET: set[object] = set()  # the argument types that Numba has in its table
+
+
+class _Dispatcher(CPUDispatcher):
+    """Lets only one thread at a time call with arguments of a new type.
+
+    Numba enters each new type in a table. If two threads do so at once, a build with assertions,
+    such as Debian 13's, aborts the process.
+    """
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        try:
+            types = compute_fingerprint((*arguments, *named.values()))
+        except NotImplementedError:  # a rare type, which never enters the table itself
+            types = self
+        if types in _MET:
+            return super().__call__(*arguments, **named)
+        with _FIRST_CALL:
+            result = super().__call__(*arguments, **named)
+            _MET.add(types)
+        return result
 
 
 def _compiled(function: Function, **options: Any) -> Function:
     # Numba reads its setting as it decorates, and other plugins in this process keep theirs.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
     try:
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", **options))
+        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     finally:
         numba.config.CACHE_DIR = theirs
+    if isinstance(compiled, CPUDispatcher):  # not so under NUMBA_DISABLE_JIT
+        compiled.__class__ = _Dispatcher
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

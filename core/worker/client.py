@@ -65,7 +65,8 @@ class _Worker:
 
     def _complain(self, line: bytes) -> None:
         if line.startswith(b"Fatal Python error"):
-            self.complaints = deque()  # the report of a crash is kept whole
+            # The report of a crash is kept whole, and the line before it may give the cause.
+            self.complaints = deque(list(self.complaints)[-1:])
         if not _ROUTINE.match(line):
             self.complaints.append(line)
 

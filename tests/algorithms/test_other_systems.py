@@ -265,6 +265,8 @@ def test_warnings_do_not_crowd_out_a_crash_report(run, impose, sample, tmp_path)
     impose("""
         import os, threading, time
 
+        os.write(2, b"free(): invalid pointer\\n")
+
         def nag():
             while True:
                 os.write(2, b"Warning 1: PIXELTYPE is no longer used\\n" * 99)
@@ -281,3 +283,4 @@ def test_warnings_do_not_crowd_out_a_crash_report(run, impose, sample, tmp_path)
     with pytest.raises(QgsProcessingException, match="Segmentation fault") as raised:
         run("hnn", INPUT=sample["FRACTIONS"], SCALE=32, ITERATIONS=100_000)
     assert "PIXELTYPE" not in str(raised.value)
+    assert "free(): invalid pointer" in str(raised.value)
