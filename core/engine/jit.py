@@ -24,7 +24,6 @@ from ..requirements import require
 require("numba")
 
 import numba  # noqa: E402
-from numba._dispatcher import compute_fingerprint  # noqa: E402
 from numba.core import event  # noqa: E402
 from numba.core.registry import CPUDispatcher  # noqa: E402
 
@@ -59,6 +58,20 @@ _FIRST_CALL = threading.RLock()
 _MET: set[object] = set()  # the argument types that Numba has in its table
 
 
+def _type_of(value: object) -> object:
+    """Equal for values that Numba takes for one type.
+
+    `numba.typeof` is too slow for every call, and Numba 0.56's fingerprint of a long tuple starts
+    with stray bytes that differ from call to call.
+    """
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    if isinstance(value, tuple):
+        return type(value), *map(_type_of, value)
+    return type(value)
+
+
 class _Dispatcher(CPUDispatcher):
     """Lets only one thread at a time call with arguments of a new type.
 
@@ -67,10 +80,7 @@ class _Dispatcher(CPUDispatcher):
     """
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        try:
-            types = compute_fingerprint((*arguments, *named.values()))
-        except NotImplementedError:  # a rare type, which never enters the table itself
-            types = self
+        types = _type_of((*arguments, *named.values()))
         if types in _MET:
             return super().__call__(*arguments, **named)
         with _FIRST_CALL:
