@@ -37,8 +37,10 @@ def refined(
     two_maps = len(groups[0].tile.maps) == 2
     chains, areas = _started(readings, transitions)
     if two_maps:
-        transitions = _with_settled(survey, model, transitions, chains, areas)
-        chains, areas = _started(readings, transitions)
+        settled = _with_settled(survey, model, transitions, chains, areas)
+        if settled is not transitions:
+            transitions = settled
+            chains, areas = _started(readings, transitions)
     model = _refitted(survey, model, guess, chains, areas)
 
     def advance(index: int) -> Array:
