@@ -30,13 +30,21 @@ class SubpixelMapperPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         if self.iface is not None:
-            from .algorithms.plumbing.main_window import Shortcuts, offer_installation
+            from .algorithms.plumbing import main_window, results_viewer, warm_up
 
-            self.shortcuts = Shortcuts(self.iface)
-            offer_installation(self.iface)
+            self.shortcuts = main_window.Shortcuts(self.iface)
+            results_viewer.connect()
+            if absent := main_window.absent_packages():
+                main_window.offer_installation(self.iface, absent)
+            else:
+                warm_up.start()
 
     def unload(self) -> None:
         if self.shortcuts is not None:
+            from .algorithms.plumbing import results_viewer, warm_up
+
+            warm_up.stop()
+            results_viewer.disconnect()
             self.shortcuts.remove()
             self.shortcuts = None
         if self.provider is not None:

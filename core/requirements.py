@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -19,11 +20,18 @@ OLDEST = {
 }
 TITLES = {"numpy": "NumPy", "numba": "Numba", "scipy": "SciPy", "osgeo.gdal": "GDAL"}
 INSTALLABLE = ("numba", "scipy", "matplotlib")  # the others come with QGIS, and must stay its own
+# The download and the size on disk, each with what it needs, from Linux wheels of December 2026.
+_MEGABYTES = {"numba": (65, 210), "scipy": (35, 140), "matplotlib": (30, 100)}
 CHECK_SETUP = "'Check the set-up' (subpixel:checksetup)"
 
 
 def title(package: str) -> str:
     return TITLES.get(package, package)
+
+
+def megabytes(packages: Sequence[str]) -> tuple[int, int]:
+    """About how much is downloaded for these packages, and how much they take on disk."""
+    return sum(_MEGABYTES[n][0] for n in packages), sum(_MEGABYTES[n][1] for n in packages)
 
 
 def is_too_old(package: str, version: str) -> bool:

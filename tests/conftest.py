@@ -49,10 +49,11 @@ def sample(plugin, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def data():
-    folder = Path(os.environ.get("SUBPIXEL_DATA", ROOT.parent / "shared" / "data"))
-    if not (folder / "scenes").is_dir():
+    from support import DATA
+
+    if not (DATA / "scenes").is_dir():
         pytest.skip("the public data sets are absent; SUBPIXEL_DATA names their folder")
-    return folder
+    return DATA
 
 
 @pytest.fixture

@@ -2,8 +2,10 @@
 
 import itertools
 import json
+import os
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -13,6 +15,7 @@ from scipy.ndimage import gaussian_filter
 
 from subpixel_mapper.core.pipeline.tile import Tile
 
+DATA = Path(os.environ.get("SUBPIXEL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 ORIGIN = (500_000.0, 9_000_000.0)
 
 

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsProject,
 )
 from qgis.PyQt.QtGui import QIcon
 
@@ -27,7 +28,7 @@ from .file_release import LoadedLayers
 from .groups import Group, icon, icon_path
 from .manual import page_url
 from .parameter_values import Layers, Values, snapshot
-from .result_layers import Place, leave_styled, load_later
+from .result_layers import Place, leave_placed, leave_styled, load_later
 from .translation import tr
 
 WORKERS = Workers()
@@ -120,6 +121,24 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def createInstance(self) -> Algorithm:
         return type(self)()
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        """The usual dialog, but its lists of bands do not complain of a file that QGIS cannot load.
+
+        That is any HDF or NetCDF file with several layers, which the run reads well.
+        """
+        bands = [item.name() for item in self.parameterDefinitions() if item.type() == "band"]
+        try:
+            from processing.gui.AlgorithmDialog import AlgorithmDialog
+            from qgis.gui import QgsProcessingParameterWidgetContext
+        except ImportError:  # QGIS 4 has another dialog
+            return None
+        dialog = AlgorithmDialog(self, parent=parent)
+        for name in bands:
+            without_message_bar = QgsProcessingParameterWidgetContext()
+            without_message_bar.setProject(QgsProject.instance())
+            dialog.mainWidget().wrappers[name].setWidgetContext(without_message_bar)
+        return dialog
 
     def initAlgorithm(self, config: Any = None) -> None:
         for definition in self.parameters():
@@ -240,11 +259,11 @@ class Algorithm(QgsProcessingAlgorithm):
             ):
                 details = context.layerToLoadOnCompletionDetails(path)
                 details.name, details.forceName = title, True
-            if definition.type() == "rasterDestination":
-                place = Place("")  # QGIS would put it at the selected layer, under earlier results
-                if self.shown and len(order) > 1:
-                    main = "OUTPUT" if "OUTPUT" in loaded else order[0]
-                    group = Place(self.group_title or outcome.titles[main], key=outcome[main])
-                    drawn = name in self.shown or not rank
-                    place = Place("", group, rank, visible=drawn, expanded=drawn)
-                leave_styled(context, path, place)
+            place = Place("")  # QGIS would put it at the selected layer, under earlier results
+            if self.shown and len(order) > 1:
+                main = "OUTPUT" if "OUTPUT" in loaded else order[0]
+                group = Place(self.group_title or outcome.titles[main], key=outcome[main])
+                drawn = name in self.shown or not rank
+                place = Place("", group, rank, visible=drawn, expanded=drawn)
+            is_raster = definition.type() == "rasterDestination"
+            (leave_styled if is_raster else leave_placed)(context, path, place)

@@ -6,24 +6,40 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any, Callable
 
-from qgis.core import Qgis
+from qgis.core import Qgis, QgsProject
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction, QPushButton
 
-from ...core.requirements import INSTALLABLE, title
-from . import settings
+from ...core.requirements import INSTALLABLE, megabytes, title
+from . import obvious_layers, settings
 from .groups import icon
 from .manual import page_url
 from .translation import tr
 
 _NAME = "Sub-pixel Mapper"
+_alive: dict[int, Any] = {}
+
+
+def _keep(widget: Any) -> None:
+    """Holds the Python half of a widget for as long as Qt has the other.
+
+    Once that half is collected, a dialog's Run does nothing, and a button's click may crash QGIS.
+    """
+    _alive[id(widget)] = widget
+    widget.destroyed.connect(partial(_forget, id(widget)))
+
+
+def _forget(key: int, *_: Any) -> None:
+    _alive.pop(key, None)
 
 
 def open_dialog(name: str, **parameters: Any) -> Any:
     import processing
 
-    dialog = processing.createAlgorithmDialog(f"subpixel:{name}", parameters)
+    chosen = obvious_layers.for_algorithm(name, QgsProject.instance())
+    dialog = processing.createAlgorithmDialog(f"subpixel:{name}", {**chosen, **parameters})
+    _keep(dialog)  # it deletes itself once it is closed and its run has ended
     dialog.show()
     return dialog
 
@@ -53,20 +69,25 @@ class Shortcuts:
         self.toolbar.deleteLater()
 
 
-def offer_installation(iface: Any) -> None:
-    """A button in the message bar, if a package is plainly absent. None is imported to see that."""
-    absent = [title(name) for name in INSTALLABLE if not find_spec(name)]
-    if not absent or settings.python() or settings.package_folder().current():
-        return
-    bar = iface.messageBar()
-    text = tr("{} must be downloaded into your QGIS profile.")
-    message = bar.createMessage(_NAME, text.format(", ".join(absent)))
+def absent_packages() -> list[str]:
+    """Those that the worker plainly lacks. None is imported to see that."""
+    if settings.python() or settings.package_folder().current():
+        return []
+    return [name for name in INSTALLABLE if not find_spec(name)]
+
+
+def offer_installation(iface: Any, absent: list[str]) -> None:
+    """A button in the message bar."""
+    bar, (download, disk) = iface.messageBar(), megabytes(absent)
+    text = tr("{} must be downloaded: about {} MB, which take {} MB in your QGIS profile.")
+    message = bar.createMessage(_NAME, text.format(", ".join(map(title, absent)), download, disk))
     button = QPushButton(tr("Install"), message)
 
     def install() -> None:
         bar.popWidget(message)
-        open_dialog("checksetup", INSTALL=True).runButton().click()
+        open_dialog("checksetup", INSTALL=True).runAlgorithm()
 
+    _keep(button)
     button.clicked.connect(install)
     message.layout().addWidget(button)
     bar.pushWidget(message, Qgis.MessageLevel.Warning, 0)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingOutputBoolean
+import qgis.utils
+from qgis.core import QgsProcessingContext, QgsProcessingOutputBoolean
 
 from ...core.feedback import Feedback
 from ...core.jobs import Outcome
 from ...core.raster.writing.outputs import HTML, Outputs
+from ...core.requirements import INSTALLABLE, megabytes
 from ...core.worker.checkup import Checkup
 from ..plumbing import parameters as p
-from ..plumbing import settings
+from ..plumbing import settings, warm_up
 from ..plumbing.algorithm import Algorithm
 from ..plumbing.groups import PREPARE
 from ..plumbing.parameter_values import Values
@@ -27,6 +29,7 @@ class Checksetup(Algorithm):
     )
     advice = tr("After you install the plugin or upgrade QGIS, and whenever a run asks for it.")
     keywords = tr("install,numba,dependencies,setup,diagnose,pip")
+    _ready = False
 
     def parameters(self) -> list[Any]:
         return [
@@ -34,9 +37,9 @@ class Checksetup(Algorithm):
                 "INSTALL",
                 tr("Install what is missing"),
                 tr(
-                    "Downloads up to 150 MB with pip, into a folder of your QGIS profile. QGIS's "
-                    "own packages are not changed."
-                ),
+                    "Downloads up to {} MB with pip, which take up to {} MB in your QGIS profile. "
+                    "QGIS's own packages are not changed."
+                ).format(*megabytes(INSTALLABLE)),
             ),
             p.file_output(
                 "REPORT", tr("Report"), tr("The findings as a page."), "HTML files (*.html)"
@@ -62,5 +65,11 @@ class Checksetup(Algorithm):
             if report:
                 outputs.write(report, findings.html())
         outcome.add("REPORT", report)
-        outcome.values["READY"] = findings.ready
+        outcome.values["READY"] = self._ready = findings.ready
         return outcome
+
+    def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: Any) -> dict[str, Any]:
+        in_window = getattr(qgis.utils.plugins.get(__name__.split(".")[0]), "shortcuts", None)
+        if self._ready and in_window:  # a script would only have to wait for it
+            warm_up.start()
+        return {}

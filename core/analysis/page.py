@@ -5,8 +5,10 @@ from __future__ import annotations
 import base64
 import math
 import numbers
+import re
 from collections.abc import Mapping, Sequence
-from html import escape
+from contextlib import suppress
+from html import escape, unescape
 from typing import Any
 
 from ..table import Table
@@ -25,6 +27,15 @@ th { background: #f4f6f8; vertical-align: bottom; } td { white-space: nowrap; }
 .warning { background: #fff4e0; padding: 0.5em 0.8em; } img { max-width: 100%; }
 .figures td { border: none; padding: 0 2em 0 0; } .figure { font-size: 1.8em; color: #2b6ca3; }
 """
+_MAKER = '<meta name="generator" content="Sub-pixel Mapper">'
+
+
+def title_of(path: str) -> str:
+    """Of a report of ours. Empty for any other file."""
+    with suppress(OSError), open(path, encoding="utf-8", errors="replace") as file:
+        if found := re.search(f"{_MAKER}<title>(.*?)</title>", file.read(4096)):
+            return unescape(found[1])
+    return ""
 
 
 def number(value: Any, digits: int = 2) -> str:
@@ -102,7 +113,7 @@ class Page:
         body = "\n".join([*self.parts[: self._opening], *flagged, *self.parts[self._opening :]])
         return (
             '<!DOCTYPE html>\n<html lang="en"><head><meta '
-            f'charset="utf-8"><title>{escape(self.title)}'
+            f'charset="utf-8">{_MAKER}<title>{escape(self.title)}'
             f"</title><style>{_STYLE}</style></head>\n<body>\n{body}\n"
             f'<p class="note">Made by Sub-pixel Mapper {VERSION}.</p>\n</body></html>\n'
         )

@@ -14,7 +14,7 @@ from ..errors import InputError, listed
 from ..feedback import Feedback, Stage
 from ..jobs import Inputs, MapJob, Resources, SampleJob, Source
 from ..raster.drivers import DRIVERS, MORE_DRIVERS
-from ..requirements import OLDEST, title
+from ..requirements import OLDEST, megabytes, title
 from ..table import Table
 from .client import WorkerError, Workers
 from .interpreter import Host, environment, own_python
@@ -88,7 +88,11 @@ class Checkup:
         if not (names := self._inventory("").installable):
             with self.folder.new():  # the folder itself is at fault, and an empty one mends that
                 return
-        self.feedback.info(f"Installing {listed(map(title, names))} into '{self.folder.path}'.")
+        download, disk = megabytes(names)
+        self.feedback.info(
+            f"Installing {listed(map(title, names))} into '{self.folder.path}'. That is about "
+            f"{download} MB to download, and {disk} MB on disk."
+        )
         with self.folder.new() as new:
             variables = {**environment("", Host(self.proj_data)), **proxy_variables}
             pip_install(self.python, variables, names, new, Stage(self.feedback, 0, 0.6))

@@ -14,6 +14,7 @@ import shutil
 import sys
 import sysconfig
 import uuid
+import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -132,7 +133,7 @@ def pip_install(
     scratch.mkdir()
     variables = {**variables, **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))}
     variables.update(PIP_USER="0", PIP_REQUIRE_VIRTUALENV="0", PYTHONUNBUFFERED="1")
-    wanted = [*(f"{name}>={OLDEST[name]}" for name in names), f"numpy=={np.__version__}"]
+    wanted = [*(f"{name}>={OLDEST[name]}" for name in names), str(_empty_numpy(scratch))]
     options = "--only-binary=:all: --progress-bar=off --retries=2 --disable-pip-version-check"
     options += " --no-cache-dir --no-warn-conflicts --no-warn-script-location"
     steps = []
@@ -152,6 +153,21 @@ def pip_install(
         raise InputError(
             f"Nothing was installed. {reason.format(built_for=_built_for())}\npip said: {last}"
         )
-    # NumPy was named only to hold its version. GDAL needs the very build that QGIS has.
-    for spare in (scratch, folder / "bin", folder / "numpy", *folder.glob("numpy[.-]*")):
+    for spare in (scratch, folder / "bin", *folder.glob("numpy-*")):
         shutil.rmtree(spare, ignore_errors=True)
+
+
+def _empty_numpy(folder: Path) -> Path:
+    """A wheel with only the version of QGIS's NumPy, so that pip chooses packages that fit it.
+
+    GDAL needs the very build that QGIS has, and the index may have no wheel of that version.
+    """
+    version = re.match(r"[\d.]*\d", np.__version__)[0]  # type: ignore[index]
+    path, info = folder / f"numpy-{version}-py3-none-any.whl", f"numpy-{version}.dist-info"
+    with zipfile.ZipFile(path, "w") as wheel:
+        wheel.writestr(
+            f"{info}/METADATA", f"Metadata-Version: 2.1\nName: numpy\nVersion: {version}"
+        )
+        wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
+        wheel.writestr(f"{info}/RECORD", "")
+    return path

@@ -24,11 +24,12 @@ NUMBA = Path(importlib.util.find_spec("numba").origin)
 ABSENT = "raise ModuleNotFoundError('No module named numba', name='numba')"
 
 
-def wheel(folder, name, version, files):
+def wheel(folder, name, version, files, needs="pip; extra == 'none'"):
     info = f"{name}-{version}.dist-info"
     files = {
         **files,
-        f"{info}/METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n",
+        f"{info}/METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n"
+        f"Requires-Dist: {needs}\n",
         f"{info}/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
         f"{info}/RECORD": "",
     }
@@ -64,8 +65,8 @@ def wheels(impose, folder, tmp_path, monkeypatch):
         ("FIND_LINKS", source.as_uri()),
     ):
         monkeypatch.setenv(f"PIP_{name}", str(value))
-    for version in (np.__version__, "99.0"):
-        wheel(source, "numpy", version, {"numpy/__init__.py": "raise SystemExit('a second NumPy')"})
+    # There is no wheel of the NumPy that QGIS has.
+    wheel(source, "numpy", "99.0", {"numpy/__init__.py": "raise SystemExit('a second NumPy')"})
     return source
 
 
@@ -90,14 +91,15 @@ def test_faulty_packages_are_named_and_nothing_is_installed_unasked(run, impose,
 
 
 def test_numba_is_installed_for_the_worker_until_qgis_is_upgraded(run, quick, wheels, folder):
-    wheel(wheels, "numba", "0.60", working_numba())
+    wheel(wheels, "numba", "0.60", working_numba(), "numpy<99")
+    wheel(wheels, "numba", "0.99", {"numba/__init__.py": "raise SystemExit"}, "numpy>=99")
     with pytest.raises(QgsProcessingException, match=r"Numba.*checksetup"):
         quick()
     path, log, steps = list(sys.path), Log(), []
     log.progressChanged.connect(steps.append)
     assert run("checksetup", log, INSTALL=True)["READY"]
     assert len(steps) > 2
-    assert f"numpy-{np.__version__}" in log
+    assert "MB to download" in log
     assert sorted(os.listdir(folder.current())) == ["numba", "numba-0.60.dist-info"]
     assert quick().shape == (240, 240)
     assert sys.path == path

@@ -1,9 +1,8 @@
-"""What an analyst sees: the Toolbox, the menu, the loaded layers and the report's verdict."""
+"""What an analyst sees: the Toolbox, the loaded layers and the report's verdict."""
 
 import html
 import re
 from pathlib import Path
-from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -16,10 +15,8 @@ from qgis.core import (
 )
 from qgis.gui import QgsProcessingToolboxProxyModel
 from qgis.PyQt.QtCore import QSize
-from qgis.PyQt.QtWidgets import QMainWindow
 from support import fractions_of, legend_of, like, own_algorithms, read, rows_of, write
 
-from subpixel_mapper.algorithms.plumbing import main_window
 from subpixel_mapper.core.analysis import charts
 from subpixel_mapper.core.analysis.overview import CloseUp, Overview
 from subpixel_mapper.core.analysis.page import number
@@ -42,24 +39,6 @@ def test_start_here_is_the_first_group(plugin):
     ours = next(index for index in providers if index.data() == "Sub-pixel Mapper")
     assert proxy.index(0, 0, ours).data() == "1. Start here"
     assert own_algorithms(plugin)["automap"].groupId() == "start"
-
-
-def test_the_menu_and_the_toolbar_open_the_tools_and_go_with_the_plugin(plugin, monkeypatch):
-    window, opened, menu = QMainWindow(), [], []
-    iface = MagicMock(addToolBar=window.addToolBar, mainWindow=lambda: window)
-    iface.addPluginToRasterMenu = lambda _, action: menu.append(action)
-    iface.removePluginRasterMenu = lambda _, action: menu.remove(action)
-    monkeypatch.setattr(main_window, "open_dialog", opened.append)
-    monkeypatch.setattr(main_window, "QDesktopServices", MagicMock(openUrl=opened.append))
-    shortcuts = main_window.Shortcuts(iface)
-    assert shortcuts.toolbar.actions() == menu
-    for action in menu:
-        assert not action.icon().pixmap(24).isNull()
-        action.trigger()
-    assert opened[:3] == ["automap", "series", "sampledata"]
-    assert "Sub-pixel Mapper manual" in Path(opened[3].toLocalFile()).read_text(encoding="utf-8")
-    shortcuts.remove()
-    assert not menu
 
 
 def test_one_group_shows_the_change_over_the_map(plugin, sample, qgis_new_project):

@@ -15,7 +15,7 @@ from .raster import Raster
 NOT_A_MAP = "Choose a land-cover map, with one whole-number code for each class."
 _GLANCE = 256  # pixels to either side of the middle
 _FEWEST_BLENDS = 6
-_MOST_CLASSES = 45  # of a published legend
+MOST_CLASSES = 45  # of a published legend
 
 
 class NotAMap(InputError):
@@ -85,7 +85,7 @@ def is_picture(raster: Raster) -> bool:
 def holds_classes(raster: Raster, sample: Array, has_legend: bool, codes: set[int]) -> bool:
     """Whether a lone coarse band is a class map. With only two values, it may be pure fractions."""
     values = np.unique(sample[np.isfinite(sample)])
-    if not 2 < len(values) <= _MOST_CLASSES or (values % 1).any():
+    if not 2 < len(values) <= MOST_CLASSES or (values % 1).any():
         return False
     name = words(f"{raster.name} {raster.descriptions[0]}")
     if re.search(r"per ?cent|pct|frac|share|proportion", name):

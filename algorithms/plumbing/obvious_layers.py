@@ -1,0 +1,25 @@
+"""Chooses a dialog's layers from those of the project, wherever only one choice makes sense."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingContext, QgsRasterLayer
+
+from ...core.jobs.opening.roles import for_one_date, for_series
+from .layer_sources import raster_source
+
+_CHOOSERS = {"automap": for_one_date, "series": for_series}
+
+
+def for_algorithm(name: str, project: Any) -> dict[str, Any]:
+    """Layer ids, by the name of their parameter."""
+    if name not in _CHOOSERS:
+        return {}
+    context = QgsProcessingContext()
+    sources = {
+        key: raster_source(layer, context)
+        for key, layer in project.mapLayers().items()
+        if isinstance(layer, QgsRasterLayer) and layer.isValid() and layer.providerType() == "gdal"
+    }
+    return dict(_CHOOSERS[name](sources))

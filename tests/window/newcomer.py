@@ -1,0 +1,161 @@
+"""The README's way from the zip to a first map, and then to a map of real data. Runs in QGIS.
+
+It never keeps a dialog between two steps, since that would keep it alive for the plugin.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+sys.path.insert(0, os.environ["HANDS"])
+
+from hands import (
+    WORK,
+    click,
+    follow,
+    menu,
+    pause,
+    picture,
+    press,
+    seen,
+    shown,
+    toolbar,
+    type_into,
+    until,
+)
+from qgis.core import QgsApplication, QgsProject
+from qgis.gui import QgsFileWidget, QgsProcessingAlgorithmDialogBase
+from qgis.PyQt.QtWidgets import (
+    QDockWidget,
+    QLineEdit,
+    QListWidget,
+    QTextEdit,
+    QToolBar,
+    QTreeWidget,
+)
+from qgis.utils import iface, unloadPlugin
+
+PROJECT = QgsProject.instance()
+
+
+def dialog():
+    return next(iter(shown(QgsProcessingAlgorithmDialogBase)), None)
+
+
+def message(bar):
+    return bar.currentItem().text() if bar.currentItem() else ""
+
+
+def log():
+    return dialog().findChild(QTextEdit, "txtLog").toPlainText()
+
+
+def finish(name, patience=120):
+    yield from until(lambda: dialog().results() or "Execution failed" in log(), patience)
+    seen[f"{name} log"] = log()
+    seen[name] = {key: str(value) for key, value in dialog().results().items()}
+    yield from picture(name)
+    yield from press("Close", dialog())
+    yield from until(lambda: not dialog())
+
+
+def run(name):
+    yield from until(dialog)
+    yield from picture(f"{name}_dialog")
+    seen[f"{name} layers"] = {
+        key: PROJECT.mapLayer(value).name()
+        for key, value in dialog().createProcessingParameters().items()
+        if isinstance(value, str) and PROJECT.mapLayer(value)
+    }
+    yield from press("Run", dialog())
+    yield from finish(name)
+
+
+def tree(group):
+    return [[n.name(), tree(n)] if n.children() else n.name() for n in group.children()]
+
+
+def opened():
+    """What was handed to the desktop to show."""
+    record = WORK / "opened"
+    return record.read_text().split() if record.exists() else []
+
+
+def install():
+    yield from menu("Plugins", "Manage and Install Plugins")
+    pages = (yield from until(lambda: shown(QListWidget)))[0]
+    page = next(p for p in map(pages.item, range(pages.count())) if "ZIP" in p.text())
+    yield from pause()
+    yield from click(pages.viewport(), pages.visualItemRect(page))
+    field = shown(QLineEdit, shown(QgsFileWidget)[0])[0]
+    yield from type_into(field, next(WORK.glob("*.zip")))
+    yield from press("Install Plugin")
+    yield from press("Yes")
+    yield from until(lambda: QgsApplication.processingRegistry().providerById("subpixel"))
+    yield from press("Close", pages.window())
+
+    yield from until(lambda: "Numba" in message(iface.messageBar()))
+    seen["offer"] = message(iface.messageBar())
+    yield from picture("offer")
+    yield from press("Install", iface.messageBar())
+    yield from until(dialog)
+    yield from finish("setup", 400)
+    tasks = QgsApplication.taskManager()
+    seen["background"] = [task.description() for task in tasks.activeTasks()]
+    yield from until(lambda: not tasks.countActiveTasks(), 300)
+
+
+def first_map():
+    yield from menu("Raster", "Sub-pixel Mapper", "Create Sample Data")
+    yield from run("sample")
+    yield from toolbar("Map Land Cover")
+    yield from run("map")
+    seen["tree"] = tree(PROJECT.layerTreeRoot())
+    reports = iface.mainWindow().findChild(QDockWidget, "ResultsViewer").findChild(QTreeWidget)
+    seen["reports"] = [reports.topLevelItem(n).text(0) for n in range(reports.topLevelItemCount())]
+    yield from click(reports.viewport(), reports.visualItemRect(reports.topLevelItem(0)), 2)
+    yield from until(opened)
+    yield from picture("result")
+    yield from toolbar("Manual")
+    yield from until(lambda: len(opened()) == 2)
+    seen["opened"] = opened()
+    yield from toolbar("Map a Time Series")
+    yield from run("series")
+
+
+def real_data(folder):
+    iface.newProject(False)
+    for path in sorted(folder.glob("*.tif")):
+        iface.addRasterLayer(str(path), path.stem)
+    yield from toolbar("Map Land Cover")
+    yield from run("real")
+    iface.mapCanvas().zoomToFullExtent()
+    yield from picture("real_result")
+
+
+def file_with_several_layers():
+    yield from toolbar("Map Land Cover")
+    yield from until(dialog)
+    dialog().setParameters({"INPUT": str(WORK / "granule.nc")})
+    yield from pause()
+    seen["complaints"] = message(dialog().messageBar())
+    yield from press("Close", dialog())
+
+
+def journey():
+    iface.mainWindow().showMaximized()
+    yield from pause(1)
+    yield from install()
+    yield from first_map()
+    if folder := os.environ.get("REAL_SCENE"):
+        yield from real_data(Path(folder))
+    yield from file_with_several_layers()
+    unloadPlugin("subpixel_mapper")
+    yield from pause()
+    seen["left"] = [
+        *(bar.objectName() for bar in shown(QToolBar) if "Subpixel" in bar.objectName()),
+        *(a.text() for a in iface.rasterMenu().actions() if "Sub-pixel" in a.text()),
+    ]
+
+
+follow(journey())

@@ -1,0 +1,137 @@
+"""Follows the README by mouse in the real QGIS window, in a new profile that has no Numba.
+
+SUBPIXEL_QGIS may hold the command of another QGIS. The pictures stay in the test's folder.
+"""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import numpy as np
+import pytest
+from support import DATA, read, write
+
+HERE = Path(__file__).parent
+REAL_SCENE = DATA / "real" / "prodes"
+# QGIS asks nothing of the network with these.
+SETTINGS = r"""
+[qgis]
+checkVersion=false
+[core]
+NewsFeed\httpsfeedqgisorg\disabled=true
+httpsfeedqgisorg\disabled=true
+[app]
+news-feed\items\httpsfeedqgisorg\disabled=true
+plugin_installer\checkOnStart=false
+plugin_repositories\QGIS%20Official%20Plugin%20Repository\url=https://plugins.qgis.org/plugins/plugins.xml
+plugin_repositories\QGIS%20Official%20Plugin%20Repository\enabled=false
+[plugin-manager]
+automatically-check-for-updates=false
+"""
+# Hides the system's Numba, but not the one that Install puts into the profile.
+NO_NUMBA = """
+from importlib.machinery import PathFinder
+find = PathFinder.find_spec
+def find_spec(name, path=None, target=None):
+    spec = find(name, path, target)
+    hidden = spec and name in ("numba", "llvmlite") and "subpixel_mapper_packages" not in spec.origin
+    return None if hidden else spec
+PathFinder.find_spec = staticmethod(find_spec)
+"""
+
+
+@pytest.fixture(scope="module")
+def seen(tmp_path_factory):
+    work = tmp_path_factory.mktemp("window")
+    subprocess.run([sys.executable, HERE.parents[1] / "scripts" / "package.py", work], check=True)
+    files = {
+        "profiles/default/QGIS/QGIS3.ini": SETTINGS,
+        "site/sitecustomize.py": NO_NUMBA,
+        "bin/xdg-open": f'#!/bin/sh\necho "$1" >> "{work}/opened"\n',
+    }
+    for name, text in files.items():
+        (work / name).parent.mkdir(parents=True)
+        (work / name).write_text(text)
+        (work / name).chmod(0o755)
+    write(work / "granule.nc", np.ones((2, 4, 4), np.float32), driver="netCDF")
+    variables = {
+        **os.environ,
+        "QT_QPA_PLATFORM": "xcb",
+        "PATH": f"{work / 'bin'}:/usr/bin:/bin",
+        "PYTHONPATH": str(work / "site"),
+        "NUMBA_CACHE_DIR": str(work / "cache"),
+        "TMPDIR": str(work),
+        "WORK": str(work),
+        "HANDS": str(HERE),
+        "REAL_SCENE": str(REAL_SCENE) if REAL_SCENE.is_dir() else "",
+    }
+    variables.pop("QGIS_CUSTOM_CONFIG_PATH", None)  # pytest-qgis sets it
+    qgis = [*shlex.split(os.environ.get("SUBPIXEL_QGIS", "qgis")), "--nologo", "--noversioncheck"]
+    qgis += ["--lang", "en", "--profiles-path", str(work), "--code", str(HERE / "newcomer.py")]
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"]
+    desktop = ["sh", "-c", f"openbox & exec timeout 800 {shlex.join(qgis)}"]
+    with open(work / "output", "w") as output:
+        subprocess.run([*screen, *desktop], env=variables, stdout=output, stderr=output)
+    assert (work / "seen.json").exists(), (work / "output").read_text()
+    found = json.loads((work / "seen.json").read_text())
+    assert "failure" not in found, f"{found['failure']}\nSee {work / 'failure.png'}"
+    return found
+
+
+def test_install_says_its_size_and_makes_the_plugin_ready(seen):
+    assert "Numba" in seen["offer"]
+    assert "MB" in seen["offer"]
+    assert seen["setup"]["READY"] == "True"
+    assert "subpixel_mapper_packages" in seen["setup log"]
+
+
+def test_the_first_map_does_not_wait_for_the_compiler(seen):
+    assert seen["background"] == ["Preparing Sub-pixel Mapper for this computer"]
+    assert "Compiling" not in seen["sample log"] + seen["map log"]
+
+
+def test_the_map_button_and_run_map_the_sample(seen):
+    assert seen["map layers"] == {
+        "INPUT": "Sample coarse image 2018",
+        "BEFORE": "Sample map 2015",
+        "AFTER": "Sample map 2021",
+    }
+    truth = read(seen["sample"]["REFERENCE"])
+    mapped, copied = (read(path) for path in (seen["map"]["OUTPUT"], seen["sample"]["BEFORE"]))
+    assert (mapped != truth).mean() < 0.5 * (copied != truth).mean()
+    (title, layers), (below, _) = seen["tree"]
+    assert (title, below) == ("Land cover 2018 (Automap)", "Sample data")
+    assert layers[:2] == ["Change 2015 to 2018 (Automap)", title]
+
+
+def test_the_report_and_the_manual_open(seen):
+    assert seen["reports"][0].startswith("Land cover 2018 (Automap)")
+    assert seen["reports"][1].startswith("Set-up of Sub-pixel Mapper")
+    report, manual = (Path(unquote(urlsplit(url).path)) for url in seen["opened"])
+    assert 'class="verdict"' in report.read_text(encoding="utf-8")
+    assert "Sub-pixel Mapper manual" in manual.read_text(encoding="utf-8")
+
+
+def test_the_series_button_and_run_map_the_sample(seen):
+    assert (Path(seen["series"]["OUTPUT"]) / "map_2018.tif").is_file()
+
+
+def test_a_real_scene_is_mapped_from_the_toolbar(seen):
+    if "real" not in seen:
+        pytest.skip("the public data sets are absent")
+    roles = ("BEFORE", "AFTER", "BEFORE_IMAGE", "BEFORE_COARSE")
+    assert seen["real layers"] == {"INPUT": "image", **{role: role.lower() for role in roles}}
+    truth, copy = (read(REAL_SCENE / f"{name}.tif") for name in ("reference", "before"))
+    assert (read(seen["real"]["OUTPUT"]) != truth).mean() < 0.8 * (copy != truth).mean()
+
+
+def test_a_file_with_several_layers_draws_no_complaint(seen):
+    assert seen["complaints"] == ""
+
+
+def test_the_menu_and_the_toolbar_go_with_the_plugin(seen):
+    assert seen["left"] == []
