@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from .dialog_words import parameter
+
 
 class InputError(ValueError):
     """A fault that the user can mend. The message names the layer, the cause and the remedy."""
@@ -32,7 +34,7 @@ def no_usable_cells(name: str) -> NothingObserved:
     return NothingObserved(
         f"'{name}' has no usable pixel over the area to map: all are cloud, masked or no-data. "
         "Choose another date, or check the no-data value and the mask. If the mask holds a "
-        "product's quality flags, name their kind under Advanced (MASK_KIND)."
+        f"product's quality flags, choose their {parameter('MASK_KIND')} under Advanced."
     )
 
 

@@ -20,7 +20,10 @@ class Feedback:
         """The share of the work that is done, from 0 to 1."""
 
     def scratch(self, folder: str) -> None:
-        """A folder about to be made, which the caller should delete if the job dies."""
+        """A folder about to be made, which the caller should clear if the job dies."""
+
+    def published(self, paths: list[str]) -> None:
+        """Files that have taken their places."""
 
     def released(self, paths: list[str]) -> AbstractContextManager[None]:
         """Within this block the files are replaced, so the caller should not have them open."""
@@ -57,6 +60,9 @@ class Stage(Feedback):
 
     def scratch(self, folder: str) -> None:
         self.whole.scratch(folder)
+
+    def published(self, paths: list[str]) -> None:
+        self.whole.published(paths)
 
     def released(self, paths: list[str]) -> AbstractContextManager[None]:
         return self.whole.released(paths)

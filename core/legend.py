@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import colorsys
-import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
+
+from .cells import Array
+from .colours import hex_colour, unlike
 from .errors import InputError
 
 # Twelve colours that stay apart for most colour-blind readers; later codes step round the hues.
@@ -36,10 +39,6 @@ def default_colour(code: int) -> str:
         return _PALETTE[code]
     hue, light = (code * 0.61803398875) % 1, (0.35, 0.52, 0.69)[code % 3]
     return hex_colour(colorsys.hls_to_rgb(hue, light, (0.5, 0.75)[code % 2]))
-
-
-def hex_colour(rgb: Iterable[float]) -> str:
-    return "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
 
 
 @dataclass(frozen=True)
@@ -91,24 +90,19 @@ class Legend:
             )
         return int(max(100, 10 ** len(str(largest))))
 
-    def changes(self, pairs: Iterable[tuple[int, int]]) -> Legend:
-        """The legend of a change map that holds these (from, to) labels."""
+    def changes(self, pixels: Array) -> Legend:
+        """The legend of a change map that holds so many pixels of each (from, to) pair of labels.
+
+        The commonest changes stand out most, from each other and from the map beneath them.
+        """
         factor, codes, names = self.change_factor(), self.codes, self.names
-        moves = sorted((start, end) for start, end in set(pairs) if start != end)
-        entries, ends = [NO_CHANGE], sorted({end for _, end in moves})
-        hues = dict(zip(ends, _hues_unlike(self.colours, len(ends))))
-        for start, end in moves:
-            # A hue for each new class, lighter or darker by where it came from.
-            rivals = [other for other, same_end in moves if same_end == end]
-            shade = (rivals.index(start) + 0.5) / len(rivals) - 0.5
-            entries.append(
-                Entry(
-                    codes[start] * factor + codes[end],
-                    f"{names[start]} → {names[end]}",
-                    hex_colour(colorsys.hls_to_rgb(hues[end], 0.5 + 0.5 * shade, 1)),
-                )
-            )
-        return Legend(tuple(sorted(entries)))
+        moves = [(start, end) for start, end in np.argwhere(pixels).tolist() if start != end]
+        moves.sort(key=lambda move: -pixels[move])
+        entries = [
+            Entry(codes[start] * factor + codes[end], f"{names[start]} → {names[end]}", colour)
+            for (start, end), colour in zip(moves, unlike(self.colours, len(moves)))
+        ]
+        return Legend(tuple(sorted([NO_CHANGE, *entries])))
 
 
 def require_same_codes(layers: Iterable[tuple[str, Legend]]) -> None:
@@ -126,23 +120,6 @@ def require_same_codes(layers: Iterable[tuple[str, Legend]]) -> None:
                         "matched by code, so use 'Recode classes' on one, or correct its class "
                         "names."
                     )
-
-
-def _hues_unlike(colours: list[str], count: int) -> list[float]:
-    """Vivid hues, each as far as can be from these colours and the hues before it.
-
-    The change map lies over the land-cover map, and must stand out from it.
-    """
-    taken = [[part / 255 for part in bytes.fromhex(colour[1:])] for colour in colours]
-    steps, found = max(24, count), []
-    # From violet through red to yellow, since blue would read as water and green as vegetation.
-    hues = ((0.72 + 0.46 * step / steps) % 1 for step in range(steps))
-    vivid = {hue: list(colorsys.hls_to_rgb(hue, 0.5, 1)) for hue in hues}
-    gaps = {hue: min(math.dist(own, other) for other in taken) for hue, own in vivid.items()}
-    for _ in range(count):
-        found.append(max(gaps, key=gaps.__getitem__))
-        gaps = {hue: min(gap, math.dist(vivid[hue], vivid[found[-1]])) for hue, gap in gaps.items()}
-    return found
 
 
 def ramp_legend(names: dict[int, str]) -> Legend:

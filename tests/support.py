@@ -136,6 +136,12 @@ def read(path):
     return gdal.Open(str(path)).ReadAsArray()
 
 
+def contents(folder):
+    """The bytes of every file within it."""
+    paths = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
 def tag(path, name):
     return gdal.Open(str(path)).GetMetadataItem(f"SUBPIXEL_{name}")
 

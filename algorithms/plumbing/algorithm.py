@@ -20,6 +20,7 @@ from ...core.errors import Cancelled, InputError
 from ...core.feedback import Feedback
 from ...core.jobs import Job, Outcome, Source
 from ...core.raster.reading.opening import expand
+from ...core.raster.reading.remote import is_remote
 from ...core.raster.writing.outputs import table_file
 from ...core.requirements import CHECK_SETUP
 from ...core.worker.client import WorkerError, Workers
@@ -78,7 +79,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def execute(self, values: Values, feedback: Feedback) -> Outcome:
         job, python = self.job(values), settings.python()
         try:
-            return WORKERS.run(job, feedback, settings.resources(), python, settings.host())
+            return WORKERS.run(job, feedback, settings.resources(), python, self.host)
         except InputError as error:
             if CHECK_SETUP in str(error) and (stale := settings.package_folder().staleness()):
                 raise InputError(f"{stale} {error}") from None
@@ -176,6 +177,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 # A series goes on without a file that cannot be read. Also, QGIS's check would
                 # open a NetCDF file as a vector, and lock it.
                 continue
+            if isinstance(value, str) and is_remote(value):
+                continue  # a slow server would freeze the window
             if definition.checkValueIsAcceptable(value, context):
                 continue
             if not (definition.type() in ("raster", "layer") and isinstance(value, str) and value):
@@ -196,7 +199,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> bool:
         # QGIS would reduce an error raised here to "there were errors", so it waits for the run.
         self._layers: Layers | InputError
-        self._loaded = LoadedLayers(context)
+        self._loaded, self.host = LoadedLayers(context), settings.host()
         try:
             self._layers = snapshot(self, parameters, context)
         except InputError as error:

@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingContext
 
 from ...core.jobs import FusionJob
 from ...core.methods.fusion import FUSERS
+from ...core.raster.reading.remote import is_remote
 from . import common_parameters as common
 from . import method_options
 from . import parameters as p
@@ -69,7 +70,8 @@ class FusionAlgorithm(Algorithm):
         self._styles = {
             role: renderer_of(self.parameterAsRasterLayer(parameters, name, context), context)
             for role in _ROLES
-            if parameters.get(name := f"{role.upper()}_IMAGE")
+            if (given := parameters.get(name := f"{role.upper()}_IMAGE"))
+            and not is_remote(str(given))
         }
         return super().prepareAlgorithm(parameters, context, feedback)
 

@@ -19,8 +19,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 
+from ...core.dialog_words import parameter
 from ...core.errors import InputError, overwrites_an_input
 from ...core.jobs import Features, Source, StudyArea
+from ...core.raster.reading.remote import is_remote
 from ...core.raster.tables.files import holds_other_layers
 from ...core.raster.vectors.files import SHEETS
 from .layer_sources import raster_source, vector_source
@@ -55,6 +57,8 @@ def _one_layer(definition: Any, value: Any, context: QgsProcessingContext) -> So
     kind, is_text = definition.type(), isinstance(value, str)
     if kind != "raster" and is_text and value.lower().endswith(SHEETS) and os.path.isfile(value):
         return Features(value, name=Source(value).name)  # GDAL might take it for a grid of numbers
+    if kind != "vector" and is_text and is_remote(value):
+        return _described(value, context)
     layer = kind != "vector" and QgsProcessingParameters.parameterAsRasterLayer(
         definition, value, context
     )
@@ -74,11 +78,12 @@ def _as_raster(item: Source | Features) -> Source:
 
 
 def _described(item: Any, context: QgsProcessingContext) -> Source | Features:
-    hint = QgsProcessingUtils.LayerHint.Raster
+    # Only the worker opens an address, since a slow server would freeze the window.
+    hint, may_load = QgsProcessingUtils.LayerHint.Raster, not is_remote(str(item))
     layer = (
         item
         if isinstance(item, QgsMapLayer)
-        else QgsProcessingUtils.mapLayerFromString(str(item), context, True, hint)
+        else QgsProcessingUtils.mapLayerFromString(str(item), context, may_load, hint)
     )
     if isinstance(layer, QgsVectorLayer):
         return vector_source(layer, context)
@@ -156,7 +161,8 @@ class Values:
         wrong = [item for item in items if not re.fullmatch(r"-?\d+(\.0*)?", item)]
         if wrong:
             raise InputError(
-                f"'{wrong[0]}' under {name} is not a class code. Type whole numbers, as in: 0, 255"
+                f"'{wrong[0]}' under {parameter(name)} is not a class code. "
+                "Type whole numbers, as in: 0, 255"
             )
         return [int(float(item)) for item in items]
 

@@ -39,7 +39,8 @@ def package_folder() -> PackageFolder:
 def host() -> Host:
     folders = [folder for folder in QgsProjUtils.searchPaths() if os.path.isdir(folder)]
     has_data = any(os.path.isfile(os.path.join(folder, "proj.db")) for folder in folders)
-    return Host(tuple(folders) if has_data else (), package_folder().current())
+    proj_data = tuple(folders) if has_data else ()
+    return Host(proj_data, package_folder().current(), tuple(proxy_variables().items()))
 
 
 def proxy_variables() -> dict[str, str]:

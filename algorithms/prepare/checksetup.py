@@ -49,13 +49,13 @@ class Checksetup(Algorithm):
 
     def execute(self, values: Values, feedback: Feedback) -> Outcome:
         checkup = Checkup(
-            settings.python(), settings.host().proj_data, settings.package_folder(), feedback
+            settings.python(), self.host.proj_data, settings.package_folder(), feedback
         )
         outcome, report = Outcome(), values.output("REPORT")
         with Outputs([], feedback) as outputs:
             outputs.reserve(HTML, report)
             if values.flag("INSTALL"):
-                checkup.install(settings.proxy_variables())
+                checkup.install(dict(self.host.proxy))
             findings = checkup.examine()
             for part, found, state in findings.rows:
                 (feedback.info if state == "fine" else feedback.warn)(f"{part}: {found}; {state}.")

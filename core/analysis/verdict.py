@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..dialog_words import parameter
 from .change import Transitions
 
 _MANY_GAPS = 0.1  # of the area
@@ -111,9 +112,9 @@ def _remedy(evidence: Evidence) -> str:
     if max(evidence.unobserved, evidence.left_empty) > _MANY_GAPS:
         return "a clearer coarse image of a nearby date"
     if evidence.unknown_patch:
-        return "a cloud mask, or if the patch is no cloud, a few samples in it (SAMPLES)"
+        return f"a cloud mask, or if the patch is no cloud, a few {parameter('SAMPLES')} in it"
     if evidence.look_matters:
-        return "to say whether the classes keep their look (CLASS_LOOK)"
+        return f"an answer to {parameter('CLASS_LOOK')}"
     if not evidence.maps:
         return "a method that takes a fine map of another date, such as the recommended one"
     if not evidence.changed and evidence.is_image:

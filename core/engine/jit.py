@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Callable, TypeVar, cast
 
@@ -24,7 +24,8 @@ from ..requirements import require
 require("numba")
 
 import numba  # noqa: E402
-from numba.core import event  # noqa: E402
+from numba.core import event, sigutils  # noqa: E402
+from numba.core.caching import FunctionCache  # noqa: E402
 from numba.core.registry import CPUDispatcher  # noqa: E402
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -89,15 +90,44 @@ class _Dispatcher(CPUDispatcher):
         return result
 
 
-def _compiled(function: Function, **options: Any) -> Function:
+class _Cache(FunctionCache):
+    """A damaged file counts as missing, and a full disk only costs the next run its compiling."""
+
+    failure = ""  # why the latest kernel could not be kept
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # what unpickling raises depends on where the file ends
+            found = super().load_overload(signature, context)
+            # Two processes that compile at once can leave one's code under the other's entry.
+            if found is None or found.signature.args == sigutils.normalize_signature(signature)[0]:
+                return found
+        self._empty()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:
+            _Cache.failure = getattr(error, "strerror", None) or str(error)
+            self._empty()  # its index may now point to the code of another signature
+
+    def _empty(self) -> None:
+        for path in Path(self.cache_path).glob(f"{self._impl.filename_base}.*nb[ic]"):
+            with suppress(OSError):
+                path.unlink()
+
+
+def _compiled(function: Function, cache: bool = False, **options: Any) -> Function:
     # Numba reads its setting as it decorates, and other plugins in this process keep theirs.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
     try:
         compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+        if isinstance(compiled, CPUDispatcher):  # not so under NUMBA_DISABLE_JIT
+            compiled.__class__ = _Dispatcher
+            with suppress(RuntimeError):  # the folder can no longer be written
+                compiled._cache = _Cache(function) if cache else compiled._cache
     finally:
         numba.config.CACHE_DIR = theirs
-    if isinstance(compiled, CPUDispatcher):  # not so under NUMBA_DISABLE_JIT
-        compiled.__class__ = _Dispatcher
     return cast(Function, compiled)
 
 
@@ -149,3 +179,9 @@ class _FirstCompilation(event.Listener):
 def announcing_compilation(feedback: Feedback) -> Iterator[None]:
     with event.install_listener("numba:compile", _FirstCompilation(feedback)):
         yield
+    failure, _Cache.failure = _Cache.failure, ""
+    if failure:
+        feedback.warn(
+            f"Compiled code cannot be kept in '{_CACHE}': {failure}. The results are not affected, "
+            "but each start of QGIS will be slow to its first map. Free some room there."
+        )

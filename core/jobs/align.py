@@ -121,7 +121,7 @@ class AlignJob(Job):
         if grid.pixel_span(raster.grid, shared) >= 1.5 and not stored_entries(raster):
             context.feedback.info(
                 f"'{raster.name}' is averaged as an image or fractions. If it holds class codes, "
-                "say so (INPUT_KIND)."
+                "say so under 'The raster holds' (INPUT_KIND)."
             )
             return False
         return is_class_map(source, self.ignore, context.feedback)

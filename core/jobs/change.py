@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 from ..analysis.change import Transitions
@@ -74,11 +75,8 @@ class ChangeJob(Job):
         if lone:
             feedback.info(left_out)
 
-        span = (
-            f"{start} to {end}"
-            if start and end and start != end
-            else f"{maps[0].name} to {maps[1].name}"
-        )
+        ends = (start, end) if start and end and start != end else _short_names(maps)
+        span = "{} to {}".format(*ends)
         outputs.record(
             method="change",
             inputs=[self.before.uri, self.after.uri],
@@ -102,3 +100,9 @@ class ChangeJob(Job):
         outcome.add("REPORT", self.report)
         outcome.figures(**transitions.figures())
         return outcome
+
+
+def _short_names(maps: list[ClassMap]) -> list[str]:
+    """A map of ours without a date is called after its coarse raster, and that part is enough."""
+    short = [re.sub(r"^Land cover of (.+) \(.+\)$", r"\1", fine_map.name) for fine_map in maps]
+    return short if short[0] != short[1] else [fine_map.name for fine_map in maps]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cells import Array, Window
+from ..dialog_words import parameter
 from ..errors import InputError, NothingObserved, listed, nothing_over_the_maps
 from ..feedback import Feedback
 from ..legend import Legend
@@ -57,8 +58,8 @@ def calibrate(survey: Survey) -> None:
     if not (scene.before or scene.after):
         raise InputError(
             f"'{scene.name}' looks like an image, and unmixing it needs class spectra. Choose a "
-            "fine map or an endmember table. If it holds fractions, say so under Advanced "
-            "(INPUT_KIND)."
+            "fine map or an endmember table. If it holds fractions, say so under "
+            f"{parameter('INPUT_KIND')}."
         )
     found = spectral.estimate(*known_cells(survey))
     feedback.info(f"Endmembers are estimated from {len(found.cells)} steady, pure coarse pixels.")

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+from ..dialog_words import parameter
 from ..errors import InputError, listed
 from .tally import Estimate, Tally
 from .tile import Mapped, Tile
@@ -54,20 +55,19 @@ class Options:
             if not item.metadata:
                 continue
             value, rule = getattr(self, item.name), item.metadata
+            name = parameter(item.name.upper())
             if "keys" in rule:
                 if value not in rule["keys"]:
-                    raise InputError(
-                        f"{item.name.upper()} is '{value}'. Choose from {listed(rule['keys'])}."
-                    )
+                    raise InputError(f"{name} is '{value}'. Choose from {listed(rule['keys'])}.")
                 continue
             if isinstance(value, str):
-                raise InputError(f"{item.name.upper()} is '{value}', but must be a number.")
+                raise InputError(f"{name} is '{value}', but must be a number.")
             whole = isinstance(item.default, int)
             even = rule["odd"] and value and value % 2 != 1
             if not rule["low"] <= value <= rule["high"] or even or (whole and value % 1):
                 kind = "an odd number" if rule["odd"] else "a whole number" if whole else "a number"
                 raise InputError(
-                    f"{item.name.upper()} is {value}, but {self.title} needs {kind} from "
+                    f"{name} is {value}, but {self.title} needs {kind} from "
                     f"{rule['low']} to {rule['high']}. Its default is {item.default}."
                 )
             setattr(self, item.name, int(value) if whole else float(value))

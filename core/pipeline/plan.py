@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..cells import Array, Window
+from ..dialog_words import set_to
 from ..engine.scheduler import Resources
 from ..errors import InputError, no_usable_cells
 from ..feedback import Feedback
@@ -22,7 +23,7 @@ from .survey import Survey
 from .tally import Tally
 from .tile import Tile
 
-_REMEDY = " To map it all the same, set MASK_KIND to none."
+_REMEDY = f" To map it all the same, set {set_to('MASK_KIND', 'none')}."
 
 
 @dataclass

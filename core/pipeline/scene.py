@@ -11,6 +11,7 @@ import numpy as np
 
 from ..bands import Bands
 from ..cells import MAX_SIDE, NO_CLASS, Array, Window, to_fine
+from ..dialog_words import parameter
 from ..errors import InputError, listed
 from ..legend import Legend
 from .tile import Mapped, Tile
@@ -118,7 +119,9 @@ class Scene:
 
 def checked_class_look(text: str) -> str:
     if text and text not in CLASS_LOOKS:
-        raise InputError(f"CLASS_LOOK is '{text}'. Choose from {listed(CLASS_LOOKS)}.")
+        raise InputError(
+            f"{parameter('CLASS_LOOK')} is '{text}'. Choose from {listed(CLASS_LOOKS)}."
+        )
     return text or "detect"
 
 

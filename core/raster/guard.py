@@ -10,13 +10,20 @@ from osgeo import gdal
 from ..errors import InputError
 
 _CACHE = 192 << 20  # GDAL's default grows with the machine's memory
+# A server is given up after this many seconds without a byte. A slow one may take its time.
+_PATIENCE = {
+    "GDAL_HTTP_CONNECTTIMEOUT": "15",
+    "GDAL_HTTP_LOW_SPEED_TIME": "15",
+    "GDAL_HTTP_LOW_SPEED_LIMIT": "1",
+}
 
 
 def take_over_gdal() -> None:
     """Settings for a process that is ours alone. Inside QGIS they would affect other plugins."""
     gdal.UseExceptions()
     gdal.SetCacheMax(_CACHE)
-    gdal.SetConfigOption("GDAL_HTTP_TIMEOUT", gdal.GetConfigOption("GDAL_HTTP_TIMEOUT", "120"))
+    for name, value in _PATIENCE.items():
+        gdal.SetConfigOption(name, gdal.GetConfigOption(name, value))
 
 
 @contextmanager
@@ -25,7 +32,8 @@ def guarded(problem: str, remedy: str) -> Iterator[None]:
     reasons: list[str] = []
 
     def record(level: int, _number: int, message: str) -> None:
-        if level >= gdal.CE_Failure:
+        # Of a TIFF that is cut short within its tags, GDAL only warns, and drops the no-data value.
+        if level >= gdal.CE_Failure or "IO error during reading" in message:
             reasons.append(message)
 
     gdal.PushErrorHandler(record)

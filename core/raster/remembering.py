@@ -23,6 +23,10 @@ def remembering() -> Iterator[None]:
         _kept.reset(token)
 
 
+def is_remembering() -> bool:
+    return _kept.get() is not None
+
+
 def remembered(
     key: Hashable, work: Callable[[], Value], size: Callable[[Value], int] = lambda _: 0
 ) -> Value:

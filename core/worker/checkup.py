@@ -185,10 +185,13 @@ def _system_way(packages: list[str]) -> str:
 
 
 class _Silent(Feedback):
-    """Passes on only the wish to cancel."""
+    """Passes on only warnings, and the wish to cancel."""
 
     def __init__(self, whole: Feedback):
         self._whole = whole
+
+    def warn(self, text: str) -> None:
+        self._whole.warn(text)
 
     def cancelled(self) -> bool:
         return self._whole.cancelled()

@@ -6,7 +6,6 @@ import json
 import os
 import queue
 import re
-import shutil
 import subprocess  # nosec B404
 import threading
 import time
@@ -15,9 +14,10 @@ from contextlib import ExitStack, suppress
 from typing import Any, Callable
 
 from ..engine.scheduler import Resources
-from ..errors import Cancelled, InputError
+from ..errors import Cancelled, InputError, listed
 from ..feedback import Feedback, Stage
 from ..jobs.plumbing.job import Job, Outcome, to_plain
+from ..raster.writing import scratch
 from ..requirements import CHECK_SETUP
 from .interpreter import NO_WINDOW, Host, environment, own_python
 from .programs import drain
@@ -53,6 +53,8 @@ class _Worker:
         self.messages: queue.Queue[bytes] = queue.Queue()
         self.complaints: deque[bytes] = deque(maxlen=60)
         self.ready = self.dismissed = False
+        self._folders: list[str] = []  # the present job's scratch folders
+        self._published: list[str] = []
         self._readers = [
             threading.Thread(target=drain, args=pair, daemon=True)
             for pair in (
@@ -81,15 +83,13 @@ class _Worker:
         with suppress(OSError):  # it may have been deleted
             here = os.getcwd()
         self._send(job=to_plain(job), resources=to_plain(resources), folder=here)
-        folders: list[str] = []
-        try:
-            with ExitStack() as releases:
-                answer = self._relay(feedback, folders, releases)
-        except BaseException:
-            self.end()
-            for folder in folders:
-                shutil.rmtree(folder, ignore_errors=True)
-            raise
+        self._folders, self._published = [], []
+        with ExitStack() as releases:
+            try:
+                answer = self._relay(feedback, releases)
+            except BaseException:
+                self._clear_up()
+                raise
         if "done" in answer:
             return Outcome(**answer["done"])
         if "error" in answer:
@@ -97,10 +97,24 @@ class _Worker:
         if "cancelled" in answer:
             raise Cancelled
         raise WorkerError(
-            f"Sub-pixel Mapper met a fault of its own. No file was changed.\n{answer['fault']}"
+            f"Sub-pixel Mapper met a fault of its own. {self._aftermath()}\n{answer['fault']}"
         )
 
-    def _relay(self, feedback: Feedback, folders: list[str], releases: ExitStack) -> dict[str, Any]:
+    def _clear_up(self) -> None:
+        self.end()
+        restored = {path for folder in self._folders for path in scratch.clear_abandoned(folder)}
+        self._published = [path for path in self._published if path not in restored]
+        self._folders = []
+
+    def _aftermath(self) -> str:
+        if not (kept := [path for path in self._published if os.path.exists(path)]):
+            return "No file was changed."
+        folders = listed(dict.fromkeys(f"'{os.path.dirname(path)}'" for path in kept), 3)
+        return (
+            f"The {len(kept)} files that it had finished in {folders} are kept; no other changed."
+        )
+
+    def _relay(self, feedback: Feedback, releases: ExitStack) -> dict[str, Any]:
         """Passes messages on until the job's last."""
 
         def release(paths: list[str]) -> None:
@@ -111,7 +125,8 @@ class _Worker:
             "info": feedback.info,
             "warn": feedback.warn,
             "progress": feedback.progress,
-            "scratch": folders.append,
+            "scratch": self._folders.append,
+            "published": self._published.extend,
             "release": release,
             "restore": lambda _: releases.close(),
             "ready": lambda _: setattr(self, "ready", True),
@@ -139,18 +154,18 @@ class _Worker:
     def _death(self) -> WorkerError:
         code = self.process.wait()
         self._readers[1].join(1)
+        self._clear_up()
         said = b"".join(list(self.complaints)[:60]).decode(errors="replace").strip()
         if self.dismissed:
             return WorkerError(
-                "The run was stopped because Sub-pixel Mapper was unloaded. No file was changed."
+                f"The run was stopped because Sub-pixel Mapper was unloaded. {self._aftermath()}"
             )
         if not self.ready:
             return _StartError(said.splitlines()[-1] if said else f"it ended with code {code}")
         return WorkerError(
-            f"The worker process ended unexpectedly (code {code}). QGIS is unharmed and no file "
-            "was changed. Run again; if it recurs, use fewer threads to save memory, or choose "
-            "another "
-            f"Python in the provider's settings.\n{said}".strip()
+            f"The worker process ended unexpectedly (code {code}). QGIS is unharmed. "
+            f"{self._aftermath()} Run again; if it recurs, use fewer threads to save memory, or "
+            f"choose another Python in the provider's settings.\n{said}".strip()
         )
 
     def end(self) -> None:

@@ -33,13 +33,16 @@ class Host(NamedTuple):
 
     proj_data: tuple[str, ...] = ()  # macOS and Flatpak set these folders inside QGIS only
     packages: str = ""  # the folder of packages that were installed for the worker
+    proxy: tuple[tuple[str, str], ...] = ()  # as environment variables
 
 
 def own_python() -> str | None:
-    """`sys.executable` may be QGIS itself, so the interpreter is looked for beside its library."""
-    if os.path.basename(sys.executable or "").lower().startswith("python") and os.path.isfile(
-        sys.executable
-    ):
+    """The interpreter is looked for beside its library.
+
+    `sys.executable` may be QGIS itself, or under `qgis_process` the first Python on the PATH.
+    """
+    is_python = os.path.basename(sys.executable or "").lower().startswith("python")
+    if is_python and os.path.isfile(sys.executable) and _is_within(sys.executable, sys.prefix):
         return sys.executable
     versioned = "python{}.{}".format(*sys.version_info)
     names = (
@@ -59,9 +62,15 @@ def own_python() -> str | None:
     )
 
 
+def _is_within(program: str, prefix: str) -> bool:
+    """In its top folder or in bin: /usr/local/bin is no part of the Python in /usr."""
+    folder = os.path.realpath(os.path.dirname(program))
+    return os.path.realpath(prefix) in (folder, os.path.dirname(folder))
+
+
 def environment(other_python: str, host: Host) -> dict[str, str]:
     """QGIS's own Python gets its module path. Another must not, or it would mix two NumPys."""
-    variables = dict(os.environ)
+    variables = {**os.environ, **dict(host.proxy)}
     proj_data = os.pathsep.join(host.proj_data)
     if other_python:
         theirs = variables.get("PROJ_DATA") or variables.get("PROJ_LIB", "")

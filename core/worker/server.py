@@ -7,7 +7,6 @@ import gc
 import json
 import os
 import queue
-import shutil
 import threading
 import traceback
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ from ..feedback import Feedback
 from ..jobs.plumbing.job import from_plain
 from ..raster.drivers import fall_back_on_proj_data
 from ..raster.guard import take_over_gdal
+from ..raster.writing import scratch
 from .interpreter import HOST_PROJ_DATA
 
 _GRACE = 1.5  # seconds that a job gets to stop by itself once the client is gone
@@ -59,6 +59,9 @@ class _Line(Feedback):
     def scratch(self, folder: str) -> None:
         self.folders.append(folder)
         self.send(scratch=folder)
+
+    def published(self, paths: list[str]) -> None:
+        self.send(published=paths)
 
     @contextmanager
     def released(self, paths: list[str]) -> Iterator[None]:
@@ -122,5 +125,7 @@ def _listen(line: _Line, inbox: queue.Queue[Any], idle: threading.Event) -> None
     line.stop.set()
     idle.wait(_GRACE)
     for folder in line.folders:
-        shutil.rmtree(folder, ignore_errors=True)
+        scratch.discard(folder)
+        with suppress(OSError):
+            os.remove(scratch.lock_of(folder).path)
     os._exit(0)

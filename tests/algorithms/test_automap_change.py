@@ -120,7 +120,7 @@ def test_the_sensors_bands_and_units_need_not_match(run, grown, tmp_path):
 def test_a_season_is_not_change_and_the_other_reading_is_stated(run, faded, look):
     result = run("automap", **faded, CLASS_LOOK=look)
     assert (read(result["OUTPUT"]) == read(faded["BEFORE"])).mean() > 0.97
-    warning = next(line for line in run.log.warnings if "with CLASS_LOOK 'same'" in line)
+    warning = next(line for line in run.log.warnings if "CLASS_LOOK=same" in line)
     now, other = map(float, re.findall(r"([\d.]+)%", warning))
     assert now == pytest.approx(result["CHANGED_PERCENT"], abs=0.06)
     assert other == pytest.approx(run("automap", **faded, CLASS_LOOK=1)["CHANGED_PERCENT"], abs=12)
@@ -278,7 +278,7 @@ def test_unusable_support_is_refused_or_called_out(run, sample, tmp_path):
         run("automap", **given, SAMPLES=far)
     run("automap", **given, AFTER_COARSE=sample["IMAGE"], CLASS_LOOK="same")
     assert "not used, because there is no fine map or image of its date" in run.log
-    assert "CLASS_LOOK has no effect without a fine image" in run.log
+    assert "(CLASS_LOOK) has no effect without a fine image" in run.log
     noise = np.random.default_rng(0).uniform(size=(3, 240, 240)).astype(np.float32)
     run("automap", **given, BEFORE_IMAGE=write(tmp_path / "noise.tif", noise, origin=ORIGIN))
     assert "No band of the earlier fine image resembles" in run.log

@@ -189,7 +189,11 @@ def test_the_seed_decides_the_random_draws(run, sample, method):
         ("bicubic", {}, "Choose a fine map, or give the scale"),
         ("scpsm", {"BEFORE": ...}, "needs a fine image"),
         ("rbf", {"SCALE": 8, "WINDOW": 4}, "needs an odd number from 3 to 9"),
-        ("rbf", {"SCALE": 8, "IGNORE": "sea"}, "'sea' under IGNORE is not a class code"),
+        (
+            "rbf",
+            {"SCALE": 8, "IGNORE": "sea"},
+            "'sea' under 'Class codes to ignore' .IGNORE. is not a class code",
+        ),
         ("rbf", {"SCALE": 500}, r"500 is no valid value for 'Scale"),
     ],
 )

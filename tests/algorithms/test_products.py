@@ -1,8 +1,5 @@
 """Satellite products as they are downloaded: flags, bands, files, time axes and places."""
 
-import functools
-import multiprocessing
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -304,44 +301,3 @@ def test_an_enlarged_image_is_brought_back_to_its_pixels(mapped, run, clean, tmp
     assert np.array_equal(mapped(write(tmp_path / "big.tif", enlarged))[0], clean)
     cut = write(tmp_path / "cut.tif", enlarged[:, 3:, 2:], origin=(ORIGIN[0] + 60, ORIGIN[1] - 90))
     assert (run.pixels("stimfm", INPUT=cut, BEFORE=tmp_path / "map.tif") == clean).mean() > 0.99
-
-
-class Ranges(SimpleHTTPRequestHandler):
-    """Serves parts of files, as cloud storage does."""
-
-    def do_GET(self):
-        path = Path(self.translate_path(self.path))
-        if not path.is_file() or "Range" not in self.headers:
-            return super().do_GET()
-        content = path.read_bytes()
-        first, last = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
-        part = content[first : last + 1]
-        self.send_response(206)
-        self.send_header("Content-Range", f"bytes {first}-{first + len(part) - 1}/{len(content)}")
-        self.send_header("Content-Length", str(len(part)))
-        self.end_headers()
-        return self.wfile.write(part)
-
-
-def serve(folder, ports):
-    server = ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Ranges, directory=folder))
-    ports.put(server.server_port)
-    server.serve_forever()
-
-
-def test_a_cloud_optimised_geotiff_is_read_by_url(mapped, clean, tmp_path):
-    write(tmp_path / "cog.tif", IMAGE, 240, driver="COG")
-    # A process, since QGIS keeps Python's lock while it opens a layer.
-    ports = multiprocessing.get_context("fork").Queue()
-    server = multiprocessing.get_context("fork").Process(
-        target=serve, args=(tmp_path, ports), daemon=True
-    )
-    server.start()
-    try:
-        address = f"http://127.0.0.1:{ports.get(timeout=20)}"
-        for prefix in ("", "/vsicurl/"):
-            assert np.array_equal(mapped(f"{prefix}{address}/cog.tif")[0], clean)
-        with pytest.raises(QgsProcessingException, match="Check the address"):
-            mapped(f"{address}/missing.tif")
-    finally:
-        server.kill()

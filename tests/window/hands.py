@@ -43,7 +43,7 @@ def xdotool(*words):
 
 def click(widget, area=None, times=1):
     gc.collect()  # whatever only Python refers to is gone before the click, as it would be in time
-    at = widget.mapToGlobal((area or widget.rect()).center())
+    at = widget.mapToGlobal((area or widget.rect()).center()) * widget.devicePixelRatioF()
     yield from xdotool("mousemove", at.x(), at.y(), "sleep", 0.1, "click", "--repeat", times, 1)
 
 
@@ -58,7 +58,8 @@ def plain(text):
 
 
 def shown(kind, where=None):
-    widgets = where.findChildren(kind) if where else QApplication.allWidgets()
+    windows = [where] if where else [w for w in QApplication.topLevelWidgets() if w.isVisible()]
+    widgets = (w for window in windows for w in (window, *window.findChildren(kind)))
     return [w for w in widgets if isinstance(w, kind) and w.isVisible()]
 
 
@@ -97,7 +98,8 @@ def follow(journey):
         except StopIteration:
             leave()
         except Exception:
-            seen["failure"] = traceback.format_exc()
+            notes = [item.text() for item in iface.messageBar().items()]
+            seen["failure"] = f"{traceback.format_exc()}\nThe message bar says: {notes}"
             QgsApplication.primaryScreen().grabWindow(0).save(str(WORK / "failure.png"))
             leave()
         QTimer.singleShot(40, step)

@@ -29,6 +29,8 @@ news-feed\items\httpsfeedqgisorg\disabled=true
 plugin_installer\checkOnStart=false
 plugin_repositories\QGIS%20Official%20Plugin%20Repository\url=https://plugins.qgis.org/plugins/plugins.xml
 plugin_repositories\QGIS%20Official%20Plugin%20Repository\enabled=false
+[fonts]
+downloadMissingFonts=false
 [plugin-manager]
 automatically-check-for-updates=false
 """
@@ -38,7 +40,7 @@ from importlib.machinery import PathFinder
 find = PathFinder.find_spec
 def find_spec(name, path=None, target=None):
     spec = find(name, path, target)
-    hidden = spec and name in ("numba", "llvmlite") and "subpixel_mapper_packages" not in spec.origin
+    hidden = spec and name in ("numba", "llvmlite") and "_mapper_packages" not in spec.origin
     return None if hidden else spec
 PathFinder.find_spec = staticmethod(find_spec)
 """
@@ -72,7 +74,7 @@ def seen(tmp_path_factory):
     variables.pop("QGIS_CUSTOM_CONFIG_PATH", None)  # pytest-qgis sets it
     qgis = [*shlex.split(os.environ.get("SUBPIXEL_QGIS", "qgis")), "--nologo", "--noversioncheck"]
     qgis += ["--lang", "en", "--profiles-path", str(work), "--code", str(HERE / "newcomer.py")]
-    screen = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"]
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24 -dpi 96"]
     desktop = ["sh", "-c", f"openbox & exec timeout 800 {shlex.join(qgis)}"]
     with open(work / "output", "w") as output:
         subprocess.run([*screen, *desktop], env=variables, stdout=output, stderr=output)

@@ -9,6 +9,7 @@ import numpy as np
 from ...analysis.change import HECTARE
 from ...analysis.verdict import Evidence, amount
 from ...cells import Array, Window
+from ...dialog_words import parameter, set_to
 from ...errors import listed
 from ...feedback import Feedback
 from ...pipeline.tally import Estimate, Patch, Range, Tally
@@ -79,9 +80,9 @@ def _warn_of_other_look(estimate: Estimate, feedback: Feedback) -> None:
         other, changed = estimate.other_look
         feedback.warn(
             f"The map depends much on how the classes look. As it is, {estimate.changed.value:.1%} "
-            f"of the area has changed; with CLASS_LOOK '{other}', about {changed:.1%} would. "
-            "Choose 'same' only if a class keeps its look, as water or green crops do, and "
-            "'different' if the season alters it."
+            f"of the area has changed; about {changed:.1%} would if you set "
+            f"{set_to('CLASS_LOOK', other)}. Choose 'Yes' only if a class keeps its look, as water "
+            "or green crops do, and 'No' if the season alters it."
         )
 
 
@@ -102,5 +103,5 @@ def _warn_of_patches(tally: Tally, opened: Opened, pixels: PixelAreas, feedback:
         feedback.warn(
             f"A large patch resembles no class, so the map is likely wrong there: "
             f"{'; '.join(places)}. If it is not cloud but something new, such as a burn or a "
-            "flood, mark a few points in it and give them under Advanced (SAMPLES)."
+            f"flood, mark a few points in it and give them as {parameter('SAMPLES')}."
         )

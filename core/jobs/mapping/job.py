@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import methods
 from ...analysis.verdict import Evidence
+from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
@@ -114,29 +115,22 @@ class MapJob(Job):
             low, changed, high = (100 * share for share in estimate.changed)
             outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
         outputs.record(estimates=estimates or None)
-        outcome.add(
-            "OUTPUT",
-            self.output,
-            f"Land cover {date} ({title})" if date else f"Land cover ({title})",
-        )
+        # Without a date, the coarse raster's name tells two runs apart.
+        named = f"{date or 'of ' + scene.name} ({title})"
+        outcome.add("OUTPUT", self.output, f"Land cover {named}")
         if report and self.report:
-            settings = [f"{name.upper()} = {value}" for name, value in asdict(plan.method).items()]
+            options = asdict(plan.method).items()
+            settings = [f"{parameter(name.upper())} = {value}" for name, value in options]
             notes += [f"{title} ran with {listed(settings, 20)}."] if settings else []
             page = report.page(outcome.titles["OUTPUT"], evidence, estimate, notes)
             outputs.write(self.report, page.html(context.feedback.warnings))
             context.feedback.info(report.verdict(evidence))
             outcome.add("REPORT", self.report)
         if sink.change:
-            outcome.add(
-                "CHANGE",
-                self.change,
-                f"Change {span[0]} to {span[1]} ({title})" if all(span) else f"Change ({title})",
-            )
-        outcome.add("CONFIDENCE", self.confidence, f"Confidence {date or ''}".strip())
-        outcome.add(
-            "PROBABILITIES", self.probabilities, f"Class probabilities {date or ''}".strip()
-        )
-        outcome.add(
-            "GAPS", sink.gaps.path if sink.gaps else None, f"Not observed {date or ''}".strip()
-        )
+            between = f"{span[0]} to {span[1]} ({title})" if all(span) else f"in land cover {named}"
+            outcome.add("CHANGE", self.change, f"Change {between}")
+        outcome.add("CONFIDENCE", self.confidence, f"Confidence {named}")
+        outcome.add("PROBABILITIES", self.probabilities, f"Class probabilities {named}")
+        unseen = f"Not observed {date or 'in ' + scene.name} ({title})"
+        outcome.add("GAPS", sink.gaps.path if sink.gaps else None, unseen)
         return outcome

@@ -119,7 +119,7 @@ class MapReport:
         """In the colours of the change map, with the keys of the commonest changes."""
         legend, pixels = self.scene.legend, self._changes().pixels
         legend = Legend(tuple(map(Entry, legend.codes, charts.names_of(legend), legend.colours)))
-        changes, codes = legend.changes(map(tuple, np.argwhere(pixels))), np.array(legend.codes)
+        changes, codes = legend.changes(pixels), np.array(legend.codes)
         from_to = (codes[:, None] * legend.change_factor() + codes) * (codes[:, None] != codes)
         labels = np.full((256, 256), -1)
         labels[: len(codes), : len(codes)] = np.searchsorted(changes.codes, from_to)

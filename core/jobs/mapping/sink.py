@@ -9,6 +9,7 @@ import numpy as np
 
 from ...analysis.verdict import percent
 from ...cells import NO_CLASS
+from ...dialog_words import parameter
 from ...errors import InputError, nothing_over_the_maps
 from ...legend import Entry, Legend
 from ...pipeline.plan import Strip
@@ -95,7 +96,7 @@ class Sink:
             if os.path.exists(path) and stored_tag(path, "ROLE") != "gaps":
                 raise InputError(
                     f"The mask of unobserved pixels would overwrite '{path}'. Name it under "
-                    "Advanced (GAPS)."
+                    f"{parameter('GAPS')}."
                 )
             self.gaps = gap_writer(self.context.outputs, path, self.grid, self.rows)
         if self.gaps:

@@ -7,6 +7,7 @@ import numpy as np
 from ...analysis.legend_check import legend_warning
 from ...analysis.tally import Tally
 from ...cells import Array, Window
+from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...pipeline.scene import Scene
@@ -25,8 +26,8 @@ def check_against_maps(
             f"{listed(lacking)}, which make up {share:.1%} of the fine maps"
         )
         remedy = (
-            "Type each band's class under Advanced (CLASSES), or list a background code under "
-            "IGNORE."
+            f"Type the {parameter('CLASSES')} under Advanced, or list a background code "
+            f"among the {parameter('IGNORE')}."
         )
         if share > 0.5:
             raise InputError(f"{text}. {remedy}")
@@ -56,12 +57,13 @@ def check_against_maps(
         feedback.warn(
             f"The bands of '{scene.name}' fit the fine map far better as the classes "
             f"{listed(suggested, 255)}, and are taken so. To decide yourself, type them under "
-            "CLASSES."
+            f"{parameter('CLASSES')}."
         )
     else:
         feedback.warn(
             f"The bands of '{scene.name}' are taken as the classes {listed(bands.codes)}, but fit "
-            f"the fine map far better as {listed(suggested, 255)}. Check their order (CLASSES)."
+            f"the fine map far better as {listed(suggested, 255)}. Check their order, or "
+            f"type the {parameter('CLASSES')}."
         )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ...cells import Array
+from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend
@@ -73,7 +74,8 @@ def _is_image(
             raise InputError(
                 f"'{stack.name}' seems to be a map of classes, but an image or class fractions are "
                 "needed. 'Degrade' turns a fine map into fractions. If it does hold an image or "
-                "fractions, say so under Advanced (INPUT_KIND)."
+                "fractions, say so under "
+                f"{parameter('INPUT_KIND')}."
             )
     is_image = not inputs.classes and not holds_fractions(stack, sample, known, len(codes))
     feedback.info(f"'{stack.name}' is read as {'an image' if is_image else 'class fractions'}.")

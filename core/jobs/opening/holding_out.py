@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ...dates import Date
+from ...dialog_words import parameter, set_to
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...raster.reading.classmap import ClassMap
@@ -20,14 +21,15 @@ _NEAR_DAYS = 31
 def hold_out(inputs: Inputs, choice: str, feedback: Feedback) -> tuple[Inputs, Source] | None:
     """The inputs for mapping a map's own date without it, and that map. None if there is none."""
     if choice not in HOLD_OUTS:
-        raise InputError(f"HOLD_OUT is '{choice}'. Choose from {listed(HOLD_OUTS)}.")
+        raise InputError(f"{parameter('HOLD_OUT')} is '{choice}'. Choose from {listed(HOLD_OUTS)}.")
     if choice == "simulate" or not inputs.coarse:
         return None
     has_both = inputs.before and inputs.after
     if choice != "detect" and not has_both:
         raise InputError(
             "To hold one fine map out, the methods need another to start from. Choose both an "
-            "earlier and a later map, or set HOLD_OUT to detect."
+            "earlier and a later map, or set "
+            f"{set_to('HOLD_OUT', 'detect')}."
         )
     if not has_both:
         return None
@@ -47,7 +49,8 @@ def hold_out(inputs: Inputs, choice: str, feedback: Feedback) -> tuple[Inputs, S
     elif dated and role != dated:
         raise InputError(
             f"'{inputs.coarse[0].name}' is of the date of the other map, so it cannot show the one "
-            f"that is held out. Set HOLD_OUT to {dated}, or give {role.upper()}_COARSE."
+            f"that is held out. Set {set_to('HOLD_OUT', dated)}, or give the "
+            f"{parameter(role.upper() + '_COARSE')}."
         )
     _warn_of_other_date(inputs, role, feedback)
     without = dict.fromkeys((role, f"{role}_image", f"{role}_coarse"))
@@ -77,5 +80,5 @@ def _warn_of_other_date(inputs: Inputs, role: str, feedback: Feedback) -> None:
         feedback.warn(
             f"The map that is held out is of {own}, but '{inputs.coarse[0].name}' is of {when}. "
             "What changed in between counts as the methods' error, so the ranking may mislead. "
-            f"Give the coarse image of {own} as {role.upper()}_COARSE."
+            f"Give the coarse image of {own} as the {parameter(role.upper() + '_COARSE')}."
         )

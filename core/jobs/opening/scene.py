@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dates import Date, elapsed_share, season_gap
+from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Legend, require_same_codes
@@ -181,7 +182,10 @@ def _check_choices(inputs: Inputs) -> None:
     if inputs.kind not in KINDS:
         raise InputError(f"The kind of input is '{inputs.kind}'. Choose from {listed(KINDS)}.")
     if inputs.mask_kind and inputs.mask_kind not in MASK_KINDS:
-        raise InputError(f"MASK_KIND is '{inputs.mask_kind}'. Choose from {listed(MASK_KINDS)}.")
+        raise InputError(
+            f"The {parameter('MASK_KIND')} is '{inputs.mask_kind}'. "
+            f"Choose from {listed(MASK_KINDS)}."
+        )
     checked_class_look(inputs.class_look)
 
 

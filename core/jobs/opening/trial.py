@@ -88,7 +88,7 @@ def open_trial(
         None if reference else hold_out(inputs, held, context.feedback),
     )
     if reference and held != "detect":
-        feedback.warn("A reference is given, so no fine map is held out (HOLD_OUT).")
+        feedback.warn("A reference is given, so no fine map is held out.")
     inputs, reference = found or (inputs, reference)
     opened = open_scene(inputs, feedback)
     survey = Survey(opened.scene, feedback, context.resources)

@@ -11,7 +11,8 @@ from ... import engine
 from ...engine.scheduler import Resources
 from ...feedback import Feedback, Stage
 from ...raster.drivers import require_proj_data
-from ...raster.reading.opening import files_of
+from ...raster.reading.opening import files_of, reach_servers
+from ...raster.remembering import is_remembering
 from ...raster.source import Features, Source
 from ...raster.writing.outputs import Outputs
 from ...requirements import require
@@ -56,6 +57,8 @@ class Job:
         if getattr(self, "report", None):  # now, and not after the work
             require("matplotlib")
         require_proj_data()
+        if not is_remembering():  # or else it is part of a job that has done so
+            reach_servers(inputs_of(self), stage)
         with (
             engine.jit.announcing_compilation(stage),
             Outputs(files_of(*inputs_of(self)), stage) as outputs,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import zlib
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -13,7 +14,10 @@ from ...errors import InputError
 from ...raster.aligning.grid import spatial_reference
 from ...raster.reading.opening import files_of
 from ...raster.reading.raster import Raster
+from ...raster.reading.remote import version_of
+from ...raster.remembering import remembered
 from ...raster.source import Source
+from ...raster.writing.scratch import state_of
 from ..plumbing.job import inputs_of
 
 FORMAT = 1  # of the fingerprints, and of the files in a series' working folder
@@ -23,18 +27,28 @@ def fingerprint(*parts: Any) -> str:
     """Changes with any part of these descriptions, and with any file that they read."""
     inputs = list(inputs_of(list(parts)))
     # GDAL rewrites a .aux.xml whenever QGIS computes statistics, so only its effect counts.
-    states = [
-        os.stat(path)
-        for path in sorted(set(files_of(*inputs)))
-        if os.path.isfile(path) and not path.endswith(".aux.xml")
-    ]
+    paths = [path for path in sorted(set(files_of(*inputs))) if not path.endswith(".aux.xml")]
+    states = [state_of(path) if os.path.isfile(path) else _remote_state(path) for path in paths]
     described = [
         FORMAT,
         _stated(parts),
-        [(state.st_size, state.st_mtime_ns) for state in states],
+        list(filter(None, states)),
         [_header(item) for item in inputs if isinstance(item, Source)],
     ]
     return hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def checksum(path: str) -> int:
+    """Of a file's bytes."""
+    found = 0
+    with open(path, "rb") as file:
+        while block := file.read(1 << 20):
+            found = zlib.crc32(block, found)
+    return found
+
+
+def _remote_state(path: str) -> list[object]:
+    return remembered(("version", path), lambda: version_of(path))
 
 
 def _stated(item: Any) -> Any:

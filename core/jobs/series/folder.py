@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from ...dates import Date
 from ...errors import InputError, listed
 from ...raster.reading.raster import Raster
 from ...raster.source import Source
-from ...raster.writing.outputs import TIFF
+from ...raster.writing.locks import Lock
+from ...raster.writing.outputs import TIFF, writing
+from ...raster.writing.scratch import sweep
 
 WORKING = "working"
 FILES = {
@@ -33,6 +36,12 @@ class Step:
     given: bool = False  # whether the draft is the user's map, which is never altered
     path: str = ""  # of the finished map
     weight: float = 1.0  # how far the draft is believed, from 0 to 1
+    content: int = 0  # the checksum of the draft as it was read
+    staged: str = ""  # where a new finished map waits for the end of the run
+
+    def present(self, path: str) -> str:
+        """Where this date's finished map, or the marks of its gaps, can be read now."""
+        return os.path.join(os.path.dirname(self.staged or path), os.path.basename(path))
 
     def working(self, name: str) -> str:
         """The path of one of this date's files in the working folder."""
@@ -52,7 +61,30 @@ def beside(draft: str, name: str) -> str:
     return f"{os.path.splitext(draft)[0]}_{name}.tif"
 
 
-def require_no_foreign_files(folder: str, steps: list[Step], fused: bool) -> None:
+@contextmanager
+def locked(folder: str) -> Iterator[None]:
+    """Two series in one folder would read each other's drafts."""
+    lock, is_new = Lock(os.path.join(folder, ".subpixel.lock")), not os.path.exists(folder)
+    with writing(folder):
+        os.makedirs(folder, exist_ok=True)
+        is_free = lock.take()
+    if not is_free:
+        raise InputError(
+            f"Another series is running in '{folder}'. Wait for it to end, or choose another."
+        )
+    try:
+        sweep(os.path.join(folder, WORKING))
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            if is_new:
+                os.rmdir(folder)  # only if the run left nothing
+
+
+def require_no_foreign_files(
+    folder: str, steps: list[Step], fused: bool, damaged: set[str]
+) -> None:
     """The user chose the folder but not the names in it, so only our own files are replaced."""
     summaries = [os.path.join(folder, name) for name in FILES.values()]
     has_run = os.path.isdir(os.path.join(folder, WORKING)) or os.path.isfile(summaries[0])
@@ -61,7 +93,7 @@ def require_no_foreign_files(folder: str, steps: list[Step], fused: bool) -> Non
     for path in (*summaries, *dated):
         if os.path.isfile(path):
             is_ours = has_run
-            if path.endswith(TIFF):
+            if path.endswith(TIFF) and not (has_run and path in damaged):
                 with suppress(InputError):  # a damaged file tells nothing
                     is_ours = Raster(Source(path)).tag("ROLE") == "series"
             if not is_ours:

@@ -24,6 +24,7 @@ def fuse_dates(
     work: list[tuple[Step, Inputs]],
     fine: list[Dated],
     coarse: list[Dated],
+    damaged: set[str],
     context: Context,
 ) -> list[str]:
     """Fuses each date and returns the paths.
@@ -53,7 +54,7 @@ def fuse_dates(
             setattr(images, f"{role}_coarse", near[0].source if near else None)
         method = fusion if len(pairs) >= FUSERS[fusion].fewest_pairs else "fsdaf"
         path, stamp = fused_path(step), fingerprint(method, images)
-        if stored_tag(path, "FINGERPRINT") != stamp:
+        if stored_tag(path, "FINGERPRINT") != stamp or path in damaged:
             stage.info(f"Fusing '{inputs.coarse[0].name}' by {FUSERS[method].title}.")
             job = FusionJob(method, images, path, tags={"fingerprint": stamp, "role": "series"})
             try:

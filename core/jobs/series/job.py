@@ -6,17 +6,16 @@ all that went into it. That is all that a stopped run needs to resume. The draft
 
 from __future__ import annotations
 
-import json
 import os
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
 
 from ... import methods
-from ...analysis.pooling import POOR
 from ...cells import Window
 from ...dates import spans_in_order
-from ...errors import InputError, NothingObserved, listed
+from ...engine.scheduler import Resources
+from ...errors import InputError, listed
 from ...feedback import Feedback, Stage
 from ...legend import Entry, Legend, require_same_codes
 from ...methods.fusion import fuser_class
@@ -26,28 +25,25 @@ from ...raster.aligning.resampling import shared_window
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.classmap import ClassMap, limited_legend
 from ...raster.reading.opening import files_of
-from ...raster.reading.raster import Raster, stored_tag
+from ...raster.reading.raster import Raster
 from ...raster.remembering import remembering
 from ...raster.source import Source
 from ...raster.tables.files import TABLES
 from ...raster.writing.outputs import HTML, TIFF
 from ...requirements import require
-from ..mapping.job import MapJob
-from ..mapping.sink import gaps_path
 from ..opening.inputs import Inputs
 from ..plumbing.job import Context, Job, Outcome
-from . import timeline
+from . import failures, timeline
+from .damage import damaged_results, record_sound
+from .drafts import Drafter
 from .fingerprint import fingerprint
-from .folder import FILES, WORKING, Step, beside, marks_path, require_no_foreign_files
+from .folder import FILES, WORKING, Step, locked, marks_path, require_no_foreign_files
 from .fusing import fuse_dates
 from .maps import Finisher
-from .messages import Quiet, merged
 from .pooling import Pooler
 from .summary import summarise
 from .support import Support
 from .timeline import Dated
-
-_MOST_PROBABILITIES = 24  # classes
 
 
 @dataclass
@@ -71,6 +67,10 @@ class SeriesJob(Job):
     remove_flicker: bool = True
     seed: int = 0
     fusion: str = ""  # the method by which each date's fused image is written, if any
+
+    def run(self, feedback: Feedback | None = None, resources: Resources | None = None) -> Outcome:
+        with locked(self.folder):
+            return super().run(feedback, resources)
 
     @remembering()
     def work(self, context: Context) -> Outcome:
@@ -114,23 +114,28 @@ class SeriesJob(Job):
         ]
         confines = Confines(self.shared.area)
         grid = confines.part_of(_common_grid(maps, coarse, feedback), maps[0].source.name)
-        protected = files_of(*(item.source for item in (*coarse, *maps, *images, *masks)))
         plan = self._plan(coarse, maps)
-        context.outputs.protect(protected)
+        context.outputs.protect(files_of(*(i.source for i in (*coarse, *maps, *images, *masks))))
         context.outputs.reserve(TIFF, *(step.path for step, _ in plan))
         context.outputs.reserve(
             (*TIFF, *TABLES, *HTML), *(os.path.join(self.folder, name) for name in FILES.values())
         )
-        require_no_foreign_files(self.folder, [step for step, _ in plan], bool(self.fusion))
+        damaged = damaged_results(self.folder, feedback)
+        require_no_foreign_files(self.folder, [s for s, _ in plan], bool(self.fusion), damaged)
         legend = self._legend(maps, grid, feedback)
         mapped = [(step, Dated(step.date, source)) for step, source in plan if source]
+        covered = [item for item in coarse if item not in [dated for _, dated in mapped]]
+        for item in failures.unreadable(covered, grid, feedback):
+            skipped.append(item.source.name)
+            masked = [other for other in masked if other.date != item.date]
         dates = [self._inputs(item, maps, images, masks) for _, item in mapped]
         steps, to_map = [step for step, _ in plan], [step for step, _ in mapped]
         dates = self._supported(to_map, dates, masked, feedback)
         work, drafted = list(zip(to_map, dates)), 0.4 if self.fusion else 0.8
-        legend, failed = self._drafts(work, legend, _part(context, 0, drafted))
+        drafter = Drafter(self.method, self.options, self.seed, self.folder, self.remove_flicker)
+        legend, failed = drafter.run(work, legend, _part(context, 0, drafted))
         fusing = _part(context, drafted, 0.8)
-        fused = self.fusion and fuse_dates(self.fusion, work, images, masked, fusing)
+        fused = self.fusion and fuse_dates(self.fusion, work, images, masked, damaged, fusing)
         skipped += [inputs.coarse[0].name for step, inputs in work if step in failed]
         steps = [step for step in steps if step not in failed]
         if len(steps) < 2 or (skipped and all(step.given for step in steps)):
@@ -150,12 +155,14 @@ class SeriesJob(Job):
         )
         pooler.run(steps)
         steadies = self.remove_flicker and not method.gives_probabilities
-        if revised := Finisher(pooler, steadies, protected).finish(steps):
+        if revised := Finisher(pooler, steadies, context.outputs, damaged).finish(steps):
             feedback.info(
                 f"Earlier maps that are revised: {listed((s.date for s in revised), 400)}."
             )
         outcome = self._conclude(steps, pooler, skipped, f"Mapped with {method.title}.", context)
         outcome.values["FUSED_LAYERS"] = fused or []
+        results = [step.present(path) for step in steps for path in (step.path, marks_path(step))]
+        record_sound(self.folder, context.outputs, [*results, *(fused or [])])
         return outcome
 
     def _supported(
@@ -176,37 +183,6 @@ class SeriesJob(Job):
             feedback.warn(f"{method.title} takes no samples. Use automap for them.")
         support.save()
         return dates
-
-    def _drafts(
-        self, work: list[tuple[Step, Inputs]], legend: Legend, context: Context
-    ) -> tuple[Legend, list[Step]]:
-        """Returns the legend with every draft's classes, and the steps that failed."""
-        feedback, warnings, failed = context.feedback, list[str](), []
-        for done, (step, inputs) in enumerate(work):
-            span = done / len(work), (done + 1) / len(work)
-            stage = Stage(feedback, *span, f"{step.date}: ")
-            if self.remove_flicker and not (step.weight or inputs.samples):
-                continue  # its map would count for nothing
-            quiet = Quiet(stage, warnings if step.weight >= POOR else [])
-            try:
-                legend = self._draft(step, inputs, legend, quiet, context)
-            except NothingObserved:
-                step.weight = 0.0
-                warnings.append(
-                    f"{step.date}: '{inputs.coarse[0].name}' is all cloud or no-data, and is "
-                    "filled from other dates."
-                )
-            except InputError as error:
-                failed.append(step)
-                stage.warn(f"Skipped: {error}")
-        for warning in merged(warnings):
-            feedback.warn(warning)
-        if poor := [str(step.date) for step, _ in work if step.weight < POOR]:
-            feedback.info(
-                f"{len(poor)} dates seem hazy, shadowed, snowy or cloudy, and count for little: "
-                f"{listed(poor, 8)}. The table gives each date's weight."
-            )
-        return legend, failed
 
     def _plan(self, coarse: list[Dated], maps: list[Dated]) -> list[tuple[Step, Source | None]]:
         """Each step, with the raster to map. A map stands for a lone coarse date in its span."""
@@ -262,38 +238,6 @@ class SeriesJob(Job):
         own_mask = timeline.closest_within(coarse.date, masks)
         return replace(inputs, mask=own_mask.source) if own_mask else inputs
 
-    def _draft(
-        self, step: Step, inputs: Inputs, legend: Legend, stage: Quiet, context: Context
-    ) -> Legend:
-        """Maps a date unless its draft is up to date. Returns the legend with its classes."""
-        path = os.path.join(self.folder, WORKING, f"draft_{step.date}.tif")
-        step.stamp = fingerprint(self.method, self.options, self.seed, inputs)
-        confident = methods.method_class(self.method).gives_probabilities
-        confidence = beside(path, "confidence") if confident else None
-        whole = stored_tag(path, "UNOBSERVED_PIXELS") == "0" or os.path.isfile(gaps_path(path))
-        stamps = {stored_tag(file, "FINGERPRINT") for file in (path, confidence) if file}
-        if whole and stamps == {step.stamp}:
-            stage.whole.info("Already mapped, and kept.")
-        else:
-            stage.whole.info(f"Mapping '{inputs.coarse[0].name}'.")
-            # With two classes the confidence says it all, and with very many it must do.
-            stated = (confident and 2 < len(legend) <= _MOST_PROBABILITIES) or inputs.samples
-            job = MapJob(
-                self.method,
-                inputs,
-                path,
-                confidence=confidence,
-                probabilities=beside(path, "probabilities") if stated else None,
-                options=self.options,
-                seed=self.seed,
-                tags={"fingerprint": step.stamp},
-                is_draft=True,
-            )
-            job.run(stage, context.resources)
-        step.draft = Source(path)
-        entries = [Entry(*entry) for entry in json.loads(Raster(step.draft).tag("LEGEND"))]
-        return limited_legend({*legend.codes, *(e.code for e in entries)}, legend.entries, entries)
-
     def _conclude(
         self,
         steps: list[Step],
@@ -336,7 +280,7 @@ class SeriesJob(Job):
         for step, start, end in zip(steps, starts, ends):
             span = [start.isoformat(), max(end, start + timedelta(1)).isoformat()]
             outcome.timed.append([step.path, f"{step.date} land cover", *span])
-            if os.path.isfile(marks_path(step)):
+            if os.path.isfile(step.present(marks_path(step))):
                 outcome.timed.append([marks_path(step), f"{step.date} not observed", *span])
         return outcome
 

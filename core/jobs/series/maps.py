@@ -13,7 +13,7 @@ from ...cells import NO_CLASS, Array, Window
 from ...raster.aligning.resampling import Reader
 from ...raster.reading.raster import TAG, Raster, stored_tag
 from ...raster.source import Source
-from ...raster.writing.outputs import Outputs, sidecars
+from ...raster.writing.outputs import TIFF, Outputs, sidecars
 from ...raster.writing.writers import MapWriter
 from ..mapping.sink import gap_writer
 from ..plumbing.grids import cell_offset, in_whole_cells
@@ -32,7 +32,8 @@ class Finisher:
 
     pooler: Pooler
     steadies: bool
-    protected: list[str]
+    outputs: Outputs  # of the series, so that its maps and tables appear together
+    damaged: set[str]
 
     def finish(self, steps: list[Step]) -> list[Step]:
         """Writes the maps that are out of date. Returns the steps whose map was revised."""
@@ -45,17 +46,18 @@ class Finisher:
                     s.stamp if s.given else stored_tag(s.working("pooled"), "CHECKSUM")
                     for s in sources
                 ],
-                [step.stamp, around and stored_tag(around[0].path, "CHECKSUM")],
+                [step.stamp, around and stored_tag(around[0].staged or around[0].path, "CHECKSUM")],
                 pooler.legend.entries,
                 pooler.grid.transform,
                 pooler.grid.window,
             )
             has_marks = os.path.isfile(marks_path(step))
             whole = has_marks or stored_tag(step.path, "UNOBSERVED_PIXELS") == "0"
+            whole = whole and not self.damaged & {step.path, marks_path(step)}
             if stored_tag(step.path, "FINGERPRINT") != stamp or not whole:
                 old = stored_tag(step.path, "CHECKSUM")
                 self._write(step, around, stamp)
-                if old and old != stored_tag(step.path, "CHECKSUM"):
+                if old and old != stored_tag(step.staged, "CHECKSUM"):
                     revised.append(step)
         return revised
 
@@ -63,7 +65,8 @@ class Finisher:
         return self.pooler.labels(step.draft if step.given else Source(step.working("pooled")))
 
     def _steadied(self, step: Step, earlier: Step, later: Step, draft: Raster) -> Reader:
-        readers = self._pooled(step), self.pooler.labels(Source(earlier.path)), self._pooled(later)
+        finished = self.pooler.labels(Source(earlier.staged or earlier.path))
+        readers = self._pooled(step), finished, self._pooled(later)
         scale, gain = int(draft.tag("SCALE")), continuity.LEAST_GAIN[draft.tag("INPUT_KIND")]
 
         def steady(window: Window) -> Array:
@@ -79,9 +82,10 @@ class Finisher:
             read = self._steadied(step, *around, draft)
         else:
             read = self._pooled(step)
-        with Outputs(self.protected, feedback) as outputs:
-            outputs.outdate(marks_path(step), *sidecars(marks_path(step)))
-            writer = MapWriter(outputs, step.path, grid, self.pooler.legend)
+        self.outputs.outdate(*sidecars(step.path), marks_path(step), *sidecars(marks_path(step)))
+        step.staged = self.outputs.staged(step.path, TIFF)
+        with Outputs([], feedback) as outputs:
+            writer = MapWriter(outputs, step.staged, grid, self.pooler.legend)
             marks, checksum, unobserved = None, 0, 0
             for strip in grid.window.strips():
                 feedback.check()
@@ -91,7 +95,8 @@ class Finisher:
                 checksum = zlib.crc32(np.ascontiguousarray(labels).data, checksum)
                 unobserved += np.count_nonzero(unseen)
                 if unobserved:
-                    marks = marks or gap_writer(outputs, marks_path(step), grid, strip.row)
+                    path = self.outputs.staged(marks_path(step), TIFF)
+                    marks = marks or gap_writer(outputs, path, grid, strip.row)
                     marks.append(np.where(unseen, np.uint8(0), np.uint8(NO_CLASS)))
             kept = (
                 ("METHOD", "PARAMETERS", "INPUTS", "ESTIMATES") if draft and not step.given else ()

@@ -187,7 +187,14 @@ class Pooler:
         received = [stored_tag(step.working(side), "CHECKSUM") for side in sides]
         grid = self.grid.transform, self.grid.window
         return fingerprint(
-            step.stamp, step.weight, sides, received, settings, self.legend.entries, grid
+            step.stamp,
+            step.content,
+            step.weight,
+            sides,
+            received,
+            settings,
+            self.legend.entries,
+            grid,
         )
 
     def _strips(self) -> Iterator[Window]:

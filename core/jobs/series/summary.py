@@ -59,7 +59,9 @@ def summarise(
         for position, step in enumerate(steps):
             feedback.check()
             # Opened anew for each strip, so that memory does not grow with the dates.
-            labels = ClassMap(Source(step.path), [], Feedback()).labels_on(grid, legend)(strip)
+            labels = ClassMap(Source(step.staged or step.path), [], Feedback()).labels_on(
+                grid, legend
+            )(strip)
             if position in pictured:
                 small_maps.add(str(position), strip, labels)
             tally = Tally.of([history.latest, labels], pixel_area)
@@ -133,7 +135,7 @@ def _ranges(steps: list[Step], pixels: Array) -> Array:
 
 
 def _origin(step: Step, pixels: int) -> str:
-    unobserved = int(stored_tag(step.path, "UNOBSERVED_PIXELS"))
+    unobserved = int(stored_tag(step.staged or step.path, "UNOBSERVED_PIXELS"))
     if step.given:
         return "given map"
     return f"mapped; {unobserved / pixels:.1%} filled from other dates" if unobserved else "mapped"

@@ -29,6 +29,11 @@ def in_folder(folder: str, feedback: Feedback) -> list[Source]:
         raise InputError(f"'{folder}' is not a folder. Choose the one that holds the rasters.")
     names = sorted(name for name in os.listdir(folder) if name.lower().endswith(RASTER_ENDINGS))
     paths = [os.path.join(folder, name) for name in names if not name.startswith(".")]
+    if not paths:
+        raise InputError(
+            f"'{folder}' holds no raster. Choose the folder in which the files themselves lie, "
+            f"unpacked. They must end in {listed(RASTER_ENDINGS)}."
+        )
     results = [path for path in paths if stored_tag(path, "ROLE") == "series"]
     if results:
         feedback.info(
@@ -53,6 +58,7 @@ def dated(
     """
     or_list = "" if typed is None else f", or list the dates of the {what} under Advanced"
     found: list[Dated] = []
+    failure = ""
     for position, source in enumerate(sources):
         try:
             raster = Raster(source)
@@ -60,6 +66,7 @@ def dated(
             if skipped is None:
                 raise
             skipped.append(source.name)
+            failure = str(error)
             feedback.warn(f"Skipped: {error}")
             continue
         if typed and len(typed) == len(sources):
@@ -68,6 +75,8 @@ def dated(
             found += _typed_stack(raster, typed, len(sources), what)
         else:
             found += _by_band(raster) or [Dated(_date_of(raster, or_list), source)]
+    if sources and not found:
+        raise InputError(f"None of the {len(sources)} {what} can be read. {failure}")
     found.sort(key=lambda item: (item.date.middle, item.date))
     found = [
         _one(list(same), what, or_list, has_bands)

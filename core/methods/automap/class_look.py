@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...dialog_words import parameter
 from ...pipeline.survey import Survey
 from .looks import Look
 from .sampling import View
@@ -28,7 +29,7 @@ class ClassLook(NamedTuple):
 def decide(survey: Survey, looks: list[Look], views: list[View]) -> ClassLook:
     scene = survey.scene
     if scene.class_look != "detect":
-        return ClassLook(float(scene.class_look == "same"), "as CLASS_LOOK says")
+        return ClassLook(float(scene.class_look == "same"), f"as you set {parameter('CLASS_LOOK')}")
     if scene.samples or (scene.before and scene.after):
         scores = [_agreement(survey, looks, views, same) for same in (0, 1)]
         with_samples, with_other_map = np.subtract(scores[1], scores[0])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...dialog_words import parameter, set_to
 from ...errors import listed
 from ...pipeline.scene import Scene
 from ...pipeline.screening import MUCH_STRANGE, strange_warning
@@ -146,7 +147,7 @@ def _of_the_looks(learned: Learned, piece: Piece, scene: Scene) -> Iterator[str]
     if len(piece.tile.fine_images) > len(piece.fine):
         yield "A fine image is given without the map of its date, so it only guides the edges."
     elif scene.class_look == "same" and not piece.fine:
-        yield "CLASS_LOOK has no effect without a fine image of a map's date. Add that image."
+        yield f"{parameter('CLASS_LOOK')} has no effect without a fine image of a map's date."
     for date in set(piece.fine) - {look.date for look in learned.looks}:
         yield (
             f"No band of the {_which(date, scene)} fine image resembles one of '{scene.name}' over "
@@ -159,7 +160,7 @@ def _of_the_looks(learned: Learned, piece: Piece, scene: Scene) -> Iterator[str]
             yield (
                 f"'{scene.name}' as a whole is very unlike the {which} coarse image, and all of "
                 "that is read as change. If the cause is haze, or another offset or unit, correct "
-                "it or set CLASS_LOOK to 'different'."
+                f"it or set {set_to('CLASS_LOOK', 'different')}."
             )
         if comparison.lasting is not None:
             if comparison.pairing.correlation.mean() < _POOR_CORRELATION:

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 from ...cells import MAX_SCALE, MAX_SIDE, Window
+from ...dialog_words import parameter
 from ...errors import InputError
 from ...feedback import Feedback
 from .grid import SNAP, Grid, same_crs
@@ -61,7 +62,7 @@ def nest(name: str, coarse: Grid, map_name: str, fine: Grid, feedback: Feedback)
                 "The two seem to be swapped."
                 if ratio < 0.7
                 else "Choose the coarse raster at its own pixel size. If it was enlarged, give the "
-                "scale under Advanced (SCALE)."
+                f"{parameter('SCALE')} under Advanced."
             )
         )
     # Rounded up: cells smaller than the sensor's pixels would claim detail that it never saw.

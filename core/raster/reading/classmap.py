@@ -11,6 +11,7 @@ import numpy as np
 
 from ...cells import MAX_CLASSES, NO_CLASS, Array, Window, recode, runs
 from ...dates import date_in_name, parse_date
+from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, require_same_codes
@@ -159,7 +160,7 @@ class ClassMap:
                 self.feedback.warn(
                     f"In '{self.name}', {code} lines {(rim == code).mean():.0%} of the edge and is "
                     f"likely background, but it is not declared as no-data and counts as a class. "
-                    f"If it is background, enter {code} under the codes to ignore (IGNORE)."
+                    f"If it is background, enter {code} under {parameter('IGNORE')}."
                 )
 
     def _is_no_data(self, values: Array) -> Array:
@@ -189,7 +190,7 @@ def joint_legend(
 
 def limited_legend(codes: set[int], *sources: Sequence[Entry]) -> Legend:
     if not codes:
-        raise InputError("Every class is among the codes to ignore (IGNORE). List fewer of them.")
+        raise InputError(f"Every class is among the {parameter('IGNORE')}. List fewer of them.")
     if len(codes) > MAX_CLASSES:
         raise InputError(
             f"The inputs hold {len(codes)} classes together; the limit is {MAX_CLASSES}. "

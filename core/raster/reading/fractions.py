@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cells import Array, Window
+from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, code_named
@@ -184,7 +185,7 @@ def match_bands(
             f"The {count} bands of '{stack.name}' ({bands}) cannot be matched to "
             + (f"the {len(typed)} classes given ({listed(typed)})" if typed else "")
             + ("" if typed else f"the {len(map_codes)} classes of the maps ({listed(map_codes)})")
-            + ". Type one class code for each band, in order, under Advanced (CLASSES)."
+            + f". Type one class code for each band, in order, under {parameter('CLASSES')}."
         )
     if assumed:
         feedback.info(f"The bands of '{stack.name}' name no classes; taken as {listed(codes)}.")
@@ -207,7 +208,8 @@ def _typed_code(text: str, known: Sequence[Entry]) -> int:
     if code is None:
         names = listed(dict.fromkeys(entry.name for entry in known if entry.name))
         raise InputError(
-            f"'{text}' in the class list (CLASSES) is neither a whole number nor the name of a "
+            f"'{text}' under {parameter('CLASSES')} is neither a whole number nor the "
+            "name of a "
             f"class{f' ({names})' if names else ''}. Type one code for each band."
         )
     return code

@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...cells import Array, Window
+from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...products import MASK_KINDS, QUALITIES, QUALITY_NAME, quality_kind, words
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader, averaged, nearest, shared_window
 from ..guard import guarded
 from ..source import Source
-from .opening import DAMAGED, open_dataset, quality_layers
+from .opening import open_dataset, quality_layers, remedy_for
 from .raster import Raster
 
 SAMPLES = 9  # points along a cell's side when it is averaged from another grid
@@ -28,7 +29,10 @@ class Mask:
     def __init__(self, source: Source, name: str = ""):
         """`name` says what the band holds, where neither it nor its file does."""
         if source.flags and source.flags not in MASK_KINDS:
-            raise InputError(f"MASK_KIND is '{source.flags}'. Choose from {listed(MASK_KINDS)}.")
+            raise InputError(
+                f"The {parameter('MASK_KIND')} is '{source.flags}'. "
+                f"Choose from {listed(MASK_KINDS)}."
+            )
         if not open_dataset(replace(source, tiles=[])).RasterCount:
             source = next(iter(quality_layers(replace(source, flags=""))), source)
         raster = Raster(source)
@@ -41,7 +45,7 @@ class Mask:
             names = [name, *self.raster.descriptions, source.name, os.path.basename(source.path)]
             size = {"buf_xsize": min(band.XSize, _GLANCE), "buf_ysize": min(band.YSize, _GLANCE)}
             text = " ".join(names)
-            with guarded(f"'{self.name}' cannot be read", DAMAGED):
+            with guarded(f"'{self.name}' cannot be read", remedy_for(source)):
                 values = band.ReadAsArray(**size) if re.search(QUALITY_NAME, words(text)) else [0]
             values = np.asarray(values)
             self.kind = quality_kind(text, values[~self.raster.is_no_data(0, values)])

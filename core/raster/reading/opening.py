@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -13,17 +14,18 @@ from osgeo import gdal
 from ... import products
 from ...dates import date_in_name
 from ...errors import InputError, listed
+from ...feedback import Feedback
 from ...products import words
 from ..aligning.grid import same_crs
 from ..drivers import require_driver
 from ..guard import guarded, quiet
 from ..source import Features, Source
+from .remote import UNREACHABLE, forget_downloads, gdal_path, is_remote, server_of
 
 DAMAGED = "If the file is incomplete or damaged, copy or download it again."
 RASTER_ENDINGS = (
     ".tif", ".tiff", ".vrt", ".img", ".hdf", ".h5", ".nc", ".asc", ".dat", ".bsq", ".jp2",
 )  # fmt: skip
-_UNREACHABLE = "Check the address, and that it names a cloud-optimised GeoTIFF; or download it."
 _CONTAINERS = (".hdf", ".h5", ".he5", ".nc", ".nc4")
 # Words for a resolution or a product, which do not tell one scene from another.
 _SIZES = r"\b(\d+ ?k?m|16 days|1|sur refl|surfreflect|sr)\b"
@@ -36,22 +38,39 @@ def web_layer(name: str) -> InputError:
     )
 
 
+def remedy_for(source: Source) -> str:
+    """If it cannot be read."""
+    return UNREACHABLE if any(map(is_remote, (source.uri, *source.tiles))) else DAMAGED
+
+
+def reach_servers(sources: Iterable[Source | Features | str], feedback: Feedback) -> None:
+    """Fails at once if a server does not answer, rather than after a wait for each of its files."""
+    forget_downloads()
+    remote = [source for source in sources if isinstance(source, Source) and is_remote(source.uri)]
+    for server, source in {server_of(source.uri): source for source in remote}.items():
+        feedback.info(f"Reading from {server}.")
+        try:
+            open_dataset(Source(source.uri, source.name))
+        except InputError as error:
+            if "404" not in str(error):  # a series goes on without a file that is missing
+                raise
+
+
 def open_dataset(source: Source) -> gdal.Dataset:
     if re.match(r"(wms|wmts|wcs):|<GDAL_WM|(?!/vsi).*\burl=|.*\bservice=w", source.uri, re.I):
         raise web_layer(source.name)
     if source.tiles:
         return _mosaic(source)
-    uri = re.sub(r"^(https?|ftp)://", r"/vsicurl/\g<0>", source.uri, flags=re.I)
-    is_remote = bool(re.match(r"/vsi(curl|s3|gs|az)", uri))
+    uri = gdal_path(source.uri)
     try:
         problem = f"'{source.name}' cannot be opened as a raster"
-        with guarded(problem, _UNREACHABLE if is_remote else DAMAGED):
+        with guarded(problem, remedy_for(source)):
             dataset = gdal.OpenEx(uri, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
     except InputError:
         if os.path.isfile(source.path):
             require_driver(source.path)
         with quiet(), suppress(RuntimeError):
-            if not is_remote and gdal.OpenEx(uri.split("|")[0], gdal.OF_VECTOR):
+            if not is_remote(uri) and gdal.OpenEx(uri.split("|")[0], gdal.OF_VECTOR):
                 raise InputError(
                     f"'{source.name}' is a vector layer, but a raster is needed. Turn polygons "
                     "into a map with 'Align to a fine map'."
@@ -118,6 +137,8 @@ def files_of(*sources: Source | Features | str) -> list[str]:
     files = []
     for source in sources:
         files.append(source if isinstance(source, str) else source.path)
+        if isinstance(source, Features):
+            files += _beside_vectors(source.path)
         if isinstance(source, Source):
             with suppress(InputError):  # the error is reported when the input is read
                 for uri in (source.uri, *source.tiles):
@@ -125,6 +146,17 @@ def files_of(*sources: Source | Features | str) -> list[str]:
                 files += [layer.path for layer in quality_layers(source)]
             files += files_of(*source.more, *source.masks)
     return files
+
+
+def _beside_vectors(path: str) -> list[str]:
+    """A shapefile's attributes and CRS, or a GeoPackage's latest edits."""
+    journal = f"{path}-wal"
+    found = [journal] if os.path.isfile(journal) and os.path.getsize(journal) else []
+    with quiet(), suppress(RuntimeError, AttributeError):
+        found += [
+            file for file in gdal.OpenEx(path, gdal.OF_VECTOR).GetFileList() or [] if file != path
+        ]
+    return found
 
 
 def _layers(source: Source) -> list[Source]:

@@ -21,7 +21,7 @@ from ..aligning.grid import Grid
 from ..aligning.resampling import Reader
 from ..guard import guarded
 from ..source import Source
-from .opening import DAMAGED, expand, open_dataset
+from .opening import expand, open_dataset, remedy_for
 from .time_axis import axis_dates
 
 TAG = "SUBPIXEL_"  # the prefix of the metadata that we write
@@ -46,7 +46,7 @@ class Raster:
             dataset = open_dataset(expand(source)[0])
         self.dataset = dataset
         every = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
-        alpha = every[-1] if len(every) > 1 and _ends_in_alpha(every) else None
+        alpha = every[-1] if len(every) > 1 and _ends_in_alpha(every, source) else None
         self.alpha, usable = alpha, every[:-1] if alpha else every
         missing = [number for number in source.bands if not 1 <= number <= len(usable)]
         if missing:
@@ -106,7 +106,7 @@ class Raster:
         """A band's stored values, and which are no-data (None if none can be)."""
         band = self.bands[index]
         area = (window.col, window.row, window.cols, window.rows)
-        with guarded(f"'{self.name}' cannot be read", DAMAGED):
+        with guarded(f"'{self.name}' cannot be read", remedy_for(self.source)):
             values = band.ReadAsArray(*area)
             flags = band.GetMaskFlags()
             own_mask = not flags & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA | gdal.GMF_ALPHA)
@@ -118,6 +118,13 @@ class Raster:
         ):
             values = values.view(np.int8)
         return values, hidden
+
+    def read_through(self, feedback: Feedback) -> None:
+        """Raises InputError if any part is damaged."""
+        for strip in self.grid.window.strips():
+            feedback.check()
+            for index in range(len(self.bands)):
+                self.read_band(index, strip)
 
     def is_no_data(self, index: int, values: Array) -> Array:
         """Which of these stored values the file or the user declares as no-data."""
@@ -192,13 +199,13 @@ def stored_tag(path: str, name: str) -> str:
     return ""
 
 
-def _ends_in_alpha(bands: list[gdal.Band]) -> bool:
+def _ends_in_alpha(bands: list[gdal.Band], source: Source) -> bool:
     """GDAL calls the fourth of four byte bands alpha even where it holds data."""
     last = bands[-1]
     if last.GetColorInterpretation() != gdal.GCI_AlphaBand or last.GetDescription():
         return False
     size = {"buf_xsize": min(last.XSize, 256), "buf_ysize": min(last.YSize, 256)}
-    with guarded("An alpha band cannot be read", DAMAGED):
+    with guarded(f"'{source.name}' cannot be read", remedy_for(source)):
         seen = np.array([band.ReadAsArray(**size) for band in bands])
     shown = seen[-1] != 0
     opaque = np.isin(seen[-1], (255, 32767, 65535))

@@ -121,6 +121,10 @@ class Stack:
     def _hidden(self) -> list[Reader]:
         return [mask.on(self.grid, self.name) for mask in self.qualities]
 
+    def hidden_by(self, masks: Sequence[Source]) -> str:
+        """In words, what its own quality layers and these masks leave out."""
+        return "; ".join(mask.meaning for mask in (*self.qualities, *map(Mask, masks)))
+
     @property
     def numbers(self) -> list[int]:
         """Its bands' numbers within their one file, if only some of that file's are used."""

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import gc
 import json
 import os
-import shutil
 import sys
-import time
-import uuid
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from types import TracebackType
 from typing import Any, Callable
 
-from ...errors import InputError, overwrites_an_input
+from ...errors import InputError, listed, overwrites_an_input
 from ...feedback import Feedback
 from ...version import VERSION
 from ..drivers import require_driver
@@ -22,6 +18,7 @@ from ..guard import guarded
 from ..reading.opening import open_dataset
 from ..reading.raster import TAG
 from ..source import Source
+from . import scratch
 
 _REMEDY = (
     "Check that the disk has room, that you may write to the folder, and that no program has "
@@ -87,16 +84,6 @@ def _is_held(path: str) -> bool:
     return False
 
 
-def _move(start: str, end: str) -> None:
-    """On Windows, a virus scanner or a map that is being drawn holds a file for a moment."""
-    for pause in (0.05, 0.2, 0.5, 1.0):
-        with suppress(PermissionError):
-            return os.replace(start, end)
-        gc.collect()  # so may a dataset of ours that nothing uses any more
-        time.sleep(pause)
-    return os.replace(start, end)
-
-
 class Outputs:
     """Files are written in a scratch folder beside their place, and moved there on success."""
 
@@ -108,6 +95,7 @@ class Outputs:
         self._inputs: set[object] = set()
         self.protect(inputs)
         self._scratch: dict[str, str] = {}
+        self._cleaning = ExitStack()
         self._reserved: dict[object, str] = {}
         self._outdated: list[str] = []
         self._last_steps: list[Callable[[], None]] = []
@@ -152,7 +140,7 @@ class Outputs:
             with self.feedback.released(paths):
                 for file in held:
                     try:
-                        _move(file, file)
+                        scratch.move(file, file)
                     except OSError as error:
                         raise InputError(
                             f"The output '{file}' cannot be replaced: {error.strerror}. Close it "
@@ -186,11 +174,22 @@ class Outputs:
         self._reserved[_identity(path)] = path
         folder = os.path.dirname(path)
         if folder not in self._scratch:
-            scratch = os.path.join(folder, f".subpixel-{uuid.uuid4().hex[:8]}")
-            self.feedback.scratch(scratch)
+            if restored := scratch.sweep(folder):
+                self.feedback.warn(
+                    f"An earlier run was killed while it replaced its results. These are as they "
+                    f"were before it: {listed(map(os.path.basename, restored), 5)}."
+                )
+            own = scratch.new_name(folder)
+            self.feedback.scratch(own)
             with writing(path):
-                os.makedirs(scratch)
-            self._scratch[folder] = scratch
+                os.makedirs(folder, exist_ok=True)
+                lock = scratch.lock_of(own)
+                while not lock.take():  # another job's sweep has it for a moment
+                    self.feedback.check()
+                self._cleaning.callback(lock.release)
+                self._cleaning.callback(scratch.discard, own)
+                os.mkdir(own)
+            self._scratch[folder] = own
 
     def outdate(self, *paths: str) -> None:
         """Files to delete on success, unless the job writes them anew."""
@@ -211,37 +210,34 @@ class Outputs:
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
-        try:
+        with self._cleaning:
             self.writers.__exit__(kind, error, trace)
             if kind is None:
                 self.feedback.check()
                 self._publish()
-        finally:
-            for scratch in self._scratch.values():
-                shutil.rmtree(scratch, ignore_errors=True)
 
     def _publish(self) -> None:
         new = {
-            os.path.join(folder, name): os.path.join(scratch, name)
-            for folder, scratch in self._scratch.items()
-            for name in os.listdir(scratch)
+            os.path.join(folder, name): scratch.state_of(os.path.join(own, name))
+            for folder, own in self._scratch.items()
+            for name in os.listdir(own)
         }
-        doomed = [path for path in dict.fromkeys([*new, *self._outdated]) if os.path.isfile(path)]
-        with self.feedback.released(doomed) if doomed else nullcontext(), ExitStack() as undo:
-            # Earlier files are set aside first, so that one which is locked undoes the whole move.
-            # On being released, a raster may have gained a file of statistics.
-            for number, path in enumerate([*new, *self._outdated]):
-                if os.path.isfile(path):
-                    aside = os.path.join(self._scratch[os.path.dirname(path)], f"earlier-{number}")
-                    _move_or_undo(path, aside, path, undo)
-            for path, staged in new.items():
-                _move_or_undo(staged, path, path, undo)
+        # On being released, a raster may gain a file of statistics, so absent files are listed too.
+        swaps = [
+            scratch.Swap(self._scratch[os.path.dirname(path)], os.path.basename(path), state)
+            for path, state in {**dict.fromkeys(self._outdated), **new}.items()
+        ]
+        doomed = [swap.path for swap in swaps if os.path.isfile(swap.path)]
+        # The cleaning undoes a swap that fails, and must do so before the files are opened again.
+        with self.feedback.released(doomed) if doomed else nullcontext(), self._cleaning:
+            if swaps:
+                with writing(swaps[0].path):
+                    scratch.begin(swaps)
+            for swap in swaps:
+                with guarded(f"'{swap.path}' cannot be replaced", _REMEDY):
+                    swap.make()
             for step in self._last_steps:
                 step()
-            undo.pop_all()
-
-
-def _move_or_undo(start: str, end: str, shown: str, undo: ExitStack) -> None:
-    with guarded(f"'{shown}' cannot be replaced", _REMEDY):
-        _move(start, end)
-    undo.callback(_move, end, start)
+            self.feedback.published(list(new))
+            if swaps:
+                scratch.complete(swaps)

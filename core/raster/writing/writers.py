@@ -205,7 +205,7 @@ class ChangeWriter(_CodeWriter):
         super().__init__(outputs, path, grid, dtype, no_data)
         self._codes = np.full((256, 256), no_data, dtype)
         self._codes[:count, :count] = from_to
-        self._seen = np.zeros(256 * 256, bool)
+        self._pixels = np.zeros(256 * 256)
         self.convert = self._from_to
 
     def append_pair(self, earlier: Array, later: Array) -> None:
@@ -213,12 +213,11 @@ class ChangeWriter(_CodeWriter):
 
     def _from_to(self, values: Array) -> Array:
         pairs, lengths = runs(values)
-        self._seen[pairs] = True
+        self._pixels += np.bincount(pairs, lengths, 256 * 256)
         return self._codes.take(pairs).repeat(lengths).reshape(values.shape)
 
     def _describe(self) -> None:
-        pairs = np.argwhere(self._seen.reshape(256, 256)[:NO_CLASS, :NO_CLASS])
-        self._attach(self._legend.changes(map(tuple, pairs.tolist())))
+        self._attach(self._legend.changes(self._pixels.reshape(256, 256)[:NO_CLASS, :NO_CLASS]))
 
 
 class FractionWriter(RasterWriter):

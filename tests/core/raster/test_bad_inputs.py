@@ -78,7 +78,7 @@ CASES = {
         "11, 21, 41; none is for 1, 2, 3",
     ),
     "too few classes typed": ({"CLASSES": "1"}, "3 bands of 'coarse'.*1 classes given"),
-    "an unknown class typed": ({"CLASSES": "1, 2, lava"}, "'lava' in the class list"),
+    "an unknown class typed": ({"CLASSES": "1, 2, lava"}, "'lava' under 'Class of each"),
     "dates out of order": (
         {"BEFORE_DATE": "2010", "DATE": "2005"},
         "out of order.*2010.*2005.*Swap",

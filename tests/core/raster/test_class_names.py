@@ -65,7 +65,9 @@ def test_numbered_columns_follow_the_chosen_bands(run, put, bands):
 
 
 def test_ignoring_every_class_or_giving_polygons_as_a_map_is_refused(run, mapped, tmp_path):
-    with pytest.raises(QgsProcessingException, match="Every class is among the codes to ignore"):
+    with pytest.raises(
+        QgsProcessingException, match="Every class is among the 'Class codes to ignore'"
+    ):
         mapped(BEFORE=None, SCALE=5, IGNORE="3, 15, 33")
     with pytest.raises(QgsProcessingException, match="Align to a fine map"):
         mapped(BEFORE=stripes(tmp_path / "a.gpkg", [3, 15]))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....cells import NO_CLASS, Window, block_mean
+from ....dialog_words import parameter
 from ....errors import InputError, listed, nothing_over_the_maps
 from ....pipeline.method import Method, choice, option, weight
 from ....pipeline.survey import Survey
@@ -87,7 +88,7 @@ class Fusemap(Method):
             raise InputError(
                 f"{self.title} needs a coarse image, but '{scene.name}' is read as class "
                 "fractions. Choose an image, or another method. If it is an image, say so under "
-                "Advanced (INPUT_KIND)."
+                f"{parameter('INPUT_KIND')}."
             )
         mapped = [role for role in roles if getattr(scene, role)]
         if not mapped:

@@ -1,0 +1,74 @@
+"""Finds the files of a series' folder that were cut short or garbled since they were written.
+
+Reading them all would be slow, so each sound file's size and time are kept in a list.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+from xml.parsers.expat import ExpatError, ParserCreate
+
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...raster.reading.raster import Raster
+from ...raster.source import Source
+from ...raster.writing.outputs import Outputs
+from ...raster.writing.scratch import state_of
+from .folder import WORKING
+
+_LIST = os.path.join(WORKING, "sound.json")
+_DATED = r"(map|given|gaps|fused)_[\d-]+\.tif"
+_XML = (".qml", ".tif.aux.xml")  # a raster's style and class names
+
+
+def damaged_results(folder: str, feedback: Feedback) -> set[str]:
+    """The paths of the damaged dated results. Damaged working files are deleted at once."""
+    sound = {}
+    with suppress(OSError, ValueError, TypeError):
+        sound = dict(json.loads(Path(folder, _LIST).read_bytes()))
+    found = [
+        name
+        for name, path in _rasters(folder).items()
+        if sound.get(name) != _states(path) and _is_damaged(path, feedback)
+    ]
+    if found:
+        feedback.warn(f"{listed(found, 5)} in '{folder}' are damaged, and are made anew.")
+    for name in (name for name in found if name.startswith(WORKING)):
+        # A draft stands or falls with the layers beside it.
+        stem = re.sub(r"(_confidence|_probabilities|_gaps)?\.tif$", "", name)
+        for path in (path for end in (".*", "_*") for path in Path(folder).glob(stem + end)):
+            path.unlink()
+    return {os.path.join(folder, name) for name in found if not name.startswith(WORKING)}
+
+
+def record_sound(folder: str, outputs: Outputs, results: list[str]) -> None:
+    """`results` are the present paths of this run's dated files."""
+    staged = {os.path.basename(path): path for path in results}
+    working = {name: path for name, path in _rasters(folder).items() if name.startswith(WORKING)}
+    states = {name: _states(path) for name, path in {**working, **staged}.items()}
+    outputs.write(os.path.join(folder, _LIST), json.dumps(states))
+
+
+def _rasters(folder: str) -> dict[str, str]:
+    dated = [path for path in Path(folder).glob("*.tif") if re.fullmatch(_DATED, path.name)]
+    paths = sorted([*dated, *Path(folder, WORKING).glob("*.tif")])
+    return {path.relative_to(folder).as_posix(): str(path) for path in paths}
+
+
+def _states(path: str) -> list[list[int] | None]:
+    return [state_of(path.removesuffix(".tif") + end) for end in (".tif", *_XML)]
+
+
+def _is_damaged(path: str, feedback: Feedback) -> bool:
+    try:
+        for ending in _XML:
+            with suppress(FileNotFoundError):
+                ParserCreate().Parse(Path(path.removesuffix(".tif") + ending).read_bytes(), True)
+        Raster(Source(path)).read_through(feedback)
+    except (InputError, ExpatError):
+        return True
+    return False
