@@ -40,6 +40,7 @@ def map_arrays(
     after_coarse: Array | None = None,
     samples: Array | None = None,
     class_look: str = "detect",
+    spreading: Sequence[int] = (),
     **options: Any,
 ) -> Array:
     """The fine map, in class codes, that the method of this id makes.
@@ -49,7 +50,8 @@ def map_arrays(
     bands or of the rows of `endmembers`, by default the maps' sorted codes. `elapsed` places the
     coarse date between the maps, from 0 to 1. For automap, `before_coarse` and `after_coarse`
     are like `image`, and `samples` is a fine array of the codes known at the coarse date, with
-    `no_data` elsewhere. Further keywords are the method's options.
+    `no_data` elsewhere. `spreading` are the codes that may gain area.
+    Further keywords are the method's options.
     """
     feedback = feedback or Feedback()
     chosen = create(method, **options)
@@ -84,6 +86,8 @@ def map_arrays(
         )
     if len(legend) > MAX_CLASSES or no_data in legend.codes:
         raise InputError(f"There may be {MAX_CLASSES} classes, and none may equal no_data.")
+    if unknown := set(spreading) - set(legend.codes):
+        raise InputError(f"`spreading` has {listed(unknown)}, but the classes are {legend.codes}.")
     codes = np.array(legend.codes)
 
     values = _bands_last(coarse)
@@ -113,6 +117,7 @@ def map_arrays(
         before_coarse=None if before_coarse is None else _reader(_bands_last(before_coarse)),
         after_coarse=None if after_coarse is None else _reader(_bands_last(after_coarse)),
         class_look=checked_class_look(class_look),
+        spreading=[legend.codes.index(code) for code in spreading],
     )
     for name, bands in (
         ("coarse", coarse),

@@ -81,6 +81,14 @@ def elapsed_share(before: Date | None, now: Date | None, after: Date | None) -> 
     return min(max((now.middle - before.middle) / (after.middle - before.middle), 0.0), 1.0)
 
 
+def days_between(one: Date | None, other: Date | None) -> float | None:
+    """Two days of one year or month lie a third of it apart, on average."""
+    if not (one and other):
+        return None
+    longest = max((when.last - when.first).days for when in (one, other))
+    return max(abs(one.middle - other.middle), longest / 3)
+
+
 def season_gap(one: Date | None, other: Date | None) -> float | None:
     """The days between two dates, whole years aside. None unless both are known to the month."""
     if not (one and other) or any((when.last - when.first).days > 31 for when in (one, other)):

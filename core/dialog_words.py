@@ -15,6 +15,8 @@ LABELS = {
     "IGNORE": "Class codes to ignore",
     "INPUT_KIND": "The coarse raster holds",
     "MASK_KIND": "Kind of mask",
+    "READING": "Reading to follow",
+    "SPREADING": "Which classes can gain area?",
     "SAMPLES": "Samples",
     "SCALE": "Scale",
     "COARSE_WEIGHT": "Weight of neighbouring coarse pixels",

@@ -61,7 +61,7 @@ def fine_images() -> list[Any]:
 
 def class_look() -> Any:
     looks = {
-        "detect": tr("Detect, and if in doubt find less change"),
+        "detect": tr("Judge by the dates and the images"),
         "same": tr("Yes: water, snow or green, or one season"),
         "different": tr("No: another season, or uncalibrated"),
     }
@@ -70,12 +70,20 @@ def class_look() -> Any:
         tr("Do the classes keep their look?"),
         tr(
             "If yes, ground that now looks like another class has become that class. If no, "
-            "what all fields of a kind do together is put down to the season. This needs a "
-            "fine image."
+            "what the whole scene does together is put down to the season. This needs the "
+            "coarse or the fine image of a map's date."
         ),
         looks,
         optional=True,
     )
+
+
+def spreading() -> Any:
+    tip = tr(
+        "Class names or codes, parted by commas: Water for a flood, or Pasture, Cropland for "
+        "forest loss. Any other change is then ruled out. If empty, every class can gain."
+    )
+    return p.text("SPREADING", tr("Which classes can gain area?"), tip)
 
 
 def samples(label: str) -> list[Any]:
@@ -113,7 +121,7 @@ def image_bands() -> list[Any]:
 def support() -> list[Any]:
     """What automap can use besides the maps."""
     pairs, known = image_pairs(), samples(tr("Samples known at the coarse date"))
-    return [*pairs[:2], class_look(), *p.advanced(*pairs[2:], *known)]
+    return [*pairs[:2], spreading(), class_look(), *p.advanced(*pairs[2:], *known)]
 
 
 def scale(default: int | None = None) -> Any:
@@ -319,4 +327,5 @@ def read_inputs(values: Values) -> Inputs:
         class_look=next((look for look in values.choices("CLASS_LOOK") if look != "detect"), ""),
         mask_kind=next((kind for kind in values.choices("MASK_KIND") if kind != "detect"), ""),
         area=values.study_area(),
+        spreading=values.items("SPREADING"),
     )

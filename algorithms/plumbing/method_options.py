@@ -21,7 +21,9 @@ def definitions(method: type[Options], words: Mapping[str, tuple[Any, ...]]) -> 
         label, tip, *labels = words[item.name]
         default: Any = item.default
         if "keys" in rule:
-            found.append(p.choice(name, label, tip, {key: labels[0][key] for key in rule["keys"]}))
+            titles = {key: labels[0][key] for key in rule["keys"]}
+            found.append(p.choice(name, label, tip, titles, optional=rule["rare"]))
+            p.advanced(*found[-1:] * rule["rare"])
         elif rule:
             found.append(p.number(name, label, tip, default, rule["low"], rule["high"]))
         else:

@@ -1,5 +1,6 @@
 """The dialog of `subpixel:automap`."""
 
+from ...core.methods.automap.readings import READINGS
 from ..plumbing.groups import START
 from ..plumbing.mapping_dialog import MappingAlgorithm
 from ..plumbing.translation import tr
@@ -10,12 +11,23 @@ class Automap(MappingAlgorithm):
     toolbox_group = START
     summary = tr(
         "Makes a fine map from a coarse image or fractions and one or two fine maps of other "
-        "dates, with each pixel's probability of being right. It estimates the class spectra, the "
-        "sensor's blur and shift, the noise and the rates of change from your data."
+        "dates, with each pixel's probability of being right. It reads the image in several ways, "
+        "and weighs them by what your data shows."
     )
     advice = tr(
-        "Start here: there is nothing to tune. With one map, add the fine and the coarse image of "
-        "its date, and say whether the classes keep their look; without them, only large patches "
-        "of change are found. A map on the other side of the coarse date helps most."
+        "Start here: there is nothing to tune. With one map, add the coarse image of its date, and "
+        "if the change runs one way, say which classes can gain area. The fine image of that date "
+        "helps too, and a map on the other side of the coarse date helps most."
     )
     paper = tr("This plugin's own method; the manual describes it.")
+    options = {
+        "reading": (
+            tr("Reading to follow"),
+            tr("The report shows each reading. Choose one if you can see that it is right."),
+            {
+                "weighed": tr("All, weighed"),
+                "unchanged": tr("No change"),
+                **{kind.key: kind.title for kind in READINGS},
+            },
+        )
+    }

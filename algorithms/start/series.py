@@ -66,6 +66,7 @@ class Series(Algorithm):
                 tr("Each date is mapped from the nearest fine maps before and after it."),
                 common.method_titles(),
             ),
+            common.spreading(),
             common.class_look(),
             p.flag(
                 "REMOVE_FLICKER",

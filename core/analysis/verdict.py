@@ -1,4 +1,4 @@
-"""Two sentences on a map: how much changed, and how far to trust it or what would help most."""
+"""A few sentences on a map: how much changed, and how far to trust it or what would help most."""
 
 from __future__ import annotations
 
@@ -33,14 +33,23 @@ class Evidence:
     changed: tuple[float, float, float] | None = None  # low, likely and high share of the area
     confidence: float = 0.0  # the share of the pixels that is expected to be right
     faint: bool = False  # the image tells little about the classes
-    look_matters: bool = False  # the other CLASS_LOOK would give quite another map
+    disputed: tuple[float, float] | None = None  # the least and most change, if readings disagree
+    has_pair: bool = False  # the coarse image of a map's date
+    is_told: bool = False  # which classes spread
     unknown_patch: bool = False  # a large patch resembles no class
 
 
 def verdict(transitions: Transitions, span: str, evidence: Evidence) -> str:
     """`span` is such as "from 2015 to 2018", and empty if there is no map to compare with."""
+    dispute = ""
+    if evidence.disputed:
+        least, most = map(percent, evidence.disputed)
+        dispute = (
+            f"The image can be read in several ways, which find change on {least} to {most} of the "
+            "area. "
+        )
     return (
-        f"{_change(transitions, span, evidence)} {_trust(evidence)}; "
+        f"{dispute}{_change(transitions, span, evidence)} {_trust(evidence)}; "
         f"what would help most is {_remedy(evidence)}."
     )
 
@@ -85,13 +94,17 @@ def _trust(evidence: Evidence) -> str:
         return f"It is empty on the {percent(evidence.left_empty)} of the area that was hidden"
     if evidence.unknown_patch:
         return "Do not trust it in a large patch that resembles none of the classes"
-    if evidence.look_matters:
-        return "The amount is uncertain, since part of it may be the season and not change"
+    if evidence.disputed:
+        return "The amount is uncertain, since a season or a shadow can look like change"
     if not evidence.changed:
         return _trust_of_published(evidence)
     if evidence.faint:
         return "Trust only its large patches, since the image tells these classes apart poorly"
-    if evidence.is_image and evidence.maps == 1 and not evidence.has_fine_image:
+    if (
+        evidence.is_image
+        and evidence.maps == 1
+        and not (evidence.has_fine_image or evidence.has_pair)
+    ):
         return "Trust its large patches, but scattered change can go unseen with one map alone"
     return f"About {evidence.confidence:.0%} of its pixels are expected to be right"
 
@@ -113,16 +126,19 @@ def _remedy(evidence: Evidence) -> str:
         return "a clearer coarse image of a nearby date"
     if evidence.unknown_patch:
         return f"a cloud mask, or if the patch is no cloud, a few {parameter('SAMPLES')} in it"
-    if evidence.look_matters:
-        return f"an answer to {parameter('CLASS_LOOK')}"
+    if evidence.disputed:
+        told = "" if evidence.is_told else f"an answer to {parameter('SPREADING')}, or "
+        return f"{told}to compare the readings in the report and choose the {parameter('READING')}"
     if not evidence.maps:
         return "a method that takes a fine map of another date, such as the recommended one"
     if not evidence.changed and evidence.is_image:
         return "to run 'Map land cover (recommended)', which allows for that noise"
     lacks_images = evidence.is_image and not evidence.has_fine_image
+    if evidence.is_image and evidence.maps == 1 and not evidence.has_pair:
+        return "the coarse image of your map's date, or a fine map from the other side of this date"
     if evidence.maps == 1:
         return "a fine map from the other side of this date" + lacks_images * (
-            ", or else the fine and the coarse image of your map's date"
+            ", or else the fine image of your map's date"
         )
     if evidence.faint:
         return "to merge the classes that look alike ('Recode classes')"

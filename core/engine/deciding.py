@@ -46,3 +46,19 @@ def sums_by_label(planes: Array, labels: Array) -> Array:
                     sums[labels[y, start], k] += total
                 start = end
     return sums
+
+
+@kernel
+def add_moves(total: Array, planes: Array, weights: Array, own: Array, other: Array) -> None:
+    """Moves a weighted share of each class's probability from a pixel's `own` class to it.
+
+    `weights` is (whether the `other` map has the class, own class, class).
+    """
+    for y in range(len(own)):
+        for c in range(len(planes)):
+            for x in range(own.shape[1]):
+                label = own[y, x]
+                if label != c and label < len(planes):
+                    moved = planes[c, y, x] * weights[int(other[y, x] == c), label, c]
+                    total[c, y, x] += moved
+                    total[label, y, x] -= moved

@@ -25,9 +25,9 @@ def weight(default: float) -> Any:
     return option(default, 0, 1000, tuned=True)
 
 
-def choice(*keys: str) -> Any:
-    """An option that is one of these words, by default the first."""
-    return field(default=keys[0], metadata={"keys": keys})
+def choice(*keys: str, rare: bool = False) -> Any:
+    """An option that is one of these words, by default the first. A `rare` one may be left out."""
+    return field(default=keys[0], metadata={"keys": keys, "rare": rare})
 
 
 Self = TypeVar("Self", bound="Options")

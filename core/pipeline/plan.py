@@ -119,6 +119,8 @@ def prepared(method: Method, survey: Survey) -> tuple[Plan, Survey]:
         feedback.info(f"{method.title} takes only the grid, legend and endmembers from the maps.")
     if scene.samples and not method.reads_support:
         feedback.warn(f"{method.title} takes no samples. Use automap for them.")
+    if scene.spreading and not method.reads_support:
+        feedback.warn(f"{method.title} cannot be told which classes spread. Use automap for that.")
     if (scene.before_coarse or scene.after_coarse) and not method.reads_pairs:
         feedback.info(f"{method.title} does not use the coarse images of the maps' dates.")
     has_maps = bool(scene.before or scene.after)

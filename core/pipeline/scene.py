@@ -57,6 +57,8 @@ class Scene:
     screened: bool = True  # whether cells that resemble no class are taken for cloud
     estimated: bool = False  # whether the endmembers come from the maps
     bands: dict[str, Bands] = field(default_factory=dict)  # of "coarse" and the two fine images
+    days: Sequence[float | None] = (None, None)  # between each given map and the coarse date
+    spreading: Sequence[int] = ()  # the labels of the classes that may gain area; none means any
 
     @property
     def pixels(self) -> Window:

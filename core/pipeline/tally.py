@@ -94,8 +94,29 @@ class Range(NamedTuple):
     high: float
 
 
+class Alternative(NamedTuple):
+    """One reading of the image, alone."""
+
+    key: str
+    title: str
+    changed: float  # the share of the area
+    weight: float  # in the result; what the weights leave goes to the unchanged map
+    share: float  # among the readings, however far they are trusted
+    labels: Array
+
+
+class Comparison(NamedTuple):
+    """The readings, the weightiest first, in the place where they differ most."""
+
+    readings: list[Alternative]
+    pixels: Window  # of the scene
+    step: int  # between the pixels that are kept
+    known: Array  # the map's labels there
+
+
 class Estimate(NamedTuple):
     changed: Range
     classes: list[Range]
-    other_look: tuple[str, float] | None  # the other CLASS_LOOK, and the share that it would change
     faint: bool = False  # the image tells little about the classes
+    disagreement: float = 0.0  # the readings' standard deviation, as a share of the area
+    comparison: Comparison | None = None

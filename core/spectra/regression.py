@@ -2,12 +2,29 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..cells import Array
 
 _FREEDOM = 6  # of Student's t
 _SMOOTH = 4  # cells; haze is broader than this
+
+
+class Standard(NamedTuple):
+    """Removes an image's units."""
+
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, pixels: Array) -> Standard:
+        spread = np.where(np.ptp(pixels, axis=0) > 0, pixels.std(axis=0, dtype=float), np.inf)
+        return cls(pixels.mean(axis=0, dtype=float).astype(np.float32), spread.astype(np.float32))
+
+    def __call__(self, values: Array) -> Array:
+        return (values - self.centre) / self.spread
 
 
 def stacked(*layers: list[Array]) -> list[Array]:

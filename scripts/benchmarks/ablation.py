@@ -9,7 +9,8 @@ from unittest.mock import patch
 import numpy as np
 
 from subpixel_mapper.core.jobs import Inputs, MapJob, Source
-from subpixel_mapper.core.methods.automap import histories, placing, sampling, spectra
+from subpixel_mapper.core.methods.automap import histories, placing, view
+from subpixel_mapper.core.methods.automap.readings.parcels import chain, fitting
 from subpixel_mapper.core.spectra import residuals
 from subpixel_mapper.core.spectra.sensor import Sensor
 
@@ -18,12 +19,12 @@ from .bench import Bench, Case, table
 
 _PARTS = {
     "learned transitions": patch.object(histories, "_GUESS_WORTH", 1e9),
-    "the sensor's blur and shift": patch.object(spectra, "fit_sensor", lambda *_: Sensor()),
+    "the sensor's blur and shift": patch.object(view, "fit_sensor", lambda *_: Sensor()),
     "patchy noise": patch.object(residuals, "_MOST_PATCHY", 0.0),
     "a spectrum for each pair of earlier and later class": patch.object(
-        spectra, "_OFFSET_RIDGE", 1e9
+        fitting, "_OFFSET_RIDGE", 1e9
     ),
-    "neighbouring pixels that change together": patch.object(sampling, "_INNOVATION", 1e3),
+    "neighbouring pixels that change together": patch.object(chain, "_INNOVATION", 1e3),
     "the pull of neighbours with the same classes in the maps": patch.object(
         placing, "_KIN", placing._KIN._replace(pull=0, expected=0)
     ),

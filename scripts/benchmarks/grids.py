@@ -54,7 +54,11 @@ def _ratios(bench: Bench, jari: Case) -> Iterator[list[Any]]:
     wide = real.real_scene(bench, "coleambally_wide")
     rows, cols = read(wide.path("before")).shape
     wide = bench.tiled(wide, 5 * cols, 5 * rows)
-    time = warm_time(bench, "automap", real.parameters(wide, ("before",), "all files"))
+    time = warm_time(
+        bench,
+        "automap",
+        real.parameters(wide, ("before",), ("", "_image", "_coarse"), "class_look"),
+    )
     copy = partial(gdal.Translate, srcDS=wide.path("before_image"), creationOptions=COMPRESSED)
     against = seconds(lambda: copy(bench.fresh()), 3)
     yield row("`automap`, all files of wide, 5 × 5", time, "a copy of the fine image", against)

@@ -9,29 +9,42 @@ from typing import Any
 
 import numpy as np
 
-from .bench import Bench, Case, fewer_errors, read, table
+from .bench import Bench, Case, read, table
+from .real_cases import SCENES
 
-REAL = ("coleambally", "coleambally_wide", "itoiz", "prodes", "taizhou", "ruhr", "boreas")
-WITH_LATER_MAP = ("coleambally", "itoiz", "prodes", "ruhr", "boreas")
-SETTINGS = ("all files", "all files, detect", "map only")
 _RIVALS = ("stimfm", "scpsm", "lstsrm", "fcmstsrm")
+_ALL = ("", "_image", "_coarse")
+# The maps, the endings of their files, and what is told. A row skips a scene that lacks the last.
+SETTINGS = {
+    "All files, nothing told": (("before",), _ALL, ""),
+    "The map alone": (("before",), ("",), ""),
+    "Two coarse images, nothing told": (("before",), ("", "_coarse"), ""),
+    "Two coarse images, told the look": (("before",), ("", "_coarse"), "class_look"),
+    "All files, told the look": (("before",), _ALL, "class_look"),
+    "All files, told what spreads": (("before",), _ALL, "spreading"),
+    "Both maps and all files": (("before", "after"), _ALL, ""),
+}
 
 
 def real_scene(bench: Bench, name: str) -> Case:
     return Case(bench.data / "real" / name)
 
 
-def parameters(case: Case, roles: tuple[str, ...], setting: str) -> dict[str, Any]:
-    """All files means the images of the maps' dates, with the scene's CLASS_LOOK."""
+def parameters(
+    case: Case, roles: tuple[str, ...], endings: tuple[str, ...], told: str = ""
+) -> dict[str, Any]:
+    """Empty if the scene does not allow this setting."""
+    is_pair = endings[-1] == "_coarse" and "_image" not in endings
+    if not Path(case.path(roles[-1] + "_coarse" * is_pair)).exists() or (
+        told and not case.facts.get(told)
+    ):
+        return {}
     found = {"INPUT": case.path("image"), "DATE": case.facts["date"]}
     for role in roles:
         found[f"{role.upper()}_DATE"] = case.facts[f"{role}_date"]
-        for name in [role] if setting == "map only" else [role, f"{role}_image", f"{role}_coarse"]:
-            if Path(case.path(name)).exists():
-                found[name.upper()] = case.path(name)
-    if setting == "all files":
-        found["CLASS_LOOK"] = case.facts["class_look"]
-    return found
+        names = (role + ending for ending in endings)
+        found |= {name.upper(): case.path(name) for name in names if Path(case.path(name)).exists()}
+    return found | ({told.upper(): case.facts[told]} if told else {})
 
 
 def accuracy(case: Case, path: str) -> float:
@@ -42,59 +55,67 @@ def accuracy(case: Case, path: str) -> float:
 
 
 def measure(bench: Bench) -> None:
-    for title, roles, names in (
-        ("the earlier map", ("before",), REAL),
-        ("the later map", ("after",), WITH_LATER_MAP),
-        ("both maps", ("before", "after"), WITH_LATER_MAP),
-    ):
-        cases = [real_scene(bench, name) for name in names]
-        runs = {
-            setting: [
-                bench.run("automap", **parameters(case, roles, setting), CONFIDENCE=bench.fresh())
-                for case in cases
-            ]
-            for setting in SETTINGS
-        }
-        header = ["", *names, "Fewer errors, %"]
-        table(f"Real scenes with {title}", header, _accuracies(bench, cases, roles, runs))
-        if roles == ("before",):
-            table("Mean confidence less accuracy", ["", *names, "Mean size"], _excess(cases, runs))
-            table("The 90 % range of change, %", ["", *names], _ranges(cases, runs))
+    cases = [real_scene(bench, name) for name in SCENES]
+    columns = {"A copy, % right": [f"{accuracy(case, case.path('before')):.1f}" for case in cases]}
+    columns["A copy, % right"] += ["", "", ""]
+    runs = {}
+    for title, setting in SETTINGS.items():
+        given = [parameters(case, *setting) for case in cases]
+        runs[title] = [
+            own and bench.run("automap", **own, CONFIDENCE=bench.fresh()) for own in given
+        ]
+        found = [run and accuracy(case, run["OUTPUT"]) for case, run in zip(cases, runs[title])]
+        columns[title] = _gains(cases, found, setting[0])
+    rivals = [[_rival(bench, case, method) for method in _RIVALS] for case in cases]
+    columns["`stimfm`"] = _gains(cases, [row[0] for row in rivals], ("before",))
+    columns["Best published"] = _gains(cases, list(map(max, rivals)), ("before",))
+    rows = zip([*SCENES, "**Mean**", "**Median**", "**Worst, in points**"], *columns.values())
+    table("Fewer errors than a copy, %", ["", *columns], rows)
+    header = ["", "Confidence off by, points", "Ranges that hold", "Upper end over lower, median"]
+    table("Confidence and ranges", header, ([t, *_calibration(cases, r)] for t, r in runs.items()))
     table("A season, and a new class", ["Case", "Per cent"], _special(bench))
-    header = ["Map", "Dates", "Copy", *SETTINGS]
+    header = [
+        "Map",
+        "Dates",
+        "Copy",
+        "All files, told",
+        "All files",
+        "Two coarse images",
+        "Map alone",
+    ]
     table("The reservoir, date by date: mean hectares wrong", header, _reservoir(bench))
 
 
-def _accuracies(
-    bench: Bench, cases: list[Case], roles: tuple[str, ...], runs: dict[str, list[Any]]
-) -> Iterator[list[Any]]:
-    def rival(case: Case, method: str) -> float:
-        given = parameters(case, roles, "all files, detect" if method == "scpsm" else "map only")
-        given = {name: value for name, value in given.items() if not name.endswith("_COARSE")}
-        return accuracy(case, bench.run(method, **given)["OUTPUT"])
-
-    copies = [max(accuracy(case, case.path(role)) for role in roles) for case in cases]
-    yield ["copy", *copies, ""]
-    best = [max(rival(case, method) for method in _RIVALS) for case in cases]
-    yield ["best published", *best, fewer_errors(best, copies)]
-    for setting, results in runs.items():
-        ours = [accuracy(case, result["OUTPUT"]) for case, result in zip(cases, results)]
-        yield [f"`automap`, {setting}", *ours, fewer_errors(ours, copies)]
-
-
-def _excess(cases: list[Case], runs: dict[str, list[Any]]) -> Iterator[list[Any]]:
-    for setting, results in runs.items():
-        found = [
-            100 * np.nanmean(read(result["CONFIDENCE"])) - accuracy(case, result["OUTPUT"])
-            for case, result in zip(cases, results)
+def _gains(cases: list[Case], accuracies: list[Any], roles: tuple[str, ...]) -> list[str]:
+    """Against the better copy, and then their mean, their median and the worst loss."""
+    ours = np.array([found or np.nan for found in accuracies])
+    copies = np.array(
+        [
+            max(accuracy(c, c.path(role)) for role in roles) if a else np.nan
+            for c, a in zip(cases, accuracies)
         ]
-        yield [setting, *(f"{excess:+.1f}" for excess in found), f"{np.abs(found).mean():.1f}"]
+    )
+    gains = 100 * (ours - copies) / (100 - copies)
+    summary = np.nanmean(gains), np.nanmedian(gains), np.nanmin(ours - copies)
+    return [*("" if np.isnan(g) else str(round(g)) for g in gains), *(f"{v:.1f}" for v in summary)]
 
 
-def _ranges(cases: list[Case], runs: dict[str, list[Any]]) -> Iterator[list[Any]]:
-    yield ["truth", *(f"{100 - accuracy(case, case.path('before')):.1f}" for case in cases)]
-    for setting, results in runs.items():
-        yield [setting, *("{CHANGED_LOW:.1f} to {CHANGED_HIGH:.1f}".format(**r) for r in results)]
+def _rival(bench: Bench, case: Case, method: str) -> float:
+    given = parameters(case, ("before",), ("", "_image") if method == "scpsm" else ("",))
+    if method == "scpsm" and "BEFORE_IMAGE" not in given:
+        return 0.0
+    return accuracy(case, bench.run(method, **given)["OUTPUT"])
+
+
+def _calibration(cases: list[Case], runs: list[Any]) -> list[str]:
+    off, held, widths = [], [], []
+    for case, run in ((case, run) for case, run in zip(cases, runs) if run):
+        off.append(abs(100 * np.nanmean(read(run["CONFIDENCE"])) - accuracy(case, run["OUTPUT"])))
+        held.append(
+            run["CHANGED_LOW"] <= 100 - accuracy(case, case.path("before")) <= run["CHANGED_HIGH"]
+        )
+        widths.append(run["CHANGED_HIGH"] / run["CHANGED_LOW"])
+    return [f"{np.mean(off):.1f}", f"{sum(held)} of {len(held)}", f"{np.median(widths):.1f}"]
 
 
 def _special(bench: Bench) -> Iterator[list[Any]]:
@@ -111,8 +132,8 @@ def _special(bench: Bench) -> Iterator[list[Any]]:
         yield [f"boreas's July map comes back from an image of May, with `{look}`", kept]
     case = real_scene(bench, "larch_fire")
     yield ["larch_fire: a copy is right", accuracy(case, case.path("before"))]
-    for setting in ("all files", "map only"):
-        given = parameters(case, ("before",), setting)
+    for setting, endings in (("all files", _ALL), ("the map alone", ("",))):
+        given = parameters(case, ("before",), endings)
         result = bench.run("automap", **given, SAMPLES=str(case.folder / "samples.gpkg"))
         yield [f"larch_fire with five samples, {setting}", accuracy(case, result["OUTPUT"])]
 
@@ -142,7 +163,8 @@ def _reservoir(bench: Bench) -> Iterator[list[Any]]:
                 f"{role}_IMAGE": str(folder / f"fine_images/sentinel2_{known}.tif"),
                 f"{role}_COARSE": str(folder / f"images/coarse_{known}.tif"),
             }
-            settings = ({**full, "CLASS_LOOK": "same"}, full, bare)
+            pair = {name: path for name, path in full.items() if not name.endswith("_IMAGE")}
+            settings = ({**full, "CLASS_LOOK": "same"}, full, pair, bare)
             paths = [fine_map, *(bench.run("automap", **given)["OUTPUT"] for given in settings)]
             found.append([wrong(path, day) for path in paths])
         yield [known, len(found), *(f"{mean:.0f}" for mean in np.mean(found, axis=0))]

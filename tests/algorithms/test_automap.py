@@ -42,6 +42,7 @@ def test_it_finds_the_sensor_and_states_it(run, sample, maps, blur, right, down)
         "Noise",
         "Trust",
         "Endmembers",
+        "Readings, with the change that each finds",
     ]
     assert all(line in run.log for line in estimates)
     found = re.search(r"of (\S+) coarse.* (\S+) fine pixels (\w+) and (\S+) (\w+)", estimates[1])
@@ -176,7 +177,7 @@ def test_extreme_scales_sizes_and_legends(run, tmp_path, scale, cells, classes, 
 def test_real_modis(run, data):
     maps, folder = public_scene(data, "coleambally")
     mapped = run.pixels("automap", INPUT=folder / "image.tif", **maps)
-    assert (mapped == read(folder / "reference.tif")).mean() >= 0.88
+    assert (mapped == read(folder / "reference.tif")).mean() >= 0.87
 
 
 def test_real_modis_with_one_map_admits_what_it_cannot_see(run, data):

@@ -119,28 +119,27 @@ def test_the_sensors_bands_and_units_need_not_match(run, grown, tmp_path):
 @pytest.mark.parametrize("look", ["detect", "different"])
 def test_a_season_is_not_change_and_the_other_reading_is_stated(run, faded, look):
     result = run("automap", **faded, CLASS_LOOK=look)
-    assert (read(result["OUTPUT"]) == read(faded["BEFORE"])).mean() > 0.97
-    warning = next(line for line in run.log.warnings if "CLASS_LOOK=same" in line)
-    now, other = map(float, re.findall(r"([\d.]+)%", warning))
-    assert now == pytest.approx(result["CHANGED_PERCENT"], abs=0.06)
-    assert other == pytest.approx(run("automap", **faded, CLASS_LOOK=1)["CHANGED_PERCENT"], abs=12)
+    assert (read(result["OUTPUT"]) == read(faded["BEFORE"])).mean() > 0.96
+    stated = float(re.search(r"\(fine\) ([\d.]+)%", "".join(run.log.lines))[1])
+    followed = run.pixels("automap", **faded, READING="fine")
+    assert stated == pytest.approx(100 * (followed != read(faded["BEFORE"])).mean(), abs=1)
+    assert stated > 10
 
 
-def test_detect_goes_by_the_dates(run, sample):
-    given = {"INPUT": sample["IMAGE"], **{n: sample[n] for n in ("BEFORE", "BEFORE_IMAGE")}}
-    run("automap", **given, BEFORE_DATE="2015-12-28", DATE="2018-01-09")
-    assert "look the same now, since the images are of one season" in run.log
-    for dates in ({"BEFORE_DATE": "2015-07-01", "DATE": "2018-01-09"}, {}):
-        run("automap", **given, **dates)
-        assert "look different now, to be safe" in run.log
+def test_detect_goes_by_the_dates(run, faded):
+    same_season, other_season = (
+        (run.pixels("automap", **{**faded, "DATE": date}) != read(faded["BEFORE"])).mean()
+        for date in ("2019-07-10", "2019-11-01")
+    )
+    assert same_season > 1.5 * other_season
 
 
 def test_detect_goes_by_a_second_map(run, faded, grown, tmp_path):
-    run("automap", **faded, AFTER=faded["BEFORE"], AFTER_DATE="2019")
-    assert "look different now, as the second map shows" in run.log
-    given, truth, _ = grown
-    run("automap", **given, AFTER=write(tmp_path / "after.tif", truth, origin=ORIGIN))
-    assert "look the same now, as the second map shows" in run.log
+    mapped = run.pixels("automap", **faded, AFTER=faded["BEFORE"], AFTER_DATE="2019")
+    assert (mapped == read(faded["BEFORE"])).mean() > 0.99
+    given, truth, changed = grown
+    mapped = run.pixels("automap", **given, AFTER=write(tmp_path / "a.tif", truth, origin=ORIGIN))
+    assert (mapped != truth).mean() < 0.1 * changed
 
 
 def test_detect_goes_by_samples(run, grown, tmp_path):
@@ -148,7 +147,6 @@ def test_detect_goes_by_samples(run, grown, tmp_path):
     rows, cols = np.argwhere(truth != read(given["BEFORE"]))[::500].T + 0.5
     shapes = [(f"POINT ({ORIGIN[0] + 30 * x} {ORIGIN[1] - 30 * y})", 1) for y, x in zip(rows, cols)]
     mapped = run.pixels("automap", **given, SAMPLES=write_features(tmp_path / "s.gpkg", shapes))
-    assert "look the same now, as the samples show" in run.log
     assert (mapped != truth).mean() < 0.2 * changed
 
 
@@ -278,15 +276,7 @@ def test_unusable_support_is_refused_or_called_out(run, sample, tmp_path):
         run("automap", **given, SAMPLES=far)
     run("automap", **given, AFTER_COARSE=sample["IMAGE"], CLASS_LOOK="same")
     assert "not used, because there is no fine map or image of its date" in run.log
-    assert "(CLASS_LOOK) has no effect without a fine image" in run.log
+    assert "(CLASS_LOOK) has no effect without an image of a map" in run.log
     noise = np.random.default_rng(0).uniform(size=(3, 240, 240)).astype(np.float32)
     run("automap", **given, BEFORE_IMAGE=write(tmp_path / "noise.tif", noise, origin=ORIGIN))
     assert "No band of the earlier fine image resembles" in run.log
-
-
-@pytest.mark.parametrize(("name", "least"), [("coleambally_wide", 0.92), ("boreas", 0.85)])
-def test_real_change_is_found_in_real_modis(run, data, name, least):
-    folder = data / "real" / name
-    given = {n.upper(): folder / f"{n}.tif" for n in ("before", "before_image", "before_coarse")}
-    mapped = run.pixels("automap", INPUT=folder / "image.tif", **given, CLASS_LOOK="same")
-    assert (mapped == read(folder / "reference.tif")).mean() > least

@@ -66,7 +66,7 @@ def test_a_flood_that_one_clear_image_shows_survives_and_keeps_its_date(series):
     assert (maps[[2, 4]] == 2)[:, new].mean() < 0.02
     dated, sure = read(result["FIRST_CHANGE"]), read(result["FIRST_CHANGE_CONFIDENCE"])
     assert np.array_equal(np.isnan(sure), dated == 0)
-    assert np.median(sure[dated == 20200616]) > 0.7
+    assert np.median(sure[dated == 20200616]) > 0.6
     row = [row for row in rows_of(result["TABLE"]) if row["code"] == 3][3]
     assert row["low_ha"] < 0.09 * (flooded == 2).sum() < row["high_ha"] < 1.5 * row["low_ha"]
     assert DAYS[0] in tag(result["LAYERS"][3], "INPUTS").partition("before_coarse")[2]

@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.change import HECTARE
 from ...analysis.verdict import Evidence, amount
 from ...cells import Array, Window
-from ...dialog_words import parameter, set_to
+from ...dialog_words import parameter
 from ...errors import listed
 from ...feedback import Feedback
 from ...pipeline.tally import Estimate, Patch, Range, Tally
@@ -20,7 +20,9 @@ from .areas import MappedAreas
 # A patch is large from this share of the cells, but always from 50 cells and never under 9.
 _LARGE_SHARE, _LARGE_CELLS = 0.002, (9, 50)
 _MOST_PLACES = 3
-_FAR_APART = 0.03, 1.5  # two amounts of change: as a share of the area, and as a factor
+# The readings disagree much if their standard deviation is over both of these shares.
+_MUCH_OF_AREA, _MUCH_OF_CHANGE = 0.03, 0.6
+_COUNTS = 0.05  # a reading's share among the others
 
 
 def state_areas(
@@ -52,7 +54,6 @@ def state_areas(
     ]
     for line in lines:
         feedback.info(line)
-    _warn_of_other_look(estimate, feedback)
     _warn_of_patches(tally, opened, mapped.pixels, feedback)
     return lines
 
@@ -63,27 +64,20 @@ def with_estimate(evidence: Evidence, estimate: Estimate, tally: Tally) -> Evide
         changed=estimate.changed,
         confidence=1 - tally.wrong / tally.flows.sum(),
         faint=estimate.faint,
-        look_matters=_look_matters(estimate),
+        disputed=_disputed(estimate),
         unknown_patch=bool(_large_patches(tally)),
     )
 
 
-def _look_matters(estimate: Estimate) -> bool:
-    if estimate.other_look is None:
-        return False
-    less, more = sorted((estimate.other_look[1], estimate.changed.value))
-    return more - less > _FAR_APART[0] and more > _FAR_APART[1] * less
-
-
-def _warn_of_other_look(estimate: Estimate, feedback: Feedback) -> None:
-    if estimate.other_look and _look_matters(estimate):
-        other, changed = estimate.other_look
-        feedback.warn(
-            f"The map depends much on how the classes look. As it is, {estimate.changed.value:.1%} "
-            f"of the area has changed; about {changed:.1%} would if you set "
-            f"{set_to('CLASS_LOOK', other)}. Choose 'Yes' only if a class keeps its look, as water "
-            "or green crops do, and 'No' if the season alters it."
-        )
+def _disputed(estimate: Estimate) -> tuple[float, float] | None:
+    """The least and the most change among the readings that count, if they disagree much."""
+    least = max(_MUCH_OF_AREA, _MUCH_OF_CHANGE * estimate.changed.value)
+    if estimate.comparison is None or estimate.disagreement < least:
+        return None
+    readings = estimate.comparison.readings
+    amounts = [item.changed for item in readings if item.share > _COUNTS]
+    amounts += [0.0] * (sum(item.weight for item in readings) < 0.5)  # "no change" leads
+    return (min(amounts), max(amounts)) if len(amounts) > 1 else None
 
 
 def _large_patches(tally: Tally) -> list[Patch]:

@@ -101,6 +101,8 @@ class MapJob(Job):
         has_image = bool(scene.before_image or scene.after_image)
         evidence = Evidence(scene.is_image, maps, has_image, sink.predicted / sink.mapped)
         evidence.keeps_fractions = plan.method.keeps_fractions()
+        evidence.has_pair = bool(scene.before_coarse or scene.after_coarse)
+        evidence.is_told = bool(scene.spreading)
         notes = [note for note in context.feedback.notes if not note.startswith("Compiling")]
         estimate = None
         if sink.tally:

@@ -13,15 +13,18 @@ from ...analysis.overview import CloseUp, Overview, as_bytes, coloured, rgb, str
 from ...analysis.page import Page, digits_for
 from ...analysis.verdict import Evidence, amount, verdict
 from ...cells import NO_CLASS, Array, Window
+from ...dialog_words import parameter
 from ...legend import Entry, Legend
 from ...pipeline.plan import Strip
-from ...pipeline.tally import Estimate
+from ...pipeline.tally import Comparison, Estimate
 from ...raster.writing.styles import shown_bands
 from ...table import Table
 from ..opening.scene import Opened
 from .areas import KNOWN, RESULT, MappedAreas, known_of
 
 _CELLS_AT_ONCE = 1 << 18
+# Two readings are alike if they differ in less of what either changes, or of the whole picture.
+_ALIKE, _TOO_FEW = 0.3, 0.005
 
 
 class MapReport:
@@ -63,6 +66,8 @@ class MapReport:
         if self.overview.step > 2 and pixels.sum() > pixels.trace():
             report.heading("Close up, where most changed")
             report.chart(self._pictures(self.close_up.window, 1, self.close_up.layers), "Close up")
+        if estimate and estimate.comparison and self.scene.is_image:
+            self._add_readings(report, estimate.comparison)
         self._add_areas(report, estimate)
         report.heading("What was read and estimated")
         report.items(notes)
@@ -73,6 +78,35 @@ class MapReport:
 
     def _changes(self) -> Transitions:
         return self.areas.transitions(*self._in_order(KNOWN, RESULT))
+
+    def _add_readings(self, report: Page, comparison: Comparison) -> None:
+        readings, pixels, step, known = comparison
+        colours, moved = (
+            self.scene.legend.colours,
+            pixels.relative_to(self.scene.pixels),
+        )
+        panels = {f"Coarse image {self.date}": self._coarse(moved, step)}
+        panels[f"Known map {self.known_date}"] = coloured(known, colours)
+        shown, rows = {"the known map": known}, []
+        for item in readings:
+            same = (name for name, other in shown.items() if _are_alike(item.labels, other, known))
+            if not (like := next(same, "")):
+                shown[item.title] = item.labels
+                panels[f"{item.title}: {item.changed:.0%}"] = coloured(item.labels, colours)
+            rows.append([item.title, item.key, 100 * item.changed, 100 * item.weight, like])
+        rows.append(
+            ["No change", "unchanged", 0.0, 100 * (1 - sum(r.weight for r in readings)), ""]
+        )
+        report.heading("The ways to read this image")
+        report.text(
+            "The result is a weighted mean of these. Each is shown with the share of the area that "
+            "it changes, in the place where they differ most. If you can see that one is right, "
+            f"run again with it as the {parameter('READING')}."
+        )
+        keys = charts.keys_of(self.scene.legend, list(shown.values()))
+        report.chart(charts.pictures(panels, keys, across=3, inches=2.9), "The readings")
+        header = ["Reading", "In scripts", "Change, %", "Weight, %", "Not shown, since much like"]
+        report.table(Table(header, rows), 1)
 
     def _add_areas(self, report: Page, estimate: Estimate | None) -> None:
         known, mapped = (self.areas.transitions(own, own) for own in (KNOWN, RESULT))
@@ -142,3 +176,8 @@ class MapReport:
                 values = values @ rgb(scene.legend.colours)
             parts.append(values[np.ix_(own - strip.row, cols - strip.col)])
         return (stretched if scene.is_image else as_bytes)(np.vstack(parts))
+
+
+def _are_alike(one: Array, other: Array, known: Array) -> bool:
+    changed = ((one != known) | (other != known)).mean()
+    return bool((one != other).mean() <= max(_ALIKE * changed, _TOO_FEW))

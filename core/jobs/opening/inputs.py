@@ -32,6 +32,7 @@ class Inputs:
     class_look: str = ""  # one of CLASS_LOOKS; empty is "detect"
     mask_kind: str = ""  # likewise, of MASK_KINDS
     area: StudyArea | None = None
+    spreading: list[str] = field(default_factory=list)  # the codes or names that may gain area
 
     def flagged(self, keeps_snow: bool = False) -> Inputs:
         """With each image and the mask told how to read their quality flags."""
@@ -61,6 +62,7 @@ class Inputs:
             }
         )
         found.update(classes=self.classes, ignore=self.ignore, class_look=self.class_look)
+        found.update(spreading=self.spreading)
         found.update(mask_kind=self.mask_kind, extent=self.area and self.area.extent)
         for name, layer in (("samples", self.samples), ("area", self.area and self.area.polygons)):
             found[name] = layer and (layer.original or layer.path)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...dates import Date, elapsed_share, season_gap
+from ...dates import Date, days_between, elapsed_share, season_gap
 from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...legend import Legend, require_same_codes
+from ...legend import Legend, code_named, require_same_codes
 from ...pipeline.scene import Scene, checked_class_look
 from ...products import MASK_KINDS
 from ...raster.aligning.enlarged import own_grid
@@ -74,6 +74,7 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     legend = _legend(inputs, stack, maps, set(pixels), contents, sampled)
 
     scene = _coarse_scene(inputs, stack, nesting, contents, legend, feedback)
+    scene.spreading = _spreading(inputs.spreading, legend)
     scene.samples = sampled.on(legend) if sampled else None
     _add_maps(scene, (before, after), dates, nesting, confines)
     add_images(scene, inputs, stack, nesting, feedback)
@@ -150,7 +151,9 @@ def _add_maps(
         for m in maps
     )
     scene.elapsed = elapsed_share(*dates)
-    scene.season_gaps = [season_gap(dates[1], when) for when, m in zip(dates[::2], maps) if m]
+    of_maps = [when for when, fine_map in zip(dates[::2], maps) if fine_map]
+    scene.season_gaps = [season_gap(dates[1], when) for when in of_maps]
+    scene.days = [days_between(dates[1], when) for when in of_maps]
     if confines and not any(maps):
         scene.outline = confines.applied(lambda w: np.zeros(w.shape, np.uint8), nesting.fine)
 
@@ -171,6 +174,26 @@ def add_images(
         )
         setattr(scene, f"{role}_coarse", read)
     scene.bands = {name: own.described for name, own in stacks.items()}
+
+
+def _spreading(typed: list[str], legend: Legend) -> list[int]:
+    """The labels of these class codes or names. A name may itself hold a comma."""
+    labels: list[int] = []
+    while typed:
+        starts = [", ".join(typed[:count]) for count in range(1, len(typed) + 1)]
+        named = [
+            n for n, text in enumerate(starts) if text.casefold() in map(str.casefold, legend.names)
+        ]
+        last = max(named, default=0)
+        code = code_named(starts[last], legend.entries)
+        if code not in legend.codes:
+            classes = listed(f"{code} {name}" for code, name in zip(legend.codes, legend.names))
+            raise InputError(
+                f"'{typed[0]}' under {parameter('SPREADING')} is no class of the maps. Type "
+                f"codes or names, parted by commas, from: {classes}."
+            )
+        labels, typed = [*labels, legend.codes.index(code)], typed[last + 1 :]
+    return labels
 
 
 def _has_snow(maps: list[Raster]) -> bool:

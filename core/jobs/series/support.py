@@ -158,7 +158,7 @@ class Support:
 
     def _measured(self, inputs: Inputs) -> Measured:
         self.feedback.check()
-        inputs = replace(inputs, before_image=None, after_image=None, class_look="")
+        inputs = replace(inputs, before_image=None, after_image=None, class_look="", spreading=[])
         stamp = fingerprint(inputs)
         if stamp not in self._used:
             self._used[stamp] = self._stored.get(stamp) or _measure(inputs, self.feedback)

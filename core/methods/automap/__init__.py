@@ -1,13 +1,11 @@
-"""The recommended method: each pixel's most probable class, under a model fitted to the scene.
+"""The recommended method: several plain readings of the coarse image, weighed by what it shows.
 
-help/methods/automap-model.md gives the model and explains its terms. Pixels that share a cell and
-have the same classes in the maps (their history) form a group. Three steps (looks, events and
-parcels) update each group's class probabilities. Placing then decides which of its pixels take
-which class.
+help/methods/automap-model.md gives the model. Exact fractions need no reading, and are only placed.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,25 +14,25 @@ import numpy as np
 from ... import engine
 from ...cells import NO_CLASS, Array, Window
 from ...errors import nothing_over_the_maps
-from ...pipeline.method import Method
+from ...pipeline.method import Method, choice
 from ...pipeline.survey import Survey
-from ...pipeline.tally import Estimate, Tally
+from ...pipeline.tally import Comparison, Estimate, Tally
 from ...pipeline.tile import PROBABILITY_STEPS, Mapped, Tile
-from . import doubt
-from .findings import report, tells_little
-from .histories import Groups
-from .learning import Learned, learn
+from . import doubt, findings
+from .comparing import compared
+from .ensemble import UNCHANGED, WEIGHED, Ensemble, fit_ensemble
+from .exactness import Counted, are_exact, are_unlike_the_maps
 from .pieces import Piece, sample_of
-from .placing import Placing, typical_contrast
-from .reading import Reading
-from .sampling import View
+from .readings import READINGS
+from .view import View
 
 
 class Fitted(NamedTuple):
-    learned: Learned
-    contrasts: list[Array]
+    model: Ensemble | Counted
     words: list[str]
-    faint: bool
+    doubt: doubt.Doubt | None = None  # none for fractions that are followed as they are
+    comparison: Comparison | None = None
+    faint: bool = False
 
 
 @dataclass
@@ -50,6 +48,8 @@ class Automap(Method):
     gives_probabilities = True
     dense = True
 
+    reading: str = choice(WEIGHED, UNCHANGED, *(kind.key for kind in READINGS), rare=True)
+
     def halo(self, scale: int) -> int:
         return max(4, super().halo(scale))
 
@@ -57,55 +57,54 @@ class Automap(Method):
         pieces = sample_of(survey)
         if not pieces:
             raise nothing_over_the_maps(survey.scene.name)
-        learned = learn(survey, pieces)
-        contrasts = [typical_contrast(images) for images in survey.fine_samples]
-        words = report(learned, pieces, survey)
-        return Fitted(learned, contrasts, words, tells_little(learned, survey.scene))
+        tiles = [piece.tile for piece in pieces]
+        if not survey.scene.is_image and self.reading == WEIGHED:
+            exact = are_exact(tiles)
+            if exact or are_unlike_the_maps(tiles):
+                return Fitted(Counted.fitted(survey, pieces), findings.of_counts(survey, exact))
+        ensemble, tryout = fit_ensemble(survey, pieces, self.reading)
+        comparison, faint = (
+            compared(ensemble, tryout),
+            findings.tells_little(ensemble, survey.scene),
+        )
+        words = findings.of_readings(survey, ensemble, tryout, comparison)
+        return Fitted(ensemble, words, doubt.Doubt.of(ensemble, tryout.evidence), comparison, faint)
 
     def describe(self, fitted: Fitted) -> list[str]:
         return fitted.words
 
     def estimate(self, fitted: Fitted, tally: Tally) -> Estimate:
-        return doubt.estimate(tally, fitted.learned)._replace(faint=fitted.faint)
+        return doubt.estimate(tally, fitted.doubt)._replace(
+            faint=fitted.faint, comparison=fitted.comparison
+        )
 
     def map_tile(self, tile: Tile, fitted: Fitted) -> Mapped:
-        learned = fitted.learned
-        if learned.screen is None or learned.parcels is None:
-            groups = Groups(tile)
-            prior = learned.transitions.prior(groups)
-            chances = groups.matched(prior, tile.estimate)
-            return _mapped(Placing(groups, prior, chances, fitted.contrasts, exact=True))
-
-        view = View(Piece(tile), learned.screen)
-        reading = Reading(view)
-        looks = reading.add_looks(learned.looks, learned.class_look.same)
-        looked = None if looks is None else (looks, reading.chances)
-        if learned.events:
-            reading.add_events(learned.events, learned.traits)
-        prior = reading.prior(learned.transitions)
-        reading.add_parcels(prior, learned.parcels, learned.events)
-        placing = Placing(view.groups, prior, reading.chances, fitted.contrasts, looked)
-        unseen = doubt.unseen(view.groups, view.known, learned)
-        return _mapped(placing, unseen, view.usable & ~view.known, reading.odd)
+        if isinstance(fitted.model, Counted):
+            return _decided(tile, fitted.model.blocks(tile))
+        view = View(Piece(tile), fitted.model.model)
+        core = (tile.core or Window(0, 0, *view.known.shape)).scaled(tile.scale)
+        planes = np.ascontiguousarray(fitted.model.probabilities(view)[(..., *core.slices)])
+        unseen = fitted.doubt and fitted.doubt.of_pixels(view)
+        blocks = [(core, np.arange(tile.classes), planes)]
+        return _decided(tile, blocks, unseen, view.usable & ~view.known)
 
 
-def _mapped(
-    placing: Placing,
+def _decided(
+    tile: Tile,
+    blocks: Iterable[tuple[Window, Array, Array]],
     unseen: Array | None = None,
     strange: Array | None = None,
-    odd: Array | None = None,
 ) -> Mapped:
-    groups, tile = placing.groups, placing.groups.tile
+    """Each block has its pixels, its classes, and their planes of probabilities."""
     labels, tally = tile.nearer.copy(), Tally.empty(tile.classes)
     first_map = tile.maps[0] if tile.before is None else tile.before
     confidence = np.zeros_like(labels)
     probabilities = np.zeros((tile.classes, *labels.shape), np.uint8)
-    chance = groups.planes(unseen)[0] if unseen is not None and unseen.any() else None
-    for pixels, classes, placed in placing.blocks():
+    for pixels, classes, placed in blocks:
         at = pixels.slices
         # A tie goes to the nearer map.
         best = engine.deciding.likeliest(placed, classes, np.ascontiguousarray(labels[at]))
-        planes = placed if chance is None else doubt.doubted(placed, chance[at])
+        planes = placed if unseen is None else doubt.doubted(placed, unseen[at])
         if tile.samples is not None:
             sampled = (tile.samples[at] != NO_CLASS) & (labels[at] != NO_CLASS)
             best[sampled] = np.searchsorted(classes, tile.samples[at][sampled])
@@ -117,12 +116,12 @@ def _mapped(
         confidence[at] = sure * PROBABILITY_STEPS + 0.5
         tally.count(classes, planes, first_map[at], sure)
 
-    core = tile.core or Window(0, 0, *groups.shape)
+    core = tile.core or Window(0, 0, *tile.observed.shape)
     seen = tile.observed & (tile.room > 0) & (True if strange is None else ~strange)
     tally.cells = np.count_nonzero(seen[core.slices])
     tally.unobserved = float((tile.room * ~seen)[core.slices].sum())
-    if strange is not None and odd is not None:
-        tally.find_patches((strange | odd)[core.slices], core.moved(*tile.origin)[:2])
+    if strange is not None:
+        tally.find_patches(strange[core.slices], core.moved(*tile.origin)[:2])
     outside = tile.nearer == NO_CLASS
     labels[outside] = confidence[outside] = probabilities[:, outside] = NO_CLASS
     return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), strange, tally)

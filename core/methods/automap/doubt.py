@@ -1,83 +1,94 @@
-"""Allows for change that the model misses, in each pixel's confidence and in the areas' ranges."""
+"""Confidence and ranges, from each reading's own doubt and from their disagreement."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import engine
-from ...cells import Array
+from ...cells import Array, to_fine
 from ...pipeline.tally import Estimate, Range, Tally
-from .histories import Groups
-from .learning import Learned
-from .reading import credence
+from .ensemble import Ensemble
+from .evidence import Evidence
+from .view import View
+from .weighing import shares_of
 
-# By the number of maps: the chance that a pixel has taken a neighbouring class without the image
-# showing it.
-_UNSEEN = {1: 0.5, 2: 0.15}
-_MOST_UNDECIDED = 0.25
+# By the number of maps: the chance that a pixel has taken a neighbouring class, if no reading of
+# it is trusted.
+_UNSEEN = {1: 0.8, 2: 0.25}
 _AROUND = 0.7  # what is left of a neighbour's weight after one pixel
-# The chance of unseen change is halved if the two dates' images differ by only this share of their
-# variance.
-_ALIKE = 0.02
-# The half-width of an area's 90 % range combines these shares of the area in doubt and of the area
-# that changed.
-_OF_DOUBT, _OF_CHANGE = 0.4, 0.25
+# The half-width of an area's 90 % range combines these shares of the area in doubt, of the area
+# that changed, and of the readings' standard deviation.
+_OF_DOUBT, _OF_CHANGE, _OF_DISAGREEMENT = 0.4, 0.25, 0.6
 _OF_CLASS_DOUBT = 0.7
 # Exact fractions narrow the ranges of the change and of a class's area by these factors.
 _IF_EXACT, _OF_COUNTS = 0.6, 0.05
-_UNDER_GAPS = 1.5
+_UNDER_GAPS = 1.5  # times as much change as elsewhere may lie there
 
 
-def unseen(groups: Groups, known: Array, learned: Learned) -> Array:
-    """For each group, the chance of a change that the image would not show."""
-    if learned.parcels is None:
-        return np.zeros((len(groups.cell), 1))
-    seen = (credence(learned.parcels, learned.events) * learned.transitions.towards).sum(axis=1)
-    seen = seen[groups.histories // 256] * known.ravel()[groups.cell]
-    distance = min((look.fusion.distance for look in learned.looks), default=1.0)
-    chance = _UNSEEN[len(groups.tile.maps)] * (1 - seen) * distance / (distance + _ALIKE)
-    if 0 < learned.class_look.same < 1:  # undecided, so the other CLASS_LOOK may be the right one
-        chance += min(2 * max(learned.other_look, 0), _MOST_UNDECIDED)
-    return chance[:, None]
+class Doubt(NamedTuple):
+    unseen: Array  # for each class of the nearer map, and last under a gap
+    # (class in the map, new class): the readings' standard deviation, as a share of the area
+    disagreement: Array
+
+    @classmethod
+    def of(cls, ensemble: Ensemble, evidence: Evidence) -> Doubt:
+        maps, moves = ensemble.weights
+        # A class mostly turns into one of the common ones.
+        towards = (evidence.areas[:, 0].swapaxes(1, 2) + 0.01) * (1 - np.eye(moves.shape[2]))[
+            ..., None
+        ]
+        # What the analyst rules out is not in doubt.
+        settled = moves[:, 0].sum(axis=3, keepdims=True) + 1 - evidence.allowed[:, 0]
+        trusted = maps @ ((settled * towards).sum(axis=(2, 3)) / (towards.sum(axis=(2, 3)) + 1e-9))
+        shares, found = shares_of(evidence), evidence.found * evidence.areas * evidence.allowed
+        apart = found - (shares * found).sum(axis=4, keepdims=True)
+        spread = np.sqrt((shares * apart**2).sum(axis=4))[:, 0]
+        unseen = _UNSEEN[len(maps)] * (1 - np.append(trusted, 0)).clip(min=0)
+        return cls(unseen.astype(np.float32), np.tensordot(maps, spread, 1))
+
+    def of_pixels(self, view: View) -> Array:
+        tile = view.piece.tile
+        by_class = self.unseen.take(tile.nearer, mode="clip")
+        return np.where(to_fine(view.known, tile.scale), by_class, self.unseen[-1])
 
 
 def doubted(planes: Array, chance: Array) -> Array:
     """Mixes in the surrounding probabilities, since unseen change mostly moves an edge a little."""
-    return planes + chance * (engine.meanfield.local_shares(planes, _AROUND) - planes)
+    found = planes + chance * (engine.meanfield.local_shares(planes, _AROUND) - planes)
+    return found * planes.any(axis=0)
 
 
-def estimate(tally: Tally, learned: Learned) -> Estimate:
-    """Sums the probabilities into areas, with 90 % ranges.
+def estimate(tally: Tally, doubt: Doubt | None) -> Estimate:
+    """Sums the probabilities into areas, with 90 % ranges. Exact fractions have no `doubt`.
 
     The model's errors do not cancel in a sum, so the ranges are not sampling errors.
     """
-    exact, flows, total = learned.parcels is None, tally.flows[:-1], tally.flows.sum()
+    exact, flows, total = doubt is None, tally.flows[:-1], tally.flows.sum()
+    apart = _OF_DISAGREEMENT * (np.zeros_like(flows) if doubt is None else doubt.disagreement)
     changed = float(1 - flows.trace() / flows.sum()) if flows.sum() else 0.0
-    half = np.hypot(_OF_DOUBT * tally.wrong / total, _OF_CHANGE * changed) * (_IF_EXACT**exact)
+    parts = _OF_DOUBT * tally.wrong / total, _OF_CHANGE * changed, apart.sum()
+    half = np.linalg.norm(parts) * _IF_EXACT**exact
     # Change cannot be negative, so its range runs from changed / factor to changed × factor. The
     # factor makes that range 2 × half wide.
     factor = np.exp(np.arcsinh(half / max(changed, 1e-9)))
-    other = min(max(changed + learned.other_look, 0.0), 1.0)
-    # Under a gap the maps are kept, but there may be as much change as elsewhere, or more.
     hidden = tally.unobserved / max(total - tally.unobserved, 1)
-    reach = [changed / factor, changed * factor * (1 + _UNDER_GAPS * hidden)]
-    # By the rule of three, n cells can all miss a change that affects up to 3 / n of the area.
-    if not exact:
-        reach.append(max(3 / max(tally.cells, 1), changed))
-    if learned.looks and 0 < learned.class_look.same < 1:
-        reach.append(other)
+    high = changed * factor * (1 + _UNDER_GAPS * hidden)
+    if not exact:  # by the rule of three, n cells can all miss a change of up to 3 / n of the area
+        high = max(high, 3 / max(tally.cells, 1))
 
     areas, moved = tally.flows.sum(axis=0), flows.sum(axis=0) - flows.sum(axis=1)
     halves = np.hypot(_OF_CLASS_DOUBT * tally.variance, 2 * _OF_CHANGE * moved)
+    halves = np.hypot(halves, total * (apart.sum(axis=0) + apart.sum(axis=1)))
     halves = halves * _OF_COUNTS**exact + _UNDER_GAPS * hidden * np.abs(moved)
     halves += changed * tally.unobserved * areas / total
     # Missed change mostly has the direction of the change that was found, so that end widens.
     ends = [areas - halves, areas, areas + halves]
     ends[0] += _OF_CHANGE * moved.clip(max=0) * (not exact)
     ends[2] += _OF_CHANGE * moved.clip(min=0) * (not exact)
-    name = "same" if learned.class_look.same < 0.5 else "different"
     return Estimate(
-        Range(min(reach), changed, min(max(reach), 1.0)),
+        Range(changed / factor, changed, min(high, 1.0)),
         [Range(*shares) for shares in (np.transpose(ends) / total).clip(0, 1).tolist()],
-        (name, other) if learned.looks else None,
+        disagreement=0.0 if doubt is None else float(doubt.disagreement.sum()),
     )

@@ -1,14 +1,46 @@
-"""Tells fractions that were counted on a fine map from those that were estimated."""
+"""Tells fractions that were counted on a fine map from estimated ones, and places the former."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from ...cells import Array
+from ...cells import Array, Window
+from ...pipeline.survey import Survey
 from ...pipeline.tile import Tile
+from .histories import Groups, Transitions
+from .pieces import Piece
+from .placing import Placing, typical_contrast
 
 _MOST_CELLS = 500  # cells that are tested against every possible number of pixels
 _ALIKE = 0.3  # fractions that correlate less with the map are unlike it
+
+
+class Counted(NamedTuple):
+    """For fractions that are followed as they are."""
+
+    transitions: Transitions
+    contrasts: list[Array]
+
+    @classmethod
+    def fitted(cls, survey: Survey, pieces: list[Piece]) -> Counted:
+        groups, tiles = [piece.groups for piece in pieces], [piece.tile for piece in pieces]
+        transitions = Transitions.guessed(tiles, np.zeros(tiles[0].classes, bool))
+
+        def matched(piece: Groups) -> Array:
+            return piece.matched(transitions.prior(piece), piece.tile.estimate)
+
+        for _ in range(5):
+            transitions = transitions.refitted(groups, survey.map(matched, groups))
+        return cls(transitions, [typical_contrast(images) for images in survey.fine_samples])
+
+    def blocks(self, tile: Tile) -> Iterator[tuple[Window, Array, Array]]:
+        groups = Groups(tile)
+        prior = self.transitions.prior(groups)
+        chances = groups.matched(prior, tile.estimate)
+        return Placing(groups, prior, chances, self.contrasts, exact=True).blocks()
 
 
 def are_exact(tiles: list[Tile]) -> bool:

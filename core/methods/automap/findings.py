@@ -11,48 +11,68 @@ from ...errors import listed
 from ...pipeline.scene import Scene
 from ...pipeline.screening import MUCH_STRANGE, strange_warning
 from ...pipeline.survey import Survey
+from ...pipeline.tally import Comparison
 from ...spectra.pairing import LEAST_CELLS
 from ...spectra.registration import MOST_SHIFT
-from .learning import Learned
-from .looks import Look
-from .pieces import Piece
-from .sampling import ImageModel
-from .spectra import FAINT, typically_visible
+from .ensemble import Ensemble, Tryout
+from .readings import FineImage, Parcels, Patches, SameLook
+from .readings.parcels.chain import ParcelModel
+from .readings.parcels.fitting import FAINT, typically_visible
 
 # If more than this share of a cell must change to show, the image can hardly reveal a class that no
 # map has there.
 _BARELY_VISIBLE = 0.25
 _POOR_CORRELATION = 0.6
-_FAR_OFF = 1.5  # of the fine image's spread
+_FAR_OFF = 3.0  # standard deviations between the means of the two coarse images
 
 
-def report(learned: Learned, pieces: list[Piece], survey: Survey) -> list[str]:
+def of_counts(survey: Survey, are_exact: bool) -> list[str]:
     """Logs the estimates and any warnings, and returns the estimates."""
-    scene, model, words = survey.scene, learned.parcels, []
-    if learned.unchecked:
-        survey.feedback.warn(
-            f"'{scene.name}' has little in common with the fine map, and is followed as it is, "
-            "noise included. If less than most of the area changed, check its place and classes."
+    if survey.scene.spreading:
+        survey.feedback.info(
+            f"The fractions show what spreads, so {parameter('SPREADING')} is not used."
         )
-    elif model is None:
-        words.append("The fractions are exact counts, so they are trusted in full.")
-    else:
-        if not scene.is_image:
-            words.append("The fractions hold noise, so they are weighed like an image.")
-        visible = typically_visible(model, learned.transitions)
-        words += [_sensor(model, scene.scale), _noise(model), _trust(visible)]
-        words += [_spectra(learned, model, pieces, scene)] if scene.is_image else []
-        words += [_pairing(look, scene) for look in learned.looks]
-        words += [_class_look(learned)] if learned.looks else []
-        warnings = [*_of_the_image(learned, model, scene)]
-        for warning in [*warnings, *_of_the_looks(learned, pieces[0], scene)]:
-            survey.feedback.warn(warning)
+    if are_exact:
+        survey.feedback.info(line := "The fractions are exact counts, so they are trusted in full.")
+        return [line]
+    survey.feedback.warn(
+        f"'{survey.scene.name}' has little in common with the fine map, and is followed as it is, "
+        "noise included. If less than most of the area changed, check its place and classes."
+    )
+    return []
+
+
+def of_readings(
+    survey: Survey, ensemble: Ensemble, tryout: Tryout, comparison: Comparison
+) -> list[str]:
+    """Likewise."""
+    scene, (parcels,) = survey.scene, ensemble.of_kind(Parcels)
+    words = (
+        [] if scene.is_image else ["The fractions hold noise, so they are weighed like an image."]
+    )
+    visible = typically_visible(parcels.model, parcels.transitions)
+    words += [_sensor(parcels.model, scene.scale), _noise(parcels.model), _trust(visible)]
+    if scene.is_image:
+        words += [_spectra(ensemble, tryout, scene), _readings(comparison)]
+        words += [_pairing(reading, scene) for reading in ensemble.of_kind(FineImage)]
+    for warning in (
+        *_of_the_image(ensemble, tryout, scene),
+        *_of_the_support(ensemble, tryout, scene),
+    ):
+        survey.feedback.warn(warning)
     for line in words:
         survey.feedback.info(line)
     return words
 
 
-def _sensor(model: ImageModel, scale: int) -> str:
+def _readings(comparison: Comparison) -> str:
+    each = (
+        f"{r.title} ({r.key}) {r.changed:.1%}, weight {r.weight:.0%}" for r in comparison.readings
+    )
+    return f"Readings, with the change that each finds: {'; '.join(each)}."
+
+
+def _sensor(model: ParcelModel, scale: int) -> str:
     sensor = model.sensor
     return (
         f"Sensor: a blur of {sensor.blur:.2f} coarse pixels; the ground appears "
@@ -61,7 +81,7 @@ def _sensor(model: ImageModel, scale: int) -> str:
     )
 
 
-def _noise(model: ImageModel) -> str:
+def _noise(model: ParcelModel) -> str:
     to_bands = np.linalg.pinv(model.basis @ model.residuals.mixing)
     variance = (to_bands**2).mean(axis=1)
     patchy = variance @ model.residuals.patchy / max(variance.sum(), 1e-30)
@@ -80,8 +100,11 @@ def _trust(visible: float) -> str:
     )
 
 
-def _spectra(learned: Learned, model: ImageModel, pieces: list[Piece], scene: Scene) -> str:
-    spectra = model.centre + (learned.events or model).spectra @ np.linalg.pinv(model.basis)
+def _spectra(ensemble: Ensemble, tryout: Tryout, scene: Scene) -> str:
+    model, pieces = ensemble.model, [view.piece for view in tryout.views]
+    spectra = model.centre + ensemble.of_kind(Patches)[0].events.spectra @ np.linalg.pinv(
+        model.basis
+    )
     # No cell is pure, so least squares can put a dark class below zero, where no surface is.
     lowest = np.fmin.reduce([np.fmin.reduce(piece.tile.coarse, axis=(0, 1)) for piece in pieces])
     spectra = np.maximum(spectra, np.where(lowest >= 0, 0, -np.inf))
@@ -97,36 +120,28 @@ def _which(date: int, scene: Scene) -> str:
     return "earlier" if date == 0 and scene.before else "later"
 
 
-def _pairing(look: Look, scene: Scene) -> str:
-    pairing = look.fusion.comparison.pairing
+def _pairing(reading: FineImage, scene: Scene) -> str:
+    pairing = reading.fusion.comparison.pairing
     pairs = (f"{coarse + 1} with {fine + 1}" for coarse, fine in zip(pairing.coarse, pairing.fine))
+    which = _which(reading.dates[0], scene)
     return (
-        f"Bands: the coarse ones pair with those of the {_which(look.date, scene)} fine image as "
+        f"Bands: the coarse ones pair with those of the {which} fine image as "
         f"{listed(pairs, 12)}, at a mean correlation of {pairing.correlation.mean():.2f}."
     )
 
 
-def _class_look(learned: Learned) -> str:
-    same, reason = learned.class_look
-    return f"Classes are taken to look {'the same' if same > 0.5 else 'different'} now, {reason}."
-
-
-def tells_little(learned: Learned, scene: Scene) -> bool:
-    # With samples, or with fine images under "same", the result does not depend on the coarse class
-    # spectra alone.
-    if (
-        learned.parcels is None
-        or scene.samples
-        or (learned.looks and learned.class_look.same > 0.5)
-    ):
+def tells_little(ensemble: Ensemble, scene: Scene) -> bool:
+    """Whether the classes are hard to tell apart, and nothing but their spectra can help."""
+    if scene.samples or any(isinstance(r, (SameLook, FineImage)) for r in ensemble.readings):
         return False
-    visible = typically_visible(learned.parcels, learned.transitions)
+    (parcels,) = ensemble.of_kind(Parcels)
+    visible = typically_visible(parcels.model, parcels.transitions)
     return visible > (FAINT if scene.before and scene.after else _BARELY_VISIBLE)
 
 
-def _of_the_image(learned: Learned, model: ImageModel, scene: Scene) -> Iterator[str]:
-    name, one_map = scene.name, not (scene.before and scene.after)
-    if tells_little(learned, scene):
+def _of_the_image(ensemble: Ensemble, tryout: Tryout, scene: Scene) -> Iterator[str]:
+    model, name, one_map = ensemble.model, scene.name, not (scene.before and scene.after)
+    if tells_little(ensemble, scene):
         yield (
             f"'{name}' tells little about these classes, so except for large patches the result "
             "rests on the fine maps. Check its bands, its date and its clouds, or merge classes "
@@ -137,45 +152,54 @@ def _of_the_image(learned: Learned, model: ImageModel, scene: Scene) -> Iterator
             f"'{name}' lies {MOST_SHIFT:g} coarse pixels or more off the maps, which is beyond "
             "what can be corrected. Check its CRS and georeferencing."
         )
-    if learned.strange > MUCH_STRANGE:
-        yield strange_warning(learned.strange, name)
+    known, usable = (
+        sum(getattr(v, own).sum() for v in tryout.views) for own in ("known", "usable")
+    )
+    if (strange := 1 - known / max(usable, 1)) > MUCH_STRANGE:
+        yield strange_warning(strange, name)
 
 
-def _of_the_looks(learned: Learned, piece: Piece, scene: Scene) -> Iterator[str]:
+def _of_the_support(ensemble: Ensemble, tryout: Tryout, scene: Scene) -> Iterator[str]:
     if not scene.is_image:
         return
+    piece, fine = tryout.views[0].piece, ensemble.of_kind(FineImage)
     if len(piece.tile.fine_images) > len(piece.fine):
         yield "A fine image is given without the map of its date, so it only guides the edges."
-    elif scene.class_look == "same" and not piece.fine:
-        yield f"{parameter('CLASS_LOOK')} has no effect without a fine image of a map's date."
-    for date in set(piece.fine) - {look.date for look in learned.looks}:
+    if scene.class_look == "same" and not (piece.fine or ensemble.of_kind(SameLook)):
+        yield (
+            f"{parameter('CLASS_LOOK')} has no effect without an image of a map's date. Add the "
+            "coarse or the fine image of that date."
+        )
+    for date, offset in enumerate(tryout.evidence.offset.ravel()):
+        if scene.class_look == "same" and offset > _FAR_OFF:
+            yield (
+                f"'{scene.name}' as a whole is very unlike the {_which(date, scene)} coarse image, "
+                "and all of that is read as change. If the cause is haze, or another offset or "
+                f"unit, correct it or set {set_to('CLASS_LOOK', 'different')}."
+            )
+    for date in set(piece.fine) - {reading.dates[0] for reading in fine}:
         yield (
             f"No band of the {_which(date, scene)} fine image resembles one of '{scene.name}' over "
             f"{LEAST_CELLS} or more coarse pixels, so it only guides the edges. Check that both "
             "show the same place, free of cloud."
         )
-    for look in learned.looks:
-        comparison, which = look.fusion.comparison, _which(look.date, scene)
-        if learned.class_look.same > 0.5 and look.fusion.offset > _FAR_OFF:
-            yield (
-                f"'{scene.name}' as a whole is very unlike the {which} coarse image, and all of "
-                "that is read as change. If the cause is haze, or another offset or unit, correct "
-                f"it or set {set_to('CLASS_LOOK', 'different')}."
-            )
+    for comparison in (reading.fusion.comparison for reading in fine):
+        which = _which(comparison.date, scene)
+        pair = "BEFORE_COARSE" if which == "earlier" else "AFTER_COARSE"
         if comparison.lasting is not None:
             if comparison.pairing.correlation.mean() < _POOR_CORRELATION:
                 yield (
                     f"The {which} coarse and fine images agree poorly, so little change can be "
                     "read from them. Check both for haze, and that they are of the same days."
                 )
-        elif piece.tile.dated[look.date].coarse_image is not None:
+        elif piece.tile.dated[comparison.date].coarse_image is not None:
             yield (
                 f"The {which} coarse image does not resemble the {which} fine image, and is not "
                 "compared with it. Check its date, its place and its clouds."
             )
-        elif learned.class_look.same > 0.5:
+        elif scene.class_look == "same":
             yield (
-                f"Without the {which} coarse image, a change of the whole scene's look cannot be "
-                "told from the difference between the sensors. automap takes that image as "
-                f"{'BEFORE' if which == 'earlier' else 'AFTER'}_COARSE."
+                f"Without the {parameter(pair)}, "
+                "a change of the whole scene's look cannot be told from the difference between the "
+                "sensors."
             )

@@ -15,7 +15,7 @@ from ...pipeline.tile import Tile
 _LEAVING = {1: 0.1, 2: 0.03}
 _THIRD_CLASS = 0.1  # the chance of a class that neither map has, where the maps differ
 _GUESS_WORTH = 2.0  # the first guess weighs as much as this many observed cells
-_LOCALITY = 0.25
+_LOCALITY = 0.25  # a power of how much of a class lies near
 
 
 class Groups:
@@ -36,25 +36,6 @@ class Groups:
     def shares(self, chances: Array) -> Array:
         """The class fractions that these probabilities of each group add up to."""
         return self.by_cell(self.area[:, None] * chances)
-
-    def means(self, planes: Array) -> Array:
-        """(groups, classes): the means of each pixel's probabilities."""
-        index = self.index.ravel() + 1
-        sums = [np.bincount(index, plane.ravel(), len(self.cell) + 1)[1:] for plane in planes]
-        return normalised(np.column_stack(sums).reshape(-1, len(planes)) + 1e-12)
-
-    def planes(self, table: Array) -> Array:
-        """(columns, rows, cols): each pixel has its group's values, and zero outside the map."""
-        return by_class(table).take(self.index, axis=1, mode="wrap")
-
-    @cached_property
-    def mapped(self) -> Array:
-        """The probabilities if no pixel had a class but those of its maps."""
-        before, after = (np.eye(self.tile.classes)[own] for own in np.divmod(self.histories, 256))
-        # Many pixels differ only through errors in the maps. So both maps count about equally,
-        # unless the coarse date is close to one of them.
-        lean = 2 * self.tile.elapsed - 1
-        return before + (1 + lean * abs(lean)) / 2 * (after - before)
 
     @cached_property
     def sampled(self) -> tuple[Array, Array, Array]:
@@ -136,9 +117,10 @@ class Transitions:
         guess[known] += self.seen[at]
         return normalised(guess)
 
-    def prior(self, groups: Groups) -> Array:
+    def prior(self, groups: Groups, added: Array | None = None) -> Array:
         histories, position = np.unique(groups.histories, return_inverse=True)
-        return normalised(self.table(histories)[position] * groups.locality)
+        usual = normalised(self.table(histories)[position] * groups.locality)
+        return usual if added is None else normalised(np.maximum(usual + added, 0.05 * usual))
 
     def flows(self) -> Array:
         """(class in the first map, class at the coarse date): shares of the area seen."""

@@ -20,7 +20,7 @@ from .histories import Groups
 _SIDE = 64  # cells along a piece of the sample
 _MOST_CELLS, _MOST_PIXELS, _MOST_VALUES = 20_000, 16_000_000, 60_000_000
 _TRAINING_PIXELS = 20_000  # from each piece
-_RIM_KEEP = 0.4
+_NEAR_KEEP, _RIM_KEEP = 0.27, 0.4  # what is left of a neighbour's weight after one pixel
 # Scales the rims like a standardised band, since one ridge penalty applies to both.
 _RIM_HEIGHT = 3.0
 _MOSTLY = 0.8  # a cell counts only if this share of its signal comes from pixels with data
@@ -44,6 +44,7 @@ class Piece:
             if image is not None
         }
         self._rim_parts: dict[int, Array] = {}
+        self._surroundings: dict[int, tuple[Array, Array, Array]] = {}
 
     def fine_of(self, date: int) -> Array:
         return np.asarray(self.tile.dated[date].fine_image)
@@ -66,6 +67,14 @@ class Piece:
     def class_planes(self, date: int) -> Array:
         classes = np.arange(self.tile.classes, dtype=np.uint8)[:, None, None]
         return np.asarray(self.tile.maps[date] == classes, np.float32)
+
+    def surroundings(self, date: int) -> tuple[Array, Array, Array]:
+        """Each class's share of a pixel, of its nearest pixels, and of about a cell around it."""
+        if date not in self._surroundings:
+            mapped, shares = self.class_planes(date), engine.meanfield.local_shares
+            far = np.exp(-1.6 / self.tile.scale)
+            self._surroundings[date] = mapped, shares(mapped, _NEAR_KEEP), shares(mapped, far)
+        return self._surroundings[date]
 
     def rims(self, date: int) -> Array:
         """(classes, rows, cols): high within a pixel or two of a class's edge, on either side."""

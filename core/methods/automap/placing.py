@@ -26,7 +26,6 @@ _SPLINE = 3  # cells on each side from which the trend is interpolated
 _EXACT, _ESTIMATED = 1e4, 30.0  # how firmly a cell is held to its fractions
 # Estimated fractions make the placing uncertain, so the unplaced probabilities keep this weight.
 _UNPLACED = 0.4
-_LOOK_FLOOR = 0.02  # a pixel's look never rules a class out
 _ROUNDS = 4
 _NEGLIGIBLE = 2e-3  # a smaller share of a cell is not worth placing
 _GROUP_WEIGHT = 0.6  # the weight of a group's probabilities after the image, against its prior
@@ -58,7 +57,6 @@ class Placing:
     prior: Array
     chances: Array  # of each group, given the coarse raster
     contrasts: list[Array]  # for each fine image, the typical step between neighbours in each band
-    looks: tuple[Array, Array] | None = None  # the probabilities by look: each pixel's and group's
     exact: bool = False  # the tile's fractions are counts
 
     def blocks(self) -> Iterator[tuple[Window, Array, Array]]:
@@ -78,7 +76,7 @@ class Placing:
             if not classes.size:
                 continue
             pixels = core.scaled(scale)
-            planes = self._by_pixel(unplaced, classes, pixels)
+            planes = unplaced[classes].take(groups.index[pixels.slices], axis=1, mode="wrap")
             planes *= to_fine(left[core.slices], scale)
             row, col = rows - core.row, cols - core.col
             own = np.flatnonzero((row >= 0) & (row < core.rows) & (col >= 0) & (col < core.cols))
@@ -108,36 +106,14 @@ class Placing:
         least = max(0.3 / tile.scale**2, 0 if self.exact else _DOUBTFUL)
         return wanted & (doubt > least) & (tile.room > 0)
 
-    def _by_pixel(self, table: Array, classes: Array, pixels: Window) -> Array:
-        """Each group's probabilities, shared out among its pixels by their looks."""
-        index = self.groups.index[pixels.slices].astype(np.intp)
-        planes = np.empty((len(classes), *pixels.shape), np.float32)
-        for plane, c in zip(planes, classes):
-            table[c].take(index, out=plane, mode="wrap")
-            if self.looks:
-                own, mean = self.looks
-                plane *= own[c][pixels.slices] + _LOOK_FLOOR
-                plane /= (mean[:, c] + _LOOK_FLOOR).astype(np.float32).take(index, mode="wrap")
-        if self.looks:
-            planes /= planes.sum(axis=0) + np.float32(1e-30)
-        return planes
-
     def _start(self, slots: Slots) -> Array:
-        """As `_by_pixel`, but in slots, and for the probabilities that the placing starts from."""
+        """The probabilities that the placing starts from, in slots."""
         groups, scale = self.groups, self.groups.tile.scale
         table = self.prior ** (1 - _GROUP_WEIGHT) * (self.chances + 1e-6) ** _GROUP_WEIGHT
         table = np.where(self._open.ravel()[groups.cell, None], normalised(table), self.chances)
-        if self.looks:
-            table = table / (self.looks[1] + _LOOK_FLOOR)
         # A pixel outside the map has the index −1, and so takes the zero that ends each row.
         index = _by_cell(groups.index, scale)[slots.cell] + slots.label[:, None] * (len(table) + 1)
-        start = by_class(table).take(index, mode="wrap")
-        if self.looks:
-            rows, cols = np.divmod(slots.cell, groups.shape[1])
-            own = self.looks[0].reshape(-1, groups.shape[0], scale, groups.shape[1], scale)
-            start *= own[slots.label, rows, :, cols].reshape(start.shape) + np.float32(_LOOK_FLOOR)
-            start = _balanced_freely(start, slots)
-        return start
+        return by_class(table).take(index, mode="wrap")
 
     def _placed(self) -> tuple[Slots, Array]:
         """The slots of the cells to place, with their probabilities.
@@ -222,14 +198,6 @@ def _by_cell(plane: Array, scale: int) -> Array:
     """(cells, pixels)"""
     blocks = plane.reshape(len(plane) // scale, scale, -1, scale).swapaxes(1, 2)
     return np.ascontiguousarray(blocks).reshape(-1, scale**2)
-
-
-def _balanced_freely(odds: Array, slots: Slots) -> Array:
-    """Scales the odds of each pixel to sum to one."""
-    first, nothing = np.unique(slots.cell, return_index=True)[1], np.zeros(len(odds))
-    return engine.meanfield.balance(
-        odds, np.append(first, len(odds)), nothing, nothing, nothing[: len(first)], 0
-    )
 
 
 def typical_contrast(pieces: list[Array]) -> Array:

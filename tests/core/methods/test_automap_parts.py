@@ -11,8 +11,8 @@ from subpixel_mapper.core import map_arrays
 from subpixel_mapper.core.cells import Window
 from subpixel_mapper.core.feedback import Feedback
 from subpixel_mapper.core.methods.automap import events
-from subpixel_mapper.core.methods.automap.classifier import Classifier
-from subpixel_mapper.core.methods.automap.looks import coupled
+from subpixel_mapper.core.methods.automap.readings.fine_image import coupled
+from subpixel_mapper.core.methods.automap.readings.fine_image.classifier import Classifier
 from subpixel_mapper.core.pipeline import scene
 from subpixel_mapper.core.pipeline.tally import Tally
 from subpixel_mapper.core.spectra.pairing import Pairing

@@ -7,15 +7,21 @@ is common to pixels of the same spectrum and class, and the rest is local to a p
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ...cells import Array
-from ...spectra.pairing import LEAST_CELLS, Pairing
-from ...spectra.regression import detail, robust_covariance, robust_fit, robust_mean, stacked
-from ...spectra.sensor import Sensor
-from .pieces import Piece
+from .....cells import Array
+from .....spectra.pairing import LEAST_CELLS, Pairing
+from .....spectra.regression import (
+    Standard,
+    detail,
+    robust_covariance,
+    robust_fit,
+    robust_mean,
+    stacked,
+)
+from .....spectra.sensor import Sensor
+from ...pieces import Piece
 
 # The ridge penalty on the drift grows by these with each cell, and with the residual variance.
 _RIDGE, _NOISE_RIDGE = 0.003, 20.0
@@ -25,21 +31,6 @@ _STANDS_OUT = 2.0  # a local difference of this many noise variances is halved
 _NOISY_BAND = 2.0  # how readily a noisy band's difference is taken from the other bands instead
 # Every difference is halved if the sensors disagree by this share of the fine image's variance.
 _POOR = 0.5
-
-
-class Standard(NamedTuple):
-    """Removes a fine image's units."""
-
-    centre: Array
-    spread: Array
-
-    @classmethod
-    def of(cls, pixels: Array) -> Standard:
-        spread = np.where(np.ptp(pixels, axis=0) > 0, pixels.std(axis=0, dtype=float), np.inf)
-        return cls(pixels.mean(axis=0, dtype=float).astype(np.float32), spread.astype(np.float32))
-
-    def __call__(self, values: Array) -> Array:
-        return (values - self.centre) / self.spread
 
 
 @dataclass
@@ -99,9 +90,6 @@ class Fusion:
     wiener: Array  # a filter that keeps the parts of a local difference that exceed the noise
     bluntness: float  # the noise to allow for when a local difference is spread over the pixels
     lift: Array  # from the paired bands to all bands of the fine image
-    offset: float  # the root mean square of the scene's mean difference
-    distance: float  # the mean squared difference between the dates
-    unexplained: float  # the share of it that is local
 
     def local(self, piece: Piece, image: Array) -> Array:
         """(bands, rows, cols): each pixel's part of the difference that shift and drift leave."""
@@ -181,7 +169,6 @@ def fused(
         comparison.noise = robust_covariance(rest)
     ratios, axes = eigh(power, comparison.noise)
     noisy = min(np.trace(comparison.noise) / (np.trace(power) + 1e-12), 1)
-    distance = float(np.mean(differences**2))
     return Fusion(
         comparison,
         drift,
@@ -189,9 +176,6 @@ def fused(
         wiener=axes * (1 - 1 / ratios.clip(min=1)) @ np.linalg.inv(axes),
         bluntness=0.02 + noisy * (0.5 if has_same_day else 0.1),
         lift=_lift(covariance, comparison.pairing.fine, comparison.noise * has_same_day),
-        offset=float(np.mean(differences.mean(axis=0) ** 2) ** 0.5),
-        distance=distance,
-        unexplained=float(np.mean(rest**2) / (distance + 1e-9)),
     )
 
 

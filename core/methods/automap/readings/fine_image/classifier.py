@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cells import Array
+from .....cells import Array
 
 _HIDDEN = 24
 _MOST_PIXELS = 6000

@@ -7,16 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ... import engine
-from ...cells import Array
-from ...engine.scheduler import checkpoint
-from ...pipeline.screening import Screen
-from ...spectra.registration import PARTS
-from ...spectra.residuals import both_ways, bridged, by_band, cosine_matrix, cosines
-from ...spectra.sensor import Sensor
-from ...spectra.unmixing import least_squares_fractions
-from .histories import normalised
-from .pieces import Piece
+from ..... import engine
+from .....cells import Array
+from .....engine.scheduler import checkpoint
+from .....spectra.residuals import bridged, by_band
+from ...histories import normalised
+from ...view import ImageModel, Optics, View
 
 _PARCELS = 12  # in a cell of one history
 _INNOVATION = 0.1  # the prior's weight, in cells; the smaller, the more parcels change together
@@ -29,17 +25,11 @@ _RENEWAL = 6  # sweeps between those that weigh every class for every group
 
 
 @dataclass
-class ImageModel(Screen):
+class ParcelModel(ImageModel):
     """image = sensor(fractions · spectra + histories · offsets) + residuals, in `basis`."""
 
-    sensor: Sensor = field(default_factory=Sensor)
     histories: Array = field(default_factory=lambda: np.zeros(0, np.int64))
     offsets: Array = field(default_factory=lambda: np.zeros((0, 1)))
-    unmapped: list[int] = field(default_factory=list)  # the classes that only samples have
-
-    @cached_property
-    def components(self) -> Array:
-        return np.ascontiguousarray(self.spectra @ self.residuals.mixing)
 
     @cached_property
     def curvature(self) -> Array:
@@ -47,7 +37,7 @@ class ImageModel(Screen):
         side, count = 4 * _REACH + 3, self.components.shape[1]
         step = np.zeros((side, side, count))
         step[side // 2, side // 2] = 1
-        optics = _Optics(self.sensor, side, side)
+        optics = Optics(self.sensor, side, side)
         answer = optics.slope(optics.see(step), self.residuals.precision(side, side))
         # The edge is tapered. A sharp cut could make a broad change seem to cost nothing, and the
         # sweeps would oscillate.
@@ -69,74 +59,11 @@ class ImageModel(Screen):
         return 1 / np.sqrt(2 * self.apart + 1e-9)
 
 
-class _Optics:
-    """The sensor, for values that are even within each cell."""
-
-    def __init__(self, sensor: Sensor, rows: int, cols: int):
-        self.weights = sensor.weights(rows, 0, 1), sensor.weights(cols, 1, 1)
-        self.back = [(cosine_matrix(len(own)) @ own).T for own in self.weights]
-
-    def see(self, values: Array) -> Array:
-        return both_ways(values, *self.weights)
-
-    def slope(self, residual: Array, precision: Array) -> Array:
-        return both_ways(cosines(residual) * precision, *self.back)
-
-
-class View:
-    """A piece as the coarse sensor sees it."""
-
-    def __init__(self, piece: Piece, model: ImageModel):
-        self.piece, self.groups, tile = piece, piece.groups, piece.tile
-        self.screen, self.sensor = model, model.sensor
-        self._histories: dict[bytes, Array] = {}
-        self.optics = _Optics(model.sensor, *self.groups.shape)
-        self.image = model.project(tile.coarse)
-        mapped = tile.room > 0
-        # Near an outline, the share of the light that comes from within it.
-        self.lit = self.optics.see(mapped[..., None].astype(float)).clip(min=0.05)
-        self.usable = tile.observed & mapped & (self.lit[..., 0] > 0.5)
-        self.known = self.usable & ~model.strange(tile.coarse)
-        # The maps say where in a cell each class lies, which affects what the blurred sensor sees.
-        # Change is taken as spread evenly over its cell.
-        parts = piece.layout
-        cells = parts.reshape(len(mapped), PARTS, -1, PARTS, tile.classes).mean(axis=(1, 3))
-        self.detail = (model.sensor.observe(parts, PARTS) - self.optics.see(cells)) / self.lit
-
-    @cached_property
-    def clear(self) -> Array:
-        """The coarse image in its own units, with NaN where a fine image cannot explain it.
-
-        That includes the cells in and around a class that only the samples have, since no fine
-        image shows that class.
-        """
-        from scipy.ndimage import binary_dilation
-
-        known, screen = self.known, self.screen
-        if screen.unmapped:
-            fractions = least_squares_fractions(
-                self.image @ screen.residuals.mixing, screen.components
-            )
-            known = known & ~binary_dilation(fractions[..., screen.unmapped].sum(axis=2) > 0.5)
-        return np.where(known[..., None], self.piece.tile.coarse, np.nan)
-
-    def seen(self, areas: Array) -> Array:
-        """What the sensor makes of these areas of each group and class."""
-        return self.optics.see(self.groups.by_cell(areas)) / self.lit + self.detail
-
-    def seen_histories(self, histories: Array) -> Array:
-        key = histories.tobytes()
-        if key not in self._histories:
-            areas = (self.groups.histories[:, None] == histories) * self.groups.area[:, None]
-            self._histories[key] = self.optics.see(self.groups.by_cell(areas)) / self.lit
-        return self._histories[key]
-
-
 class Chain:
     """The parcels of one tile, with their present classes."""
 
-    def __init__(self, view: View, image: Array, prior: Array):
-        self.view, self.image = view, image
+    def __init__(self, view: View, prior: Array):
+        self.view = view
         groups, tile = view.groups, view.groups.tile
         count = np.ceil(groups.area * min(_PARCELS, tile.scale**2) - 1e-6).astype(np.int64)
         owner, area = np.repeat(np.arange(len(count)), count), groups.area / count
@@ -155,10 +82,10 @@ class Chain:
         )
         self.shortlist, self.sweeps = engine.parcels.Shortlist.empty(*prior.shape), 0
 
-    def run(self, model: ImageModel, prior: Array, trusts: Array) -> Array:
+    def run(self, model: ParcelModel, prior: Array, trusts: Array) -> Array:
         """Sweeps once with each weight of the image. Returns each group's mean probabilities."""
         view = self.view
-        tile, mixing, image = view.groups.tile, model.residuals.mixing, self.image
+        tile, mixing, image = view.groups.tile, model.residuals.mixing, view.image
         if len(model.histories):
             image = image - view.seen_histories(model.histories) @ model.offsets
         image, precision = image @ mixing, model.residuals.precision(*view.groups.shape)
@@ -183,7 +110,7 @@ class Chain:
             self.sweeps += 1
         return normalised(np.where(view.known.ravel()[view.groups.cell, None], chances, prior))
 
-    def posterior(self, model: ImageModel, prior: Array) -> Array:
+    def posterior(self, model: ParcelModel, prior: Array) -> Array:
         # The image's weight rises gradually, so that the chain does not stick at its first guess.
         self.run(model, prior, np.geomspace(0.1, 1, _WARMING))
         return self.run(model, prior, np.ones(_SWEEPS))

@@ -1,21 +1,17 @@
-"""Fits the image model: the sensor, the class spectra and the noise."""
+"""Fits the class spectra, the noise and the rates of change under which parcels are drawn."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
-from ...cells import Array
-from ...pipeline.screening import Screen, mapped_cells, principal_axes
-from ...pipeline.survey import Survey
-from ...spectra.registration import USUAL, fit_sensor
-from ...spectra.residuals import Residuals, bridged, cosines
-from ...spectra.sensor import Sensor
-from .histories import Groups, Transitions
-from .pieces import Piece
-from .reading import Reading
-from .sampling import Chain, ImageModel
+from .....cells import Array
+from .....pipeline.survey import Survey
+from .....spectra.residuals import Residuals, bridged, cosines
+from ...histories import Groups, Transitions
+from ...view import View
+from .chain import Chain, ParcelModel
 
 _MOST_OFFSETS = 24
 # The fit stops early on purpose. With more rounds, the classes drift from those of the maps towards
@@ -30,27 +26,28 @@ FAINT = 0.5  # of a cell: an image that cannot show this much change adds little
 
 
 def refined(
-    survey: Survey, model: ImageModel, transitions: Transitions, readings: list[Reading]
-) -> tuple[ImageModel, Transitions]:
+    survey: Survey, transitions: Transitions, views: list[View], added: list[Array]
+) -> tuple[ParcelModel, Transitions]:
     """Stochastic EM: draw the parcels' classes, then refit the model to them."""
-    groups, guess = [reading.view.groups for reading in readings], model.spectra
+    first = views[0].screen
+    model = ParcelModel(**{item.name: getattr(first, item.name) for item in fields(first)})
+    groups, guess = [view.groups for view in views], model.spectra
     two_maps = len(groups[0].tile.maps) == 2
-    chains, areas = _started(readings, transitions)
+    chains, areas = _started(views, transitions, added)
     if two_maps:
         settled = _with_settled(survey, model, transitions, chains, areas)
         if settled is not transitions:
             transitions = settled
-            chains, areas = _started(readings, transitions)
+            chains, areas = _started(views, transitions, added)
     model = _refitted(survey, model, guess, chains, areas)
 
     def advance(index: int) -> Array:
-        return chains[index].run(model, readings[index].prior(transitions), np.ones(2))
+        return chains[index].run(model, transitions.prior(groups[index], added[index]), np.ones(2))
 
     for step in range(_ROUNDS):
         found = survey.map(advance, range(len(chains)))
-        # What looks and events have found is no part of the scene's usual transitions.
-        usual = [chances - reading.news for chances, reading in zip(found, readings)]
-        transitions = transitions.refitted(groups, usual)
+        # What is `added` for events is no part of the scene's usual transitions.
+        transitions = transitions.refitted(groups, [q - own for q, own in zip(found, added)])
         # Offsets start late, or a history's offset would absorb its change of class. A faint image
         # gets none: too little would be left to fix the spectra, and noise would pull them apart.
         if two_maps and step == _EARLY_ROUNDS and typically_visible(model, transitions) < FAINT:
@@ -59,19 +56,18 @@ def refined(
     return model, transitions
 
 
-def _started(readings: list[Reading], transitions: Transitions) -> tuple[list[Chain], list[Array]]:
+def _started(
+    views: list[View], transitions: Transitions, added: list[Array]
+) -> tuple[list[Chain], list[Array]]:
     """Each piece's chain, and the area that the prior gives each class in each group."""
-    chains, areas = [], []
-    for reading in readings:
-        prior = reading.prior(transitions)
-        chains.append(Chain(reading.view, reading.image, prior))
-        areas.append(reading.groups.area[:, None] * prior)
-    return chains, areas
+    priors = [transitions.prior(view.groups, own) for view, own in zip(views, added)]
+    areas = [view.groups.area[:, None] * prior for view, prior in zip(views, priors)]
+    return list(map(Chain, views, priors)), areas
 
 
 def _with_settled(
     survey: Survey,
-    model: ImageModel,
+    model: ParcelModel,
     transitions: Transitions,
     chains: list[Chain],
     areas: list[Array],
@@ -102,7 +98,7 @@ def _with_settled(
     return replace(transitions, histories=histories, seen=seen) if settled else transitions
 
 
-def typically_visible(model: ImageModel, transitions: Transitions) -> float:
+def typically_visible(model: ParcelModel, transitions: Transitions) -> float:
     """The share of a cell that must change to be seen.
 
     It is the median over the pairs of classes, weighted by how likely the maps make each change.
@@ -113,33 +109,6 @@ def typically_visible(model: ImageModel, transitions: Transitions) -> float:
     return float(model.visible.ravel()[order[middle]])
 
 
-def first_model(survey: Survey, pieces: list[Piece], endmembers: Array) -> ImageModel:
-    tiles = [piece.tile for piece in pieces]
-    screen = Screen.fitted(tiles, endmembers)
-    mapped = sum(counts.sum(axis=(0, 1)) for tile in tiles for counts in tile.map_counts)
-    sampled = {int(label) for piece in pieces for label in piece.groups.sampled[1]}
-    unmapped = sorted(sampled & set(np.flatnonzero((mapped == 0) & np.isfinite(endmembers[:, 0]))))
-    images = [screen.project(mapped_cells(tile)) for tile in tiles]
-    for image, tile in zip(images, tiles):  # cloud must not shape the sensor
-        image[screen.strange(tile.coarse)] = np.nan
-    usual = Sensor() if tiles[0].image is None else USUAL
-    sensor = fit_sensor(images, _layouts(pieces), usual, survey.map)
-    return ImageModel(**vars(screen), sensor=sensor, unmapped=unmapped)
-
-
-def _layouts(pieces: list[Piece]) -> list[Array]:
-    """All that shows where things lie: the maps, and the main components of the fine images."""
-    layers = [[piece.layout] for piece in pieces]
-    for date in pieces[0].fine:
-        summaries = [piece.fine[date] for piece in pieces]
-        pixels = np.concatenate([fine.pixels for fine in summaries])
-        if len(pixels) > 1:
-            centre, basis = principal_axes(pixels.astype(float))
-            for found, fine in zip(layers, summaries):
-                found.append((fine.parts[..., :-1] - fine.parts[..., -1:] * centre) @ basis[:, -4:])
-    return [np.dstack(found).astype(np.float32) for found in layers]
-
-
 def _commonest(groups: list[Groups]) -> Array:
     area = sum(np.bincount(g.histories, g.area, 256 * 256) for g in groups)
     order = np.argsort(np.negative(area), kind="stable")[:_MOST_OFFSETS]
@@ -147,8 +116,8 @@ def _commonest(groups: list[Groups]) -> Array:
 
 
 def _refitted(
-    survey: Survey, model: ImageModel, guess: Array, chains: list[Chain], areas: list[Array]
-) -> ImageModel:
+    survey: Survey, model: ParcelModel, guess: Array, chains: list[Chain], areas: list[Array]
+) -> ParcelModel:
     """Spectra and offsets by generalised least squares, then the residuals that they leave."""
     classes, mixing = len(guess), model.residuals.mixing
 
@@ -156,7 +125,7 @@ def _refitted(
         chain, known = chains[index], chains[index].view.known
         layers = chain.view.seen(areas[index]), chain.view.seen_histories(model.histories)
         design = np.dstack(layers).astype(float)
-        rest = (chain.image - design[..., :classes] @ guess) @ mixing
+        rest = (chain.view.image - design[..., :classes] @ guess) @ mixing
         x, y, weights = (
             values.transpose(2, 0, 1).reshape(-1, known.size).astype(float)
             for values in (
@@ -176,7 +145,7 @@ def _refitted(
     found = np.linalg.solve(gram, cross[..., None])[..., 0].T @ np.linalg.inv(mixing)
     found[:classes] += guess
     rests = [
-        np.where(c.view.known[..., None], c.image - d @ found, np.nan)
+        np.where(c.view.known[..., None], c.view.image - d @ found, np.nan)
         for c, d in zip(chains, designs)
     ]
     return replace(

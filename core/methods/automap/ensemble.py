@@ -1,0 +1,99 @@
+"""The fitted readings with their weights, and the mixture of their probabilities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ... import engine
+from ...cells import NO_CLASS, Array, to_fine
+from ...dialog_words import parameter
+from ...errors import InputError
+from ...pipeline.survey import Survey
+from .evidence import Evidence, Trial, gathered, tried
+from .pieces import Piece
+from .readings import READINGS, Parcels, Reading
+from .readings.base import Training
+from .view import ImageModel, View, first_model
+from .weighing import Weights, followed, weighed
+
+Kind = TypeVar("Kind", bound=Reading)
+
+WEIGHED, UNCHANGED = "weighed", "unchanged"
+_TRIAL_PIXELS = 2_000_000
+_NEGLIGIBLE = 0.02  # a reading with less weight for every change is not run
+
+
+@dataclass
+class Tryout:
+    """What the readings made of the first pieces. It is too large to travel with each tile."""
+
+    views: list[View]
+    trials: list[list[Trial]]  # for each reading, and then each of the first views
+    evidence: Evidence
+
+
+@dataclass
+class Ensemble:
+    model: ImageModel
+    readings: list[Reading]
+    weights: Weights
+
+    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+        return [reading for reading in self.readings if isinstance(reading, kind)]
+
+    def weight_of(self, reading: Reading, date: int) -> Array:
+        """(whether the other map has the new class, class in the map, new class)"""
+        kind = READINGS.index(type(reading))
+        return np.asarray(self.weights.maps[date] * self.weights.moves[date, ..., kind])
+
+    def probabilities(self, view: View) -> Array:
+        """(classes, rows, cols). Each reading moves its share of a pixel out of the map's class."""
+        tile = view.piece.tile
+        maps = [np.ascontiguousarray(labels) for labels in tile.maps]
+        total = np.zeros((tile.classes, *maps[0].shape), np.float32)
+        for date, share in enumerate(self.weights.maps):
+            total += np.float32(share) * view.piece.class_planes(date)
+        seen = to_fine(view.known, tile.scale)
+        for reading in self.readings:
+            tables = {date: self.weight_of(reading, date)[: len(maps)] for date in reading.dates}
+            if max(table.max() for table in tables.values()) < _NEGLIGIBLE:
+                continue
+            planes = reading.probabilities(view)
+            for date, table in tables.items():
+                own = np.where(seen | reading.fills_gaps, maps[date], np.uint8(NO_CLASS))
+                weights = np.ascontiguousarray(table[[0, -1]], np.float32)
+                engine.deciding.add_moves(total, planes, weights, own, maps[-1 - date])
+        total.clip(min=0, out=total)
+        total /= total.sum(axis=0) + np.float32(1e-30)
+        return total
+
+
+def fit_ensemble(survey: Survey, pieces: list[Piece], chosen: str) -> tuple[Ensemble, Tryout]:
+    model = first_model(survey, pieces)
+    training = Training(survey, survey.map(lambda piece: View(piece, model), pieces))
+    # Fractions measure the classes directly, so there is only one way to read them.
+    kinds = READINGS if survey.scene.is_image else (Parcels,)
+    dates = range(len(pieces[0].tile.maps))
+    readings = [found for d in dates for kind in kinds if (found := kind.fitted(training, d))]
+    views = _first(training.views)
+    done = iter(survey.map(lambda pair: tried(*pair), [(r, v) for r in readings for v in views]))
+    trials = [[next(done) for _ in views] for _ in readings]
+    evidence = gathered(training, readings, views, trials)
+    if chosen not in (WEIGHED, UNCHANGED, *(reading.key for reading in readings)):
+        kind = next(kind for kind in READINGS if kind.key == chosen)
+        raise InputError(
+            f"The reading '{kind.title}' needs {kind.needs}. Give that, or choose another "
+            f"{parameter('READING')}."
+        )
+    weights = weighed(evidence) if chosen == WEIGHED else followed(evidence, chosen)
+    return Ensemble(model, readings, weights), Tryout(training.views, trials, evidence)
+
+
+def _first(views: list[View]) -> list[View]:
+    """Those with samples, which come first, and others until there are enough pixels."""
+    pixels = np.cumsum([view.piece.tile.nearer.size for view in views])
+    sampled = sum(len(view.groups.sampled[0]) > 0 for view in views)
+    return views[: max(sampled, np.searchsorted(pixels, _TRIAL_PIXELS) + 1)]

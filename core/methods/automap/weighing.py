@@ -1,0 +1,111 @@
+"""Weighs the readings, for each change from one class to another.
+
+A reading's weight is its *share* among the readings, times the *trust* that what it sees is change
+at all. What the weights leave goes to the unchanged map. Samples then update them by Bayes' rule.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...cells import Array
+from .evidence import Evidence
+from .readings import READINGS
+
+
+class Constants(NamedTuple):
+    """Fitted to the real scenes by the benchmark `left_out`. All but the powers are log-odds."""
+
+    trust: Any = -0.11  # in a reading of one image, if a sixth of the gaining class is missed
+    per_missed: Any = -2.2  # for each factor of e in the share of it that is missed
+    weeks: Any = 1.04  # a power: how much less changes within weeks than within years
+    with_pair: Any = 1.63  # added if the coarse image of the map's date is given
+    pair_trust: Any = 2.92  # in a reading of two images
+    legend: Any = 1.96  # added for a usual change, and taken off for its reverse
+    told: Any = 1.63  # added for a class that the analyst says spreads
+    other_map: Any = 1.32  # added for the class that a second map has there, else taken off
+    pair_share: Any = 1.0  # against a reading of one image
+    beside_fine: Any = -0.63  # added to that where a fine image shows the same thing better
+    fine_share: Any = 1.33
+    fine_alone: Any = -0.83  # added to that without the coarse image of its date
+    fine_between: Any = 0.43  # added to that between two maps
+    parcels_share: Any = 0.59  # in the choice between the classes of two maps
+    novelty: Any = (
+        0.43  # a power: a reading of one image counts less if the old one misleads it too
+    )
+    finding: Any = 0.24  # a power of the change found, since a reading may be blind to it
+    likeness: Any = 0.68  # a power: of two maps, that from which less has changed counts for more
+    nearness: Any = 1.09  # a power: and so does the nearer in time
+
+
+CONSTANTS = Constants()
+_CLEAN_SHARE = 100.0  # of the parcels where they have full skill, as in simulated images
+_LITTLE = 0.03  # a share of a class under which a miss or a change tells nothing more
+_WEEKS = 100  # days
+_OF_ONE_IMAGE = "unmixing", "ratios", "patches"
+_BETWEEN = np.reshape([0, 1], (2, 1, 1, 1))  # whether the other map has the new class
+
+
+class Weights(NamedTuple):
+    maps: Array  # for each date, the share of its map
+    # (dates, whether the other map has the new class, class in the map, new class, readings)
+    moves: Array
+
+
+def weighed(evidence: Evidence, constants: Constants = CONSTANTS) -> Weights:
+    """Each constant may have a leading axis, and the weights then have it too."""
+    shares = shares_of(evidence, constants)
+    moves = shares * _trust(evidence, constants) * evidence.allowed
+    kept = (1 - moves.sum(axis=-1, keepdims=True)).clip(min=1e-6)
+    moves = moves * evidence.likelihoods[..., :-1]
+    moves /= moves.sum(axis=-1, keepdims=True) + kept * evidence.likelihoods[..., -1:] + 1e-300
+    changed = (shares * evidence.found * evidence.areas)[..., :1, :, :, :]
+    changed = changed.sum(axis=(-1, -2, -3, -4), keepdims=True)
+    maps = evidence.by_date**constants.nearness / (changed + _LITTLE / 3) ** constants.likeness
+    return Weights((maps / maps.sum(axis=-5, keepdims=True))[..., 0, 0, 0, 0], moves)
+
+
+def followed(evidence: Evidence, key: str) -> Weights:
+    """The analyst's choice of one reading, or of none."""
+    moves = (evidence.skill > 0) * _is(key) * evidence.allowed * 1.0
+    maps = evidence.by_date.ravel() * (moves.any(axis=(1, 2, 3, 4)) | (not moves.any()))
+    return Weights(maps / maps.sum(), moves)
+
+
+def _is(*keys: str) -> Array:
+    return np.array([reading.key in keys for reading in READINGS])
+
+
+def shares_of(evidence: Evidence, c: Constants = CONSTANTS) -> Array:
+    same, has_fine = evidence.same_look, (evidence.skill * _is("fine")).any(axis=(1, 2, 3, 4))
+    pair = np.exp(c.pair_share + c.beside_fine * has_fine.reshape(same.shape))
+    fine = (
+        c.fine_share + c.fine_alone * np.isnan(evidence.offset) + c.fine_between * (len(same) - 1)
+    )
+    parcels = _CLEAN_SHARE * evidence.skill[:, :1] * evidence.novel**2 + _BETWEEN * np.exp(
+        c.parcels_share
+    )
+    prior = (
+        _is(*_OF_ONE_IMAGE) * evidence.novel**c.novelty
+        # It allows for another calibration too, so it always has some say.
+        + _is("different") * pair * (1.2 - same)
+        + _is("same") * pair * same
+        + _is("fine") * np.exp(fine) * same
+        + _is("parcels") * parcels
+    )
+    shares = prior * evidence.skill * (evidence.found + _LITTLE) ** c.finding
+    return np.asarray(shares / (shares.sum(axis=-1, keepdims=True) + 1e-30))
+
+
+def _trust(evidence: Evidence, c: Constants) -> Array:
+    """Where the image misses much of a class that the map has, it also sees it where it is not."""
+    missed = np.log((evidence.missed + _LITTLE) / (1 / 6 + _LITTLE))
+    alone = c.trust + c.per_missed * missed + c.with_pair * np.isfinite(evidence.offset)
+    alone = alone - c.weeks * np.log1p(_WEEKS / (evidence.days + 1))
+    odds = np.where(_is(*_OF_ONE_IMAGE), alone, c.pair_trust)
+    odds = odds + c.legend * evidence.direction + c.told * evidence.is_told
+    if len(evidence.by_date) == 2:
+        odds = odds + c.other_map * (2 * _BETWEEN - 1)
+    return np.where(_is("parcels"), 1, 1 / (1 + np.exp(-odds)))

@@ -1,0 +1,120 @@
+"""automap's readings: what each is for, how the analyst steers them, and what the report shows."""
+
+import html
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+from scipy.ndimage import gaussian_filter
+from support import fractions_of, patches, read, write
+
+from subpixel_mapper.core import map_arrays
+from subpixel_mapper.core.legend import Entry, Legend
+from subpixel_mapper.core.methods.automap import expectations
+
+SPECTRA = np.array([[0.03, 0.32, 0.13, 0.05], [0.08, 0.3, 0.27, 0.14], [0.05, 0.03, 0.01, 0.01]])
+FOREST, PASTURE, WATER = 1, 2, 3
+BEFORE = (patches(1, (384, 384), 3, 14.0) + 1).astype(np.uint8)
+SHADE = np.where(patches(2, (48, 48), 3, 2.0) == 0, 0.4, 1).astype(np.float32)
+
+
+def image_of(labels, seed):
+    """With the ground's own variety, as a real image has."""
+    random = np.random.default_rng(seed)
+    image = np.tensordot(SPECTRA.T, fractions_of(labels, 8, [1, 2, 3]), 1)
+    variety = random.normal(0, 0.1, image.shape) + random.normal(0, 0.25, image.shape[1:])
+    image *= 1 + gaussian_filter(variety, (0, 1.5, 1.5))
+    return gaussian_filter(image, (0, 0.5, 0.5)).astype(np.float32)
+
+
+def turned(labels, old, new, window):
+    found = labels.copy()
+    found[window][labels[window] == old] = new
+    return found
+
+
+CLEARED = turned(BEFORE, FOREST, PASTURE, np.s_[40:160, 40:200])
+BOTH_WAYS = turned(CLEARED, PASTURE, FOREST, np.s_[240:360, 180:340])
+
+
+@pytest.fixture
+def scene(tmp_path):
+    return {
+        "INPUT": write(tmp_path / "now.tif", image_of(BOTH_WAYS, 1), 240),
+        "BEFORE": write(tmp_path / "map.tif", BEFORE),
+        "BEFORE_COARSE": write(tmp_path / "then.tif", image_of(BEFORE, 2), 240),
+    }
+
+
+@pytest.mark.parametrize(
+    "reading", ["weighed", "unmixing", "ratios", "patches", "same", "different"]
+)
+def test_each_reading_finds_plain_change(run, scene, reading):
+    wrong = run.pixels("automap", **scene, READING=reading) != BOTH_WAYS
+    assert wrong.mean() < 0.6 * (BEFORE != BOTH_WAYS).mean()
+
+
+def test_no_change_can_be_chosen_and_a_reading_without_its_input_is_refused(run, scene):
+    assert np.array_equal(run.pixels("automap", **scene, READING="unchanged"), BEFORE)
+    with pytest.raises(QgsProcessingException, match=r"needs a fine image.*\(READING\)"):
+        run("automap", **scene, READING="fine")
+
+
+def test_the_ratios_stand_terrain_shadow():
+    found = {
+        name: (
+            map_arrays("automap", image=image_of(BEFORE, 1) * SHADE, before=BEFORE, reading=name)
+            != BEFORE
+        ).mean()
+        for name in ("ratios", "unmixing", "weighed")
+    }
+    assert max(found["ratios"], found["weighed"]) < 0.06 < found["unmixing"] / 2
+
+
+def test_the_look_counts_with_two_coarse_images_alone():
+    """All pasture has become forest, which the new image alone cannot show."""
+    truth = turned(BEFORE, PASTURE, FOREST, np.s_[:])
+    given = {"image": image_of(truth, 1), "before": BEFORE, "class_look": "same"}
+    alone = map_arrays("automap", **given)
+    paired = map_arrays("automap", **given, before_coarse=image_of(BEFORE, 2))
+    assert (paired != truth).mean() < 0.25 * (alone != truth).mean()
+
+
+@pytest.mark.parametrize("role", ["BEFORE", "AFTER"])
+def test_only_the_classes_that_spread_gain_as_time_goes_on(run, scene, role):
+    given = {"INPUT": scene["INPUT"], role: scene["BEFORE"], "SPREADING": "2"}
+    mapped = run.pixels("automap", **given)
+    later = mapped if role == "BEFORE" else BEFORE
+    assert set(later[mapped != BEFORE]) == {PASTURE}
+    wanted = (BEFORE != BOTH_WAYS) & ((BOTH_WAYS if role == "BEFORE" else BEFORE) == PASTURE)
+    assert (mapped == BOTH_WAYS)[wanted].mean() > 0.7
+
+
+def test_spreading_takes_names_and_refuses_what_is_no_class(run, sample):
+    given = {"INPUT": sample["IMAGE"], "BEFORE": sample["BEFORE"]}
+    by_name = run.pixels("automap", **given, SPREADING="pasture, Built-up")
+    assert np.array_equal(by_name, run.pixels("automap", **given, SPREADING=[2, 4]))
+    with pytest.raises(QgsProcessingException, match=r"'Pastur' under.*SPREADING.*2 Pasture"):
+        run("automap", **given, SPREADING="Pastur")
+
+
+def test_the_legend_says_which_way_change_runs():
+    names = ["Evergreen forest", "Non-forest", "Built-up", "Built or bare"]
+    legend = Legend.of(range(4), [Entry(*item) for item in enumerate(names)])
+    expected = [[0, 1, 1, 1], [-1, 0, 1, 0], [-1, -1, 0, -1], [-1, 0, 1, 0]]
+    assert expectations._direction(legend, 700) == pytest.approx(np.array(expected), abs=0.01)
+    assert expectations._direction(legend, 40 * 365)[1, 0] > -0.05  # by then it may be back
+
+
+def test_the_report_sets_disagreeing_readings_side_by_side(run, scene, tmp_path):
+    shaded = write(tmp_path / "shaded.tif", image_of(BEFORE, 1) * SHADE, 240)
+    result = run("automap", INPUT=shaded, BEFORE=scene["BEFORE"], REPORT=True)
+    page = html.unescape(Path(result["REPORT"]).read_text(encoding="utf-8"))
+    assert '"verdict">The image can be read in several ways' in page
+    assert 'alt="The readings"' in page
+    rows = re.findall(r">(\w+)</td><td[^>]*>([\d.]+)</td><td[^>]*>([-\d.]+)</td>", page)
+    changed = {key: float(change) for key, change, _ in rows}
+    assert changed["unmixing"] > 2 * changed["ratios"]
+    assert sum(float(weight) for *_, weight in rows[:5]) == pytest.approx(100, abs=0.5)
