@@ -11,12 +11,15 @@ from ...cells import Array, to_fine
 from ...pipeline.tally import Estimate, Range, Tally
 from .ensemble import Ensemble
 from .evidence import Evidence
+from .readings import READINGS, FineImage
 from .view import View
 from .weighing import shares_of
 
 # By the number of maps: the chance that a pixel has taken a neighbouring class, if no reading of
 # it is trusted.
-_UNSEEN = {1: 0.8, 2: 0.25}
+_UNSEEN = {1: 1.0, 2: 0.25}
+# The fine image's reading has no doubt of its own along edges, so it removes only half of that.
+_BY_FINE_IMAGE = 0.5
 _AROUND = 0.7  # what is left of a neighbour's weight after one pixel
 # The half-width of an area's 90 % range combines these shares of the area in doubt, of the area
 # that changed, and of the readings' standard deviation.
@@ -40,7 +43,8 @@ class Doubt(NamedTuple):
             ..., None
         ]
         # What the analyst rules out is not in doubt.
-        settled = moves[:, 0].sum(axis=3, keepdims=True) + 1 - evidence.allowed[:, 0]
+        removes = [_BY_FINE_IMAGE if kind is FineImage else 1 for kind in READINGS]
+        settled = (moves[:, 0] * removes).sum(axis=3, keepdims=True) + 1 - evidence.allowed[:, 0]
         trusted = maps @ ((settled * towards).sum(axis=(2, 3)) / (towards.sum(axis=(2, 3)) + 1e-9))
         shares, found = shares_of(evidence), evidence.found * evidence.areas * evidence.allowed
         apart = found - (shares * found).sum(axis=4, keepdims=True)

@@ -19,7 +19,7 @@ _MIXED = r"\b(non|not|no|or|and|other|plantation|cleared|former|loss)\b"
 _STATES = r"\b(water|flood\w*|snow|ice|burn\w*|green|bare|dry|other)\b|^land$"
 _REGROWTH = 15 * 365  # days in which a forest may be back
 _ONE_SEASON = 35  # days of the year
-_ACROSS_SEASONS, _IF_STATES = 0.25, 0.85  # the chance of the same look, in another season
+_ACROSS_SEASONS, _IF_STATES = 0.1, 0.85  # the chance of the same look, in another season
 _UNCALIBRATED = 1.6  # standard deviations between the means of the two coarse images
 _USUAL_DAYS = 730.0  # between two dates that are not known
 
@@ -72,4 +72,4 @@ def _by_season(scene: Scene, date: int) -> float:
     # Within one year, a legend of green, bare and water is there to follow the season.
     follows_season = _are(_STATES, scene.legend).all() and days <= gap + 1
     otherwise = _IF_STATES if follows_season else _ACROSS_SEASONS
-    return float(otherwise + (1 - otherwise) / (1 + (gap / _ONE_SEASON) ** 4))
+    return float(otherwise + (1 - otherwise) / (1 + (gap / _ONE_SEASON) ** 8))

@@ -42,6 +42,7 @@ class Constants(NamedTuple):
 
 CONSTANTS = Constants()
 _CLEAN_SHARE = 100.0  # of the parcels where they have full skill, as in simulated images
+_AS_TOLD = 2.0  # for the fine image, if it has its pair and the analyst says that the look is kept
 _LITTLE = 0.03  # a share of a class under which a miss or a change tells nothing more
 _WEEKS = 100  # days
 _OF_ONE_IMAGE = "unmixing", "ratios", "patches"
@@ -84,6 +85,7 @@ def shares_of(evidence: Evidence, c: Constants = CONSTANTS) -> Array:
     fine = (
         c.fine_share + c.fine_alone * np.isnan(evidence.offset) + c.fine_between * (len(same) - 1)
     )
+    fine = fine + _AS_TOLD * (same == 1) * np.isfinite(evidence.offset)
     parcels = _CLEAN_SHARE * evidence.skill[:, :1] * evidence.novel**2 + _BETWEEN * np.exp(
         c.parcels_share
     )
