@@ -17,23 +17,6 @@ from support import DATA, read, write
 
 HERE = Path(__file__).parent
 REAL_SCENE = DATA / "real" / "prodes"
-# QGIS asks nothing of the network with these.
-SETTINGS = r"""
-[qgis]
-checkVersion=false
-[core]
-NewsFeed\httpsfeedqgisorg\disabled=true
-httpsfeedqgisorg\disabled=true
-[app]
-news-feed\items\httpsfeedqgisorg\disabled=true
-plugin_installer\checkOnStart=false
-plugin_repositories\QGIS%20Official%20Plugin%20Repository\url=https://plugins.qgis.org/plugins/plugins.xml
-plugin_repositories\QGIS%20Official%20Plugin%20Repository\enabled=false
-[fonts]
-downloadMissingFonts=false
-[plugin-manager]
-automatically-check-for-updates=false
-"""
 # Hides the system's Numba, but not the one that Install puts into the profile.
 NO_NUMBA = """
 from importlib.machinery import PathFinder
@@ -51,7 +34,7 @@ def seen(tmp_path_factory):
     work = tmp_path_factory.mktemp("window")
     subprocess.run([sys.executable, HERE.parents[1] / "scripts" / "package.py", work], check=True)
     files = {
-        "profiles/default/QGIS/QGIS3.ini": SETTINGS,
+        "profiles/default/QGIS/QGIS3.ini": (HERE / "offline.ini").read_text(),
         "site/sitecustomize.py": NO_NUMBA,
         "bin/xdg-open": f'#!/bin/sh\necho "$1" >> "{work}/opened"\n',
     }

@@ -8,7 +8,7 @@ from ...cells import NO_CLASS, Window
 from ...pipeline.tally import Alternative, Comparison
 from .ensemble import Ensemble, Tryout
 from .readings import READINGS
-from .weighing import shares_of
+from .weighing import overall, shares_of
 
 _PICTURE = 320  # pixels along a side, at the least
 
@@ -25,13 +25,7 @@ def compared(ensemble: Ensemble, tryout: Tryout) -> Comparison:
             for own in trials.values()
         ]
     )
-    # Each change counts by how much of it the readings find.
-    at_stake = (evidence.found * evidence.areas).mean(axis=4, keepdims=True) + 1e-12
-    at_stake = at_stake * np.reshape(weights.maps, (-1, 1, 1, 1, 1))
-    said, shares = (
-        (own[:, :1] * at_stake).sum(axis=(0, 1, 2, 3)) / at_stake.sum()
-        for own in (weights.moves, shares_of(evidence))
-    )
+    shares = overall(shares_of(evidence), weights, evidence)
     shown = int(moved.std(axis=0).argmax())
     tile, area = tiles[shown], sum(np.count_nonzero(t.nearer != NO_CLASS) for t in tiles)
     step = max(max(tile.nearer.shape) // _PICTURE, 1)
@@ -40,7 +34,7 @@ def compared(ensemble: Ensemble, tryout: Tryout) -> Comparison:
             READINGS[kind].key,
             READINGS[kind].title,
             pixels.sum() / area,
-            float(said[kind]),
+            float(ensemble.overall[kind]),
             float(shares[kind]),
             own[shown].labels[::step, ::step].copy(),
         )

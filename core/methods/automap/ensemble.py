@@ -17,13 +17,15 @@ from .pieces import Piece
 from .readings import READINGS, Parcels, Reading
 from .readings.base import Training
 from .view import ImageModel, View, first_model
-from .weighing import Weights, followed, weighed
+from .weighing import Weights, followed, overall, weighed
 
 Kind = TypeVar("Kind", bound=Reading)
 
 WEIGHED, UNCHANGED = "weighed", "unchanged"
-_TRIAL_PIXELS = 2_000_000
+_TRIAL_VALUES = 4_000_000  # pixels × classes × maps
 _NEGLIGIBLE = 0.02  # a reading with less weight for every change is not run
+# Where the parcels have over half of the weight, nor is one with less than this in all.
+_BESIDE_PARCELS = 0.05
 
 
 @dataclass
@@ -40,6 +42,7 @@ class Ensemble:
     model: ImageModel
     readings: list[Reading]
     weights: Weights
+    overall: Array  # each kind of reading's weight, over all the change that is found
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [reading for reading in self.readings if isinstance(reading, kind)]
@@ -59,7 +62,10 @@ class Ensemble:
         seen = to_fine(view.known, tile.scale)
         for reading in self.readings:
             tables = {date: self.weight_of(reading, date)[: len(maps)] for date in reading.dates}
-            if max(table.max() for table in tables.values()) < _NEGLIGIBLE:
+            is_clean = self.overall[READINGS.index(Parcels)] > 0.5 and not self.model.unmapped
+            if max(table.max() for table in tables.values()) < _NEGLIGIBLE or (
+                is_clean and self.overall[READINGS.index(type(reading))] < _BESIDE_PARCELS
+            ):
                 continue
             planes = reading.probabilities(view)
             for date, table in tables.items():
@@ -89,11 +95,13 @@ def fit_ensemble(survey: Survey, pieces: list[Piece], chosen: str) -> tuple[Ense
             f"{parameter('READING')}."
         )
     weights = weighed(evidence) if chosen == WEIGHED else followed(evidence, chosen)
-    return Ensemble(model, readings, weights), Tryout(training.views, trials, evidence)
+    ensemble = Ensemble(model, readings, weights, overall(weights.moves, weights, evidence))
+    return ensemble, Tryout(training.views, trials, evidence)
 
 
 def _first(views: list[View]) -> list[View]:
     """Those with samples, which come first, and others until there are enough pixels."""
-    pixels = np.cumsum([view.piece.tile.nearer.size for view in views])
+    tile = views[0].piece.tile
+    values = np.cumsum([v.piece.tile.nearer.size for v in views]) * tile.classes * len(tile.maps)
     sampled = sum(len(view.groups.sampled[0]) > 0 for view in views)
-    return views[: max(sampled, np.searchsorted(pixels, _TRIAL_PIXELS) + 1)]
+    return views[: max(sampled, np.searchsorted(values, _TRIAL_VALUES) + 1)]

@@ -75,6 +75,13 @@ def followed(evidence: Evidence, key: str) -> Weights:
     return Weights(maps / maps.sum(), moves)
 
 
+def overall(by_change: Array, weights: Weights, evidence: Evidence) -> Array:
+    """For each reading, a mean in which each change counts by how much of it is found."""
+    found = (evidence.found * evidence.areas).mean(axis=4, keepdims=True) + 1e-12
+    found = found * np.reshape(weights.maps, (-1, 1, 1, 1, 1))
+    return np.asarray((by_change[:, :1] * found).sum(axis=(0, 1, 2, 3)) / found.sum())
+
+
 def _is(*keys: str) -> Array:
     return np.array([reading.key in keys for reading in READINGS])
 
