@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 from scipy.ndimage import gaussian_filter
-from support import fractions_of, patches, read, write
+from support import fractions_of, patches, write
 
 from subpixel_mapper.core import map_arrays
 from subpixel_mapper.core.legend import Entry, Legend
@@ -118,3 +118,10 @@ def test_the_report_sets_disagreeing_readings_side_by_side(run, scene, tmp_path)
     changed = {key: float(change) for key, change, _ in rows}
     assert changed["unmixing"] > 2 * changed["ratios"]
     assert sum(float(weight) for *_, weight in rows[:5]) == pytest.approx(100, abs=0.5)
+
+
+@pytest.mark.parametrize("gain", [1 / 16, 3, 10_000])
+def test_an_earlier_image_in_other_units_does_no_harm(gain):
+    given = {"image": image_of(BOTH_WAYS, 1), "before_coarse": gain * image_of(BEFORE, 2)}
+    wrong = map_arrays("automap", before=BEFORE, **given) != BOTH_WAYS
+    assert wrong.mean() < 0.6 * (BEFORE != BOTH_WAYS).mean()

@@ -206,3 +206,15 @@ def test_an_unusable_fine_image_stops_the_series_at_once(run, given, tmp_path, f
     with pytest.raises(QgsProcessingException, match="'f_2015'"):
         run("series", FINE_IMAGES=[fine], **given)
     assert "2017: Mapping" not in run.log
+
+
+def test_the_users_own_folder_called_working_is_left_alone(run, given):
+    folder = Path(given["OUTPUT"])
+    (folder / "working").mkdir(parents=True)
+    for name in ("working/site.tif", "working/site.qml", "working/site_notes.txt", "report.html"):
+        (folder / name).write_text("mine")
+    with pytest.raises(QgsProcessingException, match=r"report\.html, which no series made"):
+        run("series", METHOD="hard", **given)
+    (folder / "report.html").unlink()
+    run("series", METHOD="hard", **given)
+    assert [path.read_text() for path in folder.glob("working/site*")] == ["mine"] * 3

@@ -18,10 +18,9 @@ from ...raster.reading.raster import Raster
 from ...raster.source import Source
 from ...raster.writing.outputs import Outputs
 from ...raster.writing.scratch import state_of
-from .folder import WORKING
+from .folder import DATED_NAME, WORKING, WORKING_NAME
 
 _LIST = os.path.join(WORKING, "sound.json")
-_DATED = r"(map|given|gaps|fused)_[\d-]+\.tif"
 _XML = (".qml", ".tif.aux.xml")  # a raster's style and class names
 
 
@@ -40,8 +39,9 @@ def damaged_results(folder: str, feedback: Feedback) -> set[str]:
     for name in (name for name in found if name.startswith(WORKING)):
         # A draft stands or falls with the layers beside it.
         stem = re.sub(r"(_confidence|_probabilities|_gaps)?\.tif$", "", name)
-        for path in (path for end in (".*", "_*") for path in Path(folder).glob(stem + end)):
-            path.unlink()
+        for layer in (f"{stem}{kind}" for kind in ("", "_confidence", "_probabilities", "_gaps")):
+            for ending in (".tif", *_XML):
+                Path(folder, layer + ending).unlink(missing_ok=True)
     return {os.path.join(folder, name) for name in found if not name.startswith(WORKING)}
 
 
@@ -54,8 +54,9 @@ def record_sound(folder: str, outputs: Outputs, results: list[str]) -> None:
 
 
 def _rasters(folder: str) -> dict[str, str]:
-    dated = [path for path in Path(folder).glob("*.tif") if re.fullmatch(_DATED, path.name)]
-    paths = sorted([*dated, *Path(folder, WORKING).glob("*.tif")])
+    dated = [path for path in Path(folder).glob("*.tif") if re.fullmatch(DATED_NAME, path.name)]
+    working = [p for p in Path(folder, WORKING).glob("*.tif") if re.fullmatch(WORKING_NAME, p.name)]
+    paths = sorted([*dated, *working])
     return {path.relative_to(folder).as_posix(): str(path) for path in paths}
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from ...dates import Date
 from ...errors import InputError, listed
@@ -16,6 +18,12 @@ from ...raster.writing.outputs import TIFF, writing
 from ...raster.writing.scratch import sweep
 
 WORKING = "working"
+# The names of its own files, since the user may keep others in the same folders.
+DATED_NAME = r"(map|given|gaps|fused)_[\d-]+\.tif"
+WORKING_NAME = (
+    r"draft_[\d-]+(_confidence|_probabilities|_gaps)?\.tif|usual_shares\.tif|clarity\.json"
+    rf"|(pooled|pooled_confidence|earlier|later)_{DATED_NAME}"
+)
 FILES = {
     "FIRST_CHANGE": "first_change_date.tif",
     "FIRST_CHANGE_KIND": "first_change_kind.tif",
@@ -82,18 +90,17 @@ def locked(folder: str) -> Iterator[None]:
                 os.rmdir(folder)  # only if the run left nothing
 
 
-def require_no_foreign_files(
-    folder: str, steps: list[Step], fused: bool, damaged: set[str]
-) -> None:
+def require_no_foreign_files(folder: str, steps: list[Step], fused: bool) -> None:
     """The user chose the folder but not the names in it, so only our own files are replaced."""
     summaries = [os.path.join(folder, name) for name in FILES.values()]
-    has_run = os.path.isdir(os.path.join(folder, WORKING)) or os.path.isfile(summaries[0])
+    working = (path.name for path in Path(folder, WORKING).glob("*"))
+    has_run = any(re.fullmatch(WORKING_NAME, n) for n in working) or os.path.isfile(summaries[0])
     foreign = []
     dated = [*(s.path for s in steps), *map(marks_path, steps), *map(fused_path, steps * fused)]
     for path in (*summaries, *dated):
         if os.path.isfile(path):
             is_ours = has_run
-            if path.endswith(TIFF) and not (has_run and path in damaged):
+            if path.endswith(TIFF):
                 with suppress(InputError):  # a damaged file tells nothing
                     is_ours = Raster(Source(path)).tag("ROLE") == "series"
             if not is_ours:

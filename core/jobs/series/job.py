@@ -120,8 +120,8 @@ class SeriesJob(Job):
         context.outputs.reserve(
             (*TIFF, *TABLES, *HTML), *(os.path.join(self.folder, name) for name in FILES.values())
         )
+        require_no_foreign_files(self.folder, [step for step, _ in plan], bool(self.fusion))
         damaged = damaged_results(self.folder, feedback)
-        require_no_foreign_files(self.folder, [s for s, _ in plan], bool(self.fusion), damaged)
         legend = self._legend(maps, grid, feedback)
         mapped = [(step, Dated(step.date, source)) for step, source in plan if source]
         covered = [item for item in coarse if item not in [dated for _, dated in mapped]]

@@ -23,7 +23,7 @@ from .comparing import compared
 from .ensemble import UNCHANGED, WEIGHED, Ensemble, fit_ensemble
 from .exactness import Counted, are_exact, are_unlike_the_maps
 from .pieces import Piece, sample_of
-from .readings import READINGS
+from .readings import READINGS, Parcels
 from .view import View
 
 
@@ -58,7 +58,7 @@ class Automap(Method):
         if not pieces:
             raise nothing_over_the_maps(survey.scene.name)
         tiles = [piece.tile for piece in pieces]
-        if not survey.scene.is_image and self.reading == WEIGHED:
+        if not survey.scene.is_image and self.reading in (WEIGHED, Parcels.key):
             exact = are_exact(tiles)
             if exact or are_unlike_the_maps(tiles):
                 return Fitted(Counted.fitted(survey, pieces), findings.of_counts(survey, exact))

@@ -34,7 +34,7 @@ class Reading:
 
     key: ClassVar[str]  # its name in READING
     title: ClassVar[str]
-    needs: ClassVar[str] = "a coarse image, not fractions"
+    needs: ClassVar[str] = "a coarse image, not fractions, and a map of two or more classes"
     fills_gaps: ClassVar[bool] = False  # whether it also speaks where the image has a gap
 
     dates: tuple[int, ...]  # the maps that it starts from

@@ -23,6 +23,7 @@ from .base import Reading, Training
 _FEATURES = 40  # random ones (Rahimi and Recht 2007), since a class may have several looks
 _RIDGE = 0.003  # for each cell, in both regressions
 _BALANCE = 0.7  # at 1, a rare class would weigh as much in all as a common one
+_OTHER_UNITS = 1.8  # no season brightens a whole scene this many times, short of snow
 _RELUCTANCE = 2.0  # log-odds against change, beyond those of a reading of one image
 
 
@@ -36,6 +37,7 @@ class SameLook(Reading):
     removes_shift: ClassVar[bool] = False
 
     standard: Standard
+    gain: float  # by which the new image is multiplied
     shift: Array  # what is taken off the new image, in standard units
     directions: Array  # (bands + 1, features)
     slopes: Array  # (bands + features + 1, classes)
@@ -51,14 +53,15 @@ class SameLook(Reading):
         if len(then) < LEAST_CELLS or not np.ptp(then, axis=0).any():
             return None
         standard, (cells, bands) = Standard.of(then), then.shape
-        shift = robust_mean(standard(now) - standard(then)) * cls.removes_shift
+        gain = _gain(then, now) if cls.removes_shift else 1.0
+        shift = robust_mean(standard(gain * now) - standard(then)) * cls.removes_shift
         directions = np.random.default_rng(0).normal(size=(bands + 1, _FEATURES))
         directions[:-1] *= 4 / 3 / bands**0.5  # a feature turns over about one deviation
         features = _features(standard(then), directions)
         weights = known @ (known.mean(axis=0) + 0.002) ** -_BALANCE
         slopes = _ridge(features, known, weights / weights.mean())
         visible = known.sum(axis=0) >= 1
-        found = cls((date,), visible, standard, shift, directions, slopes, np.zeros(0))
+        found = cls((date,), visible, standard, gain, shift, directions, slopes, np.zeros(0))
         # A field of rice that has grown differs from its neighbours within a few cells, and haze
         # does not. So the drift is fitted to the detail alone.
         both = [detail(np.dstack([own, found._change(v)])) for own, v in zip(shares, views)]
@@ -72,7 +75,10 @@ class SameLook(Reading):
         return interpolated(view, date, local, self.drift, _RELUCTANCE)
 
     def _change(self, view: View) -> Array:
-        images = self.standard(view.clear) - self.shift, self.standard(view.earlier(self.dates[0]))
+        images = (
+            self.standard(self.gain * view.clear) - self.shift,
+            self.standard(view.earlier(self.dates[0])),
+        )
         now, then = (_features(image, self.directions) @ self.slopes for image in images)
         pure = np.eye(now.shape[2])
         return least_squares_fractions(now, pure) - least_squares_fractions(then, pure)
@@ -84,6 +90,17 @@ class DifferentLook(SameLook):
     key = "different"
     title = "Two images, season removed"
     removes_shift = True
+
+
+def _gain(then: Array, now: Array) -> float:
+    """Change alters an image's level or its spread. Other units alter both, and by much."""
+    level, spread = (
+        float(np.median(measure(then) / (measure(now) + 1e-30)))
+        for measure in (lambda v: np.abs(v).mean(axis=0), lambda v: v.std(axis=0))
+    )
+    return (
+        level if min(level, spread) > _OTHER_UNITS or max(level, spread) < 1 / _OTHER_UNITS else 1.0
+    )
 
 
 def _features(values: Array, directions: Array) -> Array:

@@ -21,7 +21,7 @@ _WHITENING = 0.8  # ratios share their bands, so their errors are far from indep
 class Ratios(Reading):
     key = "ratios"
     title = "Band ratios"
-    needs = "a coarse image of two or more bands"
+    needs = "a coarse image of two or more bands, and a map of two or more classes"
 
     floor: Array
     endmembers: Array  # (classes, bands), in the image's units
