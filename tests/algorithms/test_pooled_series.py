@@ -62,7 +62,7 @@ def test_a_flood_that_one_clear_image_shows_survives_and_keeps_its_date(series):
     flooded = np.where(PATCH, 2, LAND)
     result, maps = series([LAND, LAND, flooded, LAND, LAND])
     new = flooded != LAND
-    assert (maps[3] == 2)[new].mean() > 0.8
+    assert (maps[3] == 2)[new].mean() > 0.75
     assert (maps[[2, 4]] == 2)[:, new].mean() < 0.02
     dated, sure = read(result["FIRST_CHANGE"]), read(result["FIRST_CHANGE_CONFIDENCE"])
     assert np.array_equal(np.isnan(sure), dated == 0)

@@ -24,8 +24,7 @@ Kind = TypeVar("Kind", bound=Reading)
 WEIGHED, UNCHANGED = "weighed", "unchanged"
 _TRIAL_VALUES = 4_000_000  # pixels × classes × maps
 _NEGLIGIBLE = 0.02  # a reading with less weight for every change is not run
-# Where the parcels have over half of the weight, nor is one with less than this in all.
-_BESIDE_PARCELS = 0.05
+_CLEAN = 0.9  # where the parcels have this much of all the weight, no other is run
 
 
 @dataclass
@@ -60,12 +59,10 @@ class Ensemble:
         for date, share in enumerate(self.weights.maps):
             total += np.float32(share) * view.piece.class_planes(date)
         seen = to_fine(view.known, tile.scale)
-        for reading in self.readings:
+        is_clean = self.overall[READINGS.index(Parcels)] > _CLEAN and not self.model.unmapped
+        for reading in self.of_kind(Parcels if is_clean else Reading):
             tables = {date: self.weight_of(reading, date)[: len(maps)] for date in reading.dates}
-            is_clean = self.overall[READINGS.index(Parcels)] > 0.5 and not self.model.unmapped
-            if max(table.max() for table in tables.values()) < _NEGLIGIBLE or (
-                is_clean and self.overall[READINGS.index(type(reading))] < _BESIDE_PARCELS
-            ):
+            if max(table.max() for table in tables.values()) < _NEGLIGIBLE:
                 continue
             planes = reading.probabilities(view)
             for date, table in tables.items():
