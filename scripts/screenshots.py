@@ -33,6 +33,9 @@ def run_dialog(name: str, parameters: dict[str, Any]) -> Any:
 
 
 def save(name: str) -> None:
+    while QgsApplication.taskManager().countActiveTasks():  # its message would come too late
+        QTest.qWait(200)
+    QTest.qWait(500)
     iface.messageBar().clearWidgets()
     QTest.qWait(1500)
     QgsApplication.primaryScreen().grabWindow(0).save(str(PICTURES / f"{name}.png"))
