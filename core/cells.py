@@ -98,6 +98,12 @@ def runs(values: Array) -> tuple[Array, Array]:
     return flat[ends], np.diff(ends, prepend=-1)
 
 
+def cross_count(one: Array, other: Array, classes: int) -> Array:
+    """(classes, classes): the pixels with each pair of labels."""
+    keys = (one.astype(np.uint16) << 8 | other).ravel()
+    return np.bincount(keys, minlength=256 * 256).reshape(256, 256)[:classes, :classes]
+
+
 def recode(labels: Array, table: Array) -> Array:
     """`table[labels]` for uint8 labels and a table of 256 entries."""
     if table.dtype != np.uint8:

@@ -82,7 +82,8 @@ def real_cases(folder: Path) -> Iterator[RealCase]:
         # Nothing has changed.
         yield _opened(name, [_Day("1900", days[1].map, Path("absent"))], days[1], facts)
         if len(days) == 3:
-            yield _opened(name, days[::2], days[1], facts, True)
+            case = _opened(name, days[::2], days[1], facts, True)
+            yield from [case, *_variants(case)]
         series = [_Day(p.stem, p, own / "images" / p.name) for p in sorted(own.glob("maps/*.tif"))]
         for first, last in list(combinations(range(len(series)), 2))[1::7]:
             yield _opened(name, [series[first]], series[last], facts)
@@ -137,6 +138,8 @@ def _variants(case: RealCase) -> Iterator[RealCase]:
         )
         names = [(1, scene.legend.names[label], ""), (2, "Other", "")]
         yield case.transformed(f"class {label}", merged, legend=Legend.of([1, 2], names))  # type: ignore[arg-type]
+    if scene.after:
+        return
     if scene.before_image and scene.before_coarse:
         yield case.transformed("without the pair", {}, before_coarse=None)
     if case.name.split()[0] in _SUDDEN:

@@ -81,16 +81,16 @@ def fit_ensemble(survey: Survey, pieces: list[Piece], chosen: str) -> tuple[Ense
     kinds = READINGS if survey.scene.is_image else (Parcels,)
     dates = range(len(pieces[0].tile.maps))
     readings = [found for d in dates for kind in kinds if (found := kind.fitted(training, d))]
-    views = _first(training.views)
-    done = iter(survey.map(lambda pair: tried(*pair), [(r, v) for r in readings for v in views]))
-    trials = [[next(done) for _ in views] for _ in readings]
-    evidence = gathered(training, readings, views, trials)
     if chosen not in (WEIGHED, UNCHANGED, *(reading.key for reading in readings)):
         kind = next(kind for kind in READINGS if kind.key == chosen)
         raise InputError(
             f"The reading '{kind.title}' needs {kind.needs}. Give that, or choose another "
             f"{parameter('READING')}."
         )
+    views = _first(training.views)
+    done = iter(survey.map(lambda pair: tried(*pair), [(r, v) for r in readings for v in views]))
+    trials = [[next(done) for _ in views] for _ in readings]
+    evidence = gathered(training, readings, views, trials)
     weights = weighed(evidence) if chosen == WEIGHED else followed(evidence, chosen)
     ensemble = Ensemble(model, readings, weights, overall(weights.moves, weights, evidence))
     return ensemble, Tryout(training.views, trials, evidence)

@@ -42,7 +42,7 @@ class Cells:
     def __init__(self, view: View, dates: tuple[int, ...]):
         self.known = view.known[..., None]
         self.image = np.where(self.known, view.image, 0)
-        self.shares = np.mean([view.shares(date) for date in dates], 0, np.float32).clip(0, 1)
+        self.shares = np.mean([view.shares[date] for date in dates], 0, np.float32).clip(0, 1)
         self.testimony = _testimony(view, dates[0])
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import engine
-from ...cells import NO_CLASS, Array
+from ...cells import NO_CLASS, Array, cross_count
 from ...pipeline.tile import Tile
 
 # The first guess at the chance of another class where the maps agree, by the number of maps.
@@ -150,6 +150,5 @@ def normalised(table: Array) -> Array:
 
 def _pairs(one: Array, other: Array, classes: int) -> Array:
     """(classes, classes): how often two labels meet, either way round."""
-    counts = np.bincount((one.astype(np.uint16) << 8 | other).ravel(), minlength=256 * 256)
-    counts = counts.reshape(256, 256)[:classes, :classes]
+    counts = cross_count(one, other, classes)
     return counts + counts.T

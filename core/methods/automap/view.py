@@ -55,7 +55,8 @@ class View:
         self.piece, self.groups, tile = piece, piece.groups, piece.tile
         self.screen, self.sensor = model, model.sensor
         self._histories: dict[bytes, Array] = {}
-        self._shares = [piece.seen_classes(date, self.sensor) for date in range(len(tile.maps))]
+        # Each map's class fractions, as the sensor would see them.
+        self.shares = [piece.seen_classes(date, self.sensor) for date in range(len(tile.maps))]
         self.optics = Optics(model.sensor, *self.groups.shape)
         self.image = model.project(tile.coarse)
         mapped = tile.room > 0
@@ -85,14 +86,14 @@ class View:
             known = known & ~binary_dilation(fractions[..., screen.unmapped].sum(axis=2) > 0.5)
         return np.where(known[..., None], self.piece.tile.coarse, np.nan)
 
-    def shares(self, date: int) -> Array:
-        """A map's class fractions, as the sensor would see them."""
-        return self._shares[date]
-
-    def earlier(self, date: int) -> Array:
-        """The coarse image of a map's date; NaN in a gap or a cloud, or if it is not given."""
-        image, screen = self.piece.coarse_of(date), self.screen.of_maps[date]
-        return image if screen is None else screen.cleared(image)
+    @cached_property
+    def earlier(self) -> list[Array]:
+        """The coarse image of each map's date; NaN in a gap or a cloud, or if it is not given."""
+        images = map(self.piece.coarse_of, range(len(self.shares)))
+        return [
+            image if screen is None else screen.cleared(image)
+            for image, screen in zip(images, self.screen.of_maps)
+        ]
 
     def seen(self, areas: Array) -> Array:
         """What the sensor makes of these areas of each group and class."""

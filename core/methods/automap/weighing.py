@@ -18,26 +18,23 @@ from .readings import READINGS
 class Constants(NamedTuple):
     """Fitted to the real scenes by the benchmark `left_out`. All but the powers are log-odds."""
 
-    trust: Any = -0.11  # in a reading of one image, if a sixth of the gaining class is missed
-    per_missed: Any = -2.2  # for each factor of e in the share of it that is missed
-    weeks: Any = 1.04  # a power: how much less changes within weeks than within years
-    with_pair: Any = 1.63  # added if the coarse image of the map's date is given
-    pair_trust: Any = 2.92  # in a reading of two images
-    legend: Any = 1.96  # added for a usual change, and taken off for its reverse
-    told: Any = 1.63  # added for a class that the analyst says spreads
-    other_map: Any = 1.32  # added for the class that a second map has there, else taken off
-    pair_share: Any = 1.0  # against a reading of one image
-    beside_fine: Any = -0.63  # added to that where a fine image shows the same thing better
-    fine_share: Any = 1.33
-    fine_alone: Any = -0.83  # added to that without the coarse image of its date
-    fine_between: Any = 0.43  # added to that between two maps
-    parcels_share: Any = 0.59  # in the choice between the classes of two maps
-    novelty: Any = (
-        0.43  # a power: a reading of one image counts less if the old one misleads it too
-    )
+    trust: Any = -0.1  # in a reading of one image, if a sixth of the gaining class is missed
+    per_missed: Any = -2.07  # for each factor of e in the share of it that is missed
+    weeks: Any = 1.01  # a power: how much less changes within weeks than within years
+    with_pair: Any = 1.48  # added if the coarse image of the map's date is given
+    pair_trust: Any = 2.72  # in a reading of two images
+    legend: Any = 1.89  # added for a usual change, and taken off for its reverse
+    told: Any = 1.49  # added for a class that the analyst says spreads
+    other_map: Any = 1.82  # added for the class that a second map has there, else taken off
+    pair_share: Any = 1.01  # against a reading of one image
+    beside_fine: Any = -0.59  # added to that where a fine image shows the same thing better
+    fine_share: Any = 1.19
+    fine_alone: Any = -0.75  # added to that without the coarse image of its date
+    parcels_share: Any = 0.21  # in the choice between the classes of two maps
+    novelty: Any = 0.4  # a power: one image counts less if the old one misleads unmixing too
     finding: Any = 0.24  # a power of the change found, since a reading may be blind to it
-    likeness: Any = 0.68  # a power: of two maps, that from which less has changed counts for more
-    nearness: Any = 1.09  # a power: and so does the nearer in time
+    recovery: Any = 1.26  # a power of how much of the change between two maps a reading sees
+    nearness: Any = 0.69  # a power: of two maps, the nearer in time counts for more
 
 
 CONSTANTS = Constants()
@@ -62,9 +59,7 @@ def weighed(evidence: Evidence, constants: Constants = CONSTANTS) -> Weights:
     kept = (1 - moves.sum(axis=-1, keepdims=True)).clip(min=1e-6)
     moves = moves * evidence.likelihoods[..., :-1]
     moves /= moves.sum(axis=-1, keepdims=True) + kept * evidence.likelihoods[..., -1:] + 1e-300
-    changed = (shares * evidence.found * evidence.areas)[..., :1, :, :, :]
-    changed = changed.sum(axis=(-1, -2, -3, -4), keepdims=True)
-    maps = evidence.by_date**constants.nearness / (changed + _LITTLE / 3) ** constants.likeness
+    maps = evidence.by_date**constants.nearness
     return Weights((maps / maps.sum(axis=-5, keepdims=True))[..., 0, 0, 0, 0], moves)
 
 
@@ -89,9 +84,7 @@ def _is(*keys: str) -> Array:
 def shares_of(evidence: Evidence, c: Constants = CONSTANTS) -> Array:
     same, has_fine = evidence.same_look, (evidence.skill * _is("fine")).any(axis=(1, 2, 3, 4))
     pair = np.exp(c.pair_share + c.beside_fine * has_fine.reshape(same.shape))
-    fine = (
-        c.fine_share + c.fine_alone * np.isnan(evidence.offset) + c.fine_between * (len(same) - 1)
-    )
+    fine = c.fine_share + c.fine_alone * np.isnan(evidence.offset)
     fine = fine + _AS_TOLD * (same == 1) * np.isfinite(evidence.offset)
     parcels = _CLEAN_SHARE * evidence.skill[:, :1] * evidence.novel**2 + _BETWEEN * np.exp(
         c.parcels_share
@@ -105,6 +98,7 @@ def shares_of(evidence: Evidence, c: Constants = CONSTANTS) -> Array:
         + _is("parcels") * parcels
     )
     shares = prior * evidence.skill * (evidence.found + _LITTLE) ** c.finding
+    shares = shares * (evidence.recovered + _LITTLE) ** c.recovery
     return np.asarray(shares / (shares.sum(axis=-1, keepdims=True) + 1e-30))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ....cells import Array
 from ....pipeline.survey import Survey
 from ..events import Events
+from ..mixture import Mixture
 from ..view import View
 
 
@@ -19,7 +20,21 @@ class Training:
 
     survey: Survey
     views: list[View]
+    _mixtures: dict[int, Mixture | None] = field(default_factory=dict)
     _events: dict[tuple[int, ...], Events] = field(default_factory=dict)
+
+    @property
+    def images(self) -> list[Array]:
+        return [view.clear for view in self.views]
+
+    def shares(self, date: int) -> list[Array]:
+        return [view.shares[date] for view in self.views]
+
+    def mixture(self, date: int) -> Mixture | None:
+        """Of the coarse image, against the map of this date."""
+        if date not in self._mixtures:
+            self._mixtures[date] = Mixture.fitted(self.images, self.shares(date))
+        return self._mixtures[date]
 
     def events(self, dates: tuple[int, ...]) -> Events:
         """Against the maps of these dates. They are slow to fit, so that is done once."""

@@ -45,11 +45,8 @@ class SameLook(Reading):
 
     @classmethod
     def fitted(cls, training: Training, date: int) -> SameLook | None:
-        views = training.views
-        shares = [view.shares(date) for view in views]
-        then, now, known = stacked(
-            [v.earlier(date) for v in views], [v.clear for v in views], shares
-        )
+        views, shares = training.views, training.shares(date)
+        then, now, known = stacked([v.earlier[date] for v in views], training.images, shares)
         if len(then) < LEAST_CELLS or not np.ptp(then, axis=0).any():
             return None
         standard, (cells, bands) = Standard.of(then), then.shape
@@ -71,13 +68,13 @@ class SameLook(Reading):
 
     def probabilities(self, view: View) -> Array:
         (date,) = self.dates
-        local = self._change(view) - view.shares(date) @ self.drift
+        local = self._change(view) - view.shares[date] @ self.drift
         return interpolated(view, date, local, self.drift, _RELUCTANCE)
 
     def _change(self, view: View) -> Array:
         images = (
             self.standard(self.gain * view.clear) - self.shift,
-            self.standard(view.earlier(self.dates[0])),
+            self.standard(view.earlier[self.dates[0]]),
         )
         now, then = (_features(image, self.directions) @ self.slopes for image in images)
         pure = np.eye(now.shape[2])

@@ -29,9 +29,8 @@ class Ratios(Reading):
 
     @classmethod
     def fitted(cls, training: Training, date: int) -> Ratios | None:
-        images = [view.clear for view in training.views]
-        shares = [view.shares(date) for view in training.views]
-        (cells,), plain = stacked(images), Mixture.fitted(images, shares)
+        images, shares = training.images, training.shares(date)
+        (cells,), plain = stacked(images), training.mixture(date)
         if plain is None or np.count_nonzero(np.ptp(cells, axis=0)) < 2:
             return None
         known = _FLOOR * np.abs(cells).mean(axis=0) + 1e-30, plain.spectra
@@ -41,8 +40,8 @@ class Ratios(Reading):
 
     def probabilities(self, view: View) -> Array:
         (date,) = self.dates
-        ratios = _straightened(view.clear, view.shares(date), self.floor, self.endmembers)
-        return interpolated(view, date, self.mixture.change(ratios, view.shares(date)))
+        ratios = _straightened(view.clear, view.shares[date], self.floor, self.endmembers)
+        return interpolated(view, date, self.mixture.change(ratios, view.shares[date]))
 
 
 def _straightened(image: Array, shares: Array, floor: Array, endmembers: Array) -> Array:

@@ -22,10 +22,9 @@ class Unmixing(Reading):
 
     @classmethod
     def fitted(cls, training: Training, date: int) -> Unmixing | None:
-        views = training.views
-        mixture = Mixture.fitted([v.clear for v in views], [v.shares(date) for v in views])
+        mixture = training.mixture(date)
         return mixture and cls((date,), mixture.visible, mixture)
 
     def probabilities(self, view: View) -> Array:
         (date,) = self.dates
-        return interpolated(view, date, self.mixture.change(view.clear, view.shares(date)))
+        return interpolated(view, date, self.mixture.change(view.clear, view.shares[date]))

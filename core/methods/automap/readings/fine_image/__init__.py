@@ -32,7 +32,7 @@ class FineImage(Reading):
 
     @classmethod
     def fitted(cls, training: Training, date: int) -> FineImage | None:
-        pieces, images = [v.piece for v in training.views], [v.clear for v in training.views]
+        pieces, images = [v.piece for v in training.views], training.images
         pixels = {d: np.concatenate([p.fine[d].pixels for p in pieces]) for d in pieces[0].fine}
         standards = {d: Standard.of(own) for d, own in pixels.items() if len(own) >= _LEAST_PIXELS}
         if date not in standards:
