@@ -11,6 +11,7 @@ from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessing
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.raster.drivers import DRIVERS
+from ..core.raster.tables.files import FEATURES, TABLES
 from ..core.raster.writing.outputs import RASTERS
 from ..core.version import VERSION
 from .plumbing import settings
@@ -45,10 +46,10 @@ class Provider(QgsProcessingProvider):
         return [pair(DRIVERS[ending], ending[1:]) for ending in RASTERS]
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
-        return ["gpkg", "csv", "xlsx", "ods"]
+        return [ending[1:] for ending in FEATURES]
 
     def supportedOutputTableExtensions(self) -> list[str]:
-        return self.supportedOutputVectorLayerExtensions()
+        return sorted((ending[1:] for ending in TABLES), key=lambda ending: ending != "gpkg")
 
     def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
         return "gpkg"

@@ -12,3 +12,4 @@ class Table:
 
     header: list[str]
     rows: list[list[Any]]
+    kinds: list[str] | None = None  # OGR's type of each column; by default that of its cells

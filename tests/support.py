@@ -132,6 +132,35 @@ def write_features(path, shapes, crs="EPSG:32721", field="class"):
     return str(path)
 
 
+def pixels_under(points, raster):
+    """The rows and the columns of a layer's points, which have the raster's CRS."""
+    dataset, back = (
+        ogr.Open(str(points)),
+        gdal.InvGeoTransform(gdal.Open(str(raster)).GetGeoTransform()),
+    )
+    places = [gdal.ApplyGeoTransform(back, *row.geometry().GetPoint_2D()) for row in dataset[0]]
+    return tuple(np.int64(np.floor(places)).T[::-1])
+
+
+def answer(points, truth, count=None, wrong=()):
+    """Gives the first points the class of a raster, or at the `wrong` positions another one."""
+    codes = read(truth)
+    found = codes[pixels_under(points, truth)].tolist()[:count]
+    for position in wrong:
+        found[position] = next(int(c) for c in np.unique(codes) if c != found[position])
+    return fill_in(points, found)
+
+
+def fill_in(points, classes):
+    dataset = ogr.Open(str(points), 1)
+    dataset[0].StartTransaction()
+    for row, value in zip(list(dataset[0]), classes):
+        row.SetField("class", value)
+        dataset[0].SetFeature(row)
+    dataset[0].CommitTransaction()
+    return str(points)
+
+
 def read(path):
     return gdal.Open(str(path)).ReadAsArray()
 

@@ -87,6 +87,12 @@ class Accuracy(Algorithm):
                 CHANGE_REAL=tr("Mapped change that is real, %"),
                 ADJUSTED_OA=tr("Area-adjusted overall accuracy, %"),
                 ADJUSTED_OA_CI=tr("Its 95 % interval, ± %"),
+                CHANGED_PERCENT=tr("Changed area by the points, %"),
+                CHANGED_LOW=tr("Low end of its 95 % interval, %"),
+                CHANGED_HIGH=tr("High end of its 95 % interval, %"),
+                CHANGED_HA=tr("Changed area by the points, ha"),
+                CHANGED_HA_LOW=tr("Low end of its 95 % interval, ha"),
+                CHANGED_HA_HIGH=tr("High end of its 95 % interval, ha"),
             ),
         ]
 

@@ -24,7 +24,9 @@ class Change(Algorithm):
         "For any two maps with the same class codes, on any grids. For change between two coarse "
         "dates, map each date first."
     )
-    keywords = tr("land cover change,transition matrix,from-to,gain,loss,area,deforestation")
+    keywords = tr(
+        "land cover change,transition matrix,from-to,gain,loss,area,deforestation,polygons,district"
+    )
 
     def parameters(self) -> list[Any]:
         return [
@@ -34,11 +36,45 @@ class Change(Algorithm):
             p.raster(
                 "AFTER", tr("Later land-cover map"), tr("Classes are matched by their codes.")
             ),
+            p.polygons(
+                "ZONES",
+                tr("Zones, such as districts"),
+                tr("The tables and the report then give the areas and transitions of each."),
+            ),
+            p.field(
+                "ZONES",
+                tr("Field that names the zones"),
+                tr("Polygons of one name are one zone. If empty, a field of text is chosen."),
+            ),
+            p.number(
+                "LEAST_AREA",
+                tr("Smallest patch, ha"),
+                tr("Smaller patches get no polygon. If empty, five pixels."),
+                None,
+                0.0,
+                1e9,
+            ),
             *p.advanced(
-                *common.study_area(), common.ignore(), *common.map_bands(), *common.dates()[::2]
+                p.raster(
+                    "CONFIDENCE",
+                    tr("Confidence"),
+                    tr("For the patches. If empty, the one that was made along with the map."),
+                    True,
+                ),
+                *common.study_area(),
+                common.ignore(),
+                *common.map_bands(),
+                *common.dates()[::2],
             ),
             p.raster_output(
                 "OUTPUT", tr("Change map"), tr("0 is unchanged; otherwise from × 100 + to."), True
+            ),
+            p.vector_output(
+                "PATCHES",
+                tr("Patches of change"),
+                tr("A polygon for each, with its two classes, its area and its mean confidence."),
+                p.POLYGONS,
+                wanted=False,
             ),
             p.table_output(
                 "TABLE", tr("Transitions"), tr("A row for each pair of classes, with its area.")
@@ -66,4 +102,8 @@ class Change(Algorithm):
             values.output("REPORT"),
             values.codes("IGNORE"),
             values.study_area(),
+            values.output("PATCHES"),
+            values.number("LEAST_AREA"),
+            values.layer("CONFIDENCE"),
+            values.layer("ZONES"),
         )

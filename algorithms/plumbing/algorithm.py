@@ -28,6 +28,7 @@ from . import settings
 from .file_release import LoadedLayers
 from .groups import Group, icon, icon_path
 from .manual import page_url
+from .origin import origin_of
 from .parameter_values import Layers, Values, snapshot
 from .result_layers import Place, leave_placed, leave_styled, load_later
 from .translation import tr
@@ -67,6 +68,7 @@ class Algorithm(QgsProcessingAlgorithm):
     manual_folder: ClassVar[str] = "tools"
     # The outputs that are drawn, from the top down. With any, all results load as one group.
     shown: ClassVar[tuple[str, ...]] = ()
+    keeps_origin: ClassVar[bool] = False  # whether it makes points, from which a panel goes on
     group_title: ClassVar[str] = ""  # by default that of OUTPUT
 
     def parameters(self) -> list[Any]:
@@ -200,8 +202,11 @@ class Algorithm(QgsProcessingAlgorithm):
         # QGIS would reduce an error raised here to "there were errors", so it waits for the run.
         self._layers: Layers | InputError
         self._loaded, self.host = LoadedLayers(context), settings.host()
+        self.origin: dict[str, Any] = {}
         try:
             self._layers = snapshot(self, parameters, context)
+            if self.keeps_origin:
+                self.origin = origin_of(self, self._with_indices(parameters), context)
         except InputError as error:
             self._layers = error
         return True

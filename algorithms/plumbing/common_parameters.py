@@ -121,7 +121,9 @@ def image_bands() -> list[Any]:
 def support() -> list[Any]:
     """What automap can use besides the maps."""
     pairs, known = image_pairs(), samples(tr("Samples known at the coarse date"))
-    return [*pairs[:2], spreading(), class_look(), *p.advanced(*pairs[2:], *known)]
+    tip = tr("Such as further rounds of checked places. Each needs a field named 'class'.")
+    more = p.vectors("MORE_SAMPLES", tr("Further samples"), tip)
+    return [*pairs[:2], spreading(), class_look(), *p.advanced(*pairs[2:], *known, more)]
 
 
 def scale(default: int | None = None) -> Any:
@@ -328,4 +330,5 @@ def read_inputs(values: Values) -> Inputs:
         mask_kind=next((kind for kind in values.choices("MASK_KIND") if kind != "detect"), ""),
         area=values.study_area(),
         spreading=values.items("SPREADING"),
+        more_samples=values.layers("MORE_SAMPLES"),
     )

@@ -12,6 +12,7 @@ from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction, QPushButton
 
 from ...core.requirements import INSTALLABLE, megabytes, title
+from ..labelling.panel import LabellingPanel
 from . import obvious_layers, settings
 from .groups import icon
 from .manual import page_url
@@ -45,13 +46,16 @@ def open_dialog(name: str, **parameters: Any) -> Any:
 
 
 class Shortcuts:
-    """The entries in the Raster menu, and the toolbar with the same four."""
+    """The entries in the Raster menu, and the toolbar with the same ones."""
 
     def __init__(self, iface: Any):
         self.iface, self.toolbar = iface, iface.addToolBar(_NAME)
+        self.panel: LabellingPanel | None = None
         self.toolbar.setObjectName("SubpixelMapperToolBar")  # QGIS remembers its place by this
         entries: list[tuple[str, str, Callable[[], Any]]] = [
             ("start", tr("Map Land Cover…"), partial(open_dialog, "automap")),
+            ("label", tr("Label Points"), self.open_panel),
+            ("assess", tr("Draw Validation Points…"), partial(open_dialog, "validationpoints")),
             ("series", tr("Map a Time Series…"), partial(open_dialog, "series")),
             ("sampledata", tr("Create Sample Data…"), partial(open_dialog, "sampledata")),
             ("manual", tr("Manual"), lambda: QDesktopServices.openUrl(QUrl(page_url("index")))),
@@ -62,7 +66,13 @@ class Shortcuts:
             self.toolbar.addAction(action)
             iface.addPluginToRasterMenu(_NAME, action)
 
+    def open_panel(self) -> None:
+        self.panel = self.panel or LabellingPanel(self.iface, open_dialog)
+        self.panel.open()
+
     def remove(self) -> None:
+        if self.panel:
+            self.panel.remove()
         for action in self.toolbar.actions():
             self.iface.removePluginRasterMenu(_NAME, action)
         self.iface.mainWindow().removeToolBar(self.toolbar)

@@ -111,6 +111,12 @@ class MappingAlgorithm(Algorithm):
                     CHANGED_HIGH=tr("Changed area, high end of its 90% range"),
                 ),
             ]
+        if method.reads_support:
+            tip = tr(
+                "The points whose true class would mend this map most, best first. Answer ten with "
+                "'Label Points' on the toolbar, and map again."
+            )
+            outputs.append(p.vector_output("CHECKPOINTS", tr("Places to check"), tip, p.POINTS))
         tip = tr(
             "1 where the coarse raster has a gap, so that only the fine maps speak. If skipped, "
             "it is still written beside the map when there are gaps."
@@ -128,4 +134,6 @@ class MappingAlgorithm(Algorithm):
             options=method_options.chosen(methods.method_class(self.name()), values),
             seed=values.integer("SEED"),
             report=values.output("REPORT"),
+            checkpoints=values.output("CHECKPOINTS"),
+            origin=self.origin,
         )  # type: ignore[misc]

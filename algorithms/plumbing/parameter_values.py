@@ -23,9 +23,10 @@ from ...core.dialog_words import parameter
 from ...core.errors import InputError, overwrites_an_input
 from ...core.jobs import Features, Source, StudyArea
 from ...core.raster.reading.remote import is_remote
-from ...core.raster.tables.files import holds_other_layers
 from ...core.raster.vectors.files import SHEETS
+from ...core.raster.vectors.layers import holds_other_layers
 from .layer_sources import raster_source, vector_source
+from .parameters import RASTER, TABLE
 
 Layers = dict[str, list[Any]]  # each layer parameter's Sources or Features
 
@@ -43,7 +44,12 @@ def snapshot(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingC
                 if isinstance(value, (list, tuple))
                 else algorithm.parameterAsLayerList(parameters, name, context)
             )
-            found[name] = [_as_raster(_described(item, context)) for item in items]
+            found[name] = [
+                _as_raster(_described(item, context))
+                if definition.layerType() == RASTER
+                else _as_features(item, context)
+                for item in items
+            ]
         elif kind in ("raster", "vector", "layer"):
             found[name] = [_one_layer(definition, value, context)]
         elif kind == "file" and not (isinstance(value, str) and os.path.exists(value)):
@@ -75,6 +81,15 @@ def _one_layer(definition: Any, value: Any, context: QgsProcessingContext) -> So
 def _as_raster(item: Source | Features) -> Source:
     """QGIS opens some NetCDF files as vectors. GDAL then reads them, or says what they are."""
     return item if isinstance(item, Source) else Source(item.original or item.path, item.name)
+
+
+def _as_features(item: Any, context: QgsProcessingContext) -> Features:
+    hint, text = QgsProcessingUtils.LayerHint.Vector, str(item)
+    if not (isinstance(item, QgsMapLayer) or text.lower().endswith(SHEETS)):
+        item = QgsProcessingUtils.mapLayerFromString(text, context, True, hint)
+    if isinstance(item, QgsVectorLayer):
+        return vector_source(item, context)
+    return Features(text, name=Source(text).name)
 
 
 def _described(item: Any, context: QgsProcessingContext) -> Source | Features:
@@ -166,6 +181,12 @@ class Values:
             )
         return [int(float(item)) for item in items]
 
+    def numbers(self, name: str) -> list[float]:
+        try:
+            return [float(item.rstrip(" %")) for item in self.items(name)]
+        except ValueError:
+            raise InputError(f"{parameter(name)} takes numbers, as in: 90, 70") from None
+
     def layers(self, name: str) -> list[Any]:
         return self._layers.get(name, [])
 
@@ -225,7 +246,7 @@ class Values:
                     raise overwrites_an_input(path)
         if not path or is_file:
             return path or None
-        final = _as_layer(path, name) if definition.type() == "vectorDestination" else path
+        final = _as_layer(path, definition) if definition.type() == "vectorDestination" else path
         if not os.path.splitext(final.partition("|")[0])[1]:
             final += f".{definition.defaultFileExtension()}"
         if final != path and self._context.willLoadLayerOnCompletion(path):
@@ -234,11 +255,13 @@ class Values:
         return final
 
 
-def _as_layer(path: str, name: str) -> str:
-    """A table for a GeoPackage that holds other layers becomes one more of them."""
+def _as_layer(path: str, definition: Any) -> str:
+    """A layer for a GeoPackage that holds other layers becomes one more of them."""
     if named := re.fullmatch(r"""ogr:dbname='(.+)' table="(.+?)".*""", path):
         return f"{named[1]}|layername={named[2]}"
-    return f"{path}|layername={name.lower()}" if holds_other_layers(path) else path
+    name = definition.name().lower()
+    is_shared = holds_other_layers(path, "table" if definition.dataType() == TABLE else name)
+    return f"{path}|layername={name}" if is_shared else path
 
 
 def _spelled(value: Any) -> str:

@@ -60,6 +60,16 @@ def vector(name: str, label: str, tip: str) -> Any:
     )
 
 
+def vectors(name: str, label: str, tip: str) -> Any:
+    return with_tip(QgsProcessingParameterMultipleLayers(name, label, TABLE, optional=True), tip)
+
+
+def field(parent: str, label: str, tip: str) -> Any:
+    return with_tip(
+        QgsProcessingParameterField(f"{parent}_FIELD", label, None, parent, optional=True), tip
+    )
+
+
 def polygons(name: str, label: str, tip: str) -> Any:
     return with_tip(QgsProcessingParameterVectorLayer(name, label, [POLYGONS], optional=True), tip)
 
@@ -83,9 +93,7 @@ def class_field(parent: str, label: str, may_be_raster: bool = True) -> Any:
     )
     if may_be_raster:  # QGIS's list of fields crashes QGIS when its layer is a raster
         return text(f"{parent}_FIELD", label, tip)
-    return with_tip(
-        QgsProcessingParameterField(f"{parent}_FIELD", label, None, parent, optional=True), tip
-    )
+    return field(parent, label, tip)
 
 
 def map_band(parent: str, label: str) -> Any:
@@ -118,13 +126,14 @@ def number(
     high: float,
     optional: bool = False,
 ) -> Any:
-    """Whole if the default is, and optional without one."""
+    """Whole if the default is, or else the lowest value. Without a default it is optional."""
     kinds = QgsProcessingParameterNumber.Type
-    kind = kinds.Double if isinstance(default, float) else kinds.Integer
+    is_real = isinstance(low if default is None else default, float)
+    kind = kinds.Double if is_real else kinds.Integer
     definition = QgsProcessingParameterNumber(
         name, label, kind, default, optional or default is None, low, high
     )
-    if isinstance(default, float):
+    if is_real:
         definition.setMetadata({"widget_wrapper": {"decimals": 4}})
     return with_tip(definition, tip)
 
@@ -168,8 +177,15 @@ def raster_output(
 
 
 def table_output(name: str, label: str, tip: str, optional: bool = True) -> Any:
-    kind = QgsProcessing.SourceType.TypeVector
-    return with_tip(QgsProcessingParameterVectorDestination(name, label, kind, None, optional), tip)
+    return vector_output(name, label, tip, TABLE, optional)
+
+
+def vector_output(
+    name: str, label: str, tip: str, kind: Any, optional: bool = True, wanted: bool = True
+) -> Any:
+    return with_tip(
+        QgsProcessingParameterVectorDestination(name, label, kind, None, optional, wanted), tip
+    )
 
 
 def file_output(name: str, label: str, tip: str, kinds: str) -> Any:

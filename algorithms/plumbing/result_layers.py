@@ -15,7 +15,10 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsRasterLayer,
     QgsSettings,
+    QgsVectorLayer,
 )
+
+from .feature_styles import style_features
 
 _KEY, _RANK = "subpixel/key", "subpixel/rank"
 
@@ -53,7 +56,7 @@ def leave_styled(context: QgsProcessingContext, path: str, place: Place) -> QgsR
 
 
 def leave_placed(context: QgsProcessingContext, path: str, place: Place) -> None:
-    """For a table that will be loaded."""
+    """For a table or a vector layer that will be loaded."""
     context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Finisher("", place))
 
 
@@ -75,6 +78,8 @@ class _Finisher(QgsProcessingLayerPostProcessorInterface):
             layer.loadDefaultStyle()
             layer.triggerRepaint()
             return
+        if isinstance(layer, QgsVectorLayer):
+            style_features(layer)
         root = context.project().layerTreeRoot() if context.project() else None
         node = None if root is None else root.findLayer(layer.id())
         if node is not None:

@@ -20,6 +20,7 @@ class Automap(MappingAlgorithm):
         "helps too, and a map on the other side of the coarse date helps most."
     )
     paper = tr("This plugin's own method; the manual describes it.")
+    keeps_origin = True
     options = {
         "reading": (
             tr("Reading to follow"),

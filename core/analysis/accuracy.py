@@ -9,10 +9,10 @@ import numpy as np
 
 from ..cells import NO_CLASS, Array
 from ..legend import Entry, Legend
+from .sampling import Adjusted, Stratified
 from .tally import Tally
 
 MAP, REFERENCE = 0, 1  # the first two maps of a tally; those of other dates follow
-_Z95 = 1.96
 
 
 def _share(top: Array | float, bottom: Array | float) -> Array:
@@ -157,41 +157,7 @@ def error_labels(mapped: Array, reference: Array, others: list[Array]) -> Array:
     return labels
 
 
-class Adjusted(NamedTuple):
-    """Estimates for the whole map. Each is (value, half the width of its 95 % interval)."""
-
-    overall: tuple[float, float]
-    users: tuple[Array, Array]
-    producers: tuple[Array, Array]
-    area: tuple[Array, Array]  # in the units of the strata's areas
-
-
 def area_adjusted(samples: Array, strata: Array) -> Adjusted:
-    """Olofsson et al. 2014, Eqs. 1-11, for a sample stratified by the map's classes.
-
-    A stratum without samples is left out. One with a single sample makes the intervals NaN.
-    """
-    taken = samples.sum(axis=1)
-    strata = np.where(taken > 0, strata, 0)
-    weights = strata / strata.sum()
-    within = samples / np.maximum(taken, 1)[:, None]
-    shares = weights[:, None] * within  # Eq. 4
-    spread = np.where(taken[:, None] > 0, _share(within * (1 - within), taken[:, None] - 1), 0)
-    variance = weights[:, None] ** 2 * spread
-    producers, own = Confusion(shares).producers, variance.diagonal()
-    of_producers = _share(
-        (1 - producers) ** 2 * own + producers**2 * (variance.sum(axis=0) - own),
-        shares.sum(axis=0) ** 2,
-    )
-    return Adjusted(
-        (float(shares.trace()), _Z95 * float(own.sum()) ** 0.5),  # Eqs. 1 and 5
-        (
-            Confusion(samples).users,
-            _Z95 * np.sqrt(np.where(taken > 0, spread.diagonal(), np.nan)),
-        ),  # Eqs. 2 and 6
-        (producers, _Z95 * np.sqrt(of_producers)),  # Eqs. 3 and 7
-        (
-            strata.sum() * shares.sum(axis=0),
-            strata.sum() * _Z95 * np.sqrt(variance.sum(axis=0)),
-        ),  # Eqs. 9-11
-    )
+    """From the confusion matrix of a sample that is stratified by the map's classes."""
+    mapped, reference = np.divmod(np.arange(samples.size).repeat(samples.ravel()), len(samples))
+    return Stratified(mapped, strata).adjusted(mapped, reference, len(samples))

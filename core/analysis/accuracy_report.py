@@ -3,22 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..legend import Legend
 from ..table import Table
 from . import charts
-from .accuracy import Adjusted, Assessment
+from .accuracy import Assessment
 from .page import Page, matrix_table, number
+from .sampling import Adjusted
+from .verdict import amount
 
 # In the order of `Assessment.figures`.
 FIGURE_TITLES = ["Overall, %", "Unchanged (PULC), %", "Changed (PCLC), %", "Kappa", "KULC", "KCLC"]
 
 
+class Estimates(NamedTuple):
+    """What a probability sample says of the whole map."""
+
+    adjusted: Adjusted
+    changed: tuple[float, float, float] | None = None  # the area, within its 95 % interval
+    whole: float = 0.0  # the area of which that is a part
+
+    def of_change(self, unit: str) -> str:
+        low, area, high = self.changed or (0, 0, 0)
+        return (
+            f"By the points, {amount(area)} {unit} changed, of {amount(self.whole)}. The 95 % "
+            f"interval is {amount(low)} to {amount(high)} {unit}."
+        )
+
+
 def scores(
-    assessment: Assessment, roles: Sequence[str], adjusted: Adjusted | None
+    assessment: Assessment, roles: Sequence[str], estimates: Estimates | None, unit: str
 ) -> dict[str, float]:
     """Every whole-map figure, by its output name. `roles` are "BEFORE" and "AFTER" as given."""
     whole = assessment.confusion()
@@ -36,10 +53,15 @@ def scores(
             CHANGE_FOUND=100 * change.found,
             CHANGE_REAL=100 * change.real,
         )
-    if adjusted:
-        found.update(
-            ADJUSTED_OA=100 * adjusted.overall[0], ADJUSTED_OA_CI=100 * adjusted.overall[1]
-        )
+    if estimates:
+        value, interval = estimates.adjusted.overall
+        found.update(ADJUSTED_OA=100 * value, ADJUSTED_OA_CI=100 * interval)
+    if estimates and estimates.changed and estimates.whole:
+        low, share, high = (100 * area / estimates.whole for area in estimates.changed)
+        found.update(CHANGED_PERCENT=share, CHANGED_LOW=low, CHANGED_HIGH=high)
+        if unit == "ha":
+            low, area, high = estimates.changed
+            found.update(CHANGED_HA=area, CHANGED_HA_LOW=low, CHANGED_HA_HIGH=high)
     return found
 
 
@@ -47,11 +69,11 @@ def table(
     assessment: Assessment,
     legend: Legend,
     figures: dict[str, float],
-    adjusted: Adjusted | None,
+    estimates: Estimates | None,
     unit: str,
 ) -> Table:
     """One number a row, so that all fit in one table."""
-    whole = assessment.confusion()
+    whole, adjusted = assessment.confusion(), estimates and estimates.adjusted
     rows: list[list[Any]] = [
         [name, None, None, None, None, float(value)] for name, value in figures.items()
     ]
@@ -62,12 +84,12 @@ def table(
         "COMMISSION": 100 - 100 * whole.users,
     }
     if adjusted:
-        estimates = {
+        measures = {
             "USERS": np.multiply(100, adjusted.users),
             "PRODUCERS": np.multiply(100, adjusted.producers),
             f"AREA_{unit.upper()}": adjusted.area,
         }
-        for name, (value, interval) in estimates.items():
+        for name, (value, interval) in measures.items():
             by_class.update({f"ADJUSTED_{name}": value, f"ADJUSTED_{name}_CI": interval})
     classes = list(zip(legend.codes, legend.names))
     for name, values in by_class.items():
@@ -83,12 +105,12 @@ def page(
     assessment: Assessment,
     legend: Legend,
     others: Sequence[str],
-    adjusted: Adjusted | None,
+    estimates: Estimates | None,
     unit: str,
 ) -> Page:
     """`others` are the names of the maps of other dates."""
     whole, figures = assessment.confusion(), assessment.figures()
-    report = Page(title, basis)
+    report, adjusted = Page(title, basis), estimates and estimates.adjusted
     copies = [100 * assessment.confusion(other).overall for other in assessment.others]
     headline = {
         "Overall accuracy": f"{number(figures['OA'])} %",
@@ -108,6 +130,8 @@ def page(
             }
         )
     report.figures(headline)
+    if estimates and estimates.changed:
+        report.text(estimates.of_change(unit), "verdict")
     report.text(
         f"Of the {number(100 - figures['OA'])} % that disagrees, {number(100 * whole.quantity)} is "
         f"quantity (wrong class totals) and {number(100 * whole.allocation)} is allocation (wrong "
@@ -115,7 +139,7 @@ def page(
     )
     if others:
         _against_copies(report, assessment, others)
-    else:
+    elif not (estimates and estimates.changed):
         report.note(
             "Give the fine maps of other dates to see the accuracy on changed pixels, and whether "
             "the map beats a plain copy."
@@ -142,16 +166,17 @@ def page(
     )
     if adjusted:
         report.heading("Estimates for the whole map")
-        estimates = (
+        values = (
             *np.multiply(100, adjusted.users),
             *np.multiply(100, adjusted.producers),
             *adjusted.area,
         )
         header = ["Class", "User's, %", "±", "Producer's, %", "±", f"Area, {unit}", "±"]
-        report.table(Table(header, [list(row) for row in zip(legend.names, *estimates)]), 1)
+        report.table(Table(header, [list(row) for row in zip(legend.names, *values)]), 1)
         report.note(
-            "With 95 % confidence intervals, after Olofsson et al. 2014. They hold for a simple "
-            "random sample, or one stratified by the classes of this map."
+            "With 95 % confidence intervals, after Olofsson et al. 2014. They hold for points "
+            "from 'Draw validation points', a simple random sample, or one stratified by the "
+            "classes of this map."
         )
     report.heading("Confusion matrix")
     report.table(matrix_table("Map ↓  Reference →", legend.names, whole.matrix), diagonal=True)

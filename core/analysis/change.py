@@ -13,6 +13,7 @@ from . import charts
 from .page import Page, digits_for, matrix_table, number
 
 HECTARE, SQUARE_KM = 1e4, 1e6
+_MOST_ZONES = 200  # in a report
 
 
 @dataclass
@@ -112,6 +113,29 @@ class Transitions:
         report.figures(headline)
         self.add_to(report)
         return report
+
+
+def stacked_by_zone(tables: dict[str, Table]) -> Table:
+    rows = [[name, *row] for name, table in tables.items() for row in table.rows]
+    return Table(["zone", *next(iter(tables.values())).header], rows)
+
+
+def add_zones(report: Page, zones: dict[str, Transitions]) -> None:
+    """Those that changed most come first."""
+    rows, unit = [], next(iter(zones.values())).unit
+    for name, own in zones.items():
+        amounts, names = own.amounts, own.legend.names
+        moves = amounts - np.diag(amounts.diagonal())
+        start, end = np.unravel_index(moves.argmax(), moves.shape)
+        largest = f"{names[start]} → {names[end]}" if moves.any() else ""
+        changed = moves.sum().item()
+        rows.append([name, amounts.sum().item(), changed, 100 * changed / amounts.sum(), largest])
+    rows.sort(key=lambda row: -row[2])
+    report.heading("By zone")
+    header = ["Zone", f"Compared, {unit}", f"Changed, {unit}", "Changed, %", "Largest change"]
+    report.table(Table(header, rows[:_MOST_ZONES]), 1)
+    if len(rows) > _MOST_ZONES:
+        report.note(f"These are {_MOST_ZONES} of {len(rows):,} zones. The tables have all.")
 
 
 def _budget(matrix: Array) -> list[Array]:

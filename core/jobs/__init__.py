@@ -19,6 +19,7 @@ from .series import SeriesJob
 from .simulate import SimulateJob
 from .tune import TuneJob
 from .unmix import UnmixJob
+from .validation_points import ValidationPointsJob
 
 __all__ = [
     "AccuracyJob",
@@ -43,4 +44,5 @@ __all__ = [
     "StudyArea",
     "TuneJob",
     "UnmixJob",
+    "ValidationPointsJob",
 ]

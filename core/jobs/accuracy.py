@@ -8,12 +8,13 @@ from itertools import product
 import numpy as np
 
 from ..analysis import accuracy_report
-from ..analysis.accuracy import MAP, Adjusted, Assessment, area_adjusted, error_labels, error_legend
+from ..analysis.accuracy import MAP, Assessment, error_labels, error_legend
+from ..analysis.accuracy_report import Estimates
 from ..analysis.change import HECTARE
 from ..analysis.legend_check import legend_warning
 from ..analysis.tally import Tally
 from ..cells import NO_CLASS, Array, Window, to_fine
-from ..errors import InputError, listed
+from ..errors import InputError
 from ..feedback import Feedback
 from ..legend import Legend
 from ..raster.aligning.areas import PixelAreas
@@ -24,10 +25,12 @@ from ..raster.reading.classmap import ClassMap, joint_legend, limited_legend
 from ..raster.source import Features, Source, StudyArea
 from ..raster.tables.files import TABLES, write_table
 from ..raster.vectors.labelled import Labelled, box_around
+from ..raster.vectors.points import guides_of
 from ..raster.writing.outputs import HTML, RASTERS
 from ..raster.writing.writers import MapWriter
 from .plumbing.grids import common_grid, in_whole_cells
 from .plumbing.job import Context, Job, Outcome
+from .reference_points import ReferencePoints, Strata, set_aside_guides
 
 _WHOLE = 1_000_000_000  # pixels; a larger map is read only around the features
 _BLOCK, _PATCHES = 256, 40  # pixels along a side of a piece, and patches along a side of the map
@@ -62,7 +65,7 @@ class AccuracyJob(Job):
         judged, *others = (
             ClassMap(source, self.ignore, feedback) for source in (self.source, *given.values())
         )
-        points, confines = None, Confines(self.area)
+        points, is_sample, confines = None, False, Confines(self.area)
         if isinstance(self.reference, Source):
             truth = ClassMap(self.reference, self.ignore, feedback)
             grid = common_grid([judged, truth, *others], confines)
@@ -73,17 +76,20 @@ class AccuracyJob(Job):
             grid = common_grid([judged], confines)
             named = [entry for fine_map in (judged, *others) for entry in fine_map.entries]
             known = joint_legend([judged, *others], grid) if grid.window.size <= _WHOLE else None
-            labelled = Labelled(
-                self.reference, grid, judged.name, known.entries if known else named, feedback
-            )
+            named = judged.possible_classes(known) + named if known else named
+            labelled = Labelled(self.reference, grid, judged.name, named, feedback)
+            guides = guides_of(judged.raster, grid)
+            is_sample = set_aside_guides(labelled, guides, judged.name, feedback)
             labelled.shrink_plots(feedback)
             pieces, patches = self._pieces(labelled, grid, feedback)
             known = known or joint_legend([judged, *others], grid, pieces=[*pieces, *patches])
             legend = limited_legend(
-                {*known.codes, *labelled.codes} - set(self.ignore), known.entries, judged.entries
+                {*known.codes, *labelled.codes} - set(self.ignore), known.entries, named
             )
             reference = labelled.burner(legend)
-            points = _Points(labelled, legend) if labelled.are_points else None
+            points = (
+                ReferencePoints(labelled, legend, 2 + len(others)) if labelled.are_points else None
+            )
         if self.mixed_only:
             if points:
                 raise InputError(
@@ -136,23 +142,29 @@ class AccuracyJob(Job):
                     f"'{other.name}' has a class at only {count:,} of the {whole.count:,} places "
                     "judged. The figures of its copy and of change hold for those alone."
                 )
-        adjusted, unit = None, "ha" if grid.crs else "pixels"
-        if points:
-            adjusted = _adjusted(whole.matrix, Tally.total(strata), legend, unit, feedback)
-            if whole.count < points.given:
-                feedback.warn(
-                    f"{points.given - whole.count} of the {points.given} points lie outside the "
-                    "map or on no-data."
-                )
+        estimates, unit = None, "ha" if grid.crs else "pixels"
+        if points and whole.count < points.count:
+            feedback.warn(
+                f"{points.count - whole.count} of the {points.count} points lie outside the map or "
+                "on no-data."
+            )
+        if points and is_sample:
+            mapped = Tally.total(strata).matrix(MAP, MAP, len(legend), unit == "ha").diagonal()
+            drawn_from = points.stated_strata() or points.mapped_strata(
+                legend, mapped / (HECTARE if unit == "ha" else 1)
+            )
+            estimates = _estimates(points, drawn_from, legend, judged.is_change_map, feedback)
 
-        figures = accuracy_report.scores(assessment, list(given), adjusted)
+        figures = accuracy_report.scores(assessment, list(given), estimates, unit)
         feedback.info(f"Overall accuracy {figures['OA']:.2f} %, kappa {figures['KAPPA']:.4f}.")
+        if estimates and estimates.changed:
+            feedback.info(estimates.of_change(unit))
         outputs.record(method="accuracy", inputs=[self.source.uri, self.reference.path])
         if self.table:
             write_table(
                 outputs,
                 self.table,
-                accuracy_report.table(assessment, legend, figures, adjusted, unit),
+                accuracy_report.table(assessment, legend, figures, estimates, unit),
             )
         if self.report:
             counted = (
@@ -167,7 +179,7 @@ class AccuracyJob(Job):
                 [other.name for other in others],
             )
             report = accuracy_report.page(
-                f"Accuracy of {judged.name}", basis, assessment, legend, names, adjusted, unit
+                f"Accuracy of {judged.name}", basis, assessment, legend, names, estimates, unit
             )
             outputs.write(self.report, report.html(feedback.warnings))
         outcome = Outcome()
@@ -240,37 +252,21 @@ class AccuracyJob(Job):
         return in_whole_cells(read, judged.raster, grid, scale)
 
 
-class _Points:
-    """Counts each point once, also where two share a pixel."""
-
-    def __init__(self, labelled: Labelled, legend: Legend):
-        self.row, self.col, codes = labelled.points()
-        self.labels = np.where(
-            np.isin(codes, legend.codes), np.searchsorted(legend.codes, codes), NO_CLASS
-        ).astype(np.uint8)
-        self.given = sum(max(shape.GetGeometryCount(), 1) for shape in labelled.shapes)
-
-    def sample(self, maps: list[Array], strip: Window) -> list[Array]:
-        here = (self.row >= strip.row) & (self.row < strip.row + strip.rows)
-        here &= (self.col >= strip.col) & (self.col < strip.col + strip.cols)
-        found = [labels[self.row[here] - strip.row, self.col[here] - strip.col] for labels in maps]
-        return [found[0], self.labels[here], *found[2:]]
-
-
-def _adjusted(
-    samples: Array, mapped: Tally, legend: Legend, unit: str, feedback: Feedback
-) -> Adjusted | None:
-    strata = mapped.matrix(MAP, MAP, len(legend), unit == "ha").diagonal() / (
-        HECTARE if unit == "ha" else 1
-    )
-    if not strata.any():  # the patches of a very large, all but empty map
+def _estimates(
+    points: ReferencePoints,
+    strata: Strata,
+    legend: Legend,
+    is_change_map: bool,
+    feedback: Feedback,
+) -> Estimates | None:
+    if not (weighed := points.weighed(strata, feedback)):
         return None
-    thin = (strata > 0) & (samples.sum(axis=1) < 2)
-    if thin.any():
-        feedback.warn(
-            f"The mapped classes {listed(np.array(legend.names)[thin])} "
-            f"({strata[thin].sum() / strata.sum():.1%} "
-            "of the map) have under two points each. With none, a class is left out of the "
-            "area-adjusted figures; with one, they have no intervals. Add points there."
-        )
-    return area_adjusted(samples, strata)
+    sample, (mapped, truth, *others) = weighed
+    adjusted, covered = sample.adjusted(mapped, truth, len(legend)), mapped != NO_CLASS
+    if is_change_map:
+        others = [np.full_like(truth, legend.codes.index(0) if 0 in legend.codes else len(legend))]
+    if not others:
+        return Estimates(adjusted)
+    covered &= (truth != NO_CLASS) & (others[0] != NO_CLASS)
+    changed = sample.bounded(covered & (truth != others[0]))
+    return Estimates(adjusted, changed, sample.total(covered)[0])

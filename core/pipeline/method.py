@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+from ..cells import Array
 from ..dialog_words import parameter
 from ..errors import InputError, listed
 from .tally import Estimate, Tally
@@ -107,6 +108,13 @@ class Method(Options):
 
     def estimate(self, fitted: Any, tally: Tally) -> Estimate:
         """The areas with their ranges, for a method whose tiles give a tally."""
+        raise NotImplementedError
+
+    def checkpoints(self, fitted: Any, tally: Tally, visited: Array) -> Array:
+        """The places most worth checking, best first, for a method that takes samples.
+
+        These and the `visited` ones are rows and columns in the scene's cells.
+        """
         raise NotImplementedError
 
     def map_tile(self, tile: Tile, fitted: Any) -> Mapped:

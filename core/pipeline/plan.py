@@ -48,6 +48,7 @@ class Plan:
     probabilities: bool = False
     screen: Screen | None = None
     endmembers: Array | None = None  # where the screen has changed them
+    checkpoints: bool = False
 
     def __call__(self, work: tuple[Tile, Window]) -> Strip:
         """Maps a tile, and returns the window of it."""
@@ -60,6 +61,7 @@ class Plan:
             tile = whole.without_maps()
         else:
             tile = whole if self.method.most_maps == 2 else whole.with_one_map()
+        tile.draws_candidates = self.checkpoints
         mapped = self.method.map_tile(tile, self.fitted)
         arrays = (
             mapped.labels,

@@ -32,6 +32,20 @@ class Patch(NamedTuple):
         return Patch(cells, row, col, Window(top, left, bottom - top, right - left))
 
 
+class Draw(NamedTuple):
+    """A random sample of at most `size` rows: those with the smallest keys."""
+
+    keys: Array
+    columns: tuple[Array, ...]
+    size: int
+
+    def joined(self, other: Draw) -> Draw:
+        keys = np.append(self.keys, other.keys)
+        kept = np.argsort(keys, kind="stable")[: self.size]
+        columns = (np.concatenate(pair)[kept] for pair in zip(self.columns, other.columns))
+        return Draw(keys[kept], tuple(columns), self.size)
+
+
 @dataclass
 class Tally:
     """In pixels, except for the `cells` that were observed."""
@@ -42,6 +56,7 @@ class Tally:
     unobserved: float = 0.0
     cells: int = 0
     patches: list[Patch] = field(default_factory=list)  # the largest first
+    candidates: Draw | None = None  # pixels that an analyst might be asked to check
 
     @classmethod
     def empty(cls, classes: int) -> Tally:
@@ -79,6 +94,7 @@ class Tally:
             self.unobserved + other.unobserved,
             self.cells + other.cells,
             sorted(patches, reverse=True)[:_MOST_PATCHES],
+            self.candidates and other.candidates and self.candidates.joined(other.candidates),
         )
 
 

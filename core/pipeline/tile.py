@@ -43,6 +43,7 @@ class Tile:
     before_coarse: Array | None = None  # the coarse sensor's images of the maps' dates
     after_coarse: Array | None = None
     samples: Array | None = None  # labels known at the coarse date, and NO_CLASS elsewhere
+    draws_candidates: bool = False  # for the places to check
 
     @property
     def coarse(self) -> Array:

@@ -27,6 +27,8 @@ DRIVERS = {
     ".xlsx": "XLSX",
     ".xls": "XLS",
     ".ods": "ODS",
+    ".shp": "ESRI Shapefile",
+    ".geojson": "GeoJSON",
 }
 MORE_DRIVERS = "With conda, install 'libgdal', which has them all."
 

@@ -14,6 +14,7 @@ from .bench import Bench
 SECTIONS = (
     "real",
     "left_out",
+    "checking",
     "real_series",
     "fusion",
     "fusemap",

@@ -5,7 +5,25 @@ import json
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
-from support import read
+from support import answer, read
+
+ALL_FILES = ("before_image", "before_coarse", "before")
+
+
+def given_for(folder, *files):
+    """The scene's facts, and automap's parameters with those of these files that it has."""
+    facts = json.loads((folder / "scene.json").read_text())
+    given = {n.upper(): folder / f"{n}.tif" for n in files if (folder / f"{n}.tif").exists()}
+    dates = {"BEFORE_DATE": facts["before_date"], "DATE": facts["date"]}
+    return facts, {"INPUT": folder / "image.tif", **given, **dates}
+
+
+def errors(folder, mapped, *copied):
+    """The share that is wrong in the map, and then in each of these files."""
+    classes = given_for(folder)[0]["classes"]
+    truth, *copies = (read(folder / f"{name}.tif") for name in ("reference", *copied))
+    known = np.isin([truth, *copies], classes).all(axis=0)
+    return [(labels != truth)[known].mean() for labels in (mapped, *copies)]
 
 
 def gains(run, data, files, told=""):
@@ -14,16 +32,11 @@ def gains(run, data, files, told=""):
     for folder in sorted((data / "real").iterdir()):
         if folder.name in ("reservoir", "larch_fire") or not (folder / f"{files[-1]}.tif").exists():
             continue
-        facts = json.loads((folder / "scene.json").read_text())
+        facts, given = given_for(folder, *files)
         if told and told not in facts:
             continue
-        given = {n.upper(): folder / f"{n}.tif" for n in files if (folder / f"{n}.tif").exists()}
-        given |= {"BEFORE_DATE": facts["before_date"], "DATE": facts["date"]}
         given |= {told.upper(): facts[told]} if told else {}
-        mapped = run.pixels("automap", INPUT=folder / "image.tif", **given)
-        truth, copy = (read(folder / f"{name}.tif") for name in ("reference", "before"))
-        known = np.isin(truth, facts["classes"]) & np.isin(copy, facts["classes"])
-        ours, theirs = ((labels != truth)[known].mean() for labels in (mapped, copy))
+        ours, theirs = errors(folder, run.pixels("automap", **given), "before")
         found.append((100 * (1 - ours / theirs), 100 * (theirs - ours)))
     return np.transpose(found)
 
@@ -31,16 +44,26 @@ def gains(run, data, files, told=""):
 @pytest.mark.parametrize(
     ("files", "told", "least"),
     [
-        (("before_image", "before_coarse", "before"), "", 30),
+        (ALL_FILES, "", 30),
         (("before",), "", 16),
         (("before", "before_coarse"), "class_look", 24),
-        (("before_image", "before_coarse", "before"), "spreading", 45),
+        (ALL_FILES, "spreading", 45),
     ],
 )
 def test_the_mean_gain_holds_and_no_scene_is_harmed(run, data, files, told, least):
     per_cent, points = gains(run, data, files, told)
     assert per_cent.mean() > least
     assert points.min() > -0.5
+
+
+def test_two_maps_beat_the_better_copy(run, data):
+    found = []
+    for folder in sorted(path.parent for path in data.glob("real/*/after.tif")):
+        facts, given = given_for(folder, *ALL_FILES, "after", "after_image", "after_coarse")
+        mapped = run.pixels("automap", **given, AFTER_DATE=facts["after_date"])
+        ours, *copies = errors(folder, mapped, "before", "after")
+        found.append(100 * (1 - ours / min(copies)))
+    assert np.mean(found) > 24
 
 
 def test_a_season_is_no_change(run, data):
@@ -64,3 +87,14 @@ def test_a_series_whose_masks_hide_every_date_fails(run, data):
     given = {name: [str(folder / f"{stem}.tif")] for name, stem in layers.items()}
     with pytest.raises(QgsProcessingException, match=r"No date could be mapped.*series_quality"):
         run("series", **given, MAP_DATES="2010-08-17")
+
+
+@pytest.mark.parametrize(("name", "least"), [("cujubim", 20), ("flood_polder", 50)])
+def test_checked_places_find_change_that_the_map_alone_leaves_in_doubt(run, data, name, least):
+    folder = data / "real" / name
+    given, rounds = given_for(folder, "before")[1], []
+    for wrong in (3, 7):
+        asked = run("automap", **given, MORE_SAMPLES=rounds, CHECKPOINTS=True)["CHECKPOINTS"]
+        rounds.append(answer(asked, folder / "reference.tif", 10, [wrong]))
+    ours, theirs = errors(folder, run.pixels("automap", **given, MORE_SAMPLES=rounds), "before")
+    assert 100 * (1 - ours / theirs) > least

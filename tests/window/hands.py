@@ -41,10 +41,12 @@ def xdotool(*words):
     yield from pause()
 
 
-def click(widget, area=None, times=1):
+def click(widget, area=None, times=1, button=1):
     gc.collect()  # whatever only Python refers to is gone before the click, as it would be in time
     at = widget.mapToGlobal((area or widget.rect()).center()) * widget.devicePixelRatioF()
-    yield from xdotool("mousemove", at.x(), at.y(), "sleep", 0.1, "click", "--repeat", times, 1)
+    yield from xdotool(
+        "mousemove", at.x(), at.y(), "sleep", 0.1, "click", "--repeat", times, button
+    )
 
 
 def type_into(field, text):

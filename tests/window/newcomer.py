@@ -22,11 +22,15 @@ from hands import (
     toolbar,
     type_into,
     until,
+    xdotool,
 )
+from osgeo import ogr
 from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsFileWidget, QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtWidgets import (
+    QAbstractButton,
     QDockWidget,
+    QLabel,
     QLineEdit,
     QListWidget,
     QTextEdit,
@@ -119,8 +123,74 @@ def first_map():
     yield from toolbar("Manual")
     yield from until(lambda: len(opened()) == 2)
     seen["opened"] = opened()
+
+
+def series():
     yield from toolbar("Map a Time Series")
     yield from run("series")
+
+
+def panel():
+    return iface.mainWindow().findChild(QDockWidget, "SubpixelMapperLabelling")
+
+
+def visible_layers():
+    return [layer.name() for layer in iface.mapCanvas().layers()]
+
+
+def truth_in_view():
+    truth = PROJECT.mapLayersByName("Sample truth 2018")[0].dataProvider()
+    return int(truth.sample(iface.mapCanvas().center(), 1)[0])
+
+
+def saved_answers(path):
+    """As another program finds them in the file."""
+    dataset = ogr.Open(path)
+    return [row.GetField("class") for row in dataset.GetLayer(0)]
+
+
+def check_places():
+    """The tutorial's loop. It answers by where the canvas is, so a wrong zoom shows in the map."""
+    seen["before labelling"] = visible_layers()
+    yield from toolbar("Label Points")
+    yield from until(lambda: panel() and panel().isVisible())
+    seen["while labelling"] = visible_layers()
+    yield from press("Water  [5]", panel())
+    yield from press("Back  [Backspace]", panel())
+    seen["taken back"] = [label.text() for label in shown(QLabel, panel())]
+    yield from press("Cannot tell  [0]", panel())
+    yield from picture("labelling")
+    seen["meant"] = []
+    for _ in range(10):
+        seen["meant"].append(str(truth_in_view()))
+        yield from xdotool("key", seen["meant"][-1])
+    seen["saved"] = saved_answers(seen["map"]["CHECKPOINTS"])
+    for name in ("second", "third"):
+        yield from press("Map again", panel())
+        yield from until(dialog)
+        yield from until(lambda: not dialog(), 120)
+        top = PROJECT.layerTreeRoot().children()[0].findLayers()
+        seen[name] = {node.name().split()[0]: node.layer().source() for node in top}
+        yield from picture(name)
+        yield from press("Start labelling", panel())
+        yield from click(iface.mapCanvas().viewport(), button=2)  # the keys work from there too
+        yield from xdotool("key", truth_in_view())
+    yield from press("Stop, and show the results", panel())
+    seen["after labelling"] = visible_layers()
+
+
+def validate():
+    mapped = PROJECT.mapLayersByName("Land cover 2018 (Automap)")[0]
+    yield from menu("Raster", "Sub-pixel Mapper", "Draw Validation Points")
+    yield from until(dialog)
+    dialog().setParameters({"INPUT": mapped.id(), "COUNT": 10})
+    yield from run("validation")
+    yield from toolbar("Label Points")
+    for _ in range(10):
+        yield from xdotool("key", truth_in_view())
+    yield from press("Assess accuracy", panel())
+    yield from run("accuracy")
+    yield from click(panel().findChild(QAbstractButton, "qt_dockwidget_closebutton"))
 
 
 def real_data(folder):
@@ -147,6 +217,9 @@ def journey():
     yield from pause(1)
     yield from install()
     yield from first_map()
+    yield from check_places()
+    yield from validate()
+    yield from series()
     if folder := os.environ.get("REAL_SCENE"):
         yield from real_data(Path(folder))
     yield from file_with_several_layers()
@@ -154,6 +227,7 @@ def journey():
     yield from pause()
     seen["left"] = [
         *(bar.objectName() for bar in shown(QToolBar) if "Subpixel" in bar.objectName()),
+        *(dock.objectName() for dock in filter(None, [panel()])),
         *(a.text() for a in iface.rasterMenu().actions() if "Sub-pixel" in a.text()),
     ]
 

@@ -13,7 +13,7 @@ from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import pytest
-from support import DATA, read, write
+from support import DATA, read, tag, write
 
 HERE = Path(__file__).parent
 REAL_SCENE = DATA / "real" / "prodes"
@@ -99,6 +99,31 @@ def test_the_report_and_the_manual_open(seen):
     report, manual = (Path(unquote(urlsplit(url).path)) for url in seen["opened"])
     assert 'class="verdict"' in report.read_text(encoding="utf-8")
     assert "Sub-pixel Mapper manual" in manual.read_text(encoding="utf-8")
+
+
+def test_the_panel_hides_the_results_while_it_asks(seen):
+    results = {"Change 2015 to 2018 (Automap)", "Land cover 2018 (Automap)"}
+    assert results <= set(seen["before labelling"]) & set(seen["after labelling"])
+    assert set(seen["while labelling"]) == set(seen["before labelling"]) - results
+
+
+def test_answers_by_button_and_key_are_saved_at_once(seen):
+    assert any("You said: Water." in text for text in seen["taken back"])
+    assert seen["saved"][:12] == ["cannot tell", *seen["meant"], None]
+
+
+def test_map_again_uses_the_answers_of_all_rounds(seen):
+    truth = read(seen["sample"]["REFERENCE"])
+    for name, count in (("second", 10), ("third", 11)):
+        path = seen[name]["Land"]
+        assert len(json.loads(tag(path, "GUIDES"))) == count
+        assert json.loads(tag(path, "INPUTS")).keys() >= {"before", "after"}
+        assert (read(path) == truth).mean() > (read(seen["map"]["OUTPUT"]) == truth).mean() - 0.002
+
+
+def test_validation_points_are_labelled_and_assessed(seen):
+    assert float(seen["accuracy"]["COUNT"]) == 10
+    assert float(seen["accuracy"]["ADJUSTED_OA"]) > 60
 
 
 def test_the_series_button_and_run_map_the_sample(seen):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -13,6 +14,9 @@ from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
+from ...pipeline.tally import Tally
+from ...point_fields import CHECKPOINT
+from ...raster.vectors.points import record_guides, reserve_points, write_points
 from ...raster.writing.outputs import HTML, RASTERS
 from ..opening.inputs import Inputs
 from ..opening.scene import Opened, open_scene
@@ -23,6 +27,7 @@ from .report import MapReport
 from .sink import Sink
 
 _MOST_STRIP_BYTES = 1 << 30
+_VIEW_CELLS, _VIEW_PIXELS = 8, 60  # the least width of the view in which a place is checked
 
 
 @dataclass
@@ -41,6 +46,9 @@ class MapJob(Job):
     tags: dict[str, str] = field(default_factory=dict)  # further metadata
     report: str | None = None
     is_draft: bool = False  # of a series, which reads the probabilities as bytes
+    checkpoints: str | None = None
+    # How Processing was called. It is stored with the checkpoints, so that the panel can repeat it.
+    origin: dict[str, Any] = field(default_factory=dict)
 
     def work(self, context: Context) -> Outcome:
         inputs, feedback = self.inputs, context.feedback
@@ -56,6 +64,9 @@ class MapJob(Job):
             RASTERS, self.output, self.change, self.gaps, self.confidence, self.probabilities
         )
         context.outputs.reserve(HTML, self.report)
+        if self.checkpoints and not method.reads_support:
+            raise InputError(f"{method.title} takes no samples, so it asks for none. Use automap.")
+        reserve_points(context.outputs, self.checkpoints)
         opened = open_scene(inputs, feedback)
         if (
             self.probabilities
@@ -66,7 +77,7 @@ class MapJob(Job):
                 "them."
             )
         plan = make_plan(method, Survey(opened.scene, feedback, context.resources))
-        plan.probabilities = bool(self.probabilities)
+        plan.probabilities, plan.checkpoints = bool(self.probabilities), bool(self.checkpoints)
         return self.write(opened, plan, context)
 
     def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
@@ -83,7 +94,9 @@ class MapJob(Job):
             before_date=before_date,
             after_date=after_date,
         )
-        outputs.record(**self.tags)
+        outputs.record(confidence=self.confidence and os.path.abspath(self.confidence), **self.tags)
+        if scene.samples:
+            record_guides(outputs, opened.nesting.fine, scene.samples.places)
         sink, areas = Sink(self, opened, context), MappedAreas(opened)
         report = MapReport(opened, areas) if self.report else None
         for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
@@ -133,6 +146,26 @@ class MapJob(Job):
             outcome.add("CHANGE", self.change, f"Change {between}")
         outcome.add("CONFIDENCE", self.confidence, f"Confidence {named}")
         outcome.add("PROBABILITIES", self.probabilities, f"Class probabilities {named}")
+        if self.checkpoints and sink.tally:
+            self._write_checkpoints(self.checkpoints, opened, plan, sink.tally, context)
+            outcome.add("CHECKPOINTS", self.checkpoints, f"Places to check {named}")
         unseen = f"Not observed {date or 'in ' + scene.name} ({title})"
         outcome.add("GAPS", sink.gaps.path if sink.gaps else None, unseen)
         return outcome
+
+    def _write_checkpoints(
+        self, path: str, opened: Opened, plan: Plan, tally: Tally, context: Context
+    ) -> None:
+        scene, legend = opened.scene, opened.scene.legend
+        visited = (np.reshape(opened.visited, (-1, 2)) + 0.5) / scene.scale
+        pixels = np.floor(plan.method.checkpoints(plan.fitted, tally, visited) * scene.scale)
+        for_the_panel = {
+            "classes": list(zip(legend.codes, legend.names, legend.colours)),
+            "view": max(_VIEW_CELLS * scene.scale, _VIEW_PIXELS),
+            "date": opened.dates[1] and str(opened.dates[1]),
+            **self.origin,
+        }
+        grid = opened.nesting.fine
+        write_points(
+            context.outputs, path, "checkpoints", grid, pixels, CHECKPOINT, {}, for_the_panel
+        )

@@ -33,6 +33,7 @@ class Inputs:
     mask_kind: str = ""  # likewise, of MASK_KINDS
     area: StudyArea | None = None
     spreading: list[str] = field(default_factory=list)  # the codes or names that may gain area
+    more_samples: list[Features] = field(default_factory=list)  # such as further rounds of checks
 
     def flagged(self, keeps_snow: bool = False) -> Inputs:
         """With each image and the mask told how to read their quality flags."""
@@ -66,4 +67,5 @@ class Inputs:
         found.update(mask_kind=self.mask_kind, extent=self.area and self.area.extent)
         for name, layer in (("samples", self.samples), ("area", self.area and self.area.polygons)):
             found[name] = layer and (layer.original or layer.path)
+        found["more_samples"] = [layer.original or layer.path for layer in self.more_samples]
         return {name: value for name, value in found.items() if value}

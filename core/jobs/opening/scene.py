@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cells import Array
 from ...dates import Date, days_between, elapsed_share, season_gap
 from ...dialog_words import parameter
 from ...errors import InputError, listed
@@ -28,7 +29,8 @@ from ...raster.tables.endmember_table import Library
 from .agreement import check_against_maps, check_legends
 from .contents import Contents, contents_of
 from .inputs import Inputs
-from .supporting import SampleLayer, coarse_image, fine_image
+from .samples import SampleLayers
+from .supporting import coarse_image, fine_image
 
 KINDS = ("detect", "fractions", "image")
 _SNOW = r"^(?!.*(perennial|perpetual|permanent)).*\b(snow|neige|nieve|neve|schnee)\b"
@@ -43,6 +45,7 @@ class Opened:
     stack: Stack
     dates: Dates
     library: Library | None = None
+    visited: Array | None = None  # the pixels of the samples, also of those that nobody could tell
 
 
 def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> Opened:
@@ -68,21 +71,20 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
         contents.stated = {1}  # refused with its remedy when the endmembers are estimated
     for fine_map in maps:
         fine_map.warn_of_background(list(pixels))
-    sampled = None
-    if inputs.samples:
-        sampled = SampleLayer(inputs.samples, nesting, contents.known, inputs.ignore, feedback)
+    layers = [layer for layer in (inputs.samples, *inputs.more_samples) if layer]
+    sampled = SampleLayers(layers, nesting, contents.known, inputs.ignore, feedback)
     legend = _legend(inputs, stack, maps, set(pixels), contents, sampled)
 
     scene = _coarse_scene(inputs, stack, nesting, contents, legend, feedback)
     scene.spreading = _spreading(inputs.spreading, legend)
-    scene.samples = sampled.on(legend) if sampled else None
+    scene.samples = sampled.on(legend)
     _add_maps(scene, (before, after), dates, nesting, confines)
     add_images(scene, inputs, stack, nesting, feedback)
     if before and after:
         check_legends(scene, before.name, after.name, feedback)
     if contents.bands and maps:
         check_against_maps(scene, contents.bands, pixels, feedback)
-    return Opened(scene, nesting, stack, dates, contents.library)
+    return Opened(scene, nesting, stack, dates, contents.library, sampled.visited)
 
 
 def _census(maps: list[ClassMap], nesting: Nesting, stack: Stack) -> dict[int, int]:
@@ -96,16 +98,16 @@ def _legend(
     maps: list[ClassMap],
     mapped: set[int],
     contents: Contents,
-    sampled: SampleLayer | None,
+    sampled: SampleLayers,
 ) -> Legend:
     """The classes of all inputs, which must agree on what each code means."""
     library = contents.library
     legend = limited_legend(
-        {*mapped, *contents.stated, *(sampled.codes if sampled else ())} - set(inputs.ignore),
+        {*mapped, *contents.stated, *sampled.codes} - set(inputs.ignore),
         [entry for fine_map in maps for entry in fine_map.entries],
         stack.entries,
         library.entries if library else (),
-        sampled.entries if sampled else (),
+        sampled.entries,
     )
     legends = [(fine_map.name, fine_map.entries) for fine_map in maps]
     legends += [(library.name, library.entries)] if library else []

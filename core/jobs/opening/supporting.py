@@ -1,4 +1,4 @@
-"""Opens the optional layers that support a map: the images of the maps' dates, and samples."""
+"""Opens the optional layers that support a map: the images of the maps' dates."""
 
 from __future__ import annotations
 
@@ -7,16 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...cells import Array, Window
-from ...errors import InputError, listed
+from ...cells import Array
+from ...errors import InputError
 from ...feedback import Feedback
-from ...legend import Entry, Legend
-from ...pipeline.scene import Samples
 from ...raster.aligning.nesting import Nesting
 from ...raster.aligning.resampling import Reader, averaged, require_crs, shared_window
 from ...raster.reading.stack import Stack, on_cells
-from ...raster.source import Features, Source
-from ...raster.vectors.labelled import Labelled
+from ...raster.source import Source
 
 _OTHER_UNITS = 20  # not even snow makes an image this many times as bright
 
@@ -131,49 +128,3 @@ def _unit_factor(
         f"those of '{names[1]}' ({theirs:.3g}). Give both as the same product."
     )
     return None
-
-
-class SampleLayer:
-    """The points or polygons that lie on the map. They may name classes that are not `known`."""
-
-    def __init__(
-        self,
-        features: Features,
-        nesting: Nesting,
-        known: Sequence[Entry],
-        ignore: Sequence[int],
-        feedback: Feedback,
-    ):
-        found = Labelled(features, nesting.fine, "the map", known, feedback, may_be_new=True)
-        given = len(found.shapes)
-        found.keep(nesting.output, ignore)
-        rows, cols, codes = found.points() if found.shapes else np.zeros((3, 0), np.int64)
-        if not len(codes):
-            raise InputError(
-                f"No sample of '{found.name}' lies on the map with a class that is in use. Check "
-                "its CRS and its class field."
-            )
-        if len(found.shapes) < given:
-            feedback.warn(
-                f"{given - len(found.shapes)} of the {given} samples of "
-                f"'{found.name}' lie off the map or have an ignored class, and are left out."
-            )
-        self._labelled, self._points = found, (rows, cols, codes)
-        self.codes, self.entries = set(codes.tolist()), found.entries
-        new = Legend.of(self.codes - {entry.code for entry in known}, self.entries)
-        if len(new):
-            named = (f"{name} (code {code})" for name, code in zip(new.names, new.codes))
-            feedback.info(f"The samples bring in {listed(named)}, which no map has.")
-
-    def on(self, legend: Legend) -> Samples:
-        burn, (rows, cols, codes) = self._labelled.burner(legend), self._points
-        labels = np.searchsorted(legend.codes, codes)
-
-        def read(window: Window) -> Array:
-            # A plot that holds no pixel's centre still marks the pixel in which it lies.
-            found, row, col = burn(window), rows - window.row, cols - window.col
-            inside = (row >= 0) & (row < window.rows) & (col >= 0) & (col < window.cols)
-            found[row[inside], col[inside]] = labels[inside]
-            return found
-
-        return Samples(read, np.column_stack([rows, cols]), labels)

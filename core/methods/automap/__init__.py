@@ -15,10 +15,14 @@ from ... import engine
 from ...cells import NO_CLASS, Array, Window
 from ...errors import nothing_over_the_maps
 from ...pipeline.method import Method, choice
+from ...pipeline.plan import work_for
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Comparison, Estimate, Tally
 from ...pipeline.tile import PROBABILITY_STEPS, Mapped, Tile
 from . import doubt, findings
+from .checking import answers, checkpoints
+from .checking.correction import Correction
+from .checking.features import Describer, Read
 from .comparing import compared
 from .ensemble import UNCHANGED, WEIGHED, Ensemble, fit_ensemble
 from .exactness import Counted, are_exact, are_unlike_the_maps
@@ -29,6 +33,7 @@ from .view import View
 
 class Fitted(NamedTuple):
     model: Ensemble | Counted
+    correction: Correction
     words: list[str]
     doubt: doubt.Doubt | None = None  # none for fractions that are followed as they are
     comparison: Comparison | None = None
@@ -57,18 +62,41 @@ class Automap(Method):
         pieces = sample_of(survey)
         if not pieces:
             raise nothing_over_the_maps(survey.scene.name)
-        tiles = [piece.tile for piece in pieces]
+        fitted = self._before_samples(survey, pieces)
+        sampled = answers.sampled_pixels(
+            survey,
+            lambda cells: work_for(self, survey.scene, cells, 0)[0],
+            lambda tile: _read(tile, fitted.model, fitted.correction.scene_wide)[0],
+            fitted.correction.describe,
+        )
+        if sampled is None:
+            return fitted
+        correction = fitted.correction.told(*sampled)
+        return fitted._replace(
+            correction=correction,
+            words=[*fitted.words, findings.of_samples(survey, correction, *sampled)],
+            doubt=fitted.doubt and fitted.doubt.lessened(correction.remaining),
+        )
+
+    def _before_samples(self, survey: Survey, pieces: list[Piece]) -> Fitted:
+        tiles, describe = [piece.tile for piece in pieces], Describer.fitted(pieces)
         if not survey.scene.is_image and self.reading in (WEIGHED, Parcels.key):
             exact = are_exact(tiles)
             if exact or are_unlike_the_maps(tiles):
-                return Fitted(Counted.fitted(survey, pieces), findings.of_counts(survey, exact))
+                local = Correction(describe, np.zeros((tiles[0].classes, 1)), scene_wide=False)
+                words = findings.of_counts(survey, exact)
+                return Fitted(Counted.fitted(survey, pieces), local, words)
         ensemble, tryout = fit_ensemble(survey, pieces, self.reading)
-        comparison, faint = (
-            compared(ensemble, tryout),
+        comparison, evidence = compared(ensemble, tryout), tryout.evidence
+        allowed = evidence.allowed[evidence.by_date.argmax(), 0, ..., 0]
+        return Fitted(
+            ensemble,
+            Correction(describe, allowed, scene_wide=self.reading == WEIGHED),
+            findings.of_readings(survey, ensemble, tryout, comparison),
+            doubt.Doubt.of(ensemble, evidence),
+            comparison,
             findings.tells_little(ensemble, survey.scene),
         )
-        words = findings.of_readings(survey, ensemble, tryout, comparison)
-        return Fitted(ensemble, words, doubt.Doubt.of(ensemble, tryout.evidence), comparison, faint)
 
     def describe(self, fitted: Fitted) -> list[str]:
         return fitted.words
@@ -78,15 +106,33 @@ class Automap(Method):
             faint=fitted.faint, comparison=fitted.comparison
         )
 
+    def checkpoints(self, fitted: Fitted, tally: Tally, visited: Array) -> Array:
+        if tally.candidates is None:
+            return visited[:0]
+        return checkpoints.chosen(tally.candidates, fitted.correction, visited)
+
     def map_tile(self, tile: Tile, fitted: Fitted) -> Mapped:
-        if isinstance(fitted.model, Counted):
-            return _decided(tile, fitted.model.blocks(tile))
-        view = View(Piece(tile), fitted.model.model)
-        core = (tile.core or Window(0, 0, *view.known.shape)).scaled(tile.scale)
-        planes = np.ascontiguousarray(fitted.model.probabilities(view)[(..., *core.slices)])
-        unseen = fitted.doubt and fitted.doubt.of_pixels(view)
-        blocks = [(core, np.arange(tile.classes), planes)]
-        return _decided(tile, blocks, unseen, view.usable & ~view.known)
+        correction = fitted.correction
+        is_checked = tile.draws_candidates or correction.answers is not None
+        if isinstance(fitted.model, Counted) and not is_checked:
+            return _decided(tile, fitted.model.placing(tile).blocks())
+        read, strange = _read(tile, fitted.model, is_checked and correction.scene_wide)
+        planes = np.ascontiguousarray(correction.applied(read)[(..., *read.core.slices)])
+        unseen = fitted.doubt and fitted.doubt.of_pixels(tile, read.known)
+        mapped = _decided(tile, [(read.core, np.arange(tile.classes), planes)], unseen, strange)
+        if tile.draws_candidates and mapped.tally:
+            mapped.tally.candidates = checkpoints.candidates(read, mapped.labels, correction)
+        return mapped
+
+
+def _read(tile: Tile, model: Ensemble | Counted, keeps_each: bool) -> tuple[Read, Array | None]:
+    """With the cells that resemble no class."""
+    each = np.zeros((len(READINGS) * keeps_each, tile.classes, *tile.nearer.shape), np.uint8)
+    if isinstance(model, Counted):
+        return Read(tile, model.placing(tile).planes(), each, tile.observed), None
+    view = View(Piece(tile), model.model)
+    planes = model.probabilities(view, each if keeps_each else None)
+    return Read(tile, planes, each, view.known), view.usable & ~view.known
 
 
 def _decided(
@@ -100,14 +146,15 @@ def _decided(
     first_map = tile.maps[0] if tile.before is None else tile.before
     confidence = np.zeros_like(labels)
     probabilities = np.zeros((tile.classes, *labels.shape), np.uint8)
+    samples = answers.settled(tile)
     for pixels, classes, placed in blocks:
         at = pixels.slices
         # A tie goes to the nearer map.
         best = engine.deciding.likeliest(placed, classes, np.ascontiguousarray(labels[at]))
         planes = placed if unseen is None else doubt.doubted(placed, unseen[at])
-        if tile.samples is not None:
-            sampled = (tile.samples[at] != NO_CLASS) & (labels[at] != NO_CLASS)
-            best[sampled] = np.searchsorted(classes, tile.samples[at][sampled])
+        if samples is not None:
+            sampled = np.isin(samples[at], classes) & (labels[at] != NO_CLASS)
+            best[sampled] = np.searchsorted(classes, samples[at][sampled])
             planes[:, sampled] = np.arange(len(classes))[:, None] == best[sampled]
         labels[at] = classes.astype(np.uint8).take(best)
         sure = planes.take(best * best.size + np.arange(best.size).reshape(best.shape))

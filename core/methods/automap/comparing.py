@@ -20,10 +20,7 @@ def compared(ensemble: Ensemble, tryout: Tryout) -> Comparison:
     trials = {READINGS.index(type(reading)): own for reading, own in pairs}
     tiles = [view.piece.tile for view in tryout.views[: len(tryout.trials[0])]]
     moved = np.array(
-        [
-            [(t.labels != tile.maps[0]).sum() for t, tile in zip(own, tiles)]
-            for own in trials.values()
-        ]
+        [[(t != tile.maps[0]).sum() for t, tile in zip(own, tiles)] for own in trials.values()]
     )
     shares = overall(shares_of(evidence), weights, evidence)
     shown = int(moved.std(axis=0).argmax())
@@ -36,7 +33,7 @@ def compared(ensemble: Ensemble, tryout: Tryout) -> Comparison:
             pixels.sum() / area,
             float(ensemble.overall[kind]),
             float(shares[kind]),
-            own[shown].labels[::step, ::step].copy(),
+            own[shown][::step, ::step].copy(),
         )
         for (kind, own), pixels in zip(trials.items(), moved)
     ]

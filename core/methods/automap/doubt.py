@@ -9,10 +9,10 @@ import numpy as np
 from ... import engine
 from ...cells import Array, to_fine
 from ...pipeline.tally import Estimate, Range, Tally
+from ...pipeline.tile import Tile
 from .ensemble import Ensemble
 from .evidence import Evidence
 from .readings import READINGS, FineImage
-from .view import View
 from .weighing import shares_of
 
 # By the number of maps: the chance that a pixel has taken a neighbouring class, if no reading of
@@ -52,10 +52,13 @@ class Doubt(NamedTuple):
         unseen = _UNSEEN[len(maps)] * (1 - np.append(trusted, 0)).clip(min=0)
         return cls(unseen.astype(np.float32), np.tensordot(maps, spread, 1))
 
-    def of_pixels(self, view: View) -> Array:
-        tile = view.piece.tile
+    def lessened(self, factor: float) -> Doubt:
+        """For samples, which decide between the readings."""
+        return self._replace(disagreement=self.disagreement * factor)
+
+    def of_pixels(self, tile: Tile, known: Array) -> Array:
         by_class = self.unseen.take(tile.nearer, mode="clip")
-        return np.where(to_fine(view.known, tile.scale), by_class, self.unseen[-1])
+        return np.where(to_fine(known, tile.scale), by_class, self.unseen[-1])
 
 
 def doubted(planes: Array, chance: Array) -> Array:

@@ -12,7 +12,8 @@ from ...cells import NO_CLASS, Array, to_fine
 from ...dialog_words import parameter
 from ...errors import InputError
 from ...pipeline.survey import Survey
-from .evidence import Evidence, Trial, gathered, tried
+from ...pipeline.tile import PROBABILITY_STEPS
+from .evidence import Evidence, gathered, tried
 from .pieces import Piece
 from .readings import READINGS, Parcels, Reading
 from .readings.base import Training
@@ -32,7 +33,7 @@ class Tryout:
     """What the readings made of the first pieces. It is too large to travel with each tile."""
 
     views: list[View]
-    trials: list[list[Trial]]  # for each reading, and then each of the first views
+    trials: list[list[Array]]  # the labels by each reading, in each of the first views
     evidence: Evidence
 
 
@@ -51,8 +52,11 @@ class Ensemble:
         kind = READINGS.index(type(reading))
         return np.asarray(self.weights.maps[date] * self.weights.moves[date, ..., kind])
 
-    def probabilities(self, view: View) -> Array:
-        """(classes, rows, cols). Each reading moves its share of a pixel out of the map's class."""
+    def probabilities(self, view: View, each: Array | None = None) -> Array:
+        """(classes, rows, cols). Each reading moves its share of a pixel out of the map's class.
+
+        `each` receives the probabilities of every kind of reading, as `Read.readings`.
+        """
         tile = view.piece.tile
         maps = [np.ascontiguousarray(labels) for labels in tile.maps]
         total = np.zeros((tile.classes, *maps[0].shape), np.float32)
@@ -62,11 +66,15 @@ class Ensemble:
         is_clean = self.overall[READINGS.index(Parcels)] > _CLEAN and not self.model.unmapped
         for reading in self.of_kind(Parcels if is_clean else Reading):
             tables = {date: self.weight_of(reading, date)[: len(maps)] for date in reading.dates}
-            if max(table.max() for table in tables.values()) < _NEGLIGIBLE:
+            counts = max(table.max() for table in tables.values()) >= _NEGLIGIBLE
+            if not counts and each is None:
                 continue
-            planes = reading.probabilities(view)
-            for date, table in tables.items():
-                own = np.where(seen | reading.fills_gaps, maps[date], np.uint8(NO_CLASS))
+            planes, speaks = reading.probabilities(view), seen | reading.fills_gaps
+            if each is not None:
+                steps = np.float32(PROBABILITY_STEPS * len(tables) / len(maps))
+                each[READINGS.index(type(reading))] += (planes * speaks * steps).astype(np.uint8)
+            for date, table in tables.items() if counts else ():
+                own = np.where(speaks, maps[date], np.uint8(NO_CLASS))
                 weights = np.ascontiguousarray(table[[0, -1]], np.float32)
                 engine.deciding.add_moves(total, planes, weights, own, maps[-1 - date])
         total.clip(min=0, out=total)
@@ -97,8 +105,7 @@ def fit_ensemble(survey: Survey, pieces: list[Piece], chosen: str) -> tuple[Ense
 
 
 def _first(views: list[View]) -> list[View]:
-    """Those with samples, which come first, and others until there are enough pixels."""
+    """As many as give enough pixels."""
     tile = views[0].piece.tile
     values = np.cumsum([v.piece.tile.nearer.size for v in views]) * tile.classes * len(tile.maps)
-    sampled = sum(len(view.groups.sampled[0]) > 0 for view in views)
-    return views[: max(sampled, np.searchsorted(values, _TRIAL_VALUES) + 1)]
+    return views[: np.searchsorted(values, _TRIAL_VALUES) + 1]

@@ -159,9 +159,14 @@ def _likelihood_ratios(
 
 
 def _testimony(view: View, date: int) -> Array:
-    """The samples' log-likelihood under each event, against that under none."""
+    """The samples' log-likelihood under each event, against that under none.
+
+    Only samples of a class that no map has count. The others correct the finished mixture, which
+    must not have seen them.
+    """
     groups, tile = view.groups, view.groups.tile
-    group, label, pixels = groups.sampled
+    is_new = np.isin(groups.sampled[1], view.screen.unmapped)
+    group, label, pixels = (column[is_new] for column in groups.sampled)
     mapped = np.divmod(groups.histories[group], 256)[date]
     staying, levels = (mapped == label)[:, None] + 1e-4, LEVELS[:, None, None]
     taken = (1 - levels) * staying + levels * (label[:, None] == np.arange(tile.classes)) + 1e-6

@@ -17,14 +17,6 @@ from .readings.base import Training
 from .view import View
 
 _RARE_HISTORY = 0.02  # of the disputed area; a smaller one goes by the reading's overall figure
-_WRONG_SAMPLES = 0.1  # the chance that a sample has the wrong class
-
-
-class Trial(NamedTuple):
-    """One reading on one piece."""
-
-    labels: Array  # each pixel's likeliest class
-    fit: Array  # (dates, class in the map, new class): the log-likelihood of the samples
 
 
 class Evidence(NamedTuple):
@@ -36,7 +28,6 @@ class Evidence(NamedTuple):
     areas: Array  # each class's share of the map
     missed: Array  # the share of the new class's known area that the image does not show as it
     novel: Array  # the share of the old class's misses that the image of its own date lacks
-    likelihoods: Array  # of the samples under each reading, and last under no change
     by_date: Array  # how near each map is in time, from 0 to 1
     offset: Array  # between the two coarse images, in standard deviations; NaN without a pair
     allowed: Array  # this and the rest are `Expectations`
@@ -46,24 +37,22 @@ class Evidence(NamedTuple):
     is_told: Array
 
 
-def tried(reading: Reading, view: View) -> Trial:
+def tried(reading: Reading, view: View) -> Array:
+    """Each pixel's likeliest class by this reading alone."""
     tile, planes = view.piece.tile, reading.probabilities(view)
     own = np.ascontiguousarray(tile.maps[reading.dates[0]])
     labels = engine.deciding.likeliest(planes, np.arange(tile.classes), own).astype(np.uint8)
-    labels = np.where(to_fine(view.known, tile.scale) & (own != NO_CLASS), labels, own)
-    return Trial(labels, _sample_fit(view, planes))
+    return np.where(to_fine(view.known, tile.scale) & (own != NO_CLASS), labels, own)
 
 
 def gathered(
-    training: Training, readings: Sequence[Reading], views: list[View], trials: list[list[Trial]]
+    training: Training, readings: Sequence[Reading], views: list[View], trials: list[list[Array]]
 ) -> Evidence:
     """`trials` has a list for each reading, with an entry for each of the `views`."""
     tile, kinds = views[0].piece.tile, len(READINGS)
     dates, classes = range(len(tile.maps)), tile.classes
     skill = np.zeros((len(dates), 2, classes, classes, kinds))
-    found, fit = np.zeros_like(skill[:, :1]), np.zeros((len(dates), 1, classes, classes, kinds + 1))
-    fit[:, 0, ..., -1] = sum(_sample_fit(view, None) for view in views)
-    fit[:] = fit[..., -1:]
+    found = np.zeros_like(skill[:, :1])
     areas = sum(np.sum(view.piece.tile.map_counts, axis=(1, 2)) for view in views)
     maps = [view.piece.tile.maps for view in views]
     for reading, own in zip(readings, trials):
@@ -71,10 +60,9 @@ def gathered(
         for date in reading.dates:
             skill[date, 0, ..., kind] = reading.skill
             skill[date, 1, ..., kind] = reading.skill_between_maps()
-            pairs = (cross_count(m[date], t.labels, classes) for m, t in zip(maps, own))
+            pairs = (cross_count(m[date], t, classes) for m, t in zip(maps, own))
             moved = sum(pairs) * (1 - np.eye(classes))
             found[date, 0, ..., kind] = moved / np.maximum(np.asarray(areas)[date, :, None], 1)
-            fit[date, 0, ..., kind] = sum(trial.fit[date] for trial in own)
     missed, missed_then = np.swapaxes([_missed(training, date) for date in dates], 0, 1)
     offsets = [_offset(training.views, date) for date in dates]
     expected = [Expectations.of(training.survey.scene, d, np.nan_to_num(offsets[d])) for d in dates]
@@ -90,7 +78,6 @@ def gathered(
         by_date(np.divide(areas, np.sum(areas, axis=1, keepdims=True)), classes),
         by_date(missed, 1, classes),
         by_date(((missed - missed_then).clip(min=0) + 0.01) / (missed + 0.01), classes),
-        np.exp(fit - fit.max(axis=-1, keepdims=True)),
         by_date(np.clip([1 - tile.elapsed, tile.elapsed], 0.02, 1)[: len(dates)]),
         by_date(offsets),
         by_date(allowed, classes, classes),
@@ -100,7 +87,7 @@ def gathered(
 
 
 def _recovered(
-    readings: Sequence[Reading], maps: list[list[Array]], trials: list[list[Trial]], classes: int
+    readings: Sequence[Reading], maps: list[list[Array]], trials: list[list[Array]], classes: int
 ) -> Array:
     """Where two maps differ, the image shows each pixel as changed from one map or the other.
 
@@ -117,8 +104,8 @@ def _recovered(
             for pair, trial in zip(maps, own_trials):
                 own, other = pair[date], pair[1 - date]
                 moved, strayed = (
-                    cross_count(own[at], trial.labels[at], classes)
-                    for at in ((trial.labels == other) & (own != other), own == other)
+                    cross_count(own[at], trial[at], classes)
+                    for at in ((trial == other) & (own != other), own == other)
                 )
                 net = moved - strayed / np.maximum(agreed, 1) * (disputed.T if date else disputed)
                 seen[..., READINGS.index(type(reading))] += net.T if date else net
@@ -149,22 +136,3 @@ def _offset(views: list[View], date: int) -> float:
     """How far the coarse images' means lie apart, in standard deviations. NaN without a pair."""
     then, now = stacked([view.earlier[date] for view in views], [view.clear for view in views])
     return float(np.mean(Standard.of(then)(now).mean(axis=0) ** 2) ** 0.5) if len(then) else np.nan
-
-
-def _sample_fit(view: View, planes: Array | None) -> Array:
-    """Each sample says of each class whether it is there. A polygon counts once in each cell."""
-    tile = view.piece.tile
-    fit = np.zeros((len(tile.maps), tile.classes, tile.classes))
-    if tile.samples is None:
-        return fit
-    usable = (tile.samples != NO_CLASS) & (tile.nearer != NO_CLASS)
-    rows, cols = np.nonzero(usable & to_fine(view.known, tile.scale))
-    cells = rows // tile.scale * view.known.shape[1] + cols // tile.scale
-    chances = np.zeros((len(rows), 1)) if planes is None else planes[:, rows, cols].T
-    right = np.where(
-        tile.samples[rows, cols, None] == np.arange(tile.classes), chances, 1 - chances
-    )
-    each = np.log(_WRONG_SAMPLES + (1 - 2 * _WRONG_SAMPLES) * right)
-    for table, labels in zip(fit, tile.maps):
-        np.add.at(table, labels[rows, cols], each / np.bincount(cells)[cells, None])
-    return fit

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...cells import Array, Window
+from ...cells import Array
 from ...pipeline.survey import Survey
 from ...pipeline.tile import Tile
 from .histories import Groups, Transitions
@@ -36,11 +35,11 @@ class Counted(NamedTuple):
             transitions = transitions.refitted(groups, survey.map(matched, groups))
         return cls(transitions, [typical_contrast(images) for images in survey.fine_samples])
 
-    def blocks(self, tile: Tile) -> Iterator[tuple[Window, Array, Array]]:
+    def placing(self, tile: Tile) -> Placing:
         groups = Groups(tile)
         prior = self.transitions.prior(groups)
         chances = groups.matched(prior, tile.estimate)
-        return Placing(groups, prior, chances, self.contrasts, exact=True).blocks()
+        return Placing(groups, prior, chances, self.contrasts, exact=True)
 
 
 def are_exact(tiles: list[Tile]) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...cells import Array
 from ...dialog_words import parameter, set_to
 from ...errors import listed
 from ...pipeline.scene import Scene
@@ -14,6 +15,8 @@ from ...pipeline.survey import Survey
 from ...pipeline.tally import Comparison
 from ...spectra.pairing import LEAST_CELLS
 from ...spectra.registration import MOST_SHIFT
+from .checking.correction import Correction
+from .checking.features import Pixels
 from .ensemble import Ensemble, Tryout
 from .readings import FineImage, Parcels, Patches, SameLook
 from .readings.parcels.chain import ParcelModel
@@ -63,6 +66,21 @@ def of_readings(
     for line in words:
         survey.feedback.info(line)
     return words
+
+
+def of_samples(survey: Survey, correction: Correction, pixels: Pixels, labels: Array) -> str:
+    """Logs how the samples agree with the map that they correct, and returns that line."""
+    before, after = (
+        np.count_nonzero(odds.argmax(axis=1) == labels)
+        for odds in (pixels.odds, pixels.odds + correction.shift(pixels))
+    )
+    survey.feedback.info(
+        line := f"Samples: {len(labels)} places correct "
+        f"{'the whole map' if correction.scene_wide else 'their surroundings'}. The model agreed "
+        f"with {before} of them, and now does with {after}; the others keep their class all the "
+        "same."
+    )
+    return line
 
 
 def _readings(comparison: Comparison) -> str:

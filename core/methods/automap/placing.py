@@ -59,13 +59,19 @@ class Placing:
     contrasts: list[Array]  # for each fine image, the typical step between neighbours in each band
     exact: bool = False  # the tile's fractions are counts
 
+    def planes(self) -> Array:
+        """(classes, rows, cols), with zeros outside the tile's core."""
+        tile = self.groups.tile
+        found = np.zeros((tile.classes, *tile.nearer.shape), np.float32)
+        for pixels, classes, placed in self.blocks():
+            found[(classes, *pixels.slices)] = placed
+        return found
+
     def blocks(self) -> Iterator[tuple[Window, Array, Array]]:
         """Each block's pixels, the classes that it may hold, and their planes of probabilities."""
         groups, tile = self.groups, self.groups.tile
         whole, scale = Window(0, 0, *groups.shape), tile.scale
         present, unplaced = self._shares > 0, by_class(self.chances)
-        group, label, _ = groups.sampled
-        present.reshape(-1, tile.classes)[groups.cell[group], label] = True
         slots, placed = self._placed()
         rows, cols = np.divmod(slots.cell, whole.cols)
         weight = np.float32(1 if self.exact else 1 - _UNPLACED)

@@ -1,7 +1,7 @@
 """Weighs the readings, for each change from one class to another.
 
 A reading's weight is its *share* among the readings, times the *trust* that what it sees is change
-at all. What the weights leave goes to the unchanged map. Samples then update them by Bayes' rule.
+at all. What the weights leave goes to the unchanged map.
 """
 
 from __future__ import annotations
@@ -56,9 +56,6 @@ def weighed(evidence: Evidence, constants: Constants = CONSTANTS) -> Weights:
     """Each constant may have a leading axis, and the weights then have it too."""
     shares = shares_of(evidence, constants)
     moves = shares * _trust(evidence, constants) * evidence.allowed
-    kept = (1 - moves.sum(axis=-1, keepdims=True)).clip(min=1e-6)
-    moves = moves * evidence.likelihoods[..., :-1]
-    moves /= moves.sum(axis=-1, keepdims=True) + kept * evidence.likelihoods[..., -1:] + 1e-300
     maps = evidence.by_date**constants.nearness
     return Weights((maps / maps.sum(axis=-5, keepdims=True))[..., 0, 0, 0, 0], moves)
 

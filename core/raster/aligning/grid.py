@@ -13,6 +13,7 @@ from osgeo import osr
 from ...cells import Array, Window
 from ..guard import quiet
 
+DEGREES = "EPSG:4326"
 SNAP = 0.1  # grids that lie within this share of a fine pixel count as one
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from ...dates import date_in_name, parse_date
 from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...legend import Entry, Legend, require_same_codes
+from ...legend import NO_CHANGE, Entry, Legend, require_same_codes
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader, nearest, shared_window
 from ..remembering import remembered
@@ -42,6 +43,22 @@ class ClassMap:
     @cached_property
     def entries(self) -> list[Entry]:
         return stored_entries(self.raster)
+
+    @property
+    def is_change_map(self) -> bool:
+        return NO_CHANGE[:2] in (entry[:2] for entry in self.entries) or bool(self._cover)
+
+    @cached_property
+    def _cover(self) -> list[Entry]:
+        """Of a change map: the classes between which it changes."""
+        return [Entry(*entry) for entry in json.loads(self.raster.tag("COVER") or "[]")]
+
+    def possible_classes(self, present: Legend) -> list[Entry]:
+        """Those present, and then the changes that a change map could have shown."""
+        cover = Legend(tuple(self._cover))
+        changes = cover.changes(np.ones((len(cover),) * 2)).entries if 0 < len(cover) <= 30 else ()
+        named = map(Entry, present.codes, present.names, present.colours)
+        return [*named, *(entry for entry in changes if entry.code not in present.codes)]
 
     def census(
         self, area: Grid | None = None, area_name: str = "", pieces: Sequence[Window] = ()

@@ -13,17 +13,21 @@ from collections import Counter
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from osgeo import gdal, ogr
+import numpy as np
+from osgeo import gdal
 
 from ...errors import InputError
 from ...table import Table
-from ..drivers import driver_of, require_driver
+from ..aligning.grid import DEGREES, reproject
+from ..drivers import require_driver
 from ..guard import guarded, quiet
-from ..writing.outputs import Outputs, table_file, writing
+from ..vectors.layers import Shapes, holds_other_layers, require_free, write_layer
+from ..writing.outputs import Outputs, table_file
 from .code_pages import decoded
 
 TABLES = (".csv", ".gpkg", ".xlsx", ".ods")
-_OURS = "Made by Sub-pixel Mapper"
+_SPATIAL = (".gpkg", ".shp", ".geojson")
+FEATURES = tuple(dict.fromkeys((*_SPATIAL, *TABLES)))
 _WIDE = {code: code - 0xFEE0 for code in range(0xFF0D, 0xFF1A)}  # East Asian digits and signs
 _LARGEST = 64 << 20  # bytes of text
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -97,20 +101,6 @@ def _sheet(path: str, name: str) -> list[list[str]]:
     return [[re.sub(r"^Field\d+$", "", cell) for cell in header], *rows]
 
 
-def holds_other_layers(path: str) -> bool:
-    """Whether it is a GeoPackage that holds more than the lone table which we may replace."""
-    if not (path.lower().endswith(".gpkg") and os.path.isfile(path)):
-        return False
-    require_driver(path)
-    with writing(path):
-        found = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_RASTER)
-    if found.RasterCount or found.GetSubDatasets() or found.GetLayerCount() != 1:
-        return True
-    return bool(
-        found.GetLayer(0).GetGeomType() != ogr.wkbNone or found.GetLayer(0).GetName() != "table"
-    )
-
-
 def _holds_other_sheets(path: str) -> bool:
     if not (path.lower().endswith((".xlsx", ".ods")) and os.path.isfile(path)):
         return False
@@ -120,15 +110,18 @@ def _holds_other_sheets(path: str) -> bool:
     return False
 
 
-def write_table(outputs: Outputs, path: str, table: Table) -> None:
+def write_table(outputs: Outputs, path: str, table: Table, shapes: Shapes | None = None) -> None:
+    if shapes and not table_file(path)[0].lower().endswith(_SPATIAL):
+        table, shapes = _with_coordinates(table, shapes), None
+    own_name, endings = (shapes.name, FEATURES) if shapes else ("table", TABLES)
     rows = [[None if cell != cell else cell for cell in row] for row in table.rows]
-    kinds = [_kind([row[column] for row in rows]) for column in range(len(table.header))]
+    kinds = table.kinds or [_kind([row[n] for row in rows]) for n in range(len(table.header))]
     (file, layer), fields = table_file(path), list(zip(table.header, kinds))
     stem, ending = os.path.splitext(file)
     if layer:
-        _require_free(file, layer)
+        require_free(file, layer)
         # In place, since QGIS may hold the file open with edits in its journal.
-        outputs.at_the_end(lambda: _write_layer(file, file, layer, fields, rows))
+        outputs.at_the_end(lambda: write_layer(file, file, layer, fields, rows, shapes))
     elif ending.lower() == ".csv":
         outputs.staged(path, TABLES)
         text = io.StringIO()
@@ -142,54 +135,25 @@ def write_table(outputs: Outputs, path: str, table: Table) -> None:
         raise InputError(
             f"The output '{path}' holds other sheets, which would be lost. Choose a new file."
         )
-    elif holds_other_layers(path):
+    elif holds_other_layers(path, own_name):
         raise InputError(
             f"The output '{path}' holds other layers, which would be lost. Choose a new file, or "
             "name a layer, as in file.gpkg|layername=areas."
         )
     else:
-        _write_layer(path, outputs.staged(path, TABLES), "table", fields, rows)
+        write_layer(path, outputs.staged(path, endings), own_name, fields, rows, shapes)
+        if ending.lower() == ".shp":  # an index of the earlier file would hide features
+            outputs.outdate(*(stem + end for end in (".qix", ".sbn", ".sbx", ".prj")))
 
 
-def _require_free(file: str, name: str) -> None:
-    """Only a table that we wrote is replaced."""
-    if os.path.isfile(file):
-        with writing(file):
-            found = gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_RASTER)
-            rows = found.ExecuteSQL("SELECT table_name, description FROM gpkg_contents")
-            taken = {row.GetField(0).casefold() for row in rows if row.GetField(1) != _OURS}
-            found.ReleaseResultSet(rows)
-        if name.casefold() in taken:
-            raise InputError(
-                f"'{file}' already has a layer '{name}', which would be lost. Choose another name."
-            )
-
-
-def _write_layer(
-    shown: str, file: str, name: str, fields: list[tuple[str, str]], rows: list[list[Any]]
-) -> None:
-    driver = driver_of(file)
-    types = {"Integer64": ogr.OFTInteger64, "Real": ogr.OFTReal, "String": ogr.OFTString}
-    with writing(shown):
-        if os.path.isfile(file):
-            dataset = gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR)
-        else:
-            dataset = ogr.GetDriverByName(driver).CreateDataSource(file)
-        if dataset is None:
-            raise OSError("it cannot be created")
-        options = ["OVERWRITE=YES", f"DESCRIPTION={_OURS}"] if driver == "GPKG" else []
-        layer = dataset.CreateLayer(name, geom_type=ogr.wkbNone, options=options)
-        for title, kind in fields:
-            layer.CreateField(ogr.FieldDefn(title, types[kind]))
-        layer.StartTransaction()
-        for row in rows:
-            feature = ogr.Feature(layer.GetLayerDefn())
-            for column, cell in enumerate(row):
-                if cell is not None:
-                    feature.SetField(column, cell.item() if hasattr(cell, "item") else cell)
-            layer.CreateFeature(feature)
-        layer.CommitTransaction()
-        layer = dataset = None
+def _with_coordinates(table: Table, shapes: Shapes) -> Table:
+    """For a format without geometry: a place within each shape, in degrees if there is a CRS."""
+    points = (shape.PointOnSurface().GetPoint_2D() for shape in shapes.geometries)
+    x, y = np.reshape(list(points), (-1, 2)).T
+    places = np.transpose(reproject(x, y, shapes.crs, DEGREES) if len(x) else (x, y)).tolist()
+    header = ["lon", "lat"] if shapes.crs else ["x", "y"]
+    rows = [row + own for row, own in zip(table.rows, places)]
+    return Table([*table.header, *header], rows, table.kinds and [*table.kinds, "Real", "Real"])
 
 
 def _kind(cells: list[Any]) -> str:

@@ -1,1 +1,1 @@
-"""Reads points and polygons."""
+"""Reads and writes points and polygons."""

@@ -9,7 +9,7 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ...errors import InputError, listed
-from ..aligning.grid import spatial_reference
+from ..aligning.grid import DEGREES, spatial_reference
 from ..drivers import require_driver, vectors_in_memory
 from ..guard import guarded, quiet
 from ..source import Features
@@ -84,7 +84,7 @@ def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer,
                 places.append(shape.GetEnvelope())
         layer.CreateFeature(feature)
     in_degrees = bool(places) and np.median(np.abs(places), axis=0).max() <= 360
-    degrees = spatial_reference("EPSG:4326").ExportToWkt()
+    degrees = spatial_reference(DEGREES).ExportToWkt()
     return dataset, layer, features.crs or (degrees if in_degrees else SAME_CRS)
 
 

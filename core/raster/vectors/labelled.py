@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from difflib import SequenceMatcher
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -12,6 +13,7 @@ from ...cells import NO_CLASS, Array, Window
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, code_named
+from ...point_fields import PURPOSE, is_no_answer
 from ..aligning.grid import Grid, reproject, same_crs, spatial_reference
 from ..aligning.resampling import require_crs
 from ..drivers import vectors_in_memory
@@ -20,6 +22,7 @@ from ..source import Features
 from .files import SAME_CRS, SHEETS, open_layer
 
 _SLACK = 1e-3  # pixels
+_MISSPELT = 0.75  # how alike two names are, by difflib
 _MOST_NEW, _MANY_CLASSES = 2, 15
 _USUAL_FIELDS = (
     "class_code",
@@ -33,15 +36,16 @@ _USUAL_FIELDS = (
 )
 
 
-def _date(row: ogr.Feature) -> str:
-    index = row.GetFieldIndex("date")
+def value_of(row: ogr.Feature, field: str) -> str:
+    """Empty if the layer has no such field."""
+    index = row.GetFieldIndex(field)
     return str(row.GetFieldAsString(index)).strip() if index >= 0 else ""
 
 
 def dates_of(features: Features) -> list[str]:
     """The different values of the field `date`, which every feature must have."""
     _dataset, layer, _ = open_layer(features)
-    found = {_date(row) for row in layer}
+    found = {value_of(row, "date") for row in layer}
     if "" in found:
         raise InputError(
             f"In a series, each sample of '{features.name or features.path}' needs its date in a "
@@ -66,10 +70,11 @@ class Labelled:
         """With `may_number`, class names that `known` lacks get new codes.
 
         That needs the field to share a class with `known`, unless `known` is empty. With
-        `may_be_new`, a few new names are accepted even if it shares none.
+        `may_be_new`, a few new names are accepted even if it shares none, and the layer may be
+        wholly unanswered.
         """
         self.name, self.grid = features.name or features.path, grid
-        _dataset, layer, crs = open_layer(features)
+        self._dataset, layer, crs = open_layer(features)  # the rows live no longer than it
         if crs == SAME_CRS or (features.path.lower().endswith(SHEETS) and not grid.crs):
             feedback.info(
                 f"The coordinates of '{self.name}' are taken in the CRS of '{grid_name}'."
@@ -77,25 +82,28 @@ class Labelled:
             crs = grid.crs
         require_crs([(self.name, Grid(grid.transform, 1, 1, crs)), (grid_name, grid)])
         field = self._class_field(features.class_field, [item.name for item in layer.schema])
-        rows = [row for row in layer if not features.dates or _date(row) in features.dates]
-        pairs = [
-            (row.GetGeometryRef().Clone(), row.GetField(field))
-            for row in rows
-            if row.GetGeometryRef()
+        rows = [r for r in layer if not features.dates or value_of(r, "date") in features.dates]
+        placed = [
+            row for row in rows if row.GetGeometryRef() and not row.GetGeometryRef().IsEmpty()
         ]
-        pairs = [
-            (shape, str(value).strip())
-            for shape, value in pairs
-            if value is not None and not shape.IsEmpty()
-        ]
-        pairs = [pair for pair in pairs if pair[1]]
-        if len(pairs) < len(rows):
-            feedback.warn(
-                f"{len(rows) - len(pairs)} features of '{self.name}' lack a class or a place."
+        if len(placed) < len(rows):
+            feedback.warn(f"{len(rows) - len(placed)} features of '{self.name}' lack a place.")
+        said = [row.GetFieldAsString(field).strip() for row in placed]
+        is_passed = [is_no_answer(text) and code_named(text, known) is None for text in said]
+        self.passed = [row.GetGeometryRef().Clone() for row, p in zip(placed, is_passed) if p]
+        self.rows = [row for row, text, p in zip(placed, said, is_passed) if text and not p]
+        self.unanswered = [row for row, text, p in zip(placed, said, is_passed) if p or not text]
+        pairs = [(r.GetGeometryRef().Clone(), r.GetFieldAsString(field).strip()) for r in self.rows]
+        if self.unanswered:
+            # In a layer that we made to be answered, that is no mishap.
+            (feedback.info if value_of(placed[0], PURPOSE) else feedback.warn)(
+                f"{len(self.unanswered)} of the {len(placed)} features of '{self.name}' have no "
+                "class, and are left out."
             )
-        if not pairs:
+        if not pairs and not may_be_new:
             raise InputError(
-                f"No feature of '{self.name}' has a class in '{field}'. Choose another field."
+                f"No feature of '{self.name}' has a class in '{field}'. Fill it in, or choose "
+                "another field."
             )
         texts = sorted({text for _, text in pairs})
         by_text = self._codes(texts, field, known, may_number, may_be_new)
@@ -104,7 +112,8 @@ class Labelled:
         self.codes = [by_text[text].code for _, text in pairs]
         self.entries = list(by_text.values())
         self.shapes, self.crs = [shape for shape, _ in pairs], crs
-        self._require_overlap(grid_name)
+        if pairs:
+            self._require_overlap(grid_name)
 
     @property
     def are_points(self) -> bool:
@@ -222,8 +231,10 @@ class Labelled:
             last = max((entry.code for entry in (*known, *found.values())), default=0)
             spelled: dict[str, Entry] = {}
             for text in unknown:
+                if may_be_new:
+                    self._require_no_misspelling(text, [*known, *spelled.values()])
                 fresh = Entry(last + 1 + len(spelled), text)
-                found[text] = spelled.setdefault(" ".join(text.casefold().split()), fresh)
+                found[text] = spelled.setdefault(_plain(text), fresh)
             if not may_be_new or len(found) > len(unknown) or len(spelled) <= _MOST_NEW:
                 return found
         if unknown:
@@ -237,6 +248,20 @@ class Labelled:
             )
         return found
 
+    def _require_no_misspelling(self, text: str, known: list[Entry]) -> None:
+        for entry in known:
+            if _is_misspelt(_plain(text), _plain(entry.name)):
+                raise InputError(
+                    f"'{self.name}' has the class '{text}', which seems to be '{entry.name}' "
+                    "misspelt. Correct it. If it is a new class, give it a name that differs more."
+                )
+
+    def select(self, kept: list[int]) -> None:
+        """Keeps the features at these positions."""
+        self.shapes, self.codes, self.rows = (
+            [column[n] for n in kept] for column in (self.shapes, self.codes, self.rows)
+        )
+
     def keep(self, area: Grid, ignore: Sequence[int]) -> None:
         """Cuts the features to this area, and drops those outside it or of an ignored class."""
         ring, outline = ogr.Geometry(ogr.wkbLinearRing), ogr.Geometry(ogr.wkbPolygon)
@@ -246,28 +271,43 @@ class Labelled:
         outline.CloseRings()
         with guarded(f"'{self.name}' cannot be cut to the map", "Check its CRS and geometries."):
             cut = [outline.Intersection(s.GetLinearGeometry().MakeValid()) for s in self.shapes]
-        kept = [
-            n for n, shape in enumerate(cut) if not (shape.IsEmpty() or self.codes[n] in ignore)
-        ]
-        self.shapes, self.codes = [cut[n] for n in kept], [self.codes[n] for n in kept]
+        self.shapes = cut
+        self.select([n for n, s in enumerate(cut) if not (s.IsEmpty() or self.codes[n] in ignore)])
+
+    def pixels_of(self, shapes: list[ogr.Geometry], on_grid: bool = True) -> tuple[Array, Array]:
+        """The (row, column) of each point, and the position of its shape.
+
+        Each part of a polygon counts as one point within it. A point off the grid is left out, or
+        without `on_grid`, lies at (−1, −1).
+        """
+        found = [(*p.GetPoint_2D(), n) for n, shape in enumerate(shapes) for p in _points_of(shape)]
+        if not found:
+            return np.zeros((0, 2), np.int64), np.zeros(0, np.int64)
+        x, y, owners = np.transpose(found)
+        row, col, inside = self._on_grid(x, y)
+        kept = inside | (not on_grid)
+        return np.where(inside, [row, col], -1).T[kept].astype(np.int64), owners[kept].astype(
+            np.int64
+        )
 
     def points(self) -> tuple[Array, Array, Array]:
-        """Row, column and class code of each point that lies on the grid.
+        """Row, column and class code of each point that lies on the grid."""
+        pixels, owners = self.pixels_of(self.shapes)
+        return pixels[:, 0], pixels[:, 1], np.array(self.codes, np.int64)[owners]
 
-        Each part of a polygon counts as one point within it.
-        """
-        found = [
-            (*point.GetPoint_2D(), code)
-            for shape, code in zip(self.shapes, self.codes)
-            for point in _points_of(shape)
-        ]
-        x, y, codes = np.array(found).T
-        row, col, inside = self._on_grid(x, y)
-        return (
-            row[inside].astype(np.int64),
-            col[inside].astype(np.int64),
-            codes[inside].astype(np.int64),
-        )
+
+def _is_misspelt(text: str, name: str) -> bool:
+    """Not so "Crop 2" for "Crop 1", or "Burned" for "Unburned"."""
+    shorter, longer = sorted((text, name), key=len)
+    extra = len(longer) - len(shorter)
+    if re.sub(r"\d", "", text) == re.sub(r"\d", "", name) or extra > 2:
+        return False
+    is_negation = extra == 2 and longer.endswith(shorter)
+    return not is_negation and SequenceMatcher(None, text, name).ratio() >= _MISSPELT
+
+
+def _plain(name: str) -> str:
+    return " ".join(name.casefold().split())
 
 
 def _points_of(shape: ogr.Geometry) -> list[ogr.Geometry]:

@@ -217,6 +217,7 @@ class ChangeWriter(_CodeWriter):
         return self._codes.take(pairs).repeat(lengths).reshape(values.shape)
 
     def _describe(self) -> None:
+        self.metadata[TAG + "COVER"] = json.dumps(self._legend.entries, ensure_ascii=False)
         self._attach(self._legend.changes(self._pixels.reshape(256, 256)[:NO_CLASS, :NO_CLASS]))
 
 

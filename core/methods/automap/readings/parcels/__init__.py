@@ -62,15 +62,9 @@ class Parcels(Reading):
         return _falling(self.model.visible / _BETWEEN_MAPS)
 
     def probabilities(self, view: View) -> Array:
-        tile = view.piece.tile
         prior = self.transitions.prior(view.groups, _in_events(view, self.events))
         chances = Chain(view, prior).posterior(self.model, prior)
-        planes = np.zeros((tile.classes, *tile.nearer.shape), np.float32)
-        for pixels, classes, placed in Placing(
-            view.groups, prior, chances, self.contrasts
-        ).blocks():
-            planes[(classes, *pixels.slices)] = placed
-        return planes
+        return Placing(view.groups, prior, chances, self.contrasts).planes()
 
 
 def _in_events(view: View, events: Events | None) -> Array:

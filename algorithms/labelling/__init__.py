@@ -1,0 +1,1 @@
+"""The panel in which an analyst gives points their true class."""

@@ -1,0 +1,235 @@
+"""The panel: it walks through a point layer, and then maps again or assesses the map."""
+
+from __future__ import annotations
+
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsCoordinateTransform,
+    QgsMapLayerProxyModel,
+    QgsProcessingContext,
+    QgsProject,
+)
+from qgis.gui import QgsDockWidget, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtWidgets import (
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...core.errors import InputError
+from ...core.feedback import Feedback
+from ...core.legend import Entry, Legend
+from ...core.point_fields import CHECKPOINT, VALIDATION
+from ...core.raster.reading.classmap import ClassMap
+from ..plumbing.layer_sources import raster_source
+from ..plumbing.origin import inputs_again, outputs_again
+from ..plumbing.translation import tr
+from .buttons import ClassButtons, keyed
+from .viewer import Viewer
+from .walk import Walk, stored_with
+
+_ROUND = 10  # answers, after which new places tell more than the rest of these
+_VIEW = 60  # pixels across, where the layer does not say
+
+
+class LabellingPanel(QgsDockWidget):
+    def __init__(self, iface: Any, open_dialog: Callable[..., Any]):
+        super().__init__(tr("Label points"), iface.mainWindow())
+        self.setObjectName("SubpixelMapperLabelling")
+        self.iface, self.open_dialog = iface, open_dialog
+        self.viewer, self.pixel = Viewer(iface.mapCanvas()), 0.0
+        self.walk: Walk | None = None
+        self._build()
+        self.points.layerChanged.connect(self._choose)
+        self.legend.layerChanged.connect(self._choose)
+        self.start.toggled.connect(self._toggle)
+        self.closed.connect(self._stop)
+        QgsProject.instance().layersWillBeRemoved["QStringList"].connect(self._let_go)
+        iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)
+
+    def _build(self) -> None:
+        self.points, self.legend = QgsMapLayerComboBox(), QgsMapLayerComboBox()
+        self.points.setFilters(QgsMapLayerProxyModel.Filter.PointLayer)
+        self.legend.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
+        self.legend.setAllowEmptyLayer(True)
+        self.legend.setLayer(None)
+        self.legend_label, self.status = QLabel(tr("Classes of")), QLabel()
+        self.status.setWordWrap(True)
+        self.status.setTextFormat(Qt.TextFormat.PlainText)
+        self.start = QPushButton()
+        self.start.setCheckable(True)
+        self.classes = ClassButtons(self._answer)
+        self.unsure = keyed(tr("Cannot tell"), "0", lambda: self._answer(None))
+        self.back = keyed(tr("Back"), "Backspace", self._go_back)
+        self.again = keyed(tr("Map again"), "", self._map_again)
+        self.assess = keyed(tr("Assess accuracy"), "", self._assess)
+        form, row, holder = QFormLayout(), QHBoxLayout(), QWidget()
+        form.addRow(tr("Points"), self.points)
+        form.addRow(self.legend_label, self.legend)
+        row.addWidget(self.unsure)
+        row.addWidget(self.back)
+        column = QVBoxLayout(holder)
+        column.addLayout(form)
+        for widget in (self.start, self.status):
+            column.addWidget(widget)
+        column.addWidget(self.classes, 1)
+        column.addLayout(row)
+        for widget in (self.again, self.assess):
+            column.addWidget(widget)
+        self.setWidget(holder)
+
+    def open(self) -> None:
+        """On the selected point layer, or else on the topmost of ours."""
+        self.setUserVisible(True)
+        offered = [self.points.layer(n) for n in range(self.points.count())]
+        ours = QgsProject.instance().layerTreeRoot().layerOrder()
+        wanted = [self.iface.activeLayer(), *(o for o in ours if o in offered and stored_with(o))]
+        if layer := next((layer for layer in wanted if layer in offered), None):
+            self.points.setLayer(layer)
+        self._choose()
+        self.start.setChecked(self.start.isEnabled())
+
+    def remove(self) -> None:
+        self._stop()
+        QgsProject.instance().layersWillBeRemoved["QStringList"].disconnect(self._let_go)
+        self.iface.removeDockWidget(self)
+        self.deleteLater()
+
+    def _stop(self) -> None:
+        self.start.setChecked(False)
+
+    def _let_go(self, ids: list[str]) -> None:
+        if self.walk is not None and self.walk.layer.id() in ids:
+            self._stop()
+            self.walk = None
+            self._refresh()
+
+    def _choose(self, *_: Any) -> None:
+        self._stop()
+        layer, problem = self.points.currentLayer(), ""
+        self.walk = Walk(layer) if layer is not None and self.isUserVisible() else None
+        stored = {} if self.walk is None else self.walk.stored
+        classes, self.pixel = [Entry(*e) for e in stored.get("classes", [])], stored.get("pixel", 0)
+        for widget in (self.legend, self.legend_label):
+            widget.setVisible(not stored)
+        if not stored and self.walk is not None and (raster := self.legend.currentLayer()):
+            try:
+                classes, self.pixel = _classes_of(raster), _pixel_of(raster, layer)
+            except InputError as error:
+                problem = str(error)
+        self.classes.offer(classes)
+        self._refresh(problem)
+
+    def _toggle(self, is_on: bool) -> None:
+        if is_on and self.walk is not None:
+            self.walk = Walk(self.walk.layer)  # it may have been edited meanwhile
+            self.viewer.begin(self._judged())
+        else:
+            self.viewer.end()
+        self._refresh()
+
+    def _judged(self) -> str:
+        """The map of which the points are a sample."""
+        if self.walk is None or self.walk.purpose == CHECKPOINT:
+            return ""
+        raster = self.legend.currentLayer()
+        return str(inputs_again(self.walk.stored).get("INPUT", raster.id() if raster else ""))
+
+    def _answer(self, code: int | None) -> None:
+        try:
+            if self.walk is not None and not self.walk.is_done:
+                self.walk.answer(code)
+            self._refresh()
+        except InputError as error:
+            self._refresh(str(error))
+
+    def _go_back(self) -> None:
+        if self.walk is not None:
+            self.walk.back()
+        self._refresh()
+
+    def _refresh(self, problem: str = "") -> None:
+        walk, is_on = self.walk, self.start.isChecked()
+        is_asking = is_on and walk is not None and not walk.is_done
+        self.start.setEnabled(bool(walk and self.classes.classes))
+        self.start.setText(tr("Stop, and show the results") if is_on else tr("Start labelling"))
+        self.classes.setEnabled(is_asking)
+        self.unsure.setEnabled(is_asking)
+        self.back.setEnabled(bool(is_on and walk and walk.position))
+        purpose = walk.purpose if walk and walk.stored.get("layers") else ""
+        for button, own in ((self.again, CHECKPOINT), (self.assess, VALIDATION)):
+            button.setVisible(purpose == own)
+            button.setEnabled(bool(walk and walk.answered))
+        self.status.setText(problem or self._status())
+        if is_asking and walk:
+            view = walk.stored.get("view", _VIEW) * self.pixel
+            self.viewer.show(walk.layer, walk.place(), self.pixel, view)
+
+    def _status(self) -> str:
+        walk = self.walk
+        if not walk:
+            return tr("Choose points, such as the places to check that 'Map Land Cover' makes.")
+        if not self.classes.classes:
+            return tr("Choose the map whose classes you will give these points.")
+        lines = [tr("{} of {} points have a class.").format(walk.answered, len(walk))]
+        if self.start.isChecked() and not walk.is_done:
+            date = walk.stored.get("date")
+            question = tr("what is in the square in {}?") if date else tr("what is in the square?")
+            lines.append(tr("Point {}: {}").format(walk.position + 1, question.format(date)))
+            if said := walk.answers[walk.position]:
+                names = {str(entry.code): entry.name for entry in self.classes.classes}
+                lines.append(tr("You said: {}.").format(names.get(said, said)))
+            lines.append(
+                tr("The results are hidden. In the Layers panel, tick the imagery to judge by.")
+            )
+        if walk.purpose == CHECKPOINT and walk.answered >= _ROUND:
+            lines.append(tr("That is enough to map again, which also finds new places."))
+        if walk.layer.isEditable():
+            lines.append(tr("The layer is being edited, so save its edits to keep the answers."))
+        return "\n".join(lines)
+
+    def _map_again(self) -> None:
+        """With the samples of all earlier rounds, and these."""
+        if self.walk is None:
+            return
+        self._stop()
+        given, own = inputs_again(self.walk.stored), self.walk.layer.id()
+        if given.get("SAMPLES"):
+            given["MORE_SAMPLES"] = [*given.get("MORE_SAMPLES", []), own]
+        else:
+            given["SAMPLES"] = own
+        dialog = self.open_dialog("automap", **given, **outputs_again(self.walk.stored))
+        dialog.algorithmFinished.connect(self._take_next_round)
+        dialog.runAlgorithm()
+
+    def _take_next_round(self, is_done: bool, results: dict[str, Any]) -> None:
+        if not is_done:
+            return  # the dialog stays, with the reason
+        QTimer.singleShot(0, self.sender().close)
+        path = str(results.get("CHECKPOINTS", "")).partition("|")[0]
+        for layer in map(self.points.layer, range(self.points.count())):
+            if layer.source().partition("|")[0] == path:
+                self.points.setLayer(layer)
+
+    def _assess(self) -> None:
+        if self.walk is not None:
+            self._stop()
+            given = inputs_again(self.walk.stored)
+            shared = {k: v for k, v in given.items() if k in ("INPUT", "INPUT_BAND", "IGNORE")}
+            self.open_dialog("accuracy", **shared, REFERENCE=self.walk.layer.id(), ERRORS=None)
+
+
+def _classes_of(raster: Any) -> list[Entry]:
+    fine_map = ClassMap(raster_source(raster, QgsProcessingContext()), [], Feedback())
+    return fine_map.possible_classes(Legend.of(fine_map.census(), fine_map.entries))
+
+
+def _pixel_of(raster: Any, points: Any) -> float:
+    """Its side, in the units of the points."""
+    change = QgsCoordinateTransform(raster.crs(), points.crs(), QgsProject.instance())
+    return float(change.transformBoundingBox(raster.extent()).height() / raster.height())

@@ -1,0 +1,83 @@
+"""Shows a point on the map canvas, with every layer hidden that would suggest the answer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsGeometry,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.gui import QgsRubberBand
+from qgis.PyQt.QtGui import QColor
+
+from ...core.methods import IDS
+from ...core.raster.reading.raster import stored_tag
+
+_PREDICTIONS = (*IDS, "series", "change", "accuracy")
+
+
+def is_prediction(layer: Any) -> bool:
+    if isinstance(layer, QgsVectorLayer):
+        return layer.isSpatial() and {"from_class", "to_class"} <= set(layer.fields().names())
+    is_file = isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"
+    return is_file and stored_tag(layer.source(), "METHOD") in _PREDICTIONS
+
+
+class Viewer:
+    def __init__(self, canvas: Any):
+        self.canvas = canvas
+        self._hidden: list[str] = []
+        self._extent: QgsRectangle | None = None  # the user's, from before the first point
+        self._marks: list[QgsRubberBand] = []
+
+    def begin(self, judged: str) -> None:
+        """`judged` is the id or the file of a further layer to hide."""
+        for node in QgsProject.instance().layerTreeRoot().findLayers():
+            layer = node.layer()
+            if not (layer and node.itemVisibilityChecked()):
+                continue
+            if judged in (layer.id(), layer.source()) or is_prediction(layer):
+                node.setItemVisibilityChecked(False)
+                self._hidden.append(layer.id())
+
+    def show(self, layer: QgsVectorLayer, place: QgsGeometry, pixel: float, view: float) -> None:
+        """Frames the `pixel`. The first point is shown `view` wide, and later ones as the last."""
+        self._clear()
+        if place.isEmpty():
+            return
+        settings, centre = self.canvas.mapSettings(), place.asPoint()
+        if self._extent is None:
+            self._extent = self.canvas.extent()
+            wanted = QgsRectangle.fromCenterAndSize(centre, view, view)
+            self.canvas.setExtent(settings.layerExtentToOutputExtent(layer, wanted))
+        self.canvas.setCenter(settings.layerToMapCoordinates(layer, centre))
+        square = QgsGeometry.fromRect(QgsRectangle.fromCenterAndSize(centre, pixel, pixel))
+        for colour, width in (("black", 4), ("yellow", 2)):  # one of them shows on any ground
+            for shape in (square, place.buffer(5 * pixel, 12)):
+                mark = QgsRubberBand(self.canvas, QgsWkbTypes.GeometryType.PolygonGeometry)
+                mark.setStrokeColor(QColor(colour))
+                mark.setFillColor(QColor(0, 0, 0, 0))
+                mark.setWidth(width)
+                mark.setToGeometry(shape, layer)
+                self._marks.append(mark)
+        self.canvas.refresh()
+
+    def end(self) -> None:
+        """Gives the user back their layers and their view."""
+        self._clear()
+        for node in map(QgsProject.instance().layerTreeRoot().findLayer, self._hidden):
+            if node is not None:
+                node.setItemVisibilityChecked(True)
+        if self._extent is not None:
+            self.canvas.setExtent(self._extent)
+            self.canvas.refresh()
+        self._hidden, self._extent = [], None
+
+    def _clear(self) -> None:
+        while self._marks:
+            self.canvas.scene().removeItem(self._marks.pop())

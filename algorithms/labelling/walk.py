@@ -1,0 +1,93 @@
+"""A point layer as a row of questions, whose answers are saved as they are given."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from qgis.core import QgsField, QgsGeometry, QgsVectorDataProvider, QgsVectorLayer
+from qgis.PyQt.QtCore import QVariant
+
+from ...core.errors import InputError
+from ...core.point_fields import CANNOT_TELL, CLASS, PURPOSE, RANK, is_no_answer
+from ...core.raster.reading.raster import TAG
+from ...core.raster.vectors.layers import stored_metadata
+from ..plumbing.parameter_values import is_empty
+from ..plumbing.translation import tr
+
+
+def stored_with(layer: QgsVectorLayer) -> dict[str, Any]:
+    """What the run that made the points left for the panel. Empty for any other layer."""
+    source = "|".join(layer.source().split("|")[:2]).partition("|subset=")[0]
+    return dict(json.loads(stored_metadata(source).get(TAG + "POINTS") or "{}"))
+
+
+class Walk:
+    """`position` is that of the point in question, and past the last one at the end."""
+
+    def __init__(self, layer: QgsVectorLayer):
+        self.layer, self.stored = layer, stored_with(layer)
+        rows = [row for row in layer.getFeatures() if row.hasGeometry()]
+        rank, purpose = (layer.fields().lookupField(name) for name in (RANK, PURPOSE))
+        self.purpose = str(rows[0][purpose]) if rows and purpose >= 0 else ""
+        if self.purpose and rank >= 0 and layer.fields()[rank].isNumeric():
+            rows.sort(key=lambda row: float("inf") if is_empty(row[rank]) else row[rank])
+        self._ids, field = [row.id() for row in rows], self._field()
+        self.answers = ["" if field < 0 or is_empty(r[field]) else str(r[field]) for r in rows]
+        self.position = self._next_open(0)
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    @property
+    def is_done(self) -> bool:
+        return self.position >= len(self)
+
+    @property
+    def answered(self) -> int:
+        return sum(bool(text) and not is_no_answer(text) for text in self.answers)
+
+    def place(self) -> QgsGeometry:
+        """Empty if the point has since been deleted."""
+        return self.layer.getFeature(self._ids[self.position]).geometry().centroid()
+
+    def answer(self, code: int | None) -> None:
+        """None is "cannot tell", which a field of numbers cannot hold."""
+        field = self._field() if self._field() >= 0 else self._added_field()
+        text = CANNOT_TELL if code is None else str(code)
+        value = code if self.layer.fields()[field].isNumeric() else text
+        feature, provider = self._ids[self.position], self.layer.dataProvider()
+        if self.layer.isEditable():  # committing would also save the user's other edits
+            is_saved = self.layer.changeAttributeValue(feature, field, value)
+        else:
+            changes = {feature: {provider.fields().lookupField(CLASS): value}}
+            can = provider.capabilities() & QgsVectorDataProvider.Capability.ChangeAttributeValues
+            is_saved = bool(can) and provider.changeAttributeValues(changes)
+            self.layer.dataChanged.emit()
+        if not is_saved:
+            raise self._read_only()
+        self.answers[self.position] = text
+        self.position = self._next_open(self.position + 1)
+
+    def back(self) -> None:
+        self.position = max(self.position - 1, 0)
+
+    def _next_open(self, start: int) -> int:
+        return next((n for n in range(start, len(self)) if not self.answers[n]), len(self))
+
+    def _field(self) -> int:
+        return int(self.layer.fields().lookupField(CLASS))
+
+    def _added_field(self) -> int:
+        new = QgsField(CLASS, QVariant.String, len=40)
+        if self.layer.isEditable():
+            self.layer.addAttribute(new)
+        elif self.layer.dataProvider().addAttributes([new]):
+            self.layer.updateFields()
+        if self._field() < 0:
+            raise self._read_only()
+        return self._field()
+
+    def _read_only(self) -> InputError:
+        text = tr("The answer cannot be saved in '{}'. Save that layer as a GeoPackage first.")
+        return InputError(text.format(self.layer.name()))

@@ -1,0 +1,163 @@
+"""What changed between any two land-cover maps."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...analysis.change import Transitions, add_zones, stacked_by_zone
+from ...analysis.legend_check import legend_warning
+from ...analysis.tally import Tally
+from ...cells import NO_CLASS
+from ...dates import elapsed_share
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ...raster.aligning.areas import PixelAreas
+from ...raster.aligning.study_area import Confines
+from ...raster.reading.classmap import ClassMap, joint_legend
+from ...raster.source import Features, Source, StudyArea
+from ...raster.tables.files import FEATURES, TABLES, write_table
+from ...raster.vectors.points import guides_of, record_guides
+from ...raster.vectors.zones import Zones
+from ...raster.writing.outputs import HTML, RASTERS
+from ...raster.writing.writers import ChangeWriter
+from ...table import Table
+from ..plumbing.grids import common_grid
+from ..plumbing.job import Context, Job, Outcome
+from .pair import MapPair
+from .patches import LEAST_PIXELS, confidence_of, patches_of
+
+
+@dataclass
+class ChangeJob(Job):
+    """Only pixels that have a class on both dates are counted."""
+
+    before: Source
+    after: Source
+    output: str | None = None
+    table: str | None = None
+    class_table: str | None = None
+    report: str | None = None
+    ignore: list[int] = field(default_factory=list)
+    area: StudyArea | None = None
+    patches: str | None = None
+    least_area: float | None = None  # of a patch, in hectares
+    confidence: Source | None = None
+    zones: Features | None = None  # its `class_field` holds their names
+
+    def work(self, context: Context) -> Outcome:
+        outputs, feedback = context.outputs, context.feedback
+        outputs.reserve(RASTERS, self.output)
+        outputs.reserve(TABLES, self.table, self.class_table)
+        outputs.reserve(FEATURES, self.patches)
+        outputs.reserve(HTML, self.report)
+        maps = [ClassMap(source, self.ignore, feedback) for source in (self.before, self.after)]
+        confines = Confines(self.area)
+        grid = common_grid(maps, confines)
+        start, end = (fine_map.raster.date(feedback) for fine_map in maps)
+        elapsed_share(start, None, end)
+        legend, areas = joint_legend(maps, grid), PixelAreas(grid)
+        feedback.info(areas.note)
+        readers = [confines.applied(fine_map.labels_on(grid, legend), grid) for fine_map in maps]
+        pair = MapPair(grid, legend, areas, readers)
+        zones = Zones(self.zones, grid, maps[0].name) if self.zones else None
+        writer = ChangeWriter(outputs, self.output, grid, legend) if self.output else None
+        tallies = []
+        for strip in grid.window.strips():
+            feedback.check()
+            labels = [read(strip) for read in readers]
+            tallies.append(Tally.of(labels, areas.of(strip)))
+            if writer:
+                writer.append_pair(*labels)
+            feedback.progress((strip.row + strip.rows) / grid.rows)
+        tally, transitions = Tally.total(tallies), pair.transitions(tallies)
+        if not transitions.pixels.any():
+            raise InputError(
+                f"No pixel has a class in both '{maps[0].name}' and '{maps[1].name}'. Check that "
+                "they cover one area."
+            )
+        if text := legend_warning(transitions.pixels, legend, maps[0].name, maps[1].name):
+            feedback.warn(text)
+        lone = tally.pixels[(tally.labels == NO_CLASS).sum(axis=1) == 1].sum()
+        left_out = (
+            f"{lone:,} pixels have a class on one date only, and are left out." if lone else ""
+        )
+        if lone:
+            feedback.info(left_out)
+
+        ends = (start, end) if start and end and start != end else _short_names(maps)
+        span = "{} to {}".format(*ends)
+        outputs.record(
+            method="change",
+            inputs=[self.before.uri, self.after.uri],
+            before_date=start and str(start),
+            after_date=end and str(end),
+        )
+        if len(guides := np.vstack([guides_of(fine_map.raster, grid) for fine_map in maps])):
+            record_guides(outputs, grid, guides)
+        by_zone = _by_zone(pair, zones, transitions.pixels.sum(), feedback) if zones else {}
+        for path, table_of in (
+            (self.table, Transitions.table),
+            (self.class_table, Transitions.class_table),
+        ):
+            if path:
+                each = {name: table_of(own) for name, own in by_zone.items()}
+                write_table(outputs, path, stacked_by_zone(each) if each else table_of(transitions))
+        if self.patches:
+            confidence = confidence_of(self.confidence, maps, grid, feedback)
+            table, shapes = patches_of(pair, self.least_area, confidence, zones, feedback)
+            write_table(outputs, self.patches, table, shapes)
+            feedback.info(self._of_patches(table, transitions))
+        if self.report:
+            basis = f"From '{maps[0].name}' to '{maps[1].name}'. {areas.note} {left_out}"
+            page = transitions.page(f"Land-cover change, {span}", basis)
+            if by_zone:
+                add_zones(page, by_zone)
+            outputs.write(self.report, page.html(feedback.warnings))
+        outcome = Outcome()
+        outcome.add("PATCHES", self.patches, f"Patches of change {span}")
+        outcome.add("OUTPUT", self.output, f"Change {span}")
+        outcome.add("TABLE", self.table, f"Transitions {span}")
+        outcome.add("CLASS_TABLE", self.class_table, f"Gain and loss {span}")
+        outcome.add("REPORT", self.report)
+        outcome.figures(**transitions.figures())
+        return outcome
+
+    def _of_patches(self, table: Table, transitions: Transitions) -> str:
+        changed = transitions.pixels.sum() - transitions.pixels.trace()
+        held = sum(row[table.header.index("pixels")] for row in table.rows) / max(changed, 1)
+        least = f"{LEAST_PIXELS} pixels"
+        if self.least_area is not None:
+            least = f"{self.least_area:g} {transitions.unit}"
+        return (
+            f"{len(table.rows):,} patches have {least} or more, and hold {held:.0%} of the change."
+        )
+
+
+def _by_zone(
+    pair: MapPair, zones: Zones, pixels: int, feedback: Feedback
+) -> dict[str, Transitions]:
+    """`pixels` are those that were compared in all."""
+    found = pair.by_zone(zones, feedback)
+    if not found:
+        raise InputError(f"No zone of '{zones.name}' holds a pixel of both maps. Check its CRS.")
+    feedback.info(
+        f"The tables are by {len(found)} zones of '{zones.name}', named after "
+        f"{repr(zones.field) if zones.field else 'their feature ids'}."
+    )
+    if empty := [name for name in zones.shapes if name not in found]:
+        feedback.info(f"These zones hold no pixel of both maps: {listed(empty, 10)}.")
+    if (held := sum(own.pixels.sum() for own in found.values()) / pixels) != 1:
+        (feedback.warn if held > 1.001 else feedback.info)(
+            f"The zones add up to {held:.1%} of the area compared."
+            + " They overlap, and each counts all of its own." * bool(held > 1)
+        )
+    return found
+
+
+def _short_names(maps: list[ClassMap]) -> list[str]:
+    """A map of ours without a date is called after its coarse raster, and that part is enough."""
+    short = [re.sub(r"^Land cover of (.+) \(.+\)$", r"\1", fine_map.name) for fine_map in maps]
+    return short if short[0] != short[1] else [fine_map.name for fine_map in maps]

@@ -1,0 +1,127 @@
+"""The patches of change as polygons, with what an analyst needs to know of each."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from ...analysis.change import HECTARE
+from ...cells import NO_CLASS, Array, Window
+from ...errors import InputError
+from ...feedback import Feedback
+from ...raster.aligning.grid import Grid
+from ...raster.aligning.resampling import Reader, nearest, require_crs, shared_window
+from ...raster.reading.classmap import ClassMap
+from ...raster.reading.raster import Raster, stored_tag
+from ...raster.source import Source
+from ...raster.vectors.layers import POLYGONS, Shapes
+from ...raster.vectors.patches import numbered, traced
+from ...raster.vectors.zones import Zones
+from ...table import Table
+from .pair import MapPair
+
+LEAST_PIXELS = 5  # of a patch, unless an area is given
+_HEADER = ["from_code", "from_class", "to_code", "to_class", "pixels", "area_ha", "confidence"]
+
+
+def confidence_of(
+    given: Source | None, maps: list[ClassMap], grid: Grid, feedback: Feedback
+) -> Reader | None:
+    """By default, the lowest of those that were written along with the maps."""
+    sources = [given] if given else [own for own in map(_written_with, maps) if own]
+    readers = [_confidence(Raster(source), maps[0].name, grid) for source in sources]
+    for source in sources:
+        feedback.info(f"The patches take their confidence from '{source.name}'.")
+    return (lambda window: np.min([read(window) for read in readers], axis=0)) if readers else None
+
+
+def _written_with(fine_map: ClassMap) -> Source | None:
+    """The files may have moved together, or another run may have replaced that one."""
+    stated, raster = fine_map.raster.tag("CONFIDENCE"), fine_map.raster
+    beside = os.path.join(os.path.dirname(raster.source.path), os.path.basename(stated))
+    for path in (stated, beside) if stated else ():
+        if all(stored_tag(path, name) == raster.tag(name) for name in ("INPUTS", "AREAS")):
+            return Source(path)
+    return None
+
+
+def _confidence(raster: Raster, map_name: str, grid: Grid) -> Reader:
+    require_crs([(raster.name, raster.grid), (map_name, grid)])
+    shared_window(map_name, grid, raster.name, raster.grid)
+
+    def read(window: Window) -> Array:
+        values = raster.read(window)[..., 0]
+        if len(raster.bands) > 1 or ((values < 0) | (values > 1)).any():
+            raise InputError(
+                f"'{raster.name}' is no confidence, which is one band of values from 0 to 1. "
+                "Choose another raster, or none."
+            )
+        return values
+
+    return nearest(read, raster.grid, grid, np.nan)
+
+
+def patches_of(
+    pair: MapPair,
+    least_area: float | None,
+    confidence: Reader | None,
+    zones: Zones | None,
+    feedback: Feedback,
+) -> tuple[Table, Shapes]:
+    """The largest first. `least_area` is in hectares, or in pixels if there is no CRS."""
+    grid, legend = pair.grid, pair.legend
+
+    def moves(window: Window) -> Array:
+        earlier, later = (read(window).astype(np.uint16) for read in pair.readers)
+        changed = (earlier != later) & (np.maximum(earlier, later) != NO_CLASS)
+        return np.asarray((earlier << 8 | later) * changed, np.uint16)
+
+    least_pixels: float = LEAST_PIXELS if least_area is None else least_area
+    if least_area and grid.crs:
+        column = Window(0, grid.cols // 2, grid.rows, 1)
+        margin = 1 if pair.areas.nominal else 0.5  # the exact areas decide below
+        least_pixels = margin * least_area * HECTARE / float(np.max(pair.areas.of(column)))
+    found = list(traced(moves, grid, least_pixels, feedback))
+    read = numbered([shape for _, shape in found], grid)
+    pixels, areas, rated, sums = totals = np.zeros((4, len(found) + 1))
+    for strip in grid.window.strips() if found else ():
+        feedback.check()
+        numbers = read(strip)
+        at = numbers > 0
+        sure = confidence(strip)[at] if confidence else np.full(at.sum(), np.nan)
+        area = np.broadcast_to(pair.areas.of(strip), at.shape)[at] / HECTARE
+        weights = (None, area, np.isfinite(sure), np.nan_to_num(sure))
+        totals += [np.bincount(numbers[at], own, len(pixels)) for own in weights]
+
+    classes, rows, shapes = list(zip(legend.codes, legend.names)), [], []
+    zone_of = _zones_of(read, zones, len(pixels), feedback) if zones else None
+    for number in np.argsort(-(areas if grid.crs else pixels)[1:], kind="stable") + 1:
+        move, shape = found[number - 1]
+        if not areas[number] < (least_area or 0) * (1 - 1e-9):
+            row: list[Any] = [*classes[move >> 8], *classes[move & 255], int(pixels[number])]
+            row += [
+                areas[number],
+                round(sums[number] / rated[number], 3) if rated[number] else None,
+            ]
+            rows.append([*row, zone_of[number]] if zone_of else row)
+            shapes.append(shape)
+    header = _HEADER + ["zone"] * bool(zones)
+    kinds = ["Integer64", "String"] * 2 + ["Integer64", "Real", "Real", "String"]
+    return Table(header, rows, kinds[: len(header)]), Shapes("patches", POLYGONS, grid.crs, shapes)
+
+
+def _zones_of(read: Reader, zones: Zones, count: int, feedback: Feedback) -> list[str]:
+    """For each patch's number, the zone that holds most of it."""
+    held: dict[str, dict[int, int]] = {}
+    for name, strip, inside in zones.masks():
+        feedback.check()
+        own = held.setdefault(name, {})
+        for number, pixels in zip(*np.unique(read(strip)[inside], return_counts=True)):
+            own[number] = own.get(number, 0) + pixels
+    best = [(0, "")] * count
+    for name, own in held.items():
+        for number, pixels in own.items():
+            best[number] = max(best[number], (pixels, name))
+    return [name for _, name in best]

@@ -1,0 +1,156 @@
+"""Corrects each change's log-odds by the samples, as a Gaussian process.
+
+It is fitted by expectation propagation (Rasmussen and Williams 2006, section 3.6), under a
+likelihood that lets any answer be wrong.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....cells import NO_CLASS, Array
+from .features import FLOOR, Describer, Moves, Pixels, Read
+
+WRONG = 0.1  # the chance that an answer is wrong
+NOISE = 1.7**2  # with this variance, the normal distribution function is near the logistic
+_LIKENESS = 1.5**2  # the variance that pixels share by their place, and by each spectrum
+_REACH = 2.0  # cells
+_RIVALS = 3  # a pixel that kept its class speaks against this many of its likeliest changes
+_ROUNDS = 25
+_CHUNK = 1 << 18  # pixels × classes
+
+
+@dataclass
+class Correction:
+    """Without `scene_wide`, an answer speaks only for its surroundings."""
+
+    describe: Describer
+    allowed: Array  # (own class, new class): whether answers may bring in that change
+    scene_wide: bool
+    answers: Moves | None = None
+    pulls: Array | None = None  # for each answer: its weight in the posterior mean
+    precision: Array | None = None  # (answers, answers): likewise for the posterior covariance
+
+    def covariance(self, one: Moves, other: Moves) -> Array:
+        """In the prior."""
+        gain, loss = one.to[:, None] == other.to, one.pixels.own[:, None] == other.pixels.own
+        linear = self._shared(gain, loss) * (one.features @ other.features.T)
+        return np.asarray(linear + gain * loss * self._likeness(one.pixels, other.pixels))
+
+    def posterior(self, moves: Moves) -> tuple[Array, Array]:
+        """The mean and covariance of these moves' latent values."""
+        prior = self.covariance(moves, moves)
+        mean = moves.odds * _stretch(prior.diagonal())
+        if self.answers is None:
+            return mean, prior
+        across = self.covariance(moves, self.answers)
+        return mean + across @ self.pulls, prior - across @ self.precision @ across.T
+
+    def told(self, pixels: Pixels, labels: Array) -> Correction:
+        """Fitted to these samples."""
+        rivals = pixels.odds + pixels.features[..., 1:].max(axis=2, initial=0)
+        rivals[np.arange(len(labels)), pixels.own] = -np.inf
+        likeliest = np.argsort(-rivals, axis=1, kind="stable")[:, : min(_RIVALS, len(rivals.T) - 1)]
+        moved, stayed = np.flatnonzero(labels != pixels.own), np.flatnonzero(labels == pixels.own)
+        rows = np.append(moved, stayed.repeat(likeliest.shape[1]))
+        if not rows.size:
+            return self
+        answers = Moves(pixels.rows(rows), np.append(labels[moved], likeliest[stayed]))
+        mean, prior = self.posterior(answers)
+        pulls, precision = propagated(mean, prior, np.where(labels[rows] == answers.to, 1, -1))
+        return replace(self, answers=answers, pulls=pulls, precision=precision)
+
+    @property
+    def remaining(self) -> float:
+        """The share of the weights' standard deviation that the answers leave."""
+        if self.answers is None or not self.scene_wide:
+            return 1.0
+        prior, posterior = self.covariance(self.answers, self.answers), self.posterior(self.answers)
+        return float(posterior[1].sum() / prior.sum()) ** 0.5
+
+    def shift(self, pixels: Pixels) -> Array:
+        """(pixels, classes): what is added to the log-odds. It is `posterior`, made quick."""
+        found, answers = np.zeros(pixels.odds.shape), self.answers
+        if answers is None or self.pulls is None:
+            return found
+        classes, pulled = np.arange(found.shape[1]), answers.features * self.pulls[:, None]
+        gain = classes[:, None] == answers.to
+        for own in np.unique(pixels.own):
+            at, loss = pixels.own == own, answers.pixels.own == own
+            mine = pixels.rows(at)
+            slopes = self._shared(gain, loss) @ pulled
+            _, first, sample = np.unique(answers.pixels.places[loss], True, True, axis=0)
+            pulls = (sample.ravel() == np.arange(len(first))[:, None]) @ (gain * self.pulls).T[loss]
+            alike = self._likeness(mine, answers.pixels.rows(loss).rows(first))
+            found[at] = np.einsum("pcf,cf->pc", mine.features, np.float32(slopes)) + alike @ pulls
+        spectra = np.isfinite(pixels.coarse[:, :1]) * 1 + np.isfinite(pixels.fine[:, :1])
+        linear = np.einsum("pcf,pcf->pc", pixels.features, pixels.features)
+        found /= _stretch(_LIKENESS + self.scene_wide * (linear + _LIKENESS * spectra))
+        found[np.arange(len(found)), pixels.own] = 0
+        return found
+
+    def applied(self, read: Read) -> Array:
+        """The tile's planes, corrected within its core."""
+        if self.answers is None:
+            return read.planes
+        planes, core = read.planes.copy(), read.core
+        for strip in core.strips(_CHUNK // len(planes)):
+            rows, cols = np.nonzero(read.tile.nearer[strip.slices] != NO_CLASS)
+            rows, cols = rows + strip.row, cols + strip.col
+            pixels = self.describe(read, rows, cols)
+            floor = FLOOR * self.allowed[pixels.own]
+            factors = np.exp(self.shift(pixels).clip(-30, 30))
+            found = ((planes[:, rows, cols].T + floor) * factors - floor).clip(min=0)
+            planes[:, rows, cols] = found.T / (found.sum(axis=1) + 1e-30)
+        return planes
+
+    def _shared(self, gain: Array, loss: Array) -> Array:
+        """Two changes share a reweighing the more, if the same class gains or the same loses."""
+        return np.asarray(self.scene_wide * (1 + gain) * (1 + loss) / 4)
+
+    def _likeness(self, one: Pixels, other: Pixels) -> Array:
+        from scipy.spatial.distance import cdist
+
+        found = np.exp(np.float32(cdist(one.places, other.places) / -_REACH))
+        for spectra in ((one.coarse, other.coarse), (one.fine, other.fine)) * self.scene_wide:
+            if np.isfinite(spectra[1]).any():
+                found += np.fmax(np.exp(np.float32(cdist(*spectra, "sqeuclidean") / -2)), 0)
+        return np.asarray(_LIKENESS * found)
+
+
+def _stretch(variance: Array) -> Array:
+    """Doubt flattens a probability. This factor on the log-odds gives the model's own back."""
+    return np.asarray(np.sqrt(1 + variance / NOISE))
+
+
+def chance_of_yes(margin: Array) -> tuple[Array, Array]:
+    """With its slope, for a latent mean in standard deviations."""
+    from scipy.special import ndtr
+
+    density = np.exp(-(margin**2) / 2) / np.sqrt(2 * np.pi)
+    return WRONG + (1 - 2 * WRONG) * ndtr(margin), (1 - 2 * WRONG) * density
+
+
+def propagated(mean: Array, prior: Array, signs: Array) -> tuple[Array, Array]:
+    """The `pulls` and `precision` of a `Correction`, for answers of yes (1) and no (−1)."""
+    site_precision, site_shift, unit = np.zeros_like(mean), np.zeros_like(mean), np.eye(len(mean))
+    for _ in range(_ROUNDS):
+        inverse = np.linalg.inv(unit + site_precision[:, None] * prior)
+        covariance = prior @ inverse
+        own = covariance.diagonal()
+        # The cavity is what all the other answers say of each one.
+        variance = 1 / (1 / own - site_precision)
+        centre = variance * (covariance @ site_shift / own - site_shift)
+        spread = np.sqrt(NOISE + variance)
+        margin = signs * (mean + centre) / spread
+        chance, slope = chance_of_yes(margin)
+        ratio = slope / chance
+        # An answer that seems wrong would widen the posterior; it just does not narrow it.
+        narrowed = variance * (1 - variance * (ratio * (ratio + margin)).clip(min=0) / spread**2)
+        moved = centre + variance * signs * ratio / spread
+        site_precision += (1 / narrowed - 1 / variance - site_precision) / 2
+        site_shift += (moved / narrowed - centre / variance - site_shift) / 2
+    inverse = np.linalg.inv(unit + site_precision[:, None] * prior)
+    return inverse @ site_shift, inverse * site_precision
