@@ -73,6 +73,14 @@ def follow_the_tutorial() -> None:
     dialog.close()
 
     window.setFixedWidth(1500)
+    bar = window.findChild(QToolBar, "SubpixelMapperToolBar")
+    next(action for action in bar.actions() if action.text() == "Label Points").trigger()
+    panel = window.findChild(QDockWidget, "SubpixelMapperLabelling")
+    panel.backdrop.setLayer(layer("Sample truth 2018"))
+    panel.viewer.uncover(layer("Sample truth 2018"))
+    save("labelling")
+    panel.close()
+
     mapped = "Land cover 2018 (Automap)"
     judged = {"INPUT": layer(mapped), "REFERENCE": layer("Sample truth 2018")}
     run_dialog("accuracy", {**judged, **maps}).close()

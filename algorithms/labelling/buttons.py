@@ -11,6 +11,7 @@ from qgis.PyQt.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
 from ...core.legend import Entry
 
+_IN_VIEW = 7  # buttons; further ones may need scrolling
 _KEYS = "123456789QWEUIOFGHJKLZVBNM"  # QGIS itself uses the other letters
 
 
@@ -45,6 +46,7 @@ class ClassButtons(QgsScrollArea):
             self._buttons[entry] = button
         column.addStretch()
         self.setWidget(holder)
+        self.setMinimumHeight(holder.sizeHint().height() * _IN_VIEW // max(len(classes), _IN_VIEW))
 
     @property
     def classes(self) -> list[Entry]:

@@ -47,17 +47,20 @@ class LabellingPanel(QgsDockWidget):
         self._build()
         self.points.layerChanged.connect(self._choose)
         self.legend.layerChanged.connect(self._choose)
+        self.backdrop.activated.connect(self._look)
         self.start.toggled.connect(self._toggle)
         self.closed.connect(self._stop)
         QgsProject.instance().layersWillBeRemoved["QStringList"].connect(self._let_go)
         iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)
 
     def _build(self) -> None:
-        self.points, self.legend = QgsMapLayerComboBox(), QgsMapLayerComboBox()
+        self.points, self.legend, self.backdrop = (QgsMapLayerComboBox() for _ in range(3))
         self.points.setFilters(QgsMapLayerProxyModel.Filter.PointLayer)
-        self.legend.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
-        self.legend.setAllowEmptyLayer(True)
-        self.legend.setLayer(None)
+        for rasters in (self.legend, self.backdrop):
+            rasters.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
+            rasters.setAllowEmptyLayer(True)
+            rasters.setLayer(None)
+        self.backdrop.setToolTip(tr("An image or a web map. The Layers panel works as ever, too."))
         self.legend_label, self.status = QLabel(tr("Classes of")), QLabel()
         self.status.setWordWrap(True)
         self.status.setTextFormat(Qt.TextFormat.PlainText)
@@ -71,6 +74,7 @@ class LabellingPanel(QgsDockWidget):
         form, row, holder = QFormLayout(), QHBoxLayout(), QWidget()
         form.addRow(tr("Points"), self.points)
         form.addRow(self.legend_label, self.legend)
+        form.addRow(tr("Look at"), self.backdrop)
         row.addWidget(self.unsure)
         row.addWidget(self.back)
         column = QVBoxLayout(holder)
@@ -128,10 +132,16 @@ class LabellingPanel(QgsDockWidget):
     def _toggle(self, is_on: bool) -> None:
         if is_on and self.walk is not None:
             self.walk = Walk(self.walk.layer)  # it may have been edited meanwhile
-            self.viewer.begin(self._judged())
+            chosen = self.backdrop.currentLayer()
+            self.backdrop.setExceptedLayerList(hidden := self.viewer.begin(self._judged()))
+            self.backdrop.setLayer(None if chosen in hidden else chosen)
+            self._look()
         else:
             self.viewer.end()
         self._refresh()
+
+    def _look(self, *_: Any) -> None:
+        self.viewer.uncover(self.backdrop.currentLayer())
 
     def _judged(self) -> str:
         """The map of which the points are a sample."""
@@ -160,6 +170,7 @@ class LabellingPanel(QgsDockWidget):
         self.start.setText(tr("Stop, and show the results") if is_on else tr("Start labelling"))
         self.classes.setEnabled(is_asking)
         self.unsure.setEnabled(is_asking)
+        self.backdrop.setEnabled(is_on)
         self.back.setEnabled(bool(is_on and walk and walk.position))
         purpose = walk.purpose if walk and walk.stored.get("layers") else ""
         for button, own in ((self.again, CHECKPOINT), (self.assess, VALIDATION)):
@@ -184,13 +195,12 @@ class LabellingPanel(QgsDockWidget):
             if said := walk.answers[walk.position]:
                 names = {str(entry.code): entry.name for entry in self.classes.classes}
                 lines.append(tr("You said: {}.").format(names.get(said, said)))
-            lines.append(
-                tr("The results are hidden. In the Layers panel, tick the imagery to judge by.")
-            )
         if walk.purpose == CHECKPOINT and walk.answered >= _ROUND:
             lines.append(tr("That is enough to map again, which also finds new places."))
         if walk.layer.isEditable():
             lines.append(tr("The layer is being edited, so save its edits to keep the answers."))
+        elif walk.answered and walk.layer.isTemporary():
+            lines.append(tr("The layer is temporary. To keep the answers, export it."))
         return "\n".join(lines)
 
     def _map_again(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import takewhile
 from typing import Any
 
 from qgis.core import (
@@ -18,6 +19,7 @@ from qgis.PyQt.QtGui import QColor
 from ...core.methods import IDS
 from ...core.raster.reading.raster import stored_tag
 
+_WAS_TICKED = "subpixel/was_ticked"  # on a node, which the user may move meanwhile
 _PREDICTIONS = (*IDS, "series", "change", "accuracy")
 
 
@@ -28,22 +30,51 @@ def is_prediction(layer: Any) -> bool:
     return is_file and stored_tag(layer.source(), "METHOD") in _PREDICTIONS
 
 
+def _restore(node: Any) -> None:
+    if (was_ticked := node.customProperty(_WAS_TICKED)) is not None:
+        node.setItemVisibilityChecked(bool(int(was_ticked)))
+        node.removeCustomProperty(_WAS_TICKED)
+    for child in node.children():
+        _restore(child)
+
+
 class Viewer:
     def __init__(self, canvas: Any):
         self.canvas = canvas
-        self._hidden: list[str] = []
         self._extent: QgsRectangle | None = None  # the user's, from before the first point
         self._marks: list[QgsRubberBand] = []
 
-    def begin(self, judged: str) -> None:
-        """`judged` is the id or the file of a further layer to hide."""
-        for node in QgsProject.instance().layerTreeRoot().findLayers():
-            layer = node.layer()
-            if not (layer and node.itemVisibilityChecked()):
-                continue
-            if judged in (layer.id(), layer.source()) or is_prediction(layer):
-                node.setItemVisibilityChecked(False)
-                self._hidden.append(layer.id())
+    def begin(self, judged: str) -> list[Any]:
+        """`judged` is the id or the file of a further layer to hide. Returns all those."""
+        nodes = [
+            node for node in QgsProject.instance().layerTreeRoot().findLayers() if node.layer()
+        ]
+        hidden = [
+            node
+            for node in nodes
+            if judged in (node.layerId(), node.layer().source()) or is_prediction(node.layer())
+        ]
+        for node in hidden:
+            self._tick(node, False)
+        return [node.layer() for node in hidden]
+
+    def uncover(self, layer: Any) -> None:
+        """Shows this layer, and hides the rasters above it."""
+        root = QgsProject.instance().layerTreeRoot()
+        if layer is None or (node := root.findLayer(layer)) is None:
+            return
+        for above in takewhile(lambda other: other is not layer, root.layerOrder()):
+            if isinstance(above, QgsRasterLayer):
+                self._tick(root.findLayer(above), False)
+        while node is not None:
+            self._tick(node, True)
+            node = node.parent()
+
+    def _tick(self, node: Any, is_ticked: bool) -> None:
+        if node.itemVisibilityChecked() != is_ticked:
+            if node.customProperty(_WAS_TICKED) is None:
+                node.setCustomProperty(_WAS_TICKED, int(not is_ticked))
+            node.setItemVisibilityChecked(is_ticked)
 
     def show(self, layer: QgsVectorLayer, place: QgsGeometry, pixel: float, view: float) -> None:
         """Frames the `pixel`. The first point is shown `view` wide, and later ones as the last."""
@@ -70,13 +101,11 @@ class Viewer:
     def end(self) -> None:
         """Gives the user back their layers and their view."""
         self._clear()
-        for node in map(QgsProject.instance().layerTreeRoot().findLayer, self._hidden):
-            if node is not None:
-                node.setItemVisibilityChecked(True)
+        _restore(QgsProject.instance().layerTreeRoot())
         if self._extent is not None:
             self.canvas.setExtent(self._extent)
             self.canvas.refresh()
-        self._hidden, self._extent = [], None
+        self._extent = None
 
     def _clear(self) -> None:
         while self._marks:

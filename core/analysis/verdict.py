@@ -10,6 +10,7 @@ from ..dialog_words import parameter
 from .change import Transitions
 
 _MANY_GAPS = 0.1  # of the area
+_CHECK = "to answer ten of the places to check ('Label Points' on the toolbar)"
 
 
 def percent(share: float) -> str:
@@ -36,6 +37,7 @@ class Evidence:
     disputed: tuple[float, float] | None = None  # the least and most change, if readings disagree
     has_pair: bool = False  # the coarse image of a map's date
     is_told: bool = False  # which classes spread
+    is_checked: bool = False  # it has samples
     unknown_patch: bool = False  # a large patch resembles no class
 
 
@@ -128,14 +130,16 @@ def _remedy(evidence: Evidence) -> str:
         return f"a cloud mask, or if the patch is no cloud, a few {parameter('SAMPLES')} in it"
     if evidence.disputed:
         told = "" if evidence.is_told else f"an answer to {parameter('SPREADING')}, or "
-        return f"{told}to compare the readings in the report and choose the {parameter('READING')}"
+        chosen = f"to compare the readings in the report and choose the {parameter('READING')}"
+        return f"{_CHECK}, {told or 'or '}{chosen}"
     if not evidence.maps:
         return "a method that takes a fine map of another date, such as the recommended one"
     if not evidence.changed and evidence.is_image:
         return "to run 'Map land cover (recommended)', which allows for that noise"
     lacks_images = evidence.is_image and not evidence.has_fine_image
     if evidence.is_image and evidence.maps == 1 and not evidence.has_pair:
-        return "the coarse image of your map's date, or a fine map from the other side of this date"
+        second = "a fine map from the other side of this date" if evidence.is_checked else _CHECK
+        return f"the coarse image of your map's date, or {second}"
     if evidence.maps == 1:
         return "a fine map from the other side of this date" + lacks_images * (
             ", or else the fine image of your map's date"
@@ -144,4 +148,4 @@ def _remedy(evidence: Evidence) -> str:
         return "to merge the classes that look alike ('Recode classes')"
     if lacks_images:
         return "the fine and the coarse images of the maps' dates"
-    return "a check against some points whose class you know ('Assess accuracy')"
+    return "a check against a random sample ('Draw validation points')"

@@ -14,6 +14,8 @@ from ..legend import Legend
 from ..point_fields import CHECKPOINT, PURPOSE, STRATUM, STRATUM_AREA
 from ..raster.vectors.labelled import Labelled, value_of
 
+_FEW = 50
+
 
 class Strata(NamedTuple):
     names: list[str]
@@ -105,5 +107,10 @@ class ReferencePoints:
                 f"({areas[thin].sum() / areas.sum():.1%} of the map) have under two points each. "
                 "With none, a class is left out of the area-adjusted figures; with one, they have "
                 "no intervals. Add or label points there."
+            )
+        elif taken.sum() < _FEW:
+            feedback.warn(
+                f"With only {taken.sum()} points, the intervals are likely too short: an error "
+                "that none of them met counts as impossible. Label more."
             )
         return Stratified(own[own >= 0], areas), self.labels[:, own >= 0]

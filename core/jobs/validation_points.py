@@ -152,17 +152,17 @@ def _drawn(
 
     Each pixel draws a key, over its area, and a stratum's smallest keys win.
     """
-    random, pixel_areas, parts = np.random.default_rng(seed), _pixel_areas(grid), []
+    generator, pixel_areas, parts = np.random.default_rng(seed), _pixel_areas(grid), []
     bars = np.zeros(NO_CLASS + 1)  # no key above these can win
     bars[: len(stratum_of)] = ((2 * counts + 40) / areas)[stratum_of]
     for strip in grid.window.strips():
         feedback.check()
-        labels, keys = read(strip), random.random(strip.shape) / pixel_areas(strip)
+        labels, keys = read(strip), generator.random(strip.shape) / pixel_areas(strip)
         rows, cols = np.nonzero(keys < bars[labels])
         parts.append([keys[rows, cols], stratum_of[labels[rows, cols]], rows + strip.row, cols])
         feedback.progress(0.5 + (strip.row + strip.rows) / grid.rows / 2)
     keys, strata, rows, cols = map(np.concatenate, zip(*parts))
     order = np.argsort(keys)
     winners = [order[strata[order] == stratum][:count] for stratum, count in enumerate(counts)]
-    at = random.permutation(np.concatenate(winners))
+    at = generator.permutation(np.concatenate(winners))
     return np.column_stack([rows[at], cols[at]]), strata[at]

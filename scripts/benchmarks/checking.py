@@ -61,12 +61,14 @@ def _loop(bench: Bench, setting: str, tries: int) -> Iterator[list[Any]]:
         given, copy = parameters(case, *SETTINGS[setting]), accuracy(case, case.path("before"))
         points = np.array([list(_rounds(bench, case, given, seed)) for seed in range(tries)]) - copy
         gains.append(100 * points / (100 - copy))
-        losses.append(points.min(axis=0))
+        losses.append(points)
         yield [case.folder.name, *(round(gain) for gain in gains[-1].mean(axis=0))]
     means = np.mean(gains, axis=0)
     yield ["**Mean**", *(f"{mean:.1f}" for mean in means.mean(axis=0))]
     yield ["**Mean of the worst try**", *(f"{mean:.1f}" for mean in means.min(axis=0))]
-    yield ["**Worst run, in points**", *(f"{loss:.1f}" for loss in np.min(losses, axis=0))]
+    yield ["**Worst run, in points**", *(f"{loss:.1f}" for loss in np.min(losses, axis=(0, 1)))]
+    harmed = (np.array(losses) < -0.5).sum(axis=0).max(axis=0)
+    yield ["**Most scenes of a try that lose over half a point**", *harmed.tolist()]
 
 
 def _coverage(bench: Bench, name: str) -> list[Any]:

@@ -55,6 +55,13 @@ def type_into(field, text):
     yield from xdotool("key", "Tab")
 
 
+def choose(box, text):
+    yield from click(box)
+    yield from pause()
+    item = box.model().index(box.findText(text), 0)
+    yield from click(box.view().viewport(), box.view().visualRect(item))
+
+
 def plain(text):
     return text.replace("&", "").rstrip("….")
 

@@ -11,6 +11,7 @@ sys.path.insert(0, os.environ["HANDS"])
 
 from hands import (
     WORK,
+    choose,
     click,
     follow,
     menu,
@@ -29,6 +30,7 @@ from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsFileWidget, QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtWidgets import (
     QAbstractButton,
+    QComboBox,
     QDockWidget,
     QLabel,
     QLineEdit,
@@ -155,7 +157,9 @@ def check_places():
     yield from toolbar("Label Points")
     yield from until(lambda: panel() and panel().isVisible())
     seen["while labelling"] = visible_layers()
-    yield from press("Water  [5]", panel())
+    yield from choose(shown(QComboBox, panel())[-1], "Sample truth 2018")
+    seen["looked at"] = visible_layers()
+    yield from press("Water  [3]", panel())
     yield from press("Back  [Backspace]", panel())
     seen["taken back"] = [label.text() for label in shown(QLabel, panel())]
     yield from press("Cannot tell  [0]", panel())
@@ -176,6 +180,7 @@ def check_places():
         yield from click(iface.mapCanvas().viewport(), button=2)  # the keys work from there too
         yield from xdotool("key", truth_in_view())
     yield from press("Stop, and show the results", panel())
+    seen["rounds"] = [group.name() for group in PROJECT.layerTreeRoot().children()]
     seen["after labelling"] = visible_layers()
 
 

@@ -105,6 +105,8 @@ def test_the_panel_hides_the_results_while_it_asks(seen):
     results = {"Change 2015 to 2018 (Automap)", "Land cover 2018 (Automap)"}
     assert results <= set(seen["before labelling"]) & set(seen["after labelling"])
     assert set(seen["while labelling"]) == set(seen["before labelling"]) - results
+    assert seen["looked at"][0] == "Sample truth 2018"
+    assert "Sample coarse image 2018" in seen["after labelling"]
 
 
 def test_answers_by_button_and_key_are_saved_at_once(seen):
@@ -114,6 +116,7 @@ def test_answers_by_button_and_key_are_saved_at_once(seen):
 
 def test_map_again_uses_the_answers_of_all_rounds(seen):
     truth = read(seen["sample"]["REFERENCE"])
+    assert seen["rounds"][:2] == [f"Land cover 2018 (Automap, {n} samples)" for n in (11, 10)]
     for name, count in (("second", 10), ("third", 11)):
         path = seen[name]["Land"]
         assert len(json.loads(tag(path, "GUIDES"))) == count

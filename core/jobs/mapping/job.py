@@ -115,7 +115,7 @@ class MapJob(Job):
         evidence = Evidence(scene.is_image, maps, has_image, sink.predicted / sink.mapped)
         evidence.keeps_fractions = plan.method.keeps_fractions()
         evidence.has_pair = bool(scene.before_coarse or scene.after_coarse)
-        evidence.is_told = bool(scene.spreading)
+        evidence.is_told, evidence.is_checked = bool(scene.spreading), bool(scene.samples)
         notes = [note for note in context.feedback.notes if not note.startswith("Compiling")]
         estimate = None
         if sink.tally:
@@ -130,8 +130,9 @@ class MapJob(Job):
             low, changed, high = (100 * share for share in estimate.changed)
             outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
         outputs.record(estimates=estimates or None)
-        # Without a date, the coarse raster's name tells two runs apart.
-        named = f"{date or 'of ' + scene.name} ({title})"
+        # Without a date, the coarse raster's name tells two runs apart, as samples do two rounds.
+        sampled = f", {len(scene.samples.labels)} samples" if scene.samples else ""
+        named = f"{date or 'of ' + scene.name} ({title}{sampled})"
         outcome.add("OUTPUT", self.output, f"Land cover {named}")
         if report and self.report:
             options = asdict(plan.method).items()
