@@ -10,7 +10,7 @@ import numpy as np
 
 from .errors import InputError, listed
 from .feedback import Feedback
-from .products import INDEX, LANDSAT_4_TO_7, LANDSAT_8, SENSORS, words
+from .products import INDEX, Product, recognised, stated_for
 
 # The usual central wavelengths, in nanometres.
 _COLOURS = {
@@ -19,10 +19,13 @@ _COLOURS = {
     r"green": 560,
     r"red(?! ?edge)": 655,
     r"nir|nir08|near infrared": 850,
+    r"swir ?12": 1240,
     r"swir ?(2|22)|mir": 2200,
     r"swir ?(1|16)?": 1630,
 }
-_NUMBERED = r"\b(?:(?:b|band|layer) ?0?|(?=[im]\d))([im]?\d+a?)(?: 1| \d+m| doy\d.*| \d{8}t.*)?$"
+_NUMBERED = (
+    r"\b(?:(?:b|band|layer) ?0?|(?=[im]\d))([im]?\d+a?)(?: 1| \d+m| doy\d.*| \d{8}t.*| \(raw\))?$"
+)
 _BY_PLACE = r"^(band|layer) ?\d+$"  # says only where in its file a band is
 _SAME_COLOUR = 0.07  # as a share of the wavelength; red and red edge are further apart
 
@@ -37,7 +40,7 @@ class Bands(NamedTuple):
 
     @property
     def words(self) -> list[str]:
-        return [re.sub(r"[\s_-]+|\.(?!\d)", " ", name.lower()).strip() for name in self.names]
+        return list(map(_plain, self.names))
 
     @property
     def titles(self) -> list[str]:
@@ -45,17 +48,23 @@ class Bands(NamedTuple):
 
     def wavelengths(self) -> list[float]:
         """In nanometres; NaN where nothing tells."""
-        numbers = [
-            "" if re.search(_BY_PLACE, w) else (re.findall(_NUMBERED, w) or [""])[0]
-            for w in self.words
-        ]
-        sensor = _sensor(" ".join([words(self.image), *self.words]), numbers)
-        return [
-            _nanometres(stated, "") or _from_name(word) or sensor.get(number, np.nan)
-            for stated, word, number in zip(
-                [*self.stated, *[""] * len(numbers)], self.words, numbers
-            )
-        ]
+        product = recognised(self.image, self.names)
+        stated = [*self.stated, *[""] * len(self.names)]
+        return [wavelength_of(name, product, own) for name, own in zip(self.names, stated)]
+
+
+def wavelength_of(name: str, product: Product, stated: str = "") -> float:
+    """In nanometres: as stated, or by the band's name. NaN where nothing tells."""
+    text = _plain(name)
+    of_product = None if re.search(_BY_PLACE, text) else stated_for(product.wavelengths, name)
+    colours = (float(nm) for colour, nm in _COLOURS.items() if re.search(rf"\b({colour})\b", text))
+    named = _nanometres(text, r" ?(nm|nanomet|[uµμ]m|micromet)")
+    return _nanometres(stated, "") or named or of_product or next(colours, np.nan)
+
+
+def _plain(name: str) -> str:
+    """As `words`, but it keeps a decimal point."""
+    return re.sub(r"[\s_-]+|\.(?!\d)", " ", name.lower()).strip()
 
 
 class BandPairs(NamedTuple):
@@ -123,22 +132,6 @@ def _by_name(first: Bands, second: Bands) -> dict[int, int]:
 def _says_what_it_holds(bands: Bands) -> bool:
     indices = [bool(re.search(INDEX, word)) for word in bands.words]
     return bool((np.isfinite(bands.wavelengths()) | indices).all())
-
-
-def _sensor(text: str, numbers: list[str]) -> dict[str, int]:
-    for sensor in SENSORS:
-        if re.search(sensor.pattern, text):
-            return sensor.wavelengths
-    if re.search(r"\bsr (b|band) ?6\b", text):  # up to Landsat 7, band 6 is thermal
-        return LANDSAT_8.wavelengths
-    if re.search(r"\bsr (b|band)", text) and {"1", "2", "3", "4", "5", "7"} <= {*numbers}:
-        return LANDSAT_4_TO_7.wavelengths
-    return {}
-
-
-def _from_name(word: str) -> float:
-    colours = (length for colour, length in _COLOURS.items() if re.search(rf"\b({colour})\b", word))
-    return _nanometres(word, r" ?(nm|nanomet|[uµμ]m|micromet)") or next(colours, 0)
 
 
 def _nanometres(text: str, unit: str) -> float:

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from .errors import InputError
+from .products import recognised, words
 
 _YEAR = r"((?:19|20)\d\d)"
+_COMPOSITE_DAYS = 35  # the most between the two ends of one
 _DATUMS = r"(epsg|sirgas|gda|mga|cgcs|nzgd|nztm|jgd|itrf|etrf|nad83)[ _:(-]?\d{4,5}"
 
 
@@ -23,6 +25,9 @@ class Date:
     def __str__(self) -> str:
         days = (self.last - self.first).days
         return self.first.isoformat()[: 10 if days == 0 else 7 if days < 31 else 4]
+
+    def meets(self, other: Date) -> bool:
+        return self.first <= other.last and other.first <= self.last
 
     @property
     def middle(self) -> float:
@@ -59,11 +64,25 @@ def date_in_name(name: str) -> Date | None:
     # QGIS names temporary files with random hexadecimal digits, which may look like a year.
     name = re.sub(r"[0-9a-f]{8}([-_]?[0-9a-f]{4}){3}[-_]?[0-9a-f]{12}", "", name)
     name = re.sub(_DATUMS, "", name, flags=re.I)
+    if pattern := recognised(name).year:  # such a name also carries the date of its release
+        year = re.search(pattern, words(name))
+        return year and _years(year[1])[0]
     return (
         product_date(name)
-        or _map_year(name)
-        or _only(name, _days(name) or _months(name) or _years(name))
+        or _whole_span(name)
+        or _only(name, _days(name) or _months(name) or _years(name) or _joined_months(name))
     )
+
+
+def with_unpadded_months(names: Sequence[str], dates: list[Date]) -> list[Date]:
+    """Reads "2010_9" as a month where the other names show that it is no mere copy or version."""
+    found = list(dates)
+    for position, (name, when) in enumerate(zip(names, dates)):
+        month = re.search(rf"(?<!\d){when}[-_.]([1-9])(?![\dA-Za-z.]|[-_]\d)", name)
+        if month and len(str(when)) == 4:
+            found[position] = _month(str(when), month[1])
+    are_all_months = all(len(str(when)) == 7 for when in found)
+    return found if are_all_months and len({when.first.month for when in found}) > 1 else dates
 
 
 def elapsed_share(before: Date | None, now: Date | None, after: Date | None) -> float:
@@ -122,15 +141,17 @@ def product_date(name: str) -> Date | None:
     return _day(*match.groups()) if match else None
 
 
-def _map_year(name: str) -> Date | None:
-    """The names of land-cover products also carry the date of their release, or a whole span."""
-    match = re.search(
-        rf"(?:nlcd(?:_[a-z]+)*_|clc_?){_YEAR}(?![\d-]|_(19|20)?\d\d(?![\dm]))", name, re.I
-    )
-    span = re.search(rf"(?<!\d){_YEAR}0101[-_](\d{{8}})(?!\d)", name)
-    if span and span[2] in (f"{span[1]}1231", f"{int(span[1]) + 1}0101"):
-        match = span
-    return _years(match[1])[0] if match else None
+def _whole_span(name: str) -> Date | None:
+    """A calendar year, or the first day of a composite, from the two ends that its name gives."""
+    day = rf"({_YEAR}[-_]?(\d\d)[-_]?(\d\d))"
+    span = re.search(rf"(?<!\d){day}(?:[-_ ]|[-_ ]to[-_ ]){day}(?!\d)", name)
+    start, end = (span and _day(*span.groups()[n + 1 : n + 4]) for n in (0, 4))
+    if not (start and end):
+        return None
+    year = _years(str(start.first.year))[0]
+    if start.first == year.first and 0 <= (end.last - year.last).days <= 1:
+        return year
+    return start if 0 <= (end.first - start.first).days <= _COMPOSITE_DAYS else None
 
 
 def _days(name: str) -> list[Date]:
@@ -158,12 +179,19 @@ def _days(name: str) -> list[Date]:
     return days and days + [y for y in _years(name) if y.first.year != days[0].first.year]
 
 
-def _months(name: str) -> list[Date]:
-    found = []
-    for year, month in re.findall(rf"(?<!\d){_YEAR}[-_./](0[1-9]|1[0-2])(?![\dA-Za-z])", name):
-        first = date(int(year), int(month), 1)
-        found.append(Date(first, (first + timedelta(31)).replace(day=1) - timedelta(1)))
-    return found
+def _month(year: str, month: str) -> Date:
+    first = date(int(year), int(month), 1)
+    return Date(first, (first + timedelta(31)).replace(day=1) - timedelta(1))
+
+
+def _months(name: str, separator: str = "[-_./]") -> list[Date]:
+    found = re.findall(rf"(?<!\d){_YEAR}{separator}(0[1-9]|1[0-2])(?![\dA-Za-z])", name)
+    return [_month(*parts) for parts in found]
+
+
+def _joined_months(name: str) -> list[Date]:
+    """Six digits may also be a Landsat path and row, so these are the last resort."""
+    return _months(name, "")
 
 
 def _years(name: str) -> list[Date]:

@@ -56,8 +56,10 @@ class Accuracy(Algorithm):
                 *common.study_area(),
                 common.ignore(),
                 p.map_band("INPUT", tr("Band of the map to judge")),
+                common.date_to_choose(),
                 common.reference_band(),
                 *common.map_bands(),
+                *common.dates()[::2],
             ),
             p.raster_output(
                 "ERRORS",

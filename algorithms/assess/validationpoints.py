@@ -72,6 +72,7 @@ class Validationpoints(Algorithm):
                 *common.study_area(),
                 common.ignore(),
                 p.map_band("INPUT", tr("Band of the map")),
+                common.date_to_choose(),
                 common.seed(),
             ),
             p.vector_output(

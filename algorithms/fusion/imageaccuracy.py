@@ -35,6 +35,8 @@ class Imageaccuracy(Algorithm):
                 p.bands("INPUT", tr("Bands of the fused image"), chosen),
                 p.bands("REFERENCE", tr("Bands of the true image"), chosen),
                 *common.image_bands(),
+                common.date_to_choose(),
+                *common.image_dates(),
             ),
             p.table_output("TABLE", tr("Errors by band"), tr("A row for each image and band.")),
             p.report_output(),

@@ -24,10 +24,10 @@ from qgis.PyQt.QtWidgets import (
 from ...core.errors import InputError
 from ...core.feedback import Feedback
 from ...core.legend import Entry, Legend
-from ...core.point_fields import CHECKPOINT, VALIDATION
+from ...core.point_fields import CHECKPOINT, CLASS, VALIDATION
 from ...core.raster.reading.classmap import ClassMap
 from ..plumbing.layer_sources import raster_source
-from ..plumbing.origin import inputs_again, outputs_again
+from ..plumbing.origin import inputs_again, missing_layers, outputs_again
 from ..plumbing.translation import tr
 from .buttons import ClassButtons, keyed
 from .viewer import Viewer
@@ -44,6 +44,7 @@ class LabellingPanel(QgsDockWidget):
         self.iface, self.open_dialog = iface, open_dialog
         self.viewer, self.pixel = Viewer(iface.mapCanvas()), 0.0
         self.walk: Walk | None = None
+        self._watched = ""
         self._build()
         self.points.layerChanged.connect(self._choose)
         self.legend.layerChanged.connect(self._choose)
@@ -100,6 +101,7 @@ class LabellingPanel(QgsDockWidget):
 
     def remove(self) -> None:
         self._stop()
+        self._watch(None)
         QgsProject.instance().layersWillBeRemoved["QStringList"].disconnect(self._let_go)
         self.iface.removeDockWidget(self)
         self.deleteLater()
@@ -117,6 +119,7 @@ class LabellingPanel(QgsDockWidget):
         self._stop()
         layer, problem = self.points.currentLayer(), ""
         self.walk = Walk(layer) if layer is not None and self.isUserVisible() else None
+        self._watch(layer if self.walk is not None else None)
         stored = {} if self.walk is None else self.walk.stored
         classes, self.pixel = [Entry(*e) for e in stored.get("classes", [])], stored.get("pixel", 0)
         for widget in (self.legend, self.legend_label):
@@ -128,6 +131,19 @@ class LabellingPanel(QgsDockWidget):
                 problem = str(error)
         self.classes.offer(classes)
         self._refresh(problem)
+
+    def _watch(self, layer: Any) -> None:
+        """The end of an edit session may take back answers, or renumber the points."""
+        for old in filter(None, [QgsProject.instance().mapLayer(self._watched)]):
+            old.editingStopped.disconnect(self._reread)
+        self._watched = "" if layer is None else layer.id()
+        if layer is not None:
+            layer.editingStopped.connect(self._reread)
+
+    def _reread(self) -> None:
+        if self.walk is not None:
+            self.walk = Walk(self.walk.layer)
+            self._refresh()
 
     def _toggle(self, is_on: bool) -> None:
         if is_on and self.walk is not None:
@@ -208,11 +224,15 @@ class LabellingPanel(QgsDockWidget):
         if self.walk is None:
             return
         self._stop()
+        if missing := missing_layers(self.walk.stored):
+            text = tr("The run cannot be repeated without {}. Put that back, or use the dialog.")
+            self._refresh(text.format(", ".join(missing)))
+            return
         given, own = inputs_again(self.walk.stored), self.walk.layer.id()
         if given.get("SAMPLES"):
-            given["MORE_SAMPLES"] = [*given.get("MORE_SAMPLES", []), own]
+            given["MORE_SAMPLES"] = [*(given.get("MORE_SAMPLES") or []), own]
         else:
-            given["SAMPLES"] = own
+            given |= {"SAMPLES": own, "SAMPLES_FIELD": CLASS}
         dialog = self.open_dialog("automap", **given, **outputs_again(self.walk.stored))
         dialog.algorithmFinished.connect(self._take_next_round)
         dialog.runAlgorithm()
@@ -230,7 +250,9 @@ class LabellingPanel(QgsDockWidget):
         if self.walk is not None:
             self._stop()
             given = inputs_again(self.walk.stored)
-            shared = {k: v for k, v in given.items() if k in ("INPUT", "INPUT_BAND", "IGNORE")}
+            shared = {
+                k: v for k, v in given.items() if k in ("INPUT", "INPUT_BAND", "DATE", "IGNORE")
+            }
             self.open_dialog("accuracy", **shared, REFERENCE=self.walk.layer.id(), ERRORS=None)
 
 

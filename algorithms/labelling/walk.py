@@ -48,11 +48,14 @@ class Walk:
         return sum(bool(text) and not is_no_answer(text) for text in self.answers)
 
     def place(self) -> QgsGeometry:
-        """Empty if the point has since been deleted."""
-        return self.layer.getFeature(self._ids[self.position]).geometry().centroid()
+        """One of its points, if it has several. Empty if the feature has since been deleted."""
+        return self.layer.getFeature(self._ids[self.position]).geometry().pointOnSurface()
 
     def answer(self, code: int | None) -> None:
         """None is "cannot tell", which a field of numbers cannot hold."""
+        if self.place().isEmpty():
+            self.position = self._next_open(self.position + 1)
+            raise InputError(tr("That point has been deleted, so here is the next."))
         field = self._field() if self._field() >= 0 else self._added_field()
         text = CANNOT_TELL if code is None else str(code)
         value = code if self.layer.fields()[field].isNumeric() else text
@@ -79,7 +82,7 @@ class Walk:
         return int(self.layer.fields().lookupField(CLASS))
 
     def _added_field(self) -> int:
-        new = QgsField(CLASS, QVariant.String, len=40)
+        new = QgsField(CLASS, QVariant.Type.String, len=40)
         if self.layer.isEditable():
             self.layer.addAttribute(new)
         elif self.layer.dataProvider().addAttributes([new]):

@@ -19,7 +19,8 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.errors import Cancelled, InputError
 from ...core.feedback import Feedback
 from ...core.jobs import Job, Outcome, Source
-from ...core.raster.reading.opening import expand
+from ...core.raster.reading.containers import files_in
+from ...core.raster.reading.layers import expand
 from ...core.raster.reading.remote import is_remote
 from ...core.raster.writing.outputs import table_file
 from ...core.requirements import CHECK_SETUP
@@ -80,6 +81,8 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def execute(self, values: Values, feedback: Feedback) -> Outcome:
         job, python = self.job(values), settings.python()
+        for path in values.feature_outputs:
+            self._loaded.require_unedited(path)
         try:
             return WORKERS.run(job, feedback, settings.resources(), python, self.host)
         except InputError as error:
@@ -175,7 +178,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 and os.path.isfile(value)
             ):
                 continue  # QGIS refuses an ending in capitals, and points in a table
-            if definition.type() == "multilayer" and isinstance(value, list) and value:
+            if definition.type() in ("multilayer", "raster") and isinstance(value, list) and value:
                 # A series goes on without a file that cannot be read. Also, QGIS's check would
                 # open a NetCDF file as a vector, and lock it.
                 continue
@@ -191,7 +194,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 )
                 return False, f"{wrong} '{definition.description()}' ({definition.name()})."
             try:
-                expand(Source(value))
+                expand(files_in(Source(value), Feedback())[0])
             except InputError as error:
                 return False, str(error)
         return True, ""

@@ -123,7 +123,8 @@ def support() -> list[Any]:
     pairs, known = image_pairs(), samples(tr("Samples known at the coarse date"))
     tip = tr("Such as further rounds of checked places. Each needs a field named 'class'.")
     more = p.vectors("MORE_SAMPLES", tr("Further samples"), tip)
-    return [*pairs[:2], spreading(), class_look(), *p.advanced(*pairs[2:], *known, more)]
+    rare = [*pairs[2:], *known, more, *more_files("IMAGE", "COARSE")]
+    return [*pairs[:2], spreading(), class_look(), *p.advanced(*rare)]
 
 
 def scale(default: int | None = None) -> Any:
@@ -148,6 +149,31 @@ def dates() -> list[Any]:
         p.text("DATE", tr("Date of the coarse raster"), tip),
         p.text("AFTER_DATE", tr("Date of the later map"), tip),
     ]
+
+
+def date_to_choose() -> Any:
+    tip = tr("Needed only where the layer holds several dates, such as a stack of years.")
+    return p.text("DATE", tr("Date to use"), tip)
+
+
+def image_dates() -> list[Any]:
+    tip = tr("Needed only where the layer holds several dates.")
+    return [
+        p.text("BEFORE_IMAGE_DATE", tr("Date of the earlier fine image"), tip),
+        p.text("AFTER_IMAGE_DATE", tr("Date of the later fine image"), tip),
+    ]
+
+
+def more_files(*kinds: str) -> list[Any]:
+    """For the images of other dates, "IMAGE" or "COARSE", that come as a file for each band."""
+    labels = {
+        "BEFORE_IMAGE": tr("Further files of the earlier fine image"),
+        "BEFORE_COARSE": tr("Further files of the earlier coarse image"),
+        "AFTER_IMAGE": tr("Further files of the later fine image"),
+        "AFTER_COARSE": tr("Further files of the later coarse image"),
+    }
+    tip = tr("Where each band or tile is a file of its own: the other files.")
+    return [p.rasters(f"MORE_{n}", label, tip) for n, label in labels.items() if n.endswith(kinds)]
 
 
 def input_kind() -> Any:
@@ -309,7 +335,7 @@ def fusion_titles() -> dict[str, str]:
 
 def read_inputs(values: Values) -> Inputs:
     """Parameters that the algorithm lacks count as empty."""
-    first = values.layer("INPUT", "DATE")
+    first = values.layer("INPUT")
     return Inputs(
         [first, *values.layers("MORE_INPUTS")] if first else [],
         values.layer("BEFORE"),

@@ -10,7 +10,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, Callable
 
 from qgis.core import (
@@ -25,6 +25,9 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, Qt, QThread, pyqtSignal, pyqtSlot
 
+from ...core.errors import InputError
+from ...core.raster.writing.scratch import state_of
+
 _PATIENCE = 10.0  # seconds to wait for the main thread, which a script may keep busy
 
 
@@ -35,13 +38,6 @@ def _spelling(path: str) -> str:
 def _file_of(layer: Any) -> str:
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     return _spelling(parts.get("path") or layer.source().partition("|")[0])
-
-
-def _version(path: str) -> object:
-    with suppress(OSError):
-        status = os.stat(path)
-        return status.st_ino, status.st_mtime_ns, status.st_size
-    return None
 
 
 class _MainThread(QObject):
@@ -65,7 +61,7 @@ class _Released:
     def __init__(self, layer: Any):
         self.layer, self.source, self.provider = layer, layer.source(), layer.providerType()
         self.file, self.style = _file_of(layer), QgsMapLayerStyle()
-        self.version = _version(self.file)
+        self.version = state_of(self.file)
         self.style.readFromLayer(layer)
         layer.setDataSource("", layer.name(), self.provider, QgsDataProvider.ProviderOptions())
         if isinstance(layer, QgsVectorLayer):  # its pool of connections closes only later
@@ -75,7 +71,7 @@ class _Released:
         if sip.isdeleted(layer := self.layer):
             return
         # A new raster brings its own legend. All else about the layer is the user's.
-        is_new = isinstance(layer, QgsRasterLayer) and _version(self.file) != self.version
+        is_new = isinstance(layer, QgsRasterLayer) and state_of(self.file) != self.version
         options = QgsDataProvider.ProviderOptions()
         layer.setDataSource(self.source, layer.name(), self.provider, options, is_new)
         renderer = layer.renderer().clone() if is_new and layer.renderer() else None
@@ -98,6 +94,19 @@ class LoadedLayers:
         if context.project() and context.project() != QgsProject.instance():
             self._stores.append(context.project().layerStore())
         self._main_answers = True
+        self._edited = {  # noted here, on the main thread
+            _file_of(layer): layer.name()
+            for layer in QgsProject.instance().mapLayers().values()
+            if isinstance(layer, QgsVectorLayer) and layer.isSpatial() and layer.isModified()
+        }
+
+    def require_unedited(self, path: str) -> None:
+        """Unsaved edits would be saved onto the features that replace theirs."""
+        if name := self._edited.get(_spelling(path)):
+            raise InputError(
+                f"The output '{path}' is that of '{name}', which has unsaved edits. Save or "
+                "discard them, or choose another name."
+            )
 
     def _showing(self, store: Any, paths: Iterable[str]) -> list[Any]:
         files = {_spelling(path) for path in paths}

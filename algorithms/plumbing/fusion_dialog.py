@@ -46,11 +46,9 @@ class FusionAlgorithm(Algorithm):
             *p.advanced(
                 *method_options.definitions(fuser, self.options),
                 *common.study_area(),
-                p.text(
-                    "DATE",
-                    tr("Wanted date"),
-                    tr("Needed only to choose among the dates of a NetCDF file."),
-                ),
+                common.date_to_choose(),
+                *common.image_dates(),
+                *common.more_files("IMAGE", "COARSE"),
                 common.mask(),
                 common.mask_kind(),
                 *common.coarse_bands(),
@@ -71,7 +69,7 @@ class FusionAlgorithm(Algorithm):
             role: renderer_of(self.parameterAsRasterLayer(parameters, name, context), context)
             for role in _ROLES
             if (given := parameters.get(name := f"{role.upper()}_IMAGE"))
-            and not is_remote(str(given))
+            and not (is_remote(str(given)) or isinstance(given, list))
         }
         return super().prepareAlgorithm(parameters, context, feedback)
 

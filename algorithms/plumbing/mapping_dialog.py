@@ -65,7 +65,8 @@ class MappingAlgorithm(Algorithm):
         method = methods.method_class(self.name())
         if method.reads_support:
             return common.support()
-        return common.fine_images() if method.reads_fine_images else []
+        images = [*common.fine_images(), *p.advanced(*common.more_files("IMAGE"))]
+        return images if method.reads_fine_images else []
 
     def parameters(self) -> list[Any]:
         method = methods.method_class(self.name())

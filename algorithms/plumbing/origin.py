@@ -18,6 +18,8 @@ from qgis.core import (
     QgsProject,
 )
 
+from ...core.jobs import Source
+from ...core.raster.reading.remote import gdal_path
 from .parameter_values import Values, is_empty
 
 _LAYERS = ("raster", "vector", "layer", "multilayer")
@@ -31,11 +33,13 @@ def origin_of(algorithm: Any, parameters: dict[str, Any], context: QgsProcessing
         if definition.isDestination():
             found["outputs"][name] = _destination(value)
         elif is_empty(value):
-            continue
+            found["settings"] |= (
+                {name: None} if kind in _LAYERS else {}
+            )  # or a dialog might fill it
         elif kind in _LAYERS or isinstance(value, QgsMapLayer):
             items = value if isinstance(value, (list, tuple)) else [value]
             layers = [_layer(item, context) for item in items]
-            found["layers"][name] = layers if kind == "multilayer" else layers[0]
+            found["layers"][name] = layers if kind == "multilayer" or layers[1:] else layers[0]
         elif kind == "string":
             found["settings"][name] = Values(algorithm, parameters, context, {}).text(name)
         else:
@@ -78,6 +82,18 @@ def inputs_again(origin: dict[str, Any]) -> dict[str, Any]:
     for name, layers in origin.get("layers", {}).items():
         found[name] = list(map(given, layers)) if isinstance(layers, list) else given(layers)
     return found
+
+
+def missing_layers(origin: dict[str, Any]) -> list[str]:
+    """Those that are neither in the project nor on disk. A dialog would drop them unsaid."""
+    given = inputs_again(origin)
+    items = [given[name] for name in origin.get("layers", {})]
+    return [
+        item
+        for item in (one for own in items for one in (own if isinstance(own, list) else [own]))
+        if not QgsProject.instance().mapLayer(item)
+        and not (os.path.exists(Source(item).path.partition("|")[0]) or "/vsi" in gdal_path(item))
+    ]
 
 
 def outputs_again(origin: dict[str, Any]) -> dict[str, Any]:

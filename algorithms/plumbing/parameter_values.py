@@ -38,7 +38,9 @@ def snapshot(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingC
         name, kind, value = definition.name(), definition.type(), parameters.get(definition.name())
         if is_empty(value):
             continue
-        if kind == "multilayer":
+        if kind == "raster" and isinstance(value, (list, tuple)):  # a script's band files
+            found[name] = [_as_raster(_described(item, context)) for item in value]
+        elif kind == "multilayer":
             items = (
                 value
                 if isinstance(value, (list, tuple))
@@ -130,6 +132,7 @@ class Values:
             context,
             layers,
         )
+        self.feature_outputs: list[str] = []  # the files of points or polygons that are asked for
 
     def _as(self, kind: str, name: str) -> Any:
         """None where the algorithm has no such parameter, or it is empty and has no default."""
@@ -190,7 +193,7 @@ class Values:
     def layers(self, name: str) -> list[Any]:
         return self._layers.get(name, [])
 
-    def layer(self, name: str, date: str = "") -> Any:
+    def layer(self, name: str) -> Any:
         """A layer's description, with the bands, date or field that other parameters choose."""
         found = next(iter(self.layers(name)), None)
         if isinstance(found, Features):
@@ -198,10 +201,11 @@ class Values:
         if found is None:
             return None
         bands = self._as("Ints", f"{name}_BANDS") or [self.integer(f"{name}_BAND")]
-        typed = self.text(date or f"{name}_DATE")
-        return replace(
-            found, bands=[band for band in bands if band and band > 0], date=typed or found.date
-        )
+        typed = self.text("DATE" if name == "INPUT" else f"{name}_DATE")
+        bands = [band for band in bands if band and band > 0]
+        more = [*self.layers(name)[1:], *self.layers(f"MORE_{name}")]
+        more = [other for other in more if other.uri != found.uri]
+        return replace(found, bands=bands, date=typed or found.date, more=more)
 
     def matrix(self, name: str, columns: int) -> list[list[str]]:
         cells = [
@@ -252,6 +256,8 @@ class Values:
         if final != path and self._context.willLoadLayerOnCompletion(path):
             details = self._context.layerToLoadOnCompletionDetails(path)
             self._context.addLayerToLoadOnCompletion(final, details)
+        if definition.type() == "vectorDestination" and definition.dataType() != TABLE:
+            self.feature_outputs.append(final.partition("|")[0])
         return final
 
 

@@ -38,12 +38,21 @@ class Align(Algorithm):
             ),
             p.class_field("INPUT", tr("Class field of the polygons")),
             p.raster(
-                "REFERENCE", tr("Fine map"), tr("Gives the CRS, the pixel size and the area.")
+                "REFERENCE", tr("Fine map"), tr("Gives the CRS, the pixel size and the area."), True
+            ),
+            p.number(
+                "PIXEL_SIZE",
+                tr("Or for polygons, the pixel size in metres"),
+                tr("The map then covers the polygons, in their CRS or else in UTM."),
+                None,
+                0.001,
+                1e5,
             ),
             *p.advanced(
                 common.ignore(),
                 common.mask(),
                 common.layer_kind(),
+                common.date_to_choose(),
                 p.text(
                     "BAND_NUMBERS",
                     tr("Bands to use"),
@@ -68,4 +77,5 @@ class Align(Algorithm):
             values.choice("INPUT_KIND"),
             values.codes("IGNORE"),
             values.layer("MASK"),
+            values.number("PIXEL_SIZE"),
         )

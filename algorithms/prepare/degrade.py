@@ -31,6 +31,7 @@ class Degrade(Algorithm):
             *p.advanced(
                 common.ignore(),
                 common.layer_kind(),
+                common.date_to_choose(),
                 p.bands(
                     "INPUT",
                     tr("Bands to use"),

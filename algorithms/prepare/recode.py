@@ -6,8 +6,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterMatrix
 
-from ...core.crosswalks import PRODUCTS
 from ...core.jobs import RecodeJob
+from ...core.products.legends import PRODUCTS
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
@@ -20,7 +20,8 @@ class Recode(Algorithm):
     toolbox_group = PREPARE
     title = tr("Recode classes")
     summary = tr(
-        "Merges and renumbers the classes of a land-cover map, and keeps their names and colours."
+        "Merges and renumbers the classes of a land-cover map, and keeps their names and colours. "
+        "It also cuts a continuous layer, such as tree cover, into classes."
     )
     advice = tr(
         "To merge classes that look alike in the coarse image, or to bring maps of two products "
@@ -39,8 +40,9 @@ class Recode(Algorithm):
             p.with_tip(
                 rules,
                 tr(
-                    "From is a code, a name, or a list such as 21-24, 31. To is the new code, or "
-                    "nodata. The name may stay empty. Other classes stay as they are."
+                    "From is a code, a name, or a list such as 21-24, 31. For tree cover or the "
+                    "like, it is a range such as 30-100 or <30. To is the new code, or nodata. "
+                    "The name may stay empty. Other classes stay as they are."
                 ),
             ),
             p.choice(
@@ -70,6 +72,7 @@ class Recode(Algorithm):
                 ),
                 common.ignore(),
                 p.map_band("INPUT", tr("Band of the map")),
+                common.date_to_choose(),
                 *common.study_area(),
             ),
             p.raster_output("OUTPUT", tr("Recoded map"), tr("With its new legend.")),

@@ -72,6 +72,7 @@ class Simulate(Algorithm):
                 p.number("SHIFT_Y", tr("Shift down, in fine pixels"), shift, 0.0, -256, 256),
                 common.ignore(),
                 p.map_band("INPUT", tr("Band of the map")),
+                common.date_to_choose(),
                 common.seed(),
             ),
             p.raster_output(

@@ -209,9 +209,9 @@ def pictures(
     key.axis("off")
     swatches = [key.fill([], [], entry.colour)[0] for entry in keys]
     names = [_text(entry.name) for entry in keys]
-    key.legend(
-        swatches, names, loc="center", ncol=columns, frameon=False, fontsize=9
-    ).set_in_layout(False)
+    if keys:
+        legend = key.legend(swatches, names, loc="center", ncol=columns, frameon=False, fontsize=9)
+        legend.set_in_layout(False)
     return _png(figure)
 
 

@@ -10,6 +10,7 @@ from .degrade import DegradeJob
 from .endmembers import EndmembersJob
 from .fusion import FusionJob
 from .image_accuracy import ImageAccuracyJob
+from .inspection import InspectJob
 from .mapping.job import MapJob
 from .opening.inputs import Inputs
 from .plumbing.job import Job, Outcome
@@ -32,6 +33,7 @@ __all__ = [
     "FusionJob",
     "ImageAccuracyJob",
     "Inputs",
+    "InspectJob",
     "Job",
     "MapJob",
     "Outcome",

@@ -30,7 +30,13 @@ from ..raster.writing.outputs import HTML, RASTERS
 from ..raster.writing.writers import MapWriter
 from .plumbing.grids import common_grid, in_whole_cells
 from .plumbing.job import Context, Job, Outcome
-from .reference_points import ReferencePoints, Strata, set_aside_guides
+from .reference_points import (
+    ReferencePoints,
+    Strata,
+    require_same_kind,
+    set_aside_guides,
+    warn_of_other_area,
+)
 
 _WHOLE = 1_000_000_000  # pixels; a larger map is read only around the features
 _BLOCK, _PATCHES = 256, 40  # pixels along a side of a piece, and patches along a side of the map
@@ -78,6 +84,7 @@ class AccuracyJob(Job):
             known = joint_legend([judged, *others], grid) if grid.window.size <= _WHOLE else None
             named = judged.possible_classes(known) + named if known else named
             labelled = Labelled(self.reference, grid, judged.name, named, feedback)
+            require_same_kind(labelled, judged, known)
             guides = guides_of(judged.raster, grid)
             is_sample = set_aside_guides(labelled, guides, judged.name, feedback)
             labelled.shrink_plots(feedback)
@@ -150,9 +157,10 @@ class AccuracyJob(Job):
             )
         if points and is_sample:
             mapped = Tally.total(strata).matrix(MAP, MAP, len(legend), unit == "ha").diagonal()
-            drawn_from = points.stated_strata() or points.mapped_strata(
-                legend, mapped / (HECTARE if unit == "ha" else 1)
-            )
+            mapped = mapped / (HECTARE if unit == "ha" else 1)
+            drawn_from = points.stated_strata() or points.mapped_strata(legend, mapped)
+            if patches is pieces:  # or else the map's area is only an estimate
+                warn_of_other_area(drawn_from, mapped.sum(), unit, feedback)
             estimates = _estimates(points, drawn_from, legend, judged.is_change_map, feedback)
 
         figures = accuracy_report.scores(assessment, list(given), estimates, unit)

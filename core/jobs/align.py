@@ -8,8 +8,10 @@ import numpy as np
 
 from ..cells import NO_CLASS, Array
 from ..errors import InputError, listed
+from ..feedback import Feedback
+from ..legend import Entry
 from ..raster.aligning.grid import Grid
-from ..raster.aligning.nesting import nest
+from ..raster.aligning.nesting import nest, require_size
 from ..raster.aligning.resampling import Reader, averaged, shared_window
 from ..raster.reading.classmap import ClassMap, joint_legend, limited_legend
 from ..raster.reading.fractions import averageable
@@ -18,6 +20,7 @@ from ..raster.reading.raster import Raster
 from ..raster.reading.stack import Stack, on_cells
 from ..raster.reading.stored_legend import stored_entries
 from ..raster.source import Features, Source
+from ..raster.vectors.extent import grid_around
 from ..raster.vectors.labelled import Labelled
 from ..raster.writing.outputs import RASTERS
 from ..raster.writing.writers import ImageWriter, MapWriter, RasterWriter
@@ -28,38 +31,44 @@ from .plumbing.pieces import write_in_pieces
 
 @dataclass
 class AlignJob(Job):
-    """`kind` is "detect", "map" or "image"; fractions count as an image."""
+    """`kind` is "detect", "map" or "image"; fractions count as an image.
+
+    Polygons may do without a `reference`, and then take a `pixel_size` in metres.
+    """
+
+    takes_stacks = True
 
     source: Source | Features
-    reference: Source
+    reference: Source | None
     output: str
     kind: str = "detect"
     ignore: list[int] = field(default_factory=list)
     mask: Source | None = None
+    pixel_size: float | None = None
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback, source = context.outputs, context.feedback, self.source
         outputs.reserve(RASTERS, self.output)
-        reference = Raster(self.reference)
-        grid, mask = reference.grid.north_up(), Mask(self.mask) if self.mask else None
+        grid, name, entries = self._target(feedback)
+        mask = Mask(self.mask) if self.mask else None
         writer: RasterWriter
         read: Reader
         if isinstance(source, Features):
-            named = [entry for entry in stored_entries(reference) if entry.name]
-            labelled = Labelled(source, grid, reference.name, named, feedback, may_number=True)
+            named = [entry for entry in entries if entry.name]
+            labelled = Labelled(source, grid, name, named, feedback, may_number=True)
             if labelled.numbered:
                 feedback.warn(
-                    f"'{reference.name}' has no code for some names, so they are numbered: "
+                    "Some names have no code, so they are numbered: "
                     f"{listed((f'{e.code} {e.name}' for e in labelled.numbered), 255)}. To give "
                     "the polygons of another date the same codes, align them to this result."
                 )
             legend = limited_legend(
-                set(labelled.codes) - set(self.ignore), stored_entries(reference), labelled.entries
+                set(labelled.codes) - set(self.ignore), entries, labelled.entries
             )
             writer, read = MapWriter(outputs, self.output, grid, legend), labelled.burner(legend)
-        elif self._is_map(source, grid, context):
+        elif self._is_map(source, grid, name, context):
             fine_map = ClassMap(source, self.ignore, feedback)
-            legend = joint_legend([fine_map], grid, reference.name)
+            legend = joint_legend([fine_map], grid, name)
             writer, read = (
                 MapWriter(outputs, self.output, grid, legend),
                 fine_map.labels_on(grid, legend),
@@ -67,14 +76,12 @@ class AlignJob(Job):
             outputs.record(date=(date := fine_map.raster.date(feedback)) and str(date))
         else:
             stack = Stack([source.without(self.ignore)])
-            values = averageable(stack, stack.sample(grid, reference.name), feedback)
+            values = averageable(stack, stack.sample(grid, name), feedback)
             if (
-                grid.pixel_span(
-                    stack.grid, shared_window(reference.name, grid, stack.name, stack.grid)
-                )
+                grid.pixel_span(stack.grid, shared_window(name, grid, stack.name, stack.grid))
                 >= 1.5
             ):
-                nesting = nest(stack.name, stack.grid, reference.name, grid, feedback)
+                nesting = nest(stack.name, stack.grid, name, grid, feedback)
                 grid, read = (
                     nesting.cells,
                     on_cells(values, stack.grid, nesting, None, stack.name, feedback),
@@ -86,7 +93,7 @@ class AlignJob(Job):
             writer = ImageWriter(outputs, self.output, grid, stack)
             outputs.record(date=(date := stack.rasters[0].date(feedback)) and str(date))
 
-        masked = mask.on(grid, reference.name) if mask else None
+        masked = mask.on(grid, name) if mask else None
         empty, filled = (NO_CLASS if isinstance(writer, MapWriter) else np.nan), []
 
         def blanked(piece: tuple[Array, Array | None]) -> Array:
@@ -104,19 +111,36 @@ class AlignJob(Job):
         )
         if not any(filled):
             raise InputError(
-                f"'{source.name}' has no data over '{reference.name}'. Check that they cover one "
-                "area."
+                f"'{source.name}' has no data over '{name}'. Check that they cover one area."
             )
-        outputs.record(method="align", inputs=[source.path, self.reference.uri])
+        outputs.record(method="align", inputs=[source.path, self.reference and self.reference.uri])
         outcome = Outcome()
         outcome.add("OUTPUT", self.output, f"{source.name} (aligned)")
         return outcome
 
-    def _is_map(self, source: Source, grid: Grid, context: Context) -> bool:
+    def _target(self, feedback: Feedback) -> tuple[Grid, str, list[Entry]]:
+        """The grid, what to call it, and the classes that are known there."""
+        if self.reference:
+            if self.pixel_size:
+                feedback.warn(
+                    f"The pixels are those of '{self.reference.name}', not the size typed."
+                )
+            reference = Raster(self.reference)
+            found = reference.grid.north_up(), reference.name, stored_entries(reference)
+        elif isinstance(self.source, Features) and self.pixel_size:
+            found = grid_around(self.source, self.pixel_size, feedback), "the new map", []
+        else:
+            raise InputError(
+                "Nothing gives the grid. Choose a fine map, or for polygons type a pixel size."
+            )
+        require_size(found[0])
+        return found
+
+    def _is_map(self, source: Source, grid: Grid, name: str, context: Context) -> bool:
         if self.kind != "detect":
             return self.kind == "map"
         raster = Raster(source)
-        shared = shared_window(self.reference.name, grid, raster.name, raster.grid)
+        shared = shared_window(name, grid, raster.name, raster.grid)
         # A coarse band of whole numbers without a legend may as well be per cent cover.
         if grid.pixel_span(raster.grid, shared) >= 1.5 and not stored_entries(raster):
             context.feedback.info(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import engine
 from ..cells import Array, block_mean
-from ..raster.aligning.nesting import require_scale
+from ..raster.aligning.nesting import require_scale, require_size
 from ..raster.aligning.resampling import nearest
 from ..raster.reading.classmap import ClassMap, joint_legend
 from ..raster.reading.fractions import averageable
@@ -25,6 +25,8 @@ from .plumbing.pieces import write_in_pieces
 class DegradeJob(Job):
     """`kind` is "detect", "map" or "image". A cell that is partly empty speaks for the rest."""
 
+    takes_stacks = True
+
     source: Source
     scale: int
     output: str
@@ -37,6 +39,7 @@ class DegradeJob(Job):
         outputs.reserve(RASTERS, self.output)
         stack = Stack([replace(self.source.without(self.ignore), flags="none")])
         cells = stack.grid.north_up().coarser(scale)
+        require_size(stack.grid)
         fine = cells.finer(scale)
         if self.kind == "map" or (
             self.kind == "detect" and is_class_map(self.source, self.ignore, feedback)

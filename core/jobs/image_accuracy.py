@@ -11,14 +11,17 @@ from ..bands import shared_bands
 from ..errors import InputError
 from ..feedback import Feedback
 from ..raster.aligning.grid import Grid
+from ..raster.aligning.nesting import require_size
 from ..raster.aligning.resampling import Reader, averaged, shared_window
 from ..raster.reading.stack import Stack
 from ..raster.source import Source
 from ..raster.tables.files import TABLES, write_table
 from ..raster.writing.outputs import HTML
-from ..spectra.conversion import conversion
+from ..spectra.conversion import conversion, is_offset
 from ..spectra.regression import stacked
 from .plumbing.job import Context, Job, Outcome
+
+_OFFSET = 0.7  # standard deviations of the true image
 
 
 @dataclass
@@ -45,7 +48,11 @@ class ImageAccuracyJob(Job):
         grid = judged["prediction"].grid.north_up()
         for stack in (truth, *judged.values()):
             grid = grid.part(shared_window(self.image.name, grid, stack.name, stack.grid))
+        require_size(grid)
         stacks = [truth, *judged.values()]
+        for stack in stacks:
+            stack.find_gaps(grid)
+            stack.report(feedback)
         bands = shared_bands([stack.described for stack in stacks], feedback)
         readers = [_reader(*both, truth, bands[0], grid, feedback) for both in zip(stacks, bands)]
 
@@ -101,4 +108,11 @@ def _reader(
             )
         elif (factor := float(found.gain[0])) != 1:
             feedback.info(f"'{stack.name}' is multiplied by {factor:g} to match '{truth.name}'.")
+        shifts = np.median(true - own * factor, axis=0)
+        if not found.fitted and is_offset(shifts, _OFFSET * float(true.std(axis=0).mean())):
+            feedback.warn(
+                f"In every band, '{truth.name}' lies about {np.median(shifts):.4g} above "
+                f"'{stack.name}'. If one has an offset, as Sentinel-2 has since 2022, remove it: "
+                "it counts as error here."
+            )
     return lambda window: read(window)[..., bands] * np.float32(factor)

@@ -8,17 +8,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..analysis.tally import Tally
-from ..cells import NO_CLASS, recode
-from ..crosswalks import COMMON, PRODUCTS
+from ..cells import NO_CLASS, Array, recode, runs
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend
+from ..products.legends import COMMON, PRODUCTS
 from ..raster.aligning.grid import Grid
-from ..raster.aligning.resampling import shared_window
+from ..raster.aligning.nesting import require_size
+from ..raster.aligning.resampling import Reader, shared_window
 from ..raster.aligning.study_area import Confines
 from ..raster.reading.classmap import ClassMap, limited_legend
+from ..raster.reading.continuous import is_continuous, ranges_on
+from ..raster.reading.map_checks import Interpolated, NotAMap
 from ..raster.source import Source, StudyArea
-from ..raster.tables.crosswalk import Crosswalk, crosswalk_of
+from ..raster.tables.crosswalk import Crosswalk, Rule, crosswalk_of, rules_of, spans_of
 from ..raster.tables.files import TABLES, read_rows, write_table
 from ..raster.writing.outputs import RASTERS
 from ..raster.writing.writers import MapWriter
@@ -26,6 +29,8 @@ from ..table import Table
 from .plumbing.job import Context, Job, Outcome
 
 _CLEAR_MAJORITY = 0.6
+_MOST_OF_RIM = 0.5  # a coast may line less of a map's edge with water
+_TYPED = "the table"
 
 
 @dataclass
@@ -53,9 +58,21 @@ class RecodeJob(Job):
         outputs.reserve(TABLES, self.crosswalk)
         fine_map, confines = ClassMap(self.source, self.ignore, feedback), Confines(self.area)
         grid = confines.part_of(fine_map.grid.north_up(), fine_map.name)
-        pixels = fine_map.census(grid, fine_map.name)
+        require_size(grid)
+        typed = self._rules(feedback)
+        try:
+            pixels = fine_map.census(grid, fine_map.name)
+        except (NotAMap, Interpolated) as error:
+            spans = [spans_of(rule.old) for rule in typed]
+            is_cut = all(spans) and any(low < high for own in spans for low, high in own)
+            if not (
+                is_cut and (isinstance(error, Interpolated) or is_continuous(fine_map.raster, grid))
+            ):
+                raise
+            return self._cut(fine_map, typed, grid, confines, context)
+        self._warn_of_background(fine_map, list(pixels), feedback)
         old = Legend.of(pixels, fine_map.entries)
-        rules = self._of_product(old)
+        rules = self._of_product(old, typed)
         old = Legend.of(pixels, self._product_entries(), old.entries)
         shares: dict[int, float] = {}
         if self.like:
@@ -63,7 +80,7 @@ class RecodeJob(Job):
                 fine_map, old, ClassMap(self.like, self.ignore, feedback), grid, feedback
             )
             rules.update(suggested)
-        rules.update(self._typed(old, feedback))
+        rules.update(_applied(typed, old, feedback))
         if not (rules or self.product):
             raise InputError(
                 f"No rule applies to the classes of '{fine_map.name}' ({listed(old.codes)}). Fill "
@@ -75,27 +92,81 @@ class RecodeJob(Job):
         table[: len(old)] = [
             NO_CLASS if code is None else new.codes.index(code) for code in targets
         ]
-        read, writer = (
-            confines.applied(fine_map.labels_on(grid, old), grid),
-            MapWriter(outputs, self.output, grid, new),
+        read = confines.applied(fine_map.labels_on(grid, old), grid)
+        self._write(read, table, new, grid, context)
+        return self._concluded(fine_map, _table(old, new, targets, pixels, shares), context)
+
+    def _cut(
+        self, layer: ClassMap, rules: list[Rule], grid: Grid, confines: Confines, context: Context
+    ) -> Outcome:
+        """A continuous layer, by ranges."""
+        ranges = [(span, rule) for rule in rules for span in spans_of(rule.old)]
+        if len(ranges) >= NO_CLASS:
+            raise InputError(f"The table has {len(ranges)} ranges; the limit is {NO_CLASS - 1}.")
+        stated = [rule.target for rule in rules if rule.target]
+        new, table = (
+            limited_legend({e.code for e in stated}, stated),
+            np.full(256, NO_CLASS, np.uint8),
         )
+        for position, (_, rule) in enumerate(ranges):
+            table[position] = new.codes.index(rule.target.code) if rule.target else NO_CLASS
+        read = ranges_on(layer.raster, grid, [span for span, _ in ranges], self.ignore)
+        counts = self._write(confines.applied(read, grid), table, new, grid, context)
+        if not counts[: len(ranges)].any():
+            raise InputError(f"No value of '{layer.name}' lies in any range. Check its units.")
+        context.feedback.info(f"'{layer.name}' is continuous, and is cut by the ranges.")
+        if stray := counts[len(ranges)]:
+            context.feedback.warn(
+                f"{stray / counts[:NO_CLASS].sum():.1%} of '{layer.name}' lies in none of the "
+                "ranges, and becomes no data."
+            )
+        held = {
+            rule: sum(n for n, (_, own) in zip(counts, ranges) if own == rule) for rule in rules
+        }
+        _warn_of_idle([rule for rule, count in held.items() if not count], context.feedback)
+        rows = [[rule.old, *(rule.target or ("nodata", "", "")), n] for rule, n in held.items()]
+        return self._concluded(
+            layer, Table(["from", "to", "name", "colour", "pixels"], rows), context
+        )
+
+    def _write(
+        self, read: Reader, table: Array, new: Legend, grid: Grid, context: Context
+    ) -> Array:
+        """Returns the pixels of each old label."""
+        writer, counts = MapWriter(context.outputs, self.output, grid, new), np.zeros(256, np.int64)
         for strip in grid.window.strips():
-            feedback.check()
-            writer.append(recode(read(strip), table))
-            feedback.progress((strip.row + strip.rows) / grid.rows)
-        date = fine_map.raster.date(feedback)
-        outputs.record(method="recode", inputs=[self.source.uri], date=date and str(date))
+            context.feedback.check()
+            labels = read(strip)
+            counts += np.bincount(*runs(labels), 256).astype(np.int64)
+            writer.append(recode(labels, table))
+            context.feedback.progress((strip.row + strip.rows) / grid.rows)
+        return counts
+
+    def _concluded(self, fine_map: ClassMap, crosswalk: Table, context: Context) -> Outcome:
+        date = fine_map.raster.date(context.feedback)
+        context.outputs.record(method="recode", inputs=[self.source.uri], date=date and str(date))
         if self.crosswalk:
-            write_table(outputs, self.crosswalk, _table(old, new, targets, pixels, shares))
+            write_table(context.outputs, self.crosswalk, crosswalk)
         outcome = Outcome()
         outcome.add("OUTPUT", self.output, f"{fine_map.name} (recoded)")
         outcome.add("CROSSWALK", self.crosswalk, f"Crosswalk of {fine_map.name}")
         return outcome
 
+    def _warn_of_background(self, fine_map: ClassMap, codes: list[int], feedback: Feedback) -> None:
+        product = PRODUCTS.get(self.product)
+        zero = next((e for e, to in product.rows() if to and not e.code), None) if product else None
+        if product and zero and 0 in codes and (share := fine_map.share_of_rim(0)) >= _MOST_OF_RIM:
+            feedback.warn(
+                f"In '{fine_map.name}', 0 lines {share:.0%} of the edge, as the background around "
+                f"a clipped export does. But in {product.title} it is {zero.name}, and is recoded "
+                "so. If it is background, give the outline as the study area, or export the map "
+                "again with 255 for no data."
+            )
+
     def _product_entries(self) -> list[Entry]:
         return [entry for entry, _ in PRODUCTS[self.product].rows()] if self.product else []
 
-    def _of_product(self, old: Legend) -> Crosswalk:
+    def _of_product(self, old: Legend, typed: list[Rule]) -> Crosswalk:
         if not self.product:
             return {}
         if self.product not in PRODUCTS:
@@ -103,7 +174,9 @@ class RecodeJob(Job):
                 f"There is no product '{self.product}'. Choose from {listed(PRODUCTS)}."
             )
         common = {entry.code: to for entry, to in PRODUCTS[self.product].rows()}
-        named = self._typed(Legend.of(old.codes, self._product_entries(), old.entries), Feedback())
+        named = _applied(
+            typed, Legend.of(old.codes, self._product_entries(), old.entries), Feedback()
+        )
         if foreign := [code for code in old.codes if code not in common and code not in named]:
             raise InputError(
                 f"'{self.source.name}' holds {listed(foreign)}, which "
@@ -113,14 +186,31 @@ class RecodeJob(Job):
         rules: Crosswalk = {code: COMMON[to - 1] if to else None for code, to in common.items()}
         return {code: to for code, to in rules.items() if self.to_common or to is None}
 
-    def _typed(self, old: Legend, feedback: Feedback) -> Crosswalk:
-        found: Crosswalk = {}
+    def _rules(self, feedback: Feedback) -> list[Rule]:
+        """Those of the file, and then those of the dialog."""
+        found = []
         if self.table:
             rows, _, guess = read_rows(self.table)
             if guess:
                 feedback.info(guess)
-            found = crosswalk_of(rows, old.entries, f"'{os.path.basename(self.table)}'")
-        return {**found, **crosswalk_of(list(enumerate(self.rows, 1)), old.entries, "the table")}
+            found = rules_of(rows, f"'{os.path.basename(self.table)}'")
+        return found + rules_of(list(enumerate(self.rows, 1)), _TYPED)
+
+
+def _applied(rules: list[Rule], old: Legend, feedback: Feedback) -> Crosswalk:
+    """A file may well serve several maps, so only a typed rule must match a class."""
+    typed = [rule for rule in rules if rule.where.startswith(f"In {_TYPED},")]
+    of_file, unused = crosswalk_of([rule for rule in rules if rule not in typed], old.entries)
+    of_dialog, idle = crosswalk_of(typed, old.entries)
+    if unused:
+        feedback.info(f"These rows match no class here: {listed(rule.old for rule in unused)}.")
+    _warn_of_idle(idle, feedback)
+    return {**of_file, **of_dialog}
+
+
+def _warn_of_idle(rules: list[Rule], feedback: Feedback) -> None:
+    for old, _, where in rules:
+        feedback.warn(f"{where} '{old}' matches no class or value of the map. Check that row.")
 
 
 def _suggested(

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.sampling import Stratified
+from ..analysis.verdict import amount
 from ..cells import NO_CLASS, Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
-from ..legend import Legend
+from ..legend import NO_CHANGE, Legend
 from ..point_fields import CHECKPOINT, PURPOSE, STRATUM, STRATUM_AREA
+from ..raster.reading.classmap import ClassMap
 from ..raster.vectors.labelled import Labelled, value_of
 
 _FEW = 50
+_SAME_AREA = 0.03
 
 
 class Strata(NamedTuple):
@@ -48,6 +51,28 @@ def set_aside_guides(labelled: Labelled, guides: Array, map_name: str, feedback:
         )
         labelled.select(np.flatnonzero(~are_guides).tolist())
     return not are_guides.all()
+
+
+def require_same_kind(labelled: Labelled, judged: ClassMap, known: Legend | None) -> None:
+    """Refuses answers of from-to codes for a land-cover map, and the reverse."""
+    are_changes = any(value_of(row, STRATUM) == NO_CHANGE.name for row in labelled.rows)
+    is_drawn = any(value_of(row, STRATUM) for row in labelled.rows)
+    foreign = np.isin(labelled.codes, known.codes, invert=True).mean() if known else 0
+    if is_drawn and are_changes != judged.is_change_map and foreign > 0.5:
+        kinds = ("classes", "from-to changes")
+        raise InputError(
+            f"'{labelled.name}' is labelled with {kinds[are_changes]}, but '{judged.name}' holds "
+            f"{kinds[judged.is_change_map]}. Choose the map that the points were drawn from."
+        )
+
+
+def warn_of_other_area(strata: Strata, mapped: float, unit: str, feedback: Feedback) -> None:
+    if abs(strata.areas.sum() - mapped) > _SAME_AREA * mapped:
+        feedback.warn(
+            f"The points were drawn from {amount(strata.areas.sum())} {unit} "
+            f"({listed(strata.names, 8)}), but the map has {amount(mapped)} {unit}. The estimates "
+            "hold only for what both cover. If the layer is filtered, clear its filter."
+        )
 
 
 class ReferencePoints:

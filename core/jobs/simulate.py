@@ -8,7 +8,7 @@ import numpy as np
 
 from ..cells import Array, Window
 from ..errors import InputError, listed
-from ..raster.aligning.nesting import require_scale
+from ..raster.aligning.nesting import require_scale, require_size
 from ..raster.reading.classmap import ClassMap, joint_legend
 from ..raster.source import Source
 from ..raster.tables.endmember_table import read_library
@@ -48,7 +48,7 @@ class SimulateJob(Job):
         require_scale(scale, "Give another scale.")
         outputs.reserve(RASTERS, self.output, self.fine_output)
         fine_map = ClassMap(self.source, self.ignore, feedback)
-        shown = fine_map.grid.north_up()
+        require_size(shown := fine_map.grid.north_up())
         cells, legend = shown.coarser(scale), joint_legend([fine_map], shown)
         if self.endmembers:
             library = read_library(self.endmembers, legend.entries, None)

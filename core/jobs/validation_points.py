@@ -21,7 +21,7 @@ from ..raster.aligning.resampling import Reader
 from ..raster.aligning.study_area import Confines
 from ..raster.reading.classmap import ClassMap, joint_legend
 from ..raster.source import Source, StudyArea
-from ..raster.vectors.points import reserve_points, write_points
+from ..raster.vectors.points import reserve_features, write_points
 from .plumbing.grids import common_grid
 from .plumbing.job import Context, Job, Outcome
 
@@ -53,7 +53,7 @@ class ValidationPointsJob(Job):
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
-        reserve_points(outputs, self.output)
+        reserve_features(outputs, self.output)
         fine_map, confines = ClassMap(self.source, self.ignore, feedback), Confines(self.area)
         grid = common_grid([fine_map], confines)
         legend = joint_legend([fine_map], grid)
@@ -61,7 +61,7 @@ class ValidationPointsJob(Job):
         pixels, areas = _measured(read, grid, len(legend), feedback)
         if not pixels.any():
             raise InputError(f"'{fine_map.name}' has no class in the study area. Choose another.")
-        stratum_of, names = _strata(legend, areas, fine_map.is_change_map)
+        stratum_of, names = _strata(legend, pixels, areas, fine_map.is_change_map)
         needed = self._needed(legend, areas, fine_map.is_change_map)
         at = stratum_of >= 0
         pixels, areas = (np.bincount(stratum_of[at], values[at]) for values in (pixels, areas))
@@ -126,7 +126,9 @@ def _measured(read: Reader, grid: Grid, classes: int, feedback: Feedback) -> Arr
     return found[:, :classes]
 
 
-def _strata(legend: Legend, areas: Array, is_change_map: bool) -> tuple[Array, list[str]]:
+def _strata(
+    legend: Legend, pixels: Array, areas: Array, is_change_map: bool
+) -> tuple[Array, list[str]]:
     """Each class's stratum, or −1 if it is absent; and the strata's names, the largest first."""
     present = [n for n in np.argsort(-areas, kind="stable").tolist() if areas[n]]
     names = [legend.names[n] for n in present]
@@ -134,6 +136,8 @@ def _strata(legend: Legend, areas: Array, is_change_map: bool) -> tuple[Array, l
         names = [f"{legend.codes[n]} {name}" for n, name in zip(present, names)]
     if is_change_map and len(names) > _MOST_CHANGES + 1:
         names[_MOST_CHANGES:] = ["Other changes"]
+    while len(names) > 1 and pixels[present[len(names) - 1 :]].sum() < 2:
+        names[-2:] = [f"{names[-2]}, and a speck"]  # a lone point would give no interval
     strata = np.full(len(legend), -1)
     strata[present] = np.arange(len(present)).clip(max=len(names) - 1)
     return strata, names

@@ -27,6 +27,7 @@ class Source:
     step: int = 0  # along a time axis, counted from 1
     flags: str = ""  # of a mask, one of MASK_KINDS; "none" keeps an image from its quality layers
     keeps_snow: bool = False  # whether snow is left unmasked by such flags
+    others: list[Source] = field(default_factory=list)  # other satellites' images of its day
 
     def __post_init__(self) -> None:
         self.uri = os.fspath(self.uri)

@@ -53,5 +53,11 @@ def conversion(values: Array, wanted: Array, stated: Sequence[float] = ()) -> Co
     return Conversion(gain, new_centre - gain * centre, fitted=True)
 
 
+def is_offset(difference: Array, least: float) -> bool:
+    """An offset is the same in every band, which haze is not."""
+    size = abs(np.median(difference))
+    return bool(size > least and np.ptp(difference) < size / 2)
+
+
 def _within(ratio: float, most: float) -> bool:
     return bool(1 / most < ratio < most)

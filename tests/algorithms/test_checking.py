@@ -1,6 +1,7 @@
 """The loop: places to check, their answers as samples, and a better map."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 from support import answer, fill_in, legend_of, pixels_under, read, rows_of, tag
 
 from subpixel_mapper.algorithms.labelling.walk import Walk
-from subpixel_mapper.algorithms.plumbing.origin import inputs_again, outputs_again
+from subpixel_mapper.algorithms.plumbing.origin import inputs_again, missing_layers, outputs_again
 from subpixel_mapper.core.errors import InputError
 
 
@@ -140,3 +141,22 @@ def test_an_answer_that_cannot_be_saved_is_not_lost_quietly(plugin, tmp_path):
     with pytest.raises(InputError, match="Save that layer as a GeoPackage"):
         walk.answer(1)
     assert walk.position == 0
+
+
+def test_a_repeat_adds_no_layer_and_misses_none(run, given, asked, sample):
+    points = answer(asked["CHECKPOINTS"], sample["REFERENCE"], 3)
+    second = run("automap", **given, MORE_SAMPLES=[points], CHECKPOINTS=True)["CHECKPOINTS"]
+    stored = Walk(QgsVectorLayer(second)).stored
+    assert inputs_again(stored)["AFTER"] is None
+    assert missing_layers(stored) == []
+    os.remove(points)
+    assert missing_layers(stored) == [points]
+
+
+def test_unsaved_answers_keep_their_points(run, given, asked, qgis_new_project):
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(asked["CHECKPOINTS"], "Places"))
+    layer.startEditing()
+    Walk(layer).answer(1)
+    with pytest.raises(QgsProcessingException, match="'Places', which has unsaved edits"):
+        run("automap", **given, CHECKPOINTS=asked["CHECKPOINTS"])
+    layer.rollBack()

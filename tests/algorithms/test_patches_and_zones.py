@@ -77,6 +77,18 @@ def test_tables_and_patches_go_by_zone(run, maps, tmp_path):
     assert "no pixel of both maps: Abroad" in run.log
 
 
+def test_zones_that_touch_share_no_pixel_and_need_no_names(run, maps, tmp_path):
+    west, east, north = ORIGIN[0], ORIGIN[0] + 600, ORIGIN[1]
+    ring = "POLYGON(({0} {2},{1} {2},{1} {3},{0} {3},{0} {2}))".format
+    shapes = [
+        (ring(west, east, north - a, north - b), "District") for a, b in ((0, 315), (315, 600))
+    ]
+    zones = write_features(tmp_path / "z.gpkg", shapes, field="type")
+    rows = rows_of(run("change", **maps, ZONES=zones, TABLE=True)["TABLE"])
+    assert sum(row["pixels"] for row in rows) == 400
+    assert {row["zone"] for row in rows} == {"Feature 1", "Feature 2"}
+
+
 def test_zones_that_miss_the_map_are_refused(run, maps, tmp_path):
     zones = write_features(tmp_path / "z.gpkg", [(columns(50, 60), "Abroad")])
     with pytest.raises(QgsProcessingException, match="No polygon of 'z' lies on"):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from downloads import cube
 from osgeo import gdal
 from qgis.core import QgsProcessingException
 from support import ORIGIN, fractions_of, patches, read, tag, write
@@ -195,20 +196,6 @@ def test_a_black_border_does_not_hide_the_next_tile(mapped, clean, tmp_path):
     east = write(tmp_path / "b.tif", np.uint16(east), 240, origin=(ORIGIN[0] + 2400, ORIGIN[1]))
     west = write(tmp_path / "a.tif", np.uint16(IMAGE[:, :, :14]), 240)
     assert np.array_equal(mapped(west, MORE_INPUTS=[east])[0], clean)
-
-
-def cube(path, layers, days):
-    """One variable along a time axis."""
-    stack = gdal.Open(write(path.with_suffix(".tif"), np.array(layers), 240), gdal.GA_Update)
-    axis = {"NETCDF_DIM_EXTRA": "{time}", "NETCDF_DIM_time_DEF": f"{{{len(days)},6}}"}
-    axis["NETCDF_DIM_time_VALUES"] = f"{{{','.join(map(str, days))}}}"
-    stack.SetMetadata({**axis, "time#units": "days since 2020-01-01"})
-    for number, day in enumerate(days, 1):
-        stack.GetRasterBand(number).SetMetadata(
-            {"NETCDF_DIM_time": str(day), "NETCDF_VARNAME": "nir"}
-        )
-    gdal.Translate(str(path), stack, format="netCDF", creationOptions=["FORMAT=NC4"]).FlushCache()
-    return str(path)
 
 
 def test_a_time_axis_gives_the_dates(run, mapped, tmp_path):

@@ -1,13 +1,14 @@
 """A probability sample of a map, and what `accuracy` makes of it."""
 
+import json
 import math
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException
-from support import answer, fill_in, pixels_under, read, rows_of, write
+from qgis.core import QgsProcessingException, QgsVectorLayer
+from support import answer, fill_in, pixels_under, read, rows_of, tag, write
 
 from subpixel_mapper.core.jobs import AccuracyJob, Features, Source, ValidationPointsJob
 
@@ -95,7 +96,7 @@ def test_points_that_guided_a_map_do_not_judge_it(run, sample):
     assert (result["COUNT"], "ADJUSTED_OA" in result) == (80, True)
     assert "20 of the 100 features" in run.log.warnings[0]
     change = run("change", BEFORE=sample["BEFORE"], AFTER=guided)["OUTPUT"]
-    assert run("accuracy", INPUT=change, REFERENCE=points)["COUNT"] == 80
+    assert json.loads(tag(change, "GUIDES")) == json.loads(tag(guided, "GUIDES"))
 
 
 def test_the_interval_of_the_changed_area_holds_on_a_real_scene(run, data, tmp_path):
@@ -110,3 +111,27 @@ def test_the_interval_of_the_changed_area_holds_on_a_real_scene(run, data, tmp_p
         found = AccuracyJob(change, Features(answer(points, true["OUTPUT"]))).run()
         held.append(found["CHANGED_LOW"] <= true["CHANGED_PERCENT"] <= found["CHANGED_HIGH"])
     assert np.mean(held) >= 0.9
+
+
+def test_a_sample_of_a_part_or_of_another_kind_is_called_out(run, sample, changes):
+    mapped, change, true = changes
+    layer = QgsVectorLayer(answer(run("validationpoints", INPUT=change)["OUTPUT"], true))
+    with pytest.raises(QgsProcessingException, match="labelled with from-to changes"):
+        run("accuracy", INPUT=mapped, REFERENCE=layer)
+    with pytest.raises(QgsProcessingException, match="labelled with from-to changes"):
+        run("automap", INPUT=sample["IMAGE"], BEFORE=sample["BEFORE"], SAMPLES=layer)
+    layer.setSubsetString("stratum <> 'No change'")
+    run("accuracy", INPUT=change, REFERENCE=layer)
+    assert any("but the map has 5,184 ha" in text for text in run.log.warnings)
+
+
+@pytest.mark.parametrize("crs", ["", 'LOCAL_CS["site",UNIT["metre",1]]', "EPSG:32721"])
+@pytest.mark.parametrize("ending", ["gpkg", "csv"])
+def test_any_crs_and_a_speck_give_an_interval(run, tmp_path, crs, ending):
+    fine = np.uint8(np.arange(1600).reshape(40, 40) // 800 + 1)
+    fine[0, 0] = 9
+    path = write(tmp_path / "m.tif", fine, crs=crs)
+    codes = fine[pixels_under(run("validationpoints", INPUT=path)["OUTPUT"], path)]
+    points = run("validationpoints", INPUT=path, OUTPUT=tmp_path / f"p.{ending}")["OUTPUT"]
+    result = run("accuracy", INPUT=path, REFERENCE=fill_in(points, codes.tolist()))
+    assert (result["ADJUSTED_OA"], result["ADJUSTED_OA_CI"]) == pytest.approx((100, 0))

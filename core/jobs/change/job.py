@@ -18,8 +18,8 @@ from ...raster.aligning.areas import PixelAreas
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.classmap import ClassMap, joint_legend
 from ...raster.source import Features, Source, StudyArea
-from ...raster.tables.files import FEATURES, TABLES, write_table
-from ...raster.vectors.points import guides_of, record_guides
+from ...raster.tables.files import TABLES, write_table
+from ...raster.vectors.points import guides_of, record_guides, reserve_features
 from ...raster.vectors.zones import Zones
 from ...raster.writing.outputs import HTML, RASTERS
 from ...raster.writing.writers import ChangeWriter
@@ -51,7 +51,7 @@ class ChangeJob(Job):
         outputs, feedback = context.outputs, context.feedback
         outputs.reserve(RASTERS, self.output)
         outputs.reserve(TABLES, self.table, self.class_table)
-        outputs.reserve(FEATURES, self.patches)
+        reserve_features(outputs, self.patches)
         outputs.reserve(HTML, self.report)
         maps = [ClassMap(source, self.ignore, feedback) for source in (self.before, self.after)]
         confines = Confines(self.area)

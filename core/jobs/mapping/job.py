@@ -16,7 +16,7 @@ from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
 from ...point_fields import CHECKPOINT
-from ...raster.vectors.points import record_guides, reserve_points, write_points
+from ...raster.vectors.points import record_guides, reserve_features, write_points
 from ...raster.writing.outputs import HTML, RASTERS
 from ..opening.inputs import Inputs
 from ..opening.scene import Opened, open_scene
@@ -66,7 +66,7 @@ class MapJob(Job):
         context.outputs.reserve(HTML, self.report)
         if self.checkpoints and not method.reads_support:
             raise InputError(f"{method.title} takes no samples, so it asks for none. Use automap.")
-        reserve_points(context.outputs, self.checkpoints)
+        reserve_features(context.outputs, self.checkpoints)
         opened = open_scene(inputs, feedback)
         if (
             self.probabilities

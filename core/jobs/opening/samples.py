@@ -9,11 +9,12 @@ import numpy as np
 from ...cells import NO_CLASS, Array, Window
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...legend import Entry, Legend
+from ...legend import NO_CHANGE, Entry, Legend
 from ...pipeline.scene import Samples
+from ...point_fields import STRATUM
 from ...raster.aligning.nesting import Nesting
 from ...raster.source import Features
-from ...raster.vectors.labelled import Labelled
+from ...raster.vectors.labelled import Labelled, value_of
 
 
 class SampleLayers:
@@ -36,6 +37,14 @@ class SampleLayers:
         for features in layers:
             named = [*known, *self.entries]
             found = Labelled(features, nesting.fine, "the map", named, feedback, may_be_new=True)
+            if (
+                any(value_of(row, STRATUM) == NO_CHANGE.name for row in found.rows)
+                and 0 in found.codes
+            ):
+                raise InputError(
+                    f"'{found.name}' is labelled with from-to changes, but samples need classes. "
+                    "Use the places to check, or points of a land-cover map."
+                )
             passed.append(found.pixels_of(found.passed)[0])
             if found.shapes:
                 points.append(_on_the_map(found, nesting, ignore, feedback))

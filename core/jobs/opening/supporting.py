@@ -33,6 +33,7 @@ def fine_image(stack: Stack, nesting: Nesting, name: str, feedback: Feedback) ->
 
 def tidy_fine(stack: Stack, nesting: Nesting, feedback: Feedback) -> None:
     """From a few pieces, since a fine image is slow to read through."""
+    stack.find_gaps(nesting.output)
     middle = stack.grid.around(nesting.output)
     pieces = middle.tiles(256)
     sample = np.vstack(

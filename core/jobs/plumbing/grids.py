@@ -9,6 +9,7 @@ import numpy as np
 
 from ...cells import Array, Window
 from ...raster.aligning.grid import Grid
+from ...raster.aligning.nesting import require_size
 from ...raster.aligning.resampling import Reader, require_crs, shared_window
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.classmap import ClassMap
@@ -21,7 +22,8 @@ def common_grid(maps: Sequence[ClassMap], confines: Confines) -> Grid:
     require_crs([(fine_map.name, fine_map.grid) for fine_map in maps])
     for other in maps[1:2]:
         grid = grid.part(shared_window(maps[0].name, grid, other.name, other.grid))
-    return confines.part_of(grid, maps[0].name)
+    require_size(grid := confines.part_of(grid, maps[0].name))
+    return grid
 
 
 def cell_offset(result: Raster, grid: Grid, scale: int) -> list[int]:

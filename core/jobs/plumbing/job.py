@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from ... import engine
 from ...engine.scheduler import Resources
 from ...feedback import Feedback, Stage
 from ...raster.drivers import require_proj_data
-from ...raster.reading.opening import files_of, reach_servers
+from ...raster.reading.layers import files_of
+from ...raster.reading.opening import reach_servers
 from ...raster.remembering import is_remembering
 from ...raster.source import Features, Source
 from ...raster.writing.outputs import Outputs
 from ...requirements import require
+from ..opening.resolving import resolved
 
 
 @dataclass
@@ -50,6 +52,8 @@ class Context:
 
 @dataclass
 class Job:
+    takes_stacks: ClassVar[bool] = False  # whether bands of several dates may stay together, unsaid
+
     def run(self, feedback: Feedback | None = None, resources: Resources | None = None) -> Outcome:
         """Does the work. On any error, InputError or Cancelled included, no file is touched."""
         stage = Stage(feedback or Feedback())
@@ -57,13 +61,15 @@ class Job:
         if getattr(self, "report", None):  # now, and not after the work
             require("matplotlib")
         require_proj_data()
+        job = self
         if not is_remembering():  # or else it is part of a job that has done so
             reach_servers(inputs_of(self), stage)
+            job = resolved(self, stage, self.takes_stacks)
         with (
             engine.jit.announcing_compilation(stage),
-            Outputs(files_of(*inputs_of(self)), stage) as outputs,
+            Outputs(files_of(*inputs_of(job)), stage) as outputs,
         ):
-            outcome = self.work(Context(outputs, stage, resources or Resources()))
+            outcome = job.work(Context(outputs, stage, resources or Resources()))
             outputs.titles = {outcome[name]: title for name, title in outcome.titles.items()}
         stage.progress(1)
         return outcome

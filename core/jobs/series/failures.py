@@ -8,10 +8,10 @@ from ...dialog_words import parameter
 from ...errors import InputError, NothingObserved
 from ...feedback import Feedback
 from ...raster.aligning.grid import Grid
+from ...raster.reading.dated import Dated
 from ...raster.reading.stack import Stack
 from ...raster.source import Features, Source
 from ..opening.inputs import Inputs
-from .timeline import Dated
 
 
 def is_shared(error: InputError, inputs: Inputs) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...raster.aligning.grid import spatial_reference
-from ...raster.reading.opening import files_of
+from ...raster.reading.layers import files_of
 from ...raster.reading.raster import Raster
 from ...raster.reading.remote import version_of
 from ...raster.remembering import remembered

@@ -7,6 +7,7 @@ import os
 from ...errors import InputError, NothingObserved
 from ...feedback import Stage
 from ...methods.fusion import FUSERS
+from ...raster.reading.dated import Dated
 from ...raster.reading.raster import stored_tag
 from ...raster.writing.outputs import sidecars
 from ..fusion import FusionJob
@@ -16,7 +17,7 @@ from .fingerprint import fingerprint
 from .folder import Step, fused_path
 from .messages import Quiet, merged
 from .support import standing_for
-from .timeline import Dated, around
+from .timeline import around
 
 
 def fuse_dates(

@@ -21,10 +21,12 @@ from ...legend import Entry, Legend, require_same_codes
 from ...methods.fusion import fuser_class
 from ...pipeline.plan import check_inputs
 from ...raster.aligning.grid import Grid
+from ...raster.aligning.nesting import require_size
 from ...raster.aligning.resampling import shared_window
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.classmap import ClassMap, limited_legend
-from ...raster.reading.opening import files_of
+from ...raster.reading.dated import Dated, dated, within
+from ...raster.reading.layers import files_of
 from ...raster.reading.raster import Raster
 from ...raster.remembering import remembering
 from ...raster.source import Source
@@ -43,7 +45,6 @@ from .maps import Finisher
 from .pooling import Pooler
 from .summary import summarise
 from .support import Support
-from .timeline import Dated
 
 
 @dataclass
@@ -77,7 +78,7 @@ class SeriesJob(Job):
         feedback, skipped = context.feedback, list[str]()
         method = methods.create(self.method, **self.options)
         require("matplotlib")  # for the report
-        coarse = timeline.dated(
+        coarse = dated(
             [*self.coarse, *timeline.in_folder(self.coarse_folder, feedback)],
             self.coarse_dates,
             "coarse rasters",
@@ -85,14 +86,14 @@ class SeriesJob(Job):
             skipped,
             has_bands=True,
         )
-        maps = timeline.dated(
+        maps = dated(
             [*self.maps, *timeline.in_folder(self.map_folder, feedback)],
             self.map_dates,
             "fine maps",
             feedback,
         )
-        images = timeline.dated(self.fine_images, None, "fine images", feedback, has_bands=True)
-        masks = timeline.dated(self.masks, None, "masks", feedback)
+        images = dated(self.fine_images, None, "fine images", feedback, has_bands=True)
+        masks = dated(self.masks, None, "masks", feedback)
         if not maps or len(coarse) + len(maps) < 2:
             raise InputError(
                 "A series needs at least one fine map, and a coarse raster or another map of a "
@@ -114,6 +115,7 @@ class SeriesJob(Job):
         ]
         confines = Confines(self.shared.area)
         grid = confines.part_of(_common_grid(maps, coarse, feedback), maps[0].source.name)
+        require_size(grid)
         plan = self._plan(coarse, maps)
         context.outputs.protect(files_of(*(i.source for i in (*coarse, *maps, *images, *masks))))
         context.outputs.reserve(TIFF, *(step.path for step, _ in plan))
@@ -124,7 +126,7 @@ class SeriesJob(Job):
         damaged = damaged_results(self.folder, feedback)
         legend = self._legend(maps, grid, feedback)
         mapped = [(step, Dated(step.date, source)) for step, source in plan if source]
-        covered = [item for item in coarse if item not in [dated for _, dated in mapped]]
+        covered = [item for item in coarse if item not in [own for _, own in mapped]]
         for item in failures.unreadable(covered, grid, feedback):
             skipped.append(item.source.name)
             masked = [other for other in masked if other.date != item.date]
@@ -191,8 +193,8 @@ class SeriesJob(Job):
             for when, source in coarse
         }
         for when, source in maps:
-            same = [item.date for item in timeline.within(when, coarse)]
-            stands_for = len(same) == 1 and len(timeline.within(same[0], maps)) == 1
+            same = [item.date for item in within(when, coarse)]
+            stands_for = len(same) == 1 and len(within(same[0], maps)) == 1
             date = same[0] if stands_for else when
             name = f"{'map' if stands_for or not coarse else 'given'}_{date}.tif"
             plan[date if stands_for else (date,)] = (

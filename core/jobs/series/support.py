@@ -21,6 +21,7 @@ from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...pipeline.scene import Scene
 from ...pipeline.survey import Survey
+from ...raster.reading.dated import Dated, within
 from ...raster.reading.stack import Stack
 from ...raster.source import Features, Source
 from ...raster.vectors.labelled import dates_of
@@ -30,7 +31,6 @@ from ..opening.inputs import Inputs
 from ..opening.scene import open_scene
 from .fingerprint import fingerprint
 from .folder import Step
-from .timeline import Dated, within
 
 _SIDE, _MOST_CELLS, _MOST_PIXELS = 64, 12_000, 4_000_000
 _MOST_PLACES = 30

@@ -18,23 +18,23 @@ from .readings import READINGS
 class Constants(NamedTuple):
     """Fitted to the real scenes by the benchmark `left_out`. All but the powers are log-odds."""
 
-    trust: Any = -0.1  # in a reading of one image, if a sixth of the gaining class is missed
-    per_missed: Any = -2.07  # for each factor of e in the share of it that is missed
-    weeks: Any = 1.01  # a power: how much less changes within weeks than within years
-    with_pair: Any = 1.48  # added if the coarse image of the map's date is given
-    pair_trust: Any = 2.72  # in a reading of two images
-    legend: Any = 1.89  # added for a usual change, and taken off for its reverse
-    told: Any = 1.49  # added for a class that the analyst says spreads
-    other_map: Any = 1.82  # added for the class that a second map has there, else taken off
-    pair_share: Any = 1.01  # against a reading of one image
-    beside_fine: Any = -0.59  # added to that where a fine image shows the same thing better
-    fine_share: Any = 1.19
-    fine_alone: Any = -0.75  # added to that without the coarse image of its date
-    parcels_share: Any = 0.21  # in the choice between the classes of two maps
-    novelty: Any = 0.4  # a power: one image counts less if the old one misleads unmixing too
+    trust: Any = -0.11  # in a reading of one image, if a sixth of the gaining class is missed
+    per_missed: Any = -2.2  # for each factor of e in the share of it that is missed
+    weeks: Any = 1.04  # a power: how much less changes within weeks than within years
+    with_pair: Any = 1.63  # added if the coarse image of the map's date is given
+    pair_trust: Any = 2.92  # in a reading of two images
+    legend: Any = 1.96  # added for a usual change, and taken off for its reverse
+    told: Any = 1.63  # added for a class that the analyst says spreads
+    other_map: Any = 2.03  # added for the class that a second map has there, else taken off
+    pair_share: Any = 1.0  # against a reading of one image
+    beside_fine: Any = -0.63  # added to that where a fine image shows the same thing better
+    fine_share: Any = 1.33
+    fine_alone: Any = -0.83  # added to that without the coarse image of its date
+    parcels_share: Any = -0.25  # in the choice between the classes of two maps
+    novelty: Any = 0.43  # a power: one image counts less if the old one misleads unmixing too
     finding: Any = 0.24  # a power of the change found, since a reading may be blind to it
-    recovery: Any = 1.26  # a power of how much of the change between two maps a reading sees
-    nearness: Any = 0.69  # a power: of two maps, the nearer in time counts for more
+    recovery: Any = 1.54  # a power of how much of the change between two maps a reading sees
+    nearness: Any = 0.55  # a power: of two maps, the nearer in time counts for more
 
 
 CONSTANTS = Constants()

@@ -15,7 +15,7 @@ from ...feedback import Feedback
 from ...pipeline.scene import Scene
 from ...pipeline.tile import Tile
 from ...products import INDEX
-from ...spectra.conversion import Conversion, centre_and_spread, conversion
+from ...spectra.conversion import Conversion, centre_and_spread, conversion, is_offset
 from ...spectra.regression import stacked
 from .base import TOP, Images, Pair
 
@@ -113,7 +113,7 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
             is_pair
             and biases
             and getattr(scene, f"{roles[0]}_coarse")
-            and _is_offset(bias - biases[0])
+            and is_offset(bias - biases[0], _OFFSET)
         ):
             feedback.warn(
                 f"Against the coarse images, '{own.image}' has an offset that "
@@ -127,12 +127,6 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
         biases.append((bias * is_pair).astype(np.float32))
     selections = [Selection(*parts) for parts in zip(fine_bands, conversions)]
     return Harmony(roles, selections, Selection(coarse_bands, to_working), biases)
-
-
-def _is_offset(difference: Array) -> bool:
-    """An offset is the same in every band, which haze is not."""
-    size = abs(np.median(difference))
-    return bool(size > _OFFSET and np.ptp(difference) < size / 2)
 
 
 def _check_agreement(

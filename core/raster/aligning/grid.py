@@ -161,6 +161,11 @@ def _in_degrees(crs: str) -> bool:
     return bool(crs and spatial_reference(crs).IsGeographic())
 
 
+def is_on_earth(crs: str) -> bool:
+    """Whether its places have a longitude and a latitude."""
+    return bool(crs) and not spatial_reference(crs).IsLocal()
+
+
 def spatial_reference(crs: str) -> osr.SpatialReference:
     reference = osr.SpatialReference()
     reference.SetFromUserInput(crs)

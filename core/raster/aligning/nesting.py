@@ -94,9 +94,13 @@ def nest(name: str, coarse: Grid, map_name: str, fine: Grid, feedback: Feedback)
 
 
 def _checked(nesting: Nesting) -> Nesting:
-    if max(nesting.shown.shape) > MAX_SIDE:
-        raise InputError(
-            f"The fine map would be {nesting.shown.cols} × {nesting.shown.rows} pixels; the limit "
-            f"is {MAX_SIDE} along a side. Clip the inputs, or lower the scale."
-        )
+    require_size(nesting.output)
     return nesting
+
+
+def require_size(grid: Grid) -> None:
+    if max(grid.rows, grid.cols) > MAX_SIDE:
+        raise InputError(
+            f"The result would be {grid.cols} × {grid.rows} pixels; the limit is {MAX_SIDE} along "
+            "a side. Clip the inputs, give a study area, or use larger pixels."
+        )

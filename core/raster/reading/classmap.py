@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from ...cells import MAX_CLASSES, NO_CLASS, Array, Window, recode, runs
-from ...dates import date_in_name, parse_date
 from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import NO_CHANGE, Entry, Legend, require_same_codes
+from ...products import matches
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader, nearest, shared_window
 from ..remembering import remembered
@@ -38,6 +38,10 @@ class ClassMap:
     def __init__(self, source: Source | Raster, ignore: Sequence[int], feedback: Feedback):
         self.raster = _one_band(source if isinstance(source, Raster) else Raster(source), feedback)
         self.name, self.grid = source.name, self.raster.grid
+        if self.raster.source.more:
+            raise NotAMap(
+                f"'{self.name}' is one of several files that are the bands of an image. {NOT_A_MAP}"
+            )
         self.ignore, self.feedback = list(ignore), feedback
 
     @cached_property
@@ -166,19 +170,19 @@ class ClassMap:
         names = Legend.of(suspects, self.entries).entries
         unnamed = ("", "unclassified", "background", "nodata", "no data")
         suspects = [entry.code for entry in names if entry.name.lower() in unnamed]
-        if not suspects:
-            return
-        rows, cols = self.grid.window.shape
-        sides = [(0, 0, 1, cols), (rows - 1, 0, 1, cols), (0, 0, rows, 1), (0, cols - 1, rows, 1)]
-        rim = np.concatenate([self.raster.read(Window(*side)).ravel() for side in sides])
-        rim = rim[np.isfinite(rim)]
         for code in suspects:
-            if rim.size and (rim == code).mean() >= 0.1:
+            if (share := self.share_of_rim(code)) >= 0.1:
                 self.feedback.warn(
-                    f"In '{self.name}', {code} lines {(rim == code).mean():.0%} of the edge and is "
+                    f"In '{self.name}', {code} lines {share:.0%} of the edge and is "
                     f"likely background, but it is not declared as no-data and counts as a class. "
                     f"If it is background, enter {code} under {parameter('IGNORE')}."
                 )
+
+    def share_of_rim(self, code: int) -> float:
+        rows, cols = self.grid.window.shape
+        sides = [(0, 0, 1, cols), (rows - 1, 0, 1, cols), (0, 0, rows, 1), (0, cols - 1, rows, 1)]
+        rim = np.concatenate([self.raster.read(Window(*side)).ravel() for side in sides])
+        return float((rim == code).sum() / max(np.isfinite(rim).sum(), 1))
 
     def _is_no_data(self, values: Array) -> Array:
         return self.raster.is_no_data(0, values) | np.isin(values, self.ignore)
@@ -217,7 +221,7 @@ def limited_legend(codes: set[int], *sources: Sequence[Entry]) -> Legend:
 
 
 def _one_band(raster: Raster, feedback: Feedback) -> Raster:
-    """The raster with a single band: the chosen one, or in a stack the one of the given date."""
+    """The raster with a single band: the chosen one, or that which its product has classes in."""
     source = raster.source
     if is_picture(raster):
         text = (
@@ -230,16 +234,13 @@ def _one_band(raster: Raster, feedback: Feedback) -> Raster:
     raster.require_one_date()
     if len(raster.bands) == 1:
         return raster
-    if source.date:
-        wanted = parse_date(source.date, f"The date of '{source.name}'")
-        for number, text in enumerate(raster.descriptions, 1):
-            when = date_in_name(text)
-            if when and when.first <= wanted.first and wanted.last <= when.last:
-                feedback.info(f"Band {number} of '{source.name}' ({text}) is the one for {wanted}.")
-                return Raster(replace(source, bands=[number]))
+    for number, text in enumerate(raster.descriptions, 1):
+        if matches(raster.product.label, text) and not source.bands:
+            feedback.info(f"The classes of '{source.name}' are in its band '{text}'.")
+            return Raster(replace(source, bands=[number]))
     names = listed(filter(None, raster.descriptions), 3)
     raise InputError(
         f"'{source.name}' has {len(raster.bands)} bands{f' ({names})' if names else ''}, but a "
-        "land-cover map has one. If it is a stack of years, choose its band under Advanced; if it "
-        "is an image or fractions, choose a land-cover map instead."
+        "land-cover map has one. If it is a stack of years, choose its band or type its date under "
+        "Advanced; if it is an image or fractions, choose a land-cover map instead."
     )

@@ -13,7 +13,9 @@ from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, code_named
+from ...products import matches, stated_for
 from ..aligning.resampling import Reader
+from .records import Record
 from .stack import Stack, day_bands
 from .units import UNITS, flags_in, lone_unit, reported_flags, summed_unit
 
@@ -94,6 +96,8 @@ def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes
     """
     if all(band.GetMetadataItem("CLASS_CODE") for band in stack.bands):
         return True
+    if all(record.cover for record in stack.kept) and (len(stack.kept) > 1 or classes <= 2):
+        return True
     if day_bands(sample).any():
         return False
     if sample.shape[1] == 1:
@@ -124,15 +128,27 @@ def _misfit(sample: Array) -> float:
 
 def _stated_codes(stack: Stack, known: Sequence[Entry]) -> list[int | None]:
     codes = []
-    for band, description in zip(stack.bands, stack.descriptions):
-        tags = {name.upper(): value for name, value in band.GetMetadata().items()}
+    for record, description in zip(stack.kept, stack.descriptions):
+        tags = {name.upper(): value for name, value in record.band.GetMetadata().items()}
         texts = [*(tags.get(name, "") for name in _CODE_TAGS), description]
         texts.append(
             re.sub(r"^(fractions?|frac)[ _-]*|[ _-]*fractions?$", "", description, flags=re.I)
         )
         found = (code_named(text, known) for text in texts)
-        codes.append(next((code for code in found if code is not None), None))
+        codes.append(next((c for c in found if c is not None), _code_of_product(record, known)))
     return codes
+
+
+def _code_of_product(record: Record, known: Sequence[Entry]) -> int | None:
+    """The product's own code, if the maps have it; for snow cover, their one class of snow."""
+    if not record.cover:
+        return None
+    code = stated_for(record.product.classes, record.name)
+    if code is not None:
+        codes = {entry.code for entry in known}
+        return code if codes <= {*record.product.classes.values()} else None
+    snow = {e.code for e in known if matches(r"^(snow|snow (cover\w*|and ice|or ice))$", e.name)}
+    return snow.pop() if len(snow) == 1 else None
 
 
 def match_bands(

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import permutations
 
-from ...bands import Bands
-from ...products import INDEX, is_auxiliary, words
+from ...bands import wavelength_of
+from ...products import INDEX, is_auxiliary, recognised, words
 from ..source import Source
-from .opening import natural
+from .opening import natural, stem
 from .raster import Raster
 
 # Two files show the same place if each covers the first share of the other. They are not tiles if
@@ -21,6 +21,8 @@ _BAND = rf"\b(b|band ?|[im](?=\d))\d+a?\b|{INDEX}"
 
 def joined(sources: list[Source], has_bands: bool) -> Source | None:
     """Joins the sources into one. None if they are not the bands or tiles of a single image."""
+    if len(sources) == 1:
+        return sources[0]
     places: list[list[Raster]] = []
     for raster in map(Raster, sorted(sources, key=lambda source: natural(source.name))):
         same = next((place for place in places if _coincide(place[0], raster)), None)
@@ -52,6 +54,24 @@ def with_tiles_joined(sources: Sequence[Source]) -> Sequence[Source]:
     return [replace(whole, date=sources[0].date, flags=sources[0].flags)] if whole else sources
 
 
+def by_satellite(sources: list[Source]) -> list[list[Source]]:
+    """Terra's files and Aqua's, or those of two VIIRS. Any other files are one group."""
+    groups: dict[str, list[Source]] = {}
+    for source in sources:
+        name = f"{stem(source.path)} {source.name}"
+        pattern = recognised(name).satellite
+        found = re.search(pattern, words(name)) if pattern else None
+        if not found:
+            return [sources]
+        groups.setdefault(found[1], []).append(source)
+    # Terra passes in the morning, before most cloud forms, and its band 6 is whole.
+    return [groups[key] for key in sorted(groups, key=lambda key: (key != "np", key))]
+
+
+def are_one_place(rasters: list[Raster]) -> bool:
+    return all(_coincide(rasters[0], other) for other in rasters[1:])
+
+
 def _covers(one: Raster, other: Raster, share: float) -> bool:
     return other.grid.overlap(one.grid).size > share * other.grid.window.size
 
@@ -61,7 +81,9 @@ def _coincide(one: Raster, other: Raster) -> bool:
 
 
 def is_flags(raster: Raster) -> bool:
-    return len(raster.bands) == 1 and is_auxiliary(f"{raster.name} {raster.descriptions[0]}")
+    return len(raster.bands) == 1 and any(
+        is_auxiliary(name, raster.product) for name in (raster.name, raster.descriptions[0])
+    )
 
 
 def _band_of(raster: Raster) -> object:
@@ -70,7 +92,7 @@ def _band_of(raster: Raster) -> object:
         return ""
     name = raster.descriptions[0] or raster.name
     found = re.search(_BAND, words(name))
-    colour = Bands("", [name]).wavelengths()[0]
+    colour = wavelength_of(name, raster.product)
     return found[0] if found else colour if colour > 0 else raster.descriptions[0]
 
 

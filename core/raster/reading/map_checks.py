@@ -24,6 +24,10 @@ class NotAMap(InputError):
     """The raster holds continuous values."""
 
 
+class Interpolated(InputError):
+    """Its values are blends of a few others. So are those of a layer of per cent cover."""
+
+
 def middle_of(window: Window) -> Window:
     """A part that is quick to read."""
     middle = Window(window.row + window.rows // 2, window.col + window.cols // 2, 0, 0)
@@ -54,7 +58,7 @@ def require_no_blends(name: str, values: Array) -> None:
     solid = np.bincount(position, (low == high)[known]) / counts > 0.05
     blends = (between > 0.85) & ~solid
     if solid.any() and blends.sum() >= max(_FEWEST_BLENDS, 1.5 * (~blends).sum()):
-        raise InputError(
+        raise Interpolated(
             f"'{name}' seems to have been interpolated: {blends.sum()} of its values occur only "
             f"along the edges between {listed(map(int, codes[solid]), 8)}. Resample the original "
             "map again, by nearest neighbour, or use it as it is."

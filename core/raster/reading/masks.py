@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +9,15 @@ import numpy as np
 from ...cells import Array, Window
 from ...dialog_words import parameter
 from ...errors import InputError, listed
-from ...products import MASK_KINDS, QUALITIES, QUALITY_NAME, quality_kind, words
+from ...products import MASK_KINDS, QUALITIES, Product, is_quality
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader, averaged, nearest, shared_window
 from ..guard import guarded
 from ..source import Source
-from .opening import open_dataset, quality_layers, remedy_for
+from .layers import quality_layers
+from .opening import open_dataset, remedy_for, stem
 from .raster import Raster
+from .records import quality_kind
 
 SAMPLES = 9  # points along a cell's side when it is averaged from another grid
 _GLANCE = 512  # pixels along a side, from which the kind of layer is judged
@@ -26,8 +26,8 @@ _GLANCE = 512  # pixels along a side, from which the kind of layer is judged
 class Mask:
     """One band of flags. `kind` is a key of QUALITIES, or "" if any non-zero value masks."""
 
-    def __init__(self, source: Source, name: str = ""):
-        """`name` says what the band holds, where neither it nor its file does."""
+    def __init__(self, source: Source, name: str = "", product: Product | None = None):
+        """`name` and `product` say what the band holds, where neither it nor its file does."""
         if source.flags and source.flags not in MASK_KINDS:
             raise InputError(
                 f"The {parameter('MASK_KIND')} is '{source.flags}'. "
@@ -37,18 +37,18 @@ class Mask:
             source = next(iter(quality_layers(replace(source, flags=""))), source)
         raster = Raster(source)
         raster.require_one_date()
-        named = [re.search(QUALITY_NAME, words(text)) is not None for text in raster.descriptions]
-        band = raster.bands[named.index(True) if any(named) else 0]
+        named = [is_quality(text, raster.product) for text in raster.descriptions]
+        index = named.index(True) if any(named) else 0
+        band, product = raster.bands[index], product or raster.origin(index).product
         self.raster, self.source = Raster(replace(source, bands=[band.GetBand()])), source
         self.name, self.grid, self.kind = source.name, raster.grid, source.flags
         if source.flags in ("", "detect"):
-            names = [name, *self.raster.descriptions, source.name, os.path.basename(source.path)]
+            names = [stem(source.path), source.name, raster.descriptions[index], name]
+            text = " ".join(filter(None, names))
             size = {"buf_xsize": min(band.XSize, _GLANCE), "buf_ysize": min(band.YSize, _GLANCE)}
-            text = " ".join(names)
             with guarded(f"'{self.name}' cannot be read", remedy_for(source)):
-                values = band.ReadAsArray(**size) if re.search(QUALITY_NAME, words(text)) else [0]
-            values = np.asarray(values)
-            self.kind = quality_kind(text, values[~self.raster.is_no_data(0, values)])
+                values = np.asarray(band.ReadAsArray(**size) if is_quality(text, product) else [0])
+            self.kind = quality_kind(text, product, values[~self.raster.is_no_data(0, values)])
         self.kind = self.kind if self.kind in QUALITIES else ""
 
     @property

@@ -1,4 +1,4 @@
-"""Opens a raster: a file, a URL, a mosaic of tiles, or the layers of a granule."""
+"""Opens a raster: a file, a URL, or a mosaic of tiles."""
 
 from __future__ import annotations
 
@@ -7,15 +7,12 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 
 from osgeo import gdal
 
-from ... import products
-from ...dates import date_in_name
-from ...errors import InputError, listed
+from ...errors import InputError
 from ...feedback import Feedback
-from ...products import words
+from ...products.modis import SINUSOIDAL, TILE_SIDE
 from ..aligning.grid import same_crs
 from ..drivers import require_driver
 from ..guard import guarded, quiet
@@ -26,9 +23,6 @@ DAMAGED = "If the file is incomplete or damaged, copy or download it again."
 RASTER_ENDINGS = (
     ".tif", ".tiff", ".vrt", ".img", ".hdf", ".h5", ".nc", ".asc", ".dat", ".bsq", ".jp2",
 )  # fmt: skip
-_CONTAINERS = (".hdf", ".h5", ".he5", ".nc", ".nc4")
-# Words for a resolution or a product, which do not tell one scene from another.
-_SIZES = r"\b(\d+ ?k?m|16 days|1|sur refl|surfreflect|sr)\b"
 
 
 def web_layer(name: str) -> InputError:
@@ -52,7 +46,7 @@ def reach_servers(sources: Iterable[Source | Features | str], feedback: Feedback
         try:
             open_dataset(Source(source.uri, source.name))
         except InputError as error:
-            if "404" not in str(error):  # a series goes on without a file that is missing
+            if not re.search(r"(code|error)\W*404\b", str(error), re.I):  # a series skips that
                 raise
 
 
@@ -84,11 +78,11 @@ def _placed(dataset: gdal.Dataset, source: Source) -> gdal.Dataset:
     tile = re.search(r"\.h(\d\d)v(\d\d)\.", os.path.basename(source.path))
     if not (tile and source.layer and dataset.RasterCount) or dataset.GetProjection():
         return dataset
-    west, north = (int(tile[1]) - 18) * products.TILE_SIDE, (9 - int(tile[2])) * products.TILE_SIDE
-    bounds = [west, north, west + products.TILE_SIDE, north - products.TILE_SIDE]
+    west, north = (int(tile[1]) - 18) * TILE_SIDE, (9 - int(tile[2])) * TILE_SIDE
+    bounds = [west, north, west + TILE_SIDE, north - TILE_SIDE]
     with guarded(f"'{source.name}' cannot be placed", DAMAGED):
         return gdal.Translate(
-            "", source.uri, format="VRT", outputSRS=products.SINUSOIDAL, outputBounds=bounds
+            "", source.uri, format="VRT", outputSRS=SINUSOIDAL, outputBounds=bounds
         )
 
 
@@ -132,109 +126,10 @@ def _mosaic(source: Source) -> gdal.Dataset:
     return mosaic
 
 
-def files_of(*sources: Source | Features | str) -> list[str]:
-    """Every file that these inputs read, which no output may overwrite."""
-    files = []
-    for source in sources:
-        files.append(source if isinstance(source, str) else source.path)
-        if isinstance(source, Features):
-            files += _beside_vectors(source.path)
-        if isinstance(source, Source):
-            with suppress(InputError):  # the error is reported when the input is read
-                for uri in (source.uri, *source.tiles):
-                    files += open_dataset(Source(uri)).GetFileList() or []
-                files += [layer.path for layer in quality_layers(source)]
-            files += files_of(*source.more, *source.masks)
-    return files
-
-
-def _beside_vectors(path: str) -> list[str]:
-    """A shapefile's attributes and CRS, or a GeoPackage's latest edits."""
-    journal = f"{path}-wal"
-    found = [journal] if os.path.isfile(journal) and os.path.getsize(journal) else []
-    with quiet(), suppress(RuntimeError, AttributeError):
-        found += [
-            file for file in gdal.OpenEx(path, gdal.OF_VECTOR).GetFileList() or [] if file != path
-        ]
-    return found
-
-
-def _layers(source: Source) -> list[Source]:
-    """Every subdataset of the source's file, in natural order. Tiles have the same ones."""
-    with quiet():
-        uris = [uri for uri, _ in open_dataset(Source(source.path, source.name)).GetSubDatasets()]
-    others = [Source(uri).path for uri in source.tiles]
-    return [
-        replace(
-            source, uri=uri, tiles=[uri.replace(source.path, other) for other in others], more=[]
-        )
-        for uri in sorted(uris, key=natural)
-    ]
-
-
 def natural(text: str) -> list[object]:
     """A key that sorts B2 before B10."""
     return [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", text.lower())]
 
 
-def expand(source: Source) -> list[Source]:
-    """The source itself, or for an HDF or NetCDF container the subdatasets that make an image."""
-    if open_dataset(replace(source, tiles=[])).RasterCount:
-        return [source]
-    parts = _layers(source)
-    chosen = [part for part in parts if re.search(products.GRANULE_BAND, words(part.layer))]
-    ground = [part for part in parts if not products.is_auxiliary(part.layer)] or parts
-    if not chosen and len(ground) != 1:
-        raise InputError(
-            f"'{source.name}' holds {len(parts)} separate rasters "
-            f"({listed(part.layer for part in parts)}). "
-            "Add the one that you need to the project, and choose that layer."
-        )
-    return chosen or ground
-
-
-def quality_layers(source: Source) -> list[Source]:
-    """The subdatasets, or the files beside it, that are named as this raster's quality flags."""
-    if source.flags == "none" or products.is_auxiliary(source.layer or _stem(source.path)):
-        return []
-    if source.path.lower().endswith(_CONTAINERS):
-        found = [p for p in _layers(source) if re.search(products.QUALITY_NAME, words(p.layer))]
-        return [replace(part, bands=source.bands if source.layer else []) for part in found]
-    beside = [_beside(path) for path in (source.path, *source.tiles)]
-    # A mosaic takes a kind of layer only if every tile has it.
-    return [
-        Source(first, tiles=others, crs=source.crs, date=source.date, step=source.step)
-        for first, *others in (zip(*beside) if len(set(map(len, beside))) == 1 else ())
-    ]
-
-
-def _stem(path: str) -> str:
+def stem(path: str) -> str:
     return os.path.splitext(os.path.basename(path))[0]
-
-
-def _beside(path: str) -> list[str]:
-    """The quality files in this file's folder that belong to the same scene.
-
-    Such a file has the same date, and every word of its name, apart from those that name the layer,
-    is also in this file's name.
-    """
-    folder, own = os.path.dirname(os.path.abspath(path)), set(words(_stem(path)).split())
-    with suppress(OSError, InputError):
-        when, found = date_in_name(_stem(path)), _quality_files(folder, os.stat(folder).st_mtime_ns)
-        return [
-            os.path.join(folder, name)
-            for name, scene in found
-            if len(scene) > 1 and scene <= own and when and date_in_name(_stem(name)) == when
-        ]
-    return []
-
-
-@lru_cache(maxsize=8)
-def _quality_files(folder: str, _changed: int) -> list[tuple[str, set[str]]]:
-    """Each one's name, and the words of it that tell the scene."""
-    found = []
-    for name in sorted(os.listdir(folder)):
-        rest, count = re.subn(products.QUALITY_NAME, "", words(_stem(name)))
-        if count and name.lower().endswith(RASTER_ENDINGS):
-            found.append((name, set(re.sub(_SIZES, "", rest).split())))
-    return found

@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from osgeo import gdal
 
 from ...cells import MAX_BANDS, Array, Window
-from ...dates import Date, date_in_name, parse_date, product_date
+from ...dates import Date, parse_date
 from ...errors import InputError, listed
 from ...feedback import Feedback
+from ...products import Product, recognised
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader
 from ..guard import guarded
 from ..source import Source
-from .opening import expand, open_dataset, remedy_for
-from .time_axis import axis_dates
+from .dating import stated_date
+from .layers import expand, finest
+from .opening import open_dataset, remedy_for, stem
+from .time_axis import axis_dates, axis_name
+from .virtual import behind
 
 TAG = "SUBPIXEL_"  # the prefix of the metadata that we write
-_DATE_TAGS = (TAG + "DATE", "RANGEBEGINNINGDATE", "DATE_ACQUIRED", "ACQUISITION_DATE", "DATE")
-_MID_WINDOW = 8  # days from the start of the window of MCD43 or VNP43 to the day that it stands for
+_PRODUCT_TAGS = ("SHORTNAME", "ShortName", "PRODUCT_URI", "LANDSAT_PRODUCT_ID")
 
 
 def require_band_limit(name: str, count: int) -> None:
@@ -41,9 +42,10 @@ class Raster:
 
     def __init__(self, source: Source):
         self.source, self.name = source, source.name
+        self._origins: dict[int, Raster | None] = {}
         dataset = open_dataset(replace(source, tiles=[]))
         if source.tiles or not dataset.RasterCount:
-            dataset = open_dataset(expand(source)[0])
+            dataset = open_dataset(finest(expand(source)))
         self.dataset = dataset
         every = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
         alpha = every[-1] if len(every) > 1 and _ends_in_alpha(every, source) else None
@@ -84,7 +86,7 @@ class Raster:
                 "Advanced, or use 'Map a time series'."
             )
 
-    @property
+    @cached_property
     def descriptions(self) -> list[str]:
         """What each band is called; a lone subdataset is called by its variable."""
         layer = self.source.layer
@@ -92,12 +94,50 @@ class Raster:
         known = layer if self.source.uri.startswith("HDF") and len(self.bands) == 1 else ""
         return [
             known
+            or band.GetMetadataItem("BANDNAME")
             or band.GetDescription().strip()
+            or axis_name(self.dataset, band)
             or layer
             or band.GetMetadataItem("NETCDF_VARNAME")
-            or ""
-            for band in self.bands
+            or self._inherited_name(index)
+            for index, band in enumerate(self.bands)
         ]
+
+    def _inherited_name(self, index: int) -> str:
+        origin = self.origin(index)
+        if origin is self:
+            return ""
+        is_one_of_several = origin.dataset.RasterCount == 1 < self.dataset.RasterCount
+        return origin.descriptions[0] or origin.name * is_one_of_several
+
+    def known_as(self, index: int) -> str:
+        """A band's name, or that of the file that holds it alone."""
+        origin = self.origin(index)
+        is_alone = origin.dataset.RasterCount == 1
+        return self.descriptions[index] or stem(origin.source.path) * is_alone
+
+    def behind(self, index: int) -> list[Source]:
+        """For a band of a virtual raster, the tiles that it shows."""
+        is_virtual = self.source.path.lower().endswith(".vrt") and not self.source.tiles
+        return behind(self.source.path, self.bands[index]) if is_virtual else []
+
+    def origin(self, index: int) -> Raster:
+        """The first of those, or else this raster."""
+        number = self.bands[index].GetBand()
+        if number not in self._origins:
+            self._origins[number] = None
+            with suppress(InputError):  # it is reported when the pixels are read
+                self._origins[number] = next(map(Raster, self.behind(index)), None)
+        return self._origins[number] or self
+
+    @cached_property
+    def product(self) -> Product:
+        """By its own name and metadata, never by the folders above it."""
+        tags = (self.dataset.GetMetadataItem(tag) or "" for tag in _PRODUCT_TAGS)
+        every = range(1, self.dataset.RasterCount + 1)
+        bands = [self.dataset.GetRasterBand(number).GetDescription() for number in every]
+        names = self.descriptions if len(self.bands) == len(bands) else [*bands, *self.descriptions]
+        return recognised(" ".join([*tags, stem(self.source.path), self.name]), names)
 
     def tag(self, name: str) -> str:
         return str(self.dataset.GetMetadataItem(TAG + name) or "")
@@ -162,33 +202,19 @@ class Raster:
         return read
 
     def stated_date(self) -> Date | None:
-        """From the layer, a lone band, the metadata or the name, in that order."""
-        if self.source.date:
-            return parse_date(self.source.date, f"The date of '{self.name}'")
-        if len(set(self.axis)) == 1:
-            return self.axis[0]
-        of_bands = {date_in_name(text) for text in self.descriptions}
-        if len(of_bands) == 1 and None not in of_bands and self.dataset.RasterCount > 1:
-            return of_bands.pop()
-        tags: dict[str, Any] = {k.upper(): v for k, v in self.dataset.GetMetadata().items()}
-        start = date_in_name(tags.get("RANGEBEGINNINGDATE", ""))
-        product = f"{tags.get('SHORTNAME', '')} {os.path.basename(self.source.path)}"
-        if start and re.search(r"(MCD|VNP|VJ1)43", product) and not self.tag("DATE"):
-            day = start.first + timedelta(_MID_WINDOW)
-            return product_date(product) or Date(day, day)
-        names = [*(tags.get(tag, "") for tag in _DATE_TAGS), self.name]
-        names += [os.path.basename(self.source.path), *self.descriptions[: len(of_bands) == 1]]
-        return next(filter(None, map(date_in_name, names)), None)
+        return stated_date(self)[0]
 
     def date(self, feedback: Feedback) -> Date | None:
-        """The stated date; one that reads two ways is reported and not used."""
+        """The stated date. One that reads two ways is reported and not used."""
         try:
-            return self.stated_date()
+            when, remark = stated_date(self)
         except InputError as error:
             if self.source.date:
                 raise
-            feedback.warn(f"No date is taken from '{self.name}': {error}")
-            return None
+            when, remark = None, f"No date is taken from '{self.name}': {error}"
+        if remark:
+            feedback.warn(remark)
+        return when
 
 
 def stored_tag(path: str, name: str) -> str:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import json
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -21,11 +20,13 @@ from ..aligning.grid import Grid
 from ..aligning.nesting import Nesting
 from ..aligning.resampling import Reader, averaged, shared_window
 from ..source import Source
+from .clearer import clearer
+from .gaps import zero_gaps
 from .grouping import with_tiles_joined
-from .map_checks import middle_of
+from .layers import expand, quality_layers
 from .masks import SAMPLES, Mask
-from .opening import expand, quality_layers
 from .raster import Raster, require_band_limit
+from .records import Record, records_of
 
 _COMPOSITE_DAYS = 32  # the most that a band of days of the year spans
 
@@ -42,80 +43,91 @@ class Stack:
         rasters = [Raster(part) for source in self._sources for part in _parts(source)]
         for raster in rasters:
             raster.require_one_date()
-        # A file that holds one band or class is often named after it.
-        every = [
-            (raster, index, text or (raster.name if len(rasters) > 1 else ""))
-            for raster in rasters
-            for index, text in enumerate(raster.descriptions)
-        ]
-        require_band_limit(self.name, len(every))
-        ground = [band for band in every if not _is_auxiliary(*band)] or every
-        self._auxiliary = [band for band in every if band not in ground]
-        self.left_out = [_title(*band) for band in self._auxiliary]
+        self.records = records_of(rasters)
+        require_band_limit(self.name, len(self.records))
+        ground = [record for record in self.records if not record.left_out] or self.records
+        self.reasons = {record: record.left_out for record in self.records if record not in ground}
         self.dropped: list[int] = []  # the positions of the bands that `drop` has taken out
+        self.others = [self._other(source) for source in sources[0].others]
         self._arrange(ground)
 
-    def _arrange(self, kept: list[tuple[Raster, int, str]]) -> None:
-        self._kept, self.descriptions = kept, [text for _, _, text in kept]
-        self.rasters = list(dict.fromkeys(raster for raster, _, _ in kept))
-        self.grid = self.rasters[0].grid
-        self.bands = [raster.bands[index] for raster, index, _ in kept]
+    def _other(self, source: Source) -> Stack:
+        first = self._sources[0]
+        told = replace(source, flags=first.flags, keeps_snow=first.keeps_snow, masks=first.masks)
+        return Stack([replace(told, bands=told.bands or first.bands)], self._ignore)
+
+    def _arrange(self, kept: list[Record]) -> None:
+        self.kept, self.descriptions = kept, [record.name for record in kept]
+        self.rasters = list(dict.fromkeys(record.raster for record in kept))
+        self.bands = [record.band for record in kept]
+        self._zero_gaps = np.zeros(len(kept), bool)
+        # A granule lies on its finest grid. Of several files, the user's first gives the grid.
+        own = [r for r in self.rasters if r.source.path == self.rasters[0].source.path]
+        self.grid = max((raster.grid for raster in own), key=lambda grid: grid.cols)
         # Values such as 0 and 255 can be real data in a lone band, and those under 255 in two bands
         # of fractions, so there they are not taken for fill values.
         low, high = {1: (0, 255), 2: (0, 254)}.get(len(kept), (0, 0))
         fills = (*products.FILLS, 255, *self._ignore)
         self._fills = [fill for fill in fills if not low <= fill <= high]
-        known = [_encoding(*band) for band in kept]
-        if None in known and not any(
-            re.search(r"\bst b", products.words(t)) for t in self.descriptions
-        ):
-            known = [None] * len(kept)  # converting only some bands would mix their units
-        self.encoding = next(filter(None, known), None)
-        self._scales, self._offsets = np.float32(
-            [
-                (own.scale, own.offset) if own else (band.GetScale() or 1, band.GetOffset() or 0)
-                for band, own in zip(self.bands, known)
-            ]
-        ).T  # type: ignore[misc, arg-type]
+        self.encodings = list(dict.fromkeys(r.encoding for r in kept if r.encoding))
+        self.scales, self.offsets = np.float32([(r.scale, r.offset) for r in kept]).T  # type: ignore[misc, arg-type]
         # A scale that all bands share does not affect the map, and MODIS states its inverse. So
         # scales are applied only if they differ, or come with offsets.
-        self._is_packed = bool(self._offsets.any() or np.ptp(self._scales))
-        self.unapplied_scale = 1.0 if self._is_packed else self.bands[0].GetScale() or 1.0
-        self._readers: list[Reader] = []
-        for raster in self.rasters:
-            read = raster.reader([index for own, index, _ in kept if own is raster])
-            if raster is not self.rasters[0]:
-                shared_window(self.name, self.grid, raster.name, raster.grid)
-                read = averaged(read, raster.grid, self.grid, SAMPLES)
-            self._readers.append(read)
+        self.is_packed = bool(self.offsets.any() or np.ptp(self.scales))
+        self.unapplied_scale = 1.0 if self.is_packed else kept[0].scale
+        self._readers = [self._reader(raster) for raster in self.rasters]
+        for other in self.others:
+            if len(other.kept) != len(kept):
+                raise InputError(
+                    f"'{self.name}' and '{other.name}' are of one day, but have {len(kept)} and "
+                    f"{len(other.kept)} bands. Give both with the same bands, or leave one out."
+                )
+
+    def _reader(self, raster: Raster) -> Reader:
+        records = [record for record in self.kept if record.raster is raster]
+        stored = raster.reader([record.index for record in records])
+
+        def read(window: Window) -> Array:
+            values = stored(window)
+            for band, record in zip(np.moveaxis(values, -1, 0), records):
+                for low, high in record.fills:
+                    band[(band >= low) & (band <= high)] = np.nan
+            return values
+
+        if raster.grid == self.grid:
+            return read
+        shared_window(self.name, self.grid, raster.name, raster.grid)
+        is_split = self.grid.offset_in(raster.grid.finer(2)) is not None  # one point then tells all
+        return averaged(read, raster.grid, self.grid, 1 if is_split else SAMPLES)
 
     @cached_property
     def qualities(self) -> list[Mask]:
         """The quality layers among its bands, within its files, or beside them."""
-        first = self._sources[0]
+        first, lead = self._sources[0], self.kept[0]
         found = {
-            (raster.source.uri, number): (replace(raster.source, bands=[number]), text)
-            for raster, index, text in self._auxiliary
-            if re.search(products.QUALITY_NAME, products.words(text)) and first.flags != "none"
-            for number in [raster.bands[index].GetBand()]
-        }
-        for layer in quality_layers(first):
-            if all(layer.uri != uri for uri, _ in found):
-                found[layer.uri, 0] = layer, ""
-        masks = [
-            Mask(
-                replace(
-                    source,
-                    keeps_snow=first.keeps_snow,
-                    flags="",
-                    name=text or Source(source.uri).name,
-                ),
-                text,
+            (record.raster.source.uri, number): (
+                replace(record.raster.source, bands=[number]),
+                record,
             )
-            for source, text in found.values()
-        ]
+            for record in self.reasons
+            if record.is_quality and first.flags != "none"
+            for number in [record.band.GetBand()]
+        }
+        masks = [self._mask(source, record.name, record) for source, record in found.values()]
+        beside = quality_layers(first)
+        if not (found or beside) and (tiles := lead.raster.behind(lead.index)):
+            behind = Source(tiles[0].uri, tiles=[tile.uri for tile in tiles[1:]], flags=first.flags)
+            beside = quality_layers(behind)
+        for layer in beside:
+            if all(layer.uri != uri for uri, _ in found):
+                masks.append(self._mask(layer, "", lead))
         given = [Mask(replace(mask, keeps_snow=first.keeps_snow)) for mask in first.masks]
         return [*(mask for mask in masks if mask.kind), *given]
+
+    def _mask(self, source: Source, name: str, record: Record) -> Mask:
+        keeps_snow, title = self._sources[0].keeps_snow, name or Source(source.uri).name
+        told = replace(source, keeps_snow=keeps_snow, flags="", name=title, more=[], others=[])
+        return Mask(told, name, record.product if record.product.title else None)
 
     @cached_property
     def _hidden(self) -> list[Reader]:
@@ -128,7 +140,7 @@ class Stack:
     @property
     def numbers(self) -> list[int]:
         """Its bands' numbers within their one file, if only some of that file's are used."""
-        is_part = len(self.rasters) == 1 and (self.chosen or self.left_out)
+        is_part = len(self.rasters) == 1 and (self.chosen or self.reasons)
         return [band.GetBand() for band in self.bands] if is_part else self.chosen
 
     @property
@@ -138,27 +150,41 @@ class Stack:
 
     @property
     def described(self) -> Bands:
-        tags = [{name.lower(): v for name, v in band.GetMetadata().items()} for band in self.bands]
-        stated = [tag.get("wavelength", "") for tag in tags]
+        stated = [f"{r.wavelength}" if r.wavelength > 0 and r.name else "" for r in self.kept]
+        stated = [own or _stated_wavelength(band) for own, band in zip(stated, self.bands)]
         return Bands(self.name, self.descriptions, stated, self.unapplied_scale)
 
     def read(self, window: Window) -> Array:
         """(rows, cols, bands), with NaN for no-data."""
-        return self._unpacked(self._stored(window))
+        return self._clearest(self._unpacked(self._stored(window)), window, "read")
 
     def read_image(self, window: Window) -> Array:
         """As `read`, but NaN in every band where a pixel lacks a band, is all zero, or is cloud."""
         values = self._stored(window)
         unusable, zero = np.zeros(window.shape, bool), np.full(window.shape, len(self.bands) > 1)
-        for band in np.moveaxis(values, -1, 0):
-            unusable |= np.isnan(band)
+        for band, has_gaps in zip(np.moveaxis(values, -1, 0), self._zero_gaps):
+            unusable |= np.isnan(band) | (has_gaps and band == 0)
             zero &= band == 0
             if not -999 < np.fmin.reduce(band, None) <= np.fmax.reduce(band, None) < 32767:
                 unusable |= np.isin(band, products.FILLS)
         for hidden in self._hidden:
             unusable |= hidden(window)
         values[unusable | zero] = np.nan
-        return self._unpacked(values)
+        return self._clearest(self._unpacked(values), window, "read_image")
+
+    def _clearest(self, values: Array, window: Window, how: str) -> Array:
+        is_whole = self.bands[0].DataType not in (gdal.GDT_Float32, gdal.GDT_Float64)
+        for other in self.others:
+            theirs = averaged(getattr(other, how), other.grid, self.grid, 1)(window)
+            in_counts = not self.is_packed and (is_whole or np.fmax.reduce(values, None) > 2)
+            values = clearer(values, theirs, self.kept, 1e4 if in_counts else 1)
+        return values
+
+    def find_gaps(self, area: Grid) -> None:
+        """From now on, `read_image` takes zeros for gaps in the bands where they plainly are."""
+        self._zero_gaps = zero_gaps(self._stored, self.grid.around(area))
+        for other in self.others:
+            other.find_gaps(area)
 
     def _stored(self, window: Window) -> Array:
         parts = [read(window) for read in self._readers]
@@ -169,11 +195,12 @@ class Stack:
         return values
 
     def _unpacked(self, values: Array) -> Array:
-        return values * self._scales + self._offsets if self._is_packed else values
+        return values * self.scales + self.offsets if self.is_packed else values
 
     def sample(self, area: Grid, area_name: str) -> Array:
         """(pixels, bands): pixels with data, spread over the part that meets the area."""
         shared_window(area_name, area, self.name, self.grid)
+        self.find_gaps(area)
         window = self.grid.around(area)
         step = max(window.size * len(self.bands) // 2_000_000, 1)
         pieces = []
@@ -185,30 +212,51 @@ class Stack:
             raise no_usable_cells(self.name)
         return found
 
-    def drop(self, positions: Sequence[int]) -> None:
-        self.dropped = list(positions)
-        self.left_out += [_title(*self._kept[position]) for position in positions]
-        self._arrange([band for n, band in enumerate(self._kept) if n not in positions])
+    def drop(self, positions: Sequence[int], reason: str = "empty, or days of the year") -> None:
+        self.dropped, gaps = list(positions), np.delete(self._zero_gaps, positions)
+        self.reasons |= {self.kept[position]: reason for position in positions}
+        for other in self.others:
+            other.drop(positions, reason)
+        self._arrange([record for n, record in enumerate(self.kept) if n not in positions])
+        self._zero_gaps = gaps
 
     def tidy(self, sample: Array, feedback: Feedback) -> None:
         """For an image: drops the bands that are empty or hold days, and logs what was done."""
-        stored = (sample - self._offsets) / self._scales if self._is_packed else sample
+        stored = (sample - self.offsets) / self.scales if self.is_packed else sample
         empty = (np.isnan(stored) | np.isin(stored.round(), products.FILLS)).all(axis=0)
         if empty.all():
             raise no_usable_cells(self.name)
         self.drop(np.flatnonzero(empty | day_bands(sample)).tolist())
         self.report(feedback)
 
+    @property
+    def with_zero_gaps(self) -> list[Record]:
+        return [record for record, has_gaps in zip(self.kept, self._zero_gaps) if has_gaps]
+
     def report(self, feedback: Feedback) -> None:
-        if self.left_out:
+        def titles(records: Iterable[Record]) -> str:
+            return listed(record.title for record in records)
+
+        if self.reasons:
             feedback.info(
                 f"Left out of '{self.name}', since they are empty, listed as bad, or hold quality, "
-                f"angles or days: {listed(self.left_out)}."
+                f"angles or days: {titles(self.reasons)}."
             )
         for mask in self.qualities:
             feedback.info(f"Pixels of '{self.name}' are left out under {mask.meaning}.")
-        if self.encoding:
-            feedback.info(f"'{self.name}' is turned into reflectance, as {self.encoding.title}.")
+        for encoding in (encoding for encoding in self.encodings if encoding.offset):
+            feedback.info(f"'{self.name}' is turned into {encoding.unit}, as {encoding.title}.")
+        if self.with_zero_gaps:
+            feedback.info(
+                f"In '{self.name}', 0 is taken for a gap in {titles(self.with_zero_gaps)}, since "
+                "it cuts abruptly through the ground."
+            )
+        if moved := [r for r in self.kept if r.raster.grid.window != self.grid.window]:
+            feedback.info(
+                f"In '{self.name}', {titles(moved)} are resampled to the other bands' grid."
+            )
+        for other in self.others:
+            feedback.info(f"'{other.name}' is used where it is clearer than '{self.name}'.")
 
 
 def day_bands(sample: Array) -> Array:
@@ -233,29 +281,8 @@ def _parts(source: Source) -> list[Source]:
     return [replace(found[number - 1], bands=[]) for number in source.bands]
 
 
-def _title(raster: Raster, index: int, text: str) -> str:
-    return text or f"band {raster.bands[index].GetBand()}"
-
-
-def _is_auxiliary(raster: Raster, index: int, text: str) -> bool:
-    band = raster.bands[index]
-    good = re.findall(r"[\d.]+", raster.dataset.GetMetadataItem("bbl", "ENVI") or "")
-    if len(good) == raster.dataset.RasterCount and not float(good[band.GetBand() - 1]):
-        return True
-    if not products.is_auxiliary(text) or band.GetMetadataItem("CLASS_CODE"):
-        return False
-    # A class may be called "Pasture of poor quality", but flags and angles are no fractions.
-    values = raster.reader([index])(middle_of(raster.grid.window))
-    return bool((values > 1).any() or not (np.nan_to_num(values) % 1).any())
-
-
-def _encoding(raster: Raster, index: int, text: str) -> products.Encoding | None:
-    """The product encoding of a band that is still as downloaded: uint16, with no offset tag."""
-    band = raster.bands[index]
-    if band.DataType != gdal.GDT_UInt16 or band.GetOffset():
-        return None
-    name = products.words(f"{raster.source.path} {text}")
-    return next((known for known in products.ENCODINGS if re.search(known.pattern, name)), None)
+def _stated_wavelength(band: gdal.Band) -> str:
+    return str({name.lower(): v for name, v in band.GetMetadata().items()}.get("wavelength", ""))
 
 
 def on_cells(

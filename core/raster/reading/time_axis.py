@@ -10,8 +10,9 @@ from osgeo import gdal
 
 from ...dates import Date
 
-_DAYS = {"day": 1, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
-_ORIGIN = r"(day|hour|minute|second)s? since (\d+)-(\d+)-(\d+)(?:[ T](\d+):(\d+))?"
+_SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1.0}
+_SECONDS |= {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+_ORIGIN = rf"({'|'.join(_SECONDS)})s? since (\d+)-(\d+)-(\d+)(?:[ T](\d+):(\d+)(?::(\d+))?)?"
 
 
 def axis_dates(dataset: gdal.Dataset, bands: list[gdal.Band]) -> list[Date]:
@@ -28,9 +29,18 @@ def axis_dates(dataset: gdal.Dataset, bands: list[gdal.Band]) -> list[Date]:
     return []
 
 
+def axis_name(dataset: gdal.Dataset, band: gdal.Band) -> str:
+    """Its label on a last axis of band names, as xarray writes one. Otherwise empty."""
+    last = re.findall(r"\w+", dataset.GetMetadataItem("NETCDF_DIM_EXTRA") or "")[-1:]
+    labels = (last and dataset.GetMetadataItem(f"NETCDF_DIM_{last[0]}_VALUES")) or ""
+    names = labels.strip("{}").split(",")
+    is_named = re.search(r"[a-df-zA-DF-Z]", labels)  # a number may hold an e
+    return str(names[(band.GetBand() - 1) % len(names)]) if is_named else ""
+
+
 def _day(units: re.Match[str], step: float, calendar: str) -> date:
-    year, month, day, hour, minute = (int(part or 0) for part in units.groups()[1:])
-    days = step * _DAYS[units[1].lower()] + (hour + minute / 60) / 24 + 1e-6
+    year, month, day, hour, minute, second = (int(part or 0) for part in units.groups()[1:])
+    days = (step * _SECONDS[units[1].lower()] + 3600 * hour + 60 * minute + second) / 86400 + 1e-6
     if calendar == "360_day":
         years, rest = divmod(int(30 * (month - 1) + day - 1 + days), 360)
         return date(year + years, rest // 30 + 1, min(rest % 30 + 1, 28 if rest // 30 == 1 else 30))

@@ -10,6 +10,7 @@ from ...feedback import Feedback
 from .stack import Stack
 
 UNITS = (1, 100, 255, 1000, 10000)
+_CLOUD, _MOST_FLAGS = 250, 10  # as in the snow products of MODIS and VIIRS
 
 
 def summed_unit(sample: Array) -> float:
@@ -21,6 +22,8 @@ def summed_unit(sample: Array) -> float:
 
 def lone_unit(stack: Stack, sample: Array, feedback: Feedback) -> float:
     """The value of a pure pixel in a lone band, where no sum over bands reveals it."""
+    if stack.kept[0].cover:
+        return stack.kept[0].cover
     values = sample[:, :1]
     values = values[(values > 0) & ~np.isin(values, flags_in(values))]
     top = float(np.percentile(values, 99)) if values.size else 0.0
@@ -42,8 +45,12 @@ def flags_in(sample: Array) -> list[float]:
         return []
     values = np.unique(sample[np.isfinite(sample)])
     cover, above = values[values <= 120], values[values > 120]
-    is_cover = len(cover) >= 8 or 100 in cover
-    return list(map(float, above)) if is_cover and len(above) <= 5 and all(above >= 200) else []
+    is_cover = len(cover) >= 8 or 100 in cover or _CLOUD in above
+    return (
+        list(map(float, above))
+        if is_cover and len(above) <= _MOST_FLAGS and all(above >= 200)
+        else []
+    )
 
 
 def reported_flags(stack: Stack, sample: Array, feedback: Feedback) -> list[float]:

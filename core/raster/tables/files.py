@@ -18,7 +18,7 @@ from osgeo import gdal
 
 from ...errors import InputError
 from ...table import Table
-from ..aligning.grid import DEGREES, reproject
+from ..aligning.grid import DEGREES, is_on_earth, reproject
 from ..drivers import require_driver
 from ..guard import guarded, quiet
 from ..vectors.layers import Shapes, holds_other_layers, require_free, write_layer
@@ -113,6 +113,10 @@ def _holds_other_sheets(path: str) -> bool:
 def write_table(outputs: Outputs, path: str, table: Table, shapes: Shapes | None = None) -> None:
     if shapes and not table_file(path)[0].lower().endswith(_SPATIAL):
         table, shapes = _with_coordinates(table, shapes), None
+    if shapes and path.lower().endswith(".geojson") and not is_on_earth(shapes.crs):
+        raise InputError(
+            f"GeoJSON is in degrees, which this map lacks. Make '{path}' a GeoPackage."
+        )
     own_name, endings = (shapes.name, FEATURES) if shapes else ("table", TABLES)
     rows = [[None if cell != cell else cell for cell in row] for row in table.rows]
     kinds = table.kinds or [_kind([row[n] for row in rows]) for n in range(len(table.header))]
@@ -149,9 +153,11 @@ def write_table(outputs: Outputs, path: str, table: Table, shapes: Shapes | None
 def _with_coordinates(table: Table, shapes: Shapes) -> Table:
     """For a format without geometry: a place within each shape, in degrees if there is a CRS."""
     points = (shape.PointOnSurface().GetPoint_2D() for shape in shapes.geometries)
-    x, y = np.reshape(list(points), (-1, 2)).T
-    places = np.transpose(reproject(x, y, shapes.crs, DEGREES) if len(x) else (x, y)).tolist()
-    header = ["lon", "lat"] if shapes.crs else ["x", "y"]
+    (x, y), in_degrees = np.reshape(list(points), (-1, 2)).T, is_on_earth(shapes.crs)
+    places = np.transpose(
+        reproject(x, y, shapes.crs, DEGREES) if len(x) and in_degrees else (x, y)
+    ).tolist()
+    header = ["lon", "lat"] if in_degrees else ["x", "y"]
     rows = [row + own for row, own in zip(table.rows, places)]
     return Table([*table.header, *header], rows, table.kinds and [*table.kinds, "Real", "Real"])
 

@@ -17,6 +17,7 @@ from ..tables.files import read_rows
 
 SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 SAME_CRS = "as the map"  # for coordinates that have no CRS and are not degrees
+_UNDEFINED = r"Undefined (geographic|[Cc]artesian) SRS"  # how a GeoPackage spells no CRS
 _X = r"lon(g|gitude)?|lng", r"x|east(ing)?"
 _Y = r"lat(itude)?", r"y|north(ing)?"
 _AFFIX = r"((point|center|centre|coord|utm|decimal|gps|pl)[ _]?)?({})([ _]?\(?(coord|dd|deg|m)\)?)?"
@@ -36,7 +37,8 @@ def open_layer(features: Features) -> tuple[gdal.Dataset, ogr.Layer, str]:
     if layer.GetGeomType() == ogr.wkbNone:
         return _from_table(features, name)
     reference = layer.GetSpatialRef()
-    return dataset, layer, features.crs or (reference.ExportToWkt() if reference else "")
+    crs = features.crs or (reference.ExportToWkt() if reference else "")
+    return dataset, layer, "" if re.search(_UNDEFINED, crs[:80]) else crs
 
 
 def _column(header: list[str], patterns: tuple[str, ...]) -> int | None:

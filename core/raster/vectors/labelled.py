@@ -81,7 +81,9 @@ class Labelled:
             )
             crs = grid.crs
         require_crs([(self.name, Grid(grid.transform, 1, 1, crs)), (grid_name, grid)])
-        field = self._class_field(features.class_field, [item.name for item in layer.schema])
+        field = self._class_field(
+            features.class_field, [item.name for item in layer.schema], feedback
+        )
         rows = [r for r in layer if not features.dates or value_of(r, "date") in features.dates]
         placed = [
             row for row in rows if row.GetGeometryRef() and not row.GetGeometryRef().IsEmpty()
@@ -196,7 +198,7 @@ class Labelled:
         labels = [label_of.get(code, NO_CLASS) for code in self.codes]
         return Burner(self.grid, self.name, self.shapes, self.crs, labels)
 
-    def _class_field(self, chosen: str, fields: list[str]) -> str:
+    def _class_field(self, chosen: str, fields: list[str], feedback: Feedback) -> str:
         by_lower = {field.lower(): field for field in fields}
         guesses = [by_lower[name] for name in _USUAL_FIELDS if name in by_lower]
         field = (
@@ -207,6 +209,11 @@ class Labelled:
         if field is None:
             raise InputError(
                 f"Choose the field of '{self.name}' that holds the class: {listed(fields)}."
+            )
+        if not chosen and len(guesses) > 1:
+            feedback.warn(
+                f"The classes of '{self.name}' are read from '{field}', but it also has "
+                f"{listed(map(repr, guesses[1:]))}. If they are there, choose that field."
             )
         return field
 

@@ -90,8 +90,10 @@ def write_layer(
         if dataset is None:
             raise OSError("it cannot be created")
         crs = spatial_reference(shapes.crs) if shapes and shapes.crs else None
-        options = [] if driver == "GeoJSON" and not crs else _OPTIONS.get(driver, [])
-        layer = dataset.CreateLayer(name, crs, shapes.kind if shapes else ogr.wkbNone, options)
+        kind = shapes.kind if shapes else ogr.wkbNone
+        layer = dataset.CreateLayer(name, crs, kind, _OPTIONS.get(driver, []))
+        if layer is None:
+            raise OSError("its layer cannot be created")
         for key, text in shapes.metadata.items() if shapes and driver == "GPKG" else ():
             layer.SetMetadataItem(key, text)
         for title, kind in fields:

@@ -15,7 +15,7 @@ from ...cells import Array
 from ...errors import InputError
 from ...point_fields import CLASS, PURPOSE, RANK
 from ...table import Table
-from ..aligning.grid import DEGREES, Grid, reproject
+from ..aligning.grid import DEGREES, Grid, is_on_earth, reproject
 from ..reading.raster import TAG, Raster
 from ..source import Features
 from ..tables.files import FEATURES, write_table
@@ -27,7 +27,7 @@ from .layers import POINTS, Shapes
 _MOST_RECORDED = 20_000
 
 
-def reserve_points(outputs: Outputs, path: str | None) -> None:
+def reserve_features(outputs: Outputs, path: str | None) -> None:
     """Answers took a person's time, so a layer that holds any is never replaced."""
     outputs.reserve(FEATURES, path)
     file, name = table_file(path or "")
@@ -39,7 +39,7 @@ def reserve_points(outputs: Outputs, path: str | None) -> None:
     if answered:
         raise InputError(
             f"'{path}' holds {answered} answered points, which would be lost. Choose another name "
-            "for the new points."
+            "for the result."
         )
 
 
@@ -72,7 +72,7 @@ def write_points(
 def record_guides(outputs: Outputs, grid: Grid, pixels: Array) -> None:
     """Stores where the samples lie in each raster's metadata: in degrees, if there is a CRS."""
     rows, cols = np.unique(pixels, axis=0)[:_MOST_RECORDED].T
-    places = reproject(*grid.to_world(cols + 0.5, rows + 0.5), grid.crs, DEGREES)
+    places = reproject(*grid.to_world(cols + 0.5, rows + 0.5), grid.crs, _degrees(grid))
     outputs.record(guides=np.transpose(places).round(8).tolist())
 
 
@@ -81,5 +81,9 @@ def guides_of(raster: Raster, grid: Grid) -> Array:
     x, y = np.reshape(json.loads(raster.tag("GUIDES") or "[]"), (-1, 2)).T
     if not len(x):
         return np.zeros((0, 2), np.int64)
-    cols, rows = grid.to_pixel(*grid.wrapped(*reproject(x, y, DEGREES, grid.crs)))
+    cols, rows = grid.to_pixel(*grid.wrapped(*reproject(x, y, _degrees(grid), grid.crs)))
     return np.floor(np.nan_to_num([rows, cols], nan=-1).T).astype(np.int64)
+
+
+def _degrees(grid: Grid) -> str:
+    return DEGREES if is_on_earth(grid.crs) else grid.crs

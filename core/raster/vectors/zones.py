@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from osgeo import ogr
@@ -16,6 +17,7 @@ from ..source import Features
 from .files import SAME_CRS, open_layer
 from .labelled import Burner, box_around, value_of
 
+_NUDGE = 1e-5  # pixels
 _NAME = r"name|nom[eb]?|zone|district|munic|county|region"
 
 
@@ -54,11 +56,16 @@ class Zones:
         def merit(field: str) -> tuple[int, bool]:
             return len({value_of(row, field) for row in rows}), bool(re.search(_NAME, field, re.I))
 
-        return chosen or str(max(texts, key=merit, default=""))
+        telling = [field for field in texts if merit(field)[0] > 1 or len(rows) == 1]
+        return chosen or str(max(telling, key=merit, default=""))
 
     def masks(self) -> Iterator[tuple[str, Window, Array]]:
         """Each zone's name, with a strip of the grid and which of its pixels the zone holds."""
+        # A border through the very centres of a row of pixels would give it to both zones.
+        x, y = self.grid.to_world(_NUDGE, _NUDGE)
+        _, a, b, _, d, e = self.grid.transform
+        grid = replace(self.grid, transform=(x, a, b, y, d, e))
         for name, shapes in self.shapes.items():
-            burn = Burner(self.grid, self.name, shapes, self.crs, [1] * len(shapes))
+            burn = Burner(grid, self.name, shapes, self.crs, [1] * len(shapes))
             for strip in self._boxes[name].strips() if self._boxes[name].size else ():
                 yield name, strip, np.asarray(burn(strip) == 1)

@@ -6,9 +6,10 @@ World), Impact Observatory and Esri, the EEA (CORINE) and MapBiomas Brasil. The 
 
 from __future__ import annotations
 
+from itertools import takewhile
 from typing import NamedTuple
 
-from .legend import Entry
+from ..legend import Entry
 
 COMMON = (
     Entry(1, "Trees", "#2f7d3b"),
@@ -33,7 +34,10 @@ class Product(NamedTuple):
         found = [
             (Entry(int(code), name.strip(), f"#{rgb}"), int(to)) for code, to, rgb, name in parts
         ]
-        counted = [(entry._replace(code=n), to) for n, (entry, to) in enumerate(found, 1)]
+        classes = takewhile(
+            lambda row: row[1], found
+        )  # those that follow have numbers of their own
+        counted = [(entry._replace(code=n), to) for n, (entry, to) in enumerate(classes, 1)]
         return found + counted * self.also_numbered
 
 
@@ -91,7 +95,8 @@ PRODUCTS = {
         412 8 4d4dff Peat bogs; 421 8 ccccff Salt marshes; 422 8 e6e6ff Salines;
         423 8 a6a6e6 Intertidal flats; 511 7 00ccf2 Water courses; 512 7 80f2e6 Water bodies;
         521 7 00ffa6 Coastal lagoons; 522 7 a6ffe6 Estuaries; 523 7 e6f2ff Sea and ocean;
-        48 0 ffffff No data; 999 0 ffffff No data""",
+        48 0 ffffff No data; 49 0 ffffff Unclassified land; 50 7 e6f2ff Unclassified water;
+        990 0 ffffff Unclassified land; 995 7 e6f2ff Unclassified water; 999 0 ffffff No data""",
         also_numbered=True,
     ),
     "mapbiomas": Product(

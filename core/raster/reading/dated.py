@@ -1,0 +1,175 @@
+"""Sorts any number of files and stacks into one raster for each date."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
+
+from ...dates import Date, parse_date, with_unpadded_months
+from ...errors import InputError, listed
+from ...feedback import Feedback
+from ..source import Source
+from .containers import files_in
+from .dating import band_dates, stated_date
+from .grouping import are_one_place, by_satellite, is_flags, joined
+from .raster import Raster
+
+
+class Dated(NamedTuple):
+    date: Date
+    source: Source
+
+
+def dated(
+    sources: Sequence[Source],
+    typed: Sequence[str] | None,
+    what: str,
+    feedback: Feedback,
+    skipped: list[str] | None = None,
+    has_bands: bool = False,
+) -> list[Dated]:
+    """In order of date, with stacks split up. Unreadable files go to `skipped`, if it is given.
+
+    `typed` is None where the dialog has no field for the dates. Tiles of one date are joined, and
+    with `has_bands` so are the files of its bands.
+    """
+    or_list = "" if typed is None else f", or list the dates of the {what} under Advanced"
+    found: list[Dated] = []
+    failure = ""
+    undivided: list[Raster] = []
+    for position, source in (
+        (position, file)
+        for position, given in enumerate(sources)
+        for file in files_in(given, feedback)
+    ):
+        try:
+            raster = Raster(source)
+        except InputError as error:
+            if skipped is None:
+                raise
+            skipped.append(source.name)
+            failure = str(error)
+            feedback.warn(f"Skipped: {error}")
+            continue
+        if typed and len(typed) == len(sources):
+            found.append(Dated(parse_date(typed[position], f"The date of '{source.name}'"), source))
+        elif typed:
+            found += _typed_stack(raster, typed, len(sources), what)
+        elif parts := by_band(raster):
+            found += parts
+        else:
+            undivided.append(raster)
+    dates = [_date_of(raster, or_list, feedback) for raster in undivided]
+    months = with_unpadded_months([raster.name for raster in undivided], dates)
+    if months != dates and are_one_place(undivided):  # otherwise the numbers count tiles
+        dates = months
+    found += map(Dated, dates, (raster.source for raster in undivided))
+    if sources and not found:
+        raise InputError(f"None of the {len(sources)} {what} can be read. {failure}")
+    found.sort(key=lambda item: (item.date.middle, item.date))
+    found = [
+        _one(list(same), what, or_list, has_bands)
+        for _, same in groupby(found, lambda item: item.date)
+    ]
+    if joined_files := sum(
+        (1 + len(s.more)) * (1 + len(s.tiles)) for _, s in found if s.more or s.tiles
+    ):
+        feedback.info(
+            f"{joined_files} files are joined by date, as the bands or tiles of the {what}."
+        )
+    if twins := sum(bool(source.others) for _, source in found):
+        feedback.info(f"On {twins} dates, two satellites' images are joined, cell by clearer cell.")
+    lone = [item for item in found if skipped is not None and is_flags(Raster(item.source))]
+    if lone and len(lone) < len(found):
+        feedback.warn(
+            f"Quality layers without an image are left out: {listed(i.source.name for i in lone)}."
+        )
+        found = [item for item in found if item not in lone]
+    if found:
+        feedback.info(
+            f"{len(found)} {what}: {listed((f'{when} ({s.name})' for when, s in found), 400)}."
+        )
+    # Each date is settled now, so that a single run does not judge it again.
+    return [Dated(when, _settled(source, str(when))) for when, source in found]
+
+
+def _settled(source: Source, date: str) -> Source:
+    more, others = ([_settled(s, date) for s in own] for own in (source.more, source.others))
+    return replace(source, date=date, more=more, others=others)
+
+
+def _one(same: list[Dated], what: str, or_list: str, has_bands: bool) -> Dated:
+    if len(same) == 1:
+        return same[0]
+    sources = [item.source for item in same]
+    groups = by_satellite(sources) if has_bands else [sources]
+    looks = [look for group in groups if (look := joined(group, has_bands))]
+    if len(looks) < len(groups):
+        raise InputError(
+            f"'{same[0].source.name}' and '{same[1].source.name}' are both of {same[0].date}, but "
+            f"the {len(same)} {what} of that date are not the tiles or bands of one. Leave one "
+            f"out{or_list}."
+        )
+    return Dated(same[0].date, replace(looks[0], others=looks[1:]))
+
+
+def _date_of(raster: Raster, or_list: str, feedback: Feedback) -> Date:
+    when, remark = stated_date(raster)
+    if when is None:
+        raise InputError(
+            f"'{raster.name}' has no date in its name or metadata. Put one in its name, such as "
+            f"2006 or 2006-07-10{or_list}."
+        )
+    if remark:
+        feedback.warn(remark)
+    return when
+
+
+def by_band(raster: Raster) -> list[Dated]:
+    """The parts of a stack whose bands are of several dates; otherwise nothing."""
+    dates = band_dates(raster)
+    if len(set(dates)) < 2:
+        return []
+    if raster.axis:
+        return [_step(raster, when, n) for n, when in enumerate(dict.fromkeys(dates), 1)]
+    numbers = raster.source.bands or range(1, len(dates) + 1)
+    return [
+        _part(raster, when, [n for n, own in zip(numbers, dates) if own == when])
+        for when in dict.fromkeys(dates)
+    ]
+
+
+def _typed_stack(raster: Raster, typed: Sequence[str], layers: int, what: str) -> list[Dated]:
+    if layers == 1 and len(set(raster.axis)) == len(typed) and not raster.source.bands:
+        return [_step(raster, parse_date(text), n) for n, text in enumerate(typed, 1)]
+    each, rest = divmod(len(raster.bands), len(typed))
+    if layers > 1 or rest:
+        raise InputError(
+            f"{len(typed)} dates are listed for {layers} {what}. List one for each layer, or for a "
+            "single stack one for each band."
+        )
+    return [
+        _part(raster, parse_date(text), list(range(n * each + 1, (n + 1) * each + 1)))
+        for n, text in enumerate(typed)
+    ]
+
+
+def _step(raster: Raster, when: Date, step: int) -> Dated:
+    source = raster.source
+    chosen = (
+        [b.GetBand() for b, own in zip(raster.bands, raster.axis) if own == when]
+        if source.bands
+        else []
+    )
+    return Dated(when, replace(source, name=f"{raster.name} {when}", step=step, bands=chosen))
+
+
+def _part(raster: Raster, when: Date, bands: list[int]) -> Dated:
+    return Dated(when, replace(raster.source, name=f"{raster.name} {when}", bands=bands))
+
+
+def within(when: Date, items: Sequence[Dated]) -> list[Dated]:
+    """The items whose span of days meets this one."""
+    return [item for item in items if item.date.meets(when)]
