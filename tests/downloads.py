@@ -1,8 +1,8 @@
 """A small scene of two dates, saved as the providers save theirs."""
 
 import numpy as np
-from osgeo import gdal
-from support import patches, write
+from osgeo import gdal, osr
+from support import ORIGIN, patches, wkt, write
 
 BEFORE, TRUTH = (labels + 1 for labels in patches(4, (96, 96), 3, 5, dates=2))
 COLOURS = ("blue", "green", "red", "nir")
@@ -61,4 +61,25 @@ def cube(path, layers, days):
             {"NETCDF_DIM_time": str(day), "NETCDF_VARNAME": "nir"}
         )
     gdal.Translate(str(path), stack, format="netCDF", creationOptions=["FORMAT=NC4"]).FlushCache()
+    return str(path)
+
+
+def variables(path, axes, **arrays):
+    """A NetCDF-4 file whose variables all lie on these axes, and then on y and x."""
+    dataset = gdal.GetDriverByName("netCDF").CreateMultiDimensional(str(path))
+    root, text = dataset.GetRootGroup(), gdal.ExtendedDataType.CreateString()
+    number, centres = gdal.ExtendedDataType.Create(gdal.GDT_Float64), 240 * (np.arange(12) + 0.5)
+    facts = {n: {"standard_name": f"projection_{n}_coordinate", "units": "m"} for n in "xy"}
+    facts["time"], dimensions = {"units": "days since 2020-01-01"}, []
+    for name, steps in {**axes, "y": ORIGIN[1] - centres, "x": ORIGIN[0] + centres}.items():
+        kind = {"x": "HORIZONTAL_X", "y": "HORIZONTAL_Y"}.get(name)
+        dimensions.append(root.CreateDimension(name, kind, None, len(steps)))
+        axis = root.CreateMDArray(name, dimensions[-1:], text if name == "band" else number)
+        axis.Write(list(steps) if name == "band" else np.float64(steps))
+        for key, value in facts.get(name, {}).items():
+            axis.CreateAttribute(key, [], text).Write(value)
+    for name, values in arrays.items():
+        array = root.CreateMDArray(name, dimensions, number)
+        array.SetSpatialRef(osr.SpatialReference(wkt("EPSG:32721")))
+        array.Write(np.ascontiguousarray(values, float))
     return str(path)

@@ -30,7 +30,7 @@ from .file_release import LoadedLayers
 from .groups import Group, icon, icon_path
 from .manual import page_url
 from .origin import origin_of
-from .parameter_values import Layers, Values, snapshot
+from .parameter_values import Layers, Values, is_cube, snapshot
 from .result_layers import Place, leave_placed, leave_styled, load_later
 from .translation import tr
 
@@ -178,15 +178,22 @@ class Algorithm(QgsProcessingAlgorithm):
                 and os.path.isfile(value)
             ):
                 continue  # QGIS refuses an ending in capitals, and points in a table
-            if definition.type() in ("multilayer", "raster") and isinstance(value, list) and value:
+            is_raster = definition.type() in ("raster", "layer")
+            if (
+                (is_raster or definition.type() == "multilayer")
+                and value
+                and isinstance(value, list)
+            ):
                 # A series goes on without a file that cannot be read. Also, QGIS's check would
                 # open a NetCDF file as a vector, and lock it.
                 continue
             if isinstance(value, str) and is_remote(value):
                 continue  # a slow server would freeze the window
-            if definition.checkValueIsAcceptable(value, context):
+            if not (is_raster and is_cube(value)) and definition.checkValueIsAcceptable(
+                value, context
+            ):
                 continue
-            if not (definition.type() in ("raster", "layer") and isinstance(value, str) and value):
+            if not (is_raster and isinstance(value, str) and value):
                 wrong = (
                     tr("Give a value for")
                     if value in (None, "")

@@ -22,6 +22,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 from ...core.dialog_words import parameter
 from ...core.errors import InputError, overwrites_an_input
 from ...core.jobs import Features, Source, StudyArea
+from ...core.raster.reading.layers import CONTAINERS
 from ...core.raster.reading.remote import is_remote
 from ...core.raster.vectors.files import SHEETS
 from ...core.raster.vectors.layers import holds_other_layers
@@ -38,7 +39,9 @@ def snapshot(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingC
         name, kind, value = definition.name(), definition.type(), parameters.get(definition.name())
         if is_empty(value):
             continue
-        if kind == "raster" and isinstance(value, (list, tuple)):  # a script's band files
+        if kind in ("raster", "layer") and isinstance(
+            value, (list, tuple)
+        ):  # a script's band files
             found[name] = [_as_raster(_described(item, context)) for item in value]
         elif kind == "multilayer":
             items = (
@@ -65,7 +68,7 @@ def _one_layer(definition: Any, value: Any, context: QgsProcessingContext) -> So
     kind, is_text = definition.type(), isinstance(value, str)
     if kind != "raster" and is_text and value.lower().endswith(SHEETS) and os.path.isfile(value):
         return Features(value, name=Source(value).name)  # GDAL might take it for a grid of numbers
-    if kind != "vector" and is_text and is_remote(value):
+    if kind != "vector" and is_text and (is_remote(value) or is_cube(value)):
         return _described(value, context)
     layer = kind != "vector" and QgsProcessingParameters.parameterAsRasterLayer(
         definition, value, context
@@ -74,10 +77,13 @@ def _one_layer(definition: Any, value: Any, context: QgsProcessingContext) -> So
         layer or QgsProcessingParameters.parameterAsLayer(definition, value, context) or value,
         context,
     )
-    is_cube = isinstance(found, Features) and found.original.lower().endswith(
-        (".nc", ".hdf", ".h5")
-    )
-    return _as_raster(found) if kind == "raster" or (kind == "layer" and is_cube) else found
+    was_cube = kind == "layer" and isinstance(found, Features) and is_cube(found.original)
+    return _as_raster(found) if kind == "raster" or was_cube else found
+
+
+def is_cube(path: Any) -> bool:
+    """QGIS would open it as a vector layer, and lock it, so that the worker could not read it."""
+    return isinstance(path, str) and path.lower().endswith(CONTAINERS) and os.path.isfile(path)
 
 
 def _as_raster(item: Source | Features) -> Source:

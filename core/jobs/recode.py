@@ -60,15 +60,19 @@ class RecodeJob(Job):
         grid = confines.part_of(fine_map.grid.north_up(), fine_map.name)
         require_size(grid)
         typed = self._rules(feedback)
+        spans = [spans_of(rule.old) for rule in typed]
+        ranges = [(low, high) for own in spans for low, high in own if low < high and all(spans)]
         try:
             pixels = fine_map.census(grid, fine_map.name)
         except (NotAMap, Interpolated) as error:
-            spans = [spans_of(rule.old) for rule in typed]
-            is_cut = all(spans) and any(low < high for own in spans for low, high in own)
             if not (
-                is_cut and (isinstance(error, Interpolated) or is_continuous(fine_map.raster, grid))
+                ranges and (isinstance(error, Interpolated) or is_continuous(fine_map.raster, grid))
             ):
                 raise
+            return self._cut(fine_map, typed, grid, confines, context)
+        # Few values may be a continuous layer too, if ranges that share their ends hold them all.
+        share_ends = {low for low, _ in ranges} & {high for _, high in ranges}
+        if share_ends and all(any(low <= n <= high for low, high in ranges) for n in pixels):
             return self._cut(fine_map, typed, grid, confines, context)
         self._warn_of_background(fine_map, list(pixels), feedback)
         old = Legend.of(pixels, fine_map.entries)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .entry import Encoding, Product, numbered
-from .sentinel import SENTINEL_2_BANDS
+from .sentinel import SENTINEL_2_BANDS, SENTINEL_2_ONLY
 
 REFLECTANCE = Encoding("Landsat collection 2", 2.75e-5, -0.2)
 _OLI = numbered({"1": 443, "2": 482, "3": 561, "4": 655, "5": 865, "6": 1609, "7": 2201})
@@ -27,13 +27,14 @@ PRODUCTS = (
     _LANDSAT._replace(
         title="Landsat 8 or 9",
         name=r"\bl[co]0?[89]|\bls[89]\b|landsat ?[89]",
-        bands=r"\bsr b(and ?)?6$|\bst b10$",
+        bands=r"\bsr b(and ?)?6$|\bst b10$|\bl[co]0[89] .*sr b\d$",
         wavelengths=_OLI,
     ),
     _LANDSAT._replace(
         title="Landsat 4, 5 or 7",
         name=r"\bl[et]0?[457]|\bls[457]\b|landsat ?[457]",
-        bands=r"\bst b6$|(?s:sr b(and ?)?1$.*sr b(and ?)?5$.*sr b(and ?)?7$)",
+        bands=r"\bst b6$|\bl[et]0[457] .*sr b\d$|"
+        r"(?s:sr b(and ?)?1$.*sr b(and ?)?5$.*sr b(and ?)?7$)",
         wavelengths=_TM,
     ),
     _LANDSAT,
@@ -43,7 +44,7 @@ PRODUCTS = (
     _HLS._replace(
         title="HLS Sentinel-2",
         name=r"\b(hls ?)?s30\b",
-        bands=r"\bb8a\b",
+        bands=SENTINEL_2_ONLY,
         image=r"\bb(0[2-4]|8a|1[12])$",
         wavelengths=SENTINEL_2_BANDS,
     ),

@@ -34,9 +34,8 @@ class Product(NamedTuple):
         found = [
             (Entry(int(code), name.strip(), f"#{rgb}"), int(to)) for code, to, rgb, name in parts
         ]
-        classes = takewhile(
-            lambda row: row[1], found
-        )  # those that follow have numbers of their own
+        # Those from the first no-data on have numbers of their own.
+        classes = takewhile(lambda row: row[1], found)
         counted = [(entry._replace(code=n), to) for n, (entry, to) in enumerate(classes, 1)]
         return found + counted * self.also_numbered
 

@@ -16,6 +16,8 @@ SENTINEL_2_BANDS = numbered(
     {"1": 443, "2": 492, "3": 560, "4": 665, "5": 704, "6": 740, "7": 783, "8": 833}
     | {"8a": 865, "9": 945, "11": 1614, "12": 2202}
 )
+# No other product has a band 8A, or a B08 among as few bands.
+SENTINEL_2_ONLY = r"\bb8a\b|(?s:\A(?!.*^b(1[3-9]|[2-9]\d)$).*^b08$)"
 _OLCI = (
     400, 412.5, 442.5, 490, 510, 560, 620, 665, 673.75, 681.25, 708.75, 753.75, 761.25, 764.375,
     767.5, 778.75, 865, 885, 900, 940, 1020,
@@ -26,7 +28,7 @@ SENTINEL_2 = Product(
     "Sentinel-2",
     "Sentinel-2 product specification; Earth Engine's catalogue",
     name=r"\bs2[abcd]?\b|sentinel ?2|\bt\d\d[a-z]{3} \d{8}t\d{6}|\bmsil(1c|2a)\b",
-    bands=r"\bb8a\b|^(qa60|tci r|msk cldprb)$",
+    bands=rf"{SENTINEL_2_ONLY}|^(qa60|tci r|msk cldprb)$",
     image=r"\bb(0[2-8]|8a|1[12])( \d0m)?$",
     auxiliary=r"\b(tci|qa[12]0|cld|snw|pvi|data ?mask)\b",
     wavelengths=SENTINEL_2_BANDS,

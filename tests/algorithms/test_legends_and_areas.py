@@ -101,7 +101,8 @@ def test_two_products_meet_in_the_common_legend(run, maps, tmp_path):
 
 def test_the_shipped_legends_are_whole():
     sizes = {name: sum(to > 0 for _, to in product.rows()) for name, product in PRODUCTS.items()}
-    assert [sizes[n] for n in ("nlcd", "worldcover", "dynamicworld", "corine")] == [20, 11, 9, 88]
+    # CORINE has 44 classes and unclassified water, each with a code and a number.
+    assert [sizes[n] for n in ("nlcd", "worldcover", "dynamicworld", "corine")] == [20, 11, 9, 90]
     corine = {entry.code: entry.name for entry, _ in PRODUCTS["corine"].rows()}
     assert (corine[12], corine[44]) == (corine[211], corine[523])
     assert all(to <= len(COMMON) for product in PRODUCTS.values() for _, to in product.rows())

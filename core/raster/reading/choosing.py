@@ -12,6 +12,7 @@ from ...feedback import Feedback
 from ..source import Source
 from .containers import files_in
 from .dated import Dated, by_band, dated, within
+from .dating import band_dates
 from .grouping import by_satellite, joined
 from .raster import Raster
 
@@ -53,7 +54,9 @@ def of_one_date(
 def _unpacked(container: Source, files: list[Source], choice: _Choice) -> Source:
     files = [replace(file, date="") for file in files]
     if any(date_of(file) or by_band(Raster(file)) for file in files):
-        found = dated(files, None, f"rasters in '{container.name}'", Feedback(), has_bands=True)
+        found = dated(
+            files, None, f"rasters in '{container.name}'", choice.feedback, has_bands=True
+        )
         item = found[0] if len(found) == 1 else choice.among(found)
         if item is None:
             raise choice.undecided(found)
@@ -115,6 +118,12 @@ class _Choice:
         except InputError:  # it is reported when the input is read
             return source
         items = by_band(raster)
+        own = set(band_dates(raster))
+        if self.typed and source.bands and len(own) == 1 and not self.typed.meets(min(own)):
+            self.feedback.warn(
+                f"The chosen bands of '{self.name}' are named as of {min(own)}, but {self.typed} "
+                "was typed, and is used. Check the bands."
+            )
         if len(items) < 2 or source.step:
             return source
         if item := self.among(items):
@@ -122,17 +131,17 @@ class _Choice:
             return replace(item.source, name=source.name, date=date)
         if raster.axis:
             raise self.undecided(items)
-        if not (may_stay_stacked or source.bands):
+        if not source.bands and (self.typed or not may_stay_stacked):
             self._warn_of_mixed_dates(items)
         return source
 
     def of_files(self, files: list[Source]) -> list[Source]:
-        """Likewise, for a list. It is cut to one date only if that has several of the files."""
+        """Likewise, for a list. Untyped, it is cut only to a date with several of the files."""
         dates = [date_of(replace(file, date="")) for file in files] if len(files) > 1 else []
         items = [Dated(when, files[0]) for when in sorted(set(filter(None, dates)))]
         if len(items) < 2 or None in dates:
             return files
-        if len(items) < len(files) and (item := self.among(items)):
+        if (self.typed or len(items) < len(files)) and (item := self.among(items)):
             kept = [file for file, when in zip(files, dates) if when == item.date]
             return [replace(kept[0], date=files[0].date), *kept[1:]]
         self._warn_of_mixed_dates(items)

@@ -2,16 +2,49 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from ... import products
 from ...cells import Array
+from ...errors import InputError, listed
 from .records import Record
 
 # Cloud that no flag marks adds this much to the bluest band, or takes this much off an index.
 _BRIGHTER, _LESS_GREEN = 0.03, 0.1
+_OTHER_UNITS = 50  # not even cloud makes an image this many times as bright
+
+
+def in_the_same_order(first: Sequence[Record], second: Sequence[Record]) -> list[Record]:
+    """The second image's bands, by their wavelengths or indices where both images have them."""
+    own, theirs = ([_kind(record) for record in image] for image in (first, second))
+    are_known = all(own + theirs) and len(set(own)) == len(own)
+    if len(own) != len(theirs) or (are_known and set(own) != set(theirs)):
+        titles = [listed(record.title for record in image) for image in (first, second)]
+        raise InputError(
+            f"'{first[0].raster.name}' and '{second[0].raster.name}' are of one day, but have "
+            f"other bands ({titles[0]}; {titles[1]}). Give both with the same bands, or leave one "
+            "out."
+        )
+    return [second[theirs.index(kind)] for kind in own] if are_known else list(second)
+
+
+def _kind(record: Record) -> object:
+    index = re.search(products.INDEX, products.words(record.name))
+    return index[0] if index else record.wavelength if record.wavelength > 0 else None
+
+
+def require_same_units(first: Array, second: Array, name: str, other_name: str) -> None:
+    seen = [
+        np.abs(v[np.isfinite(v) & (v != 0) & ~np.isin(v, products.FILLS)]) for v in (first, second)
+    ]
+    if all(map(len, seen)) and np.ptp([np.log(np.median(v)) for v in seen]) > np.log(_OTHER_UNITS):
+        raise InputError(
+            f"'{name}' and '{other_name}' are of one day, but in other units. Export both alike, "
+            "or leave one out."
+        )
 
 
 def clearer(first: Array, second: Array, records: Sequence[Record], unit: float) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import zipfile
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from .opening import RASTER_ENDINGS, natural, stem
 _ARCHIVES = {".zip": "/vsizip/", ".tar": "/vsitar/", ".tar.gz": "/vsitar/", ".tgz": "/vsitar/"}
 _LANDSAT_METADATA = r"(.+)_MTL\.(txt|xml|json)"
 _DEEPEST = 6  # folders
+_TAR_BLOCK = 512  # bytes
 
 
 def files_in(source: Source, feedback: Feedback) -> list[Source]:
@@ -44,6 +46,8 @@ def _listed(uri: str, feedback: Feedback) -> list[str] | None:
     if scene := re.fullmatch(_LANDSAT_METADATA, name):
         return _of_one_product([p for p in _within(folder or ".") if stem(p).startswith(scene[1])])
     if _archive(uri):
+        if _is_cut_short(uri):
+            raise InputError(f"'{name}' is incomplete. Download it again.")
         return _of_one_product(_within(_archive(uri)))
     return _in_folder(uri, feedback, _DEEPEST) if _is_plain_folder(uri) else None
 
@@ -52,6 +56,16 @@ def _archive(uri: str) -> str:
     """The path by which GDAL looks into it; empty for any other file."""
     prefix = next((p for ending, p in _ARCHIVES.items() if uri.lower().endswith(ending)), "")
     return uri if prefix and uri.startswith(prefix) else prefix and prefix + uri
+
+
+def _is_cut_short(archive: str) -> bool:
+    """GDAL would list the files that it still holds. A tar ends in a block of zeros."""
+    with suppress(OSError), open(archive, "rb") as file:
+        if archive.lower().endswith(".tar"):
+            file.seek(max(size := file.seek(0, os.SEEK_END), _TAR_BLOCK) - _TAR_BLOCK)
+            return bool(size % _TAR_BLOCK or any(file.read()))
+        return archive.lower().endswith(".zip") and not zipfile.is_zipfile(file)
+    return False
 
 
 def _is_plain_folder(path: str) -> bool:
@@ -88,6 +102,9 @@ def _in_folder(folder: str, feedback: Feedback, depth: int) -> list[str]:
     folders = [path for path in paths if os.path.isdir(path)]
     if rasters and folders:
         feedback.info(f"'{folder}' holds rasters itself, so its subfolders are not read.")
+    archives = [path for path in paths if _archive(path)]
+    if rasters and archives:
+        feedback.info(f"'{folder}' holds rasters itself, so its archives are not read.")
     if rasters or not depth:
         return rasters
     found = [path for inner in folders for path in _in_folder(inner, feedback, depth - 1)]
@@ -98,9 +115,11 @@ def _in_folder(folder: str, feedback: Feedback, depth: int) -> list[str]:
             f"{listed(inner, 6)} are used. Check that they all belong."
         )
     unpacked = set(map(os.path.basename, found))
-    packed = (
-        p for path in paths if _archive(path) for p in _of_one_product(_within(_archive(path)))
-    )
+    if cut := list(filter(_is_cut_short, archives)):
+        names = list(map(os.path.basename, cut))
+        feedback.warn(f"These are incomplete, and left out: {listed(names)}. Download them again.")
+    whole = (_archive(path) for path in archives if path not in cut)
+    packed = (path for archive in whole for path in _of_one_product(_within(archive)))
     return found + [path for path in packed if os.path.basename(path) not in unpacked]
 
 
@@ -109,6 +128,8 @@ def _of_one_product(paths: list[str]) -> list[str]:
     image = [p for p in paths if products.matches(products.recognised(stem(p)).image, stem(p))]
     if not image:
         return paths
+    families = {"", *(products.recognised(stem(path)).source for path in image)}
+    image += [path for path in paths if products.recognised(stem(path)).source not in families]
     finest: dict[str, str] = {}
     for path in paths:  # in natural order, which has 10m before 20m
         if path in image or products.is_quality(stem(path)):

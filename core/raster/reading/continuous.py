@@ -30,7 +30,7 @@ def ranges_on(
     """A reader of each pixel's position among the spans, or their number if it is in none.
 
     Values are those that QGIS shows, after scale and offset. An end that two spans share belongs
-    to the higher, and 29.5 to "0-29" if "30-100" follows.
+    to the higher, and 29.5 to "0-29" if "30-100" follows. A span within another wins.
     """
     band, starts = raster.bands[0], {low for low, _ in spans}
 
@@ -38,7 +38,7 @@ def ranges_on(
         stored = raster.read(window)[..., 0]
         values = np.float32(stored * np.float64(band.GetScale() or 1) + (band.GetOffset() or 0))
         found = np.full(window.shape, len(spans), np.uint8)
-        for position, (low, high) in sorted(enumerate(spans), key=lambda item: item[1]):
+        for position, (low, high) in sorted(enumerate(spans), key=lambda s: (s[1][0], -s[1][1])):
             is_followed = high % 1 == 0 and high + 1 in starts and high > low
             within = values < high + 1 if is_followed else values <= np.float32(high)
             found[within & (values >= np.float32(low))] = position

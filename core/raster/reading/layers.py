@@ -20,7 +20,7 @@ from ..source import Features, Source
 from .opening import RASTER_ENDINGS, natural, open_dataset, stem
 from .remote import is_remote
 
-_CONTAINERS = (".hdf", ".h5", ".he5", ".nc", ".nc4")
+CONTAINERS = (".hdf", ".h5", ".he5", ".nc", ".nc4")
 # Words for a resolution or a product, which do not tell one scene from another.
 _SIZES = r"\b(\d+ ?k?m|16 days|monthly|1|sur refl|surfreflect|sr)\b"
 
@@ -103,7 +103,7 @@ def quality_layers(source: Source) -> list[Source]:
     """The subdatasets, or the files beside it, that are named as this raster's quality flags."""
     if source.flags == "none" or products.is_auxiliary(source.layer or stem(source.path)):
         return []
-    if source.path.lower().endswith(_CONTAINERS):
+    if source.path.lower().endswith(CONTAINERS):
         parts = _layers(source)
         found = [p for p in parts if products.is_quality(p.layer, _product_of(source, parts))]
         return [replace(part, bands=source.bands if source.layer else []) for part in found]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..aligning.grid import Grid
 from ..aligning.resampling import Reader, averaged, nearest, shared_window
 from ..guard import guarded
 from ..source import Source
+from .dating import band_dates
 from .layers import quality_layers
 from .opening import open_dataset, remedy_for, stem
 from .raster import Raster
@@ -21,6 +23,21 @@ from .records import quality_kind
 
 SAMPLES = 9  # points along a cell's side when it is averaged from another grid
 _GLANCE = 512  # pixels along a side, from which the kind of layer is judged
+
+
+def unchosen_flags(source: Source) -> list[tuple[Source, str]]:
+    """The quality bands, with their names, that go with the chosen bands of a file."""
+    with suppress(InputError):
+        whole = Raster(replace(source, bands=[])) if source.bands and not source.layer else None
+        names = dict(enumerate(whole.descriptions, 1)) if whole else {}
+        found = {n: name for n, name in names.items() if whole and is_quality(name, whole.product)}
+        if whole and len(found) > 1 and (dates := band_dates(whole)):
+            own = {dates[number - 1] for number in source.bands}
+            found = {n: name for n, name in found.items() if dates[n - 1] in own}
+        elif len(set(found.values())) < len(found):  # of several dates, but which is unknown
+            return []
+        return [(replace(source, bands=[n]), name) for n, name in found.items()]
+    return []
 
 
 class Mask:

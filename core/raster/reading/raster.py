@@ -23,7 +23,7 @@ from ..source import Source
 from .dating import stated_date
 from .layers import expand, finest
 from .opening import open_dataset, remedy_for, stem
-from .time_axis import axis_dates, axis_name
+from .time_axis import axis_dates, axis_name, time_steps
 from .virtual import behind
 
 TAG = "SUBPIXEL_"  # the prefix of the metadata that we write
@@ -85,6 +85,11 @@ class Raster:
                 f"({listed(dict.fromkeys(self.axis), 6)}). Type one of them as its date under "
                 "Advanced, or use 'Map a time series'."
             )
+        if self.axis and len(set(time_steps(self.dataset, self.bands))) > 1:
+            raise InputError(
+                f"'{self.name}' holds several images of {self.axis[0]}. Export it with one image "
+                "for each day."
+            )
 
     @cached_property
     def descriptions(self) -> list[str]:
@@ -118,8 +123,7 @@ class Raster:
 
     def behind(self, index: int) -> list[Source]:
         """For a band of a virtual raster, the tiles that it shows."""
-        is_virtual = self.source.path.lower().endswith(".vrt") and not self.source.tiles
-        return behind(self.source.path, self.bands[index]) if is_virtual else []
+        return [] if self.source.tiles else behind(self.source.path, self.bands[index].GetBand())
 
     def origin(self, index: int) -> Raster:
         """The first of those, or else this raster."""

@@ -16,11 +16,13 @@ from ...cells import Array
 from ...errors import InputError
 from ...products import Encoding, Product
 from ...products.entry import Span
+from ...products.landsat import REFLECTANCE
 from ...products.sentinel import BASELINE_4, BASELINE_4_START, SENTINEL_2_METADATA
 from .map_checks import middle_of
 from .raster import Raster
 
 _SAFE_DEPTH = 5  # folders between a band of Sentinel-2 and its product's metadata
+_DARKEST_COUNT = 6500
 _HAND_MADE = r"\bmask|cloud|\bbad\b|binary"
 
 
@@ -110,11 +112,22 @@ def _why_left_out(raster: Raster, index: int, name: str, product: Product) -> st
 def _encoding(raster: Raster, index: int, name: str, product: Product) -> Encoding | None:
     """For a band that is still as it was downloaded."""
     band, found = raster.bands[index], products.stated_for(product.encodings, name)
-    if not found or band.DataType != gdal.GDT_UInt16 or band.GetOffset():
+    if not found or band.GetOffset():
         return None
+    if band.DataType != gdal.GDT_UInt16:
+        return found if found is REFLECTANCE and _holds_counts(raster, index) else None
     if found is BASELINE_4:
         return found if _has_baseline_4(raster.origin(index)) else None
     return found if found.offset or band.GetScale() in (None, 1) else None
+
+
+def _holds_counts(raster: Raster, index: int) -> bool:
+    """Of Landsat in another type. Black is stored as 7273, where reflectance × 10000 is bright."""
+    values = raster.reader([index])(middle_of(raster.grid.window))
+    values = values[values > 0]
+    return bool(
+        values.size and np.percentile(values, 5) > _DARKEST_COUNT and not (values % 1).any()
+    )
 
 
 def _has_baseline_4(raster: Raster) -> bool:

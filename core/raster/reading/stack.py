@@ -20,11 +20,12 @@ from ..aligning.grid import Grid
 from ..aligning.nesting import Nesting
 from ..aligning.resampling import Reader, averaged, shared_window
 from ..source import Source
-from .clearer import clearer
+from .clearer import clearer, in_the_same_order, require_same_units
 from .gaps import zero_gaps
 from .grouping import with_tiles_joined
 from .layers import expand, quality_layers
-from .masks import SAMPLES, Mask
+from .map_checks import middle_of
+from .masks import SAMPLES, Mask, unchosen_flags
 from .raster import Raster, require_band_limit
 from .records import Record, records_of
 
@@ -48,13 +49,17 @@ class Stack:
         ground = [record for record in self.records if not record.left_out] or self.records
         self.reasons = {record: record.left_out for record in self.records if record not in ground}
         self.dropped: list[int] = []  # the positions of the bands that `drop` has taken out
-        self.others = [self._other(source) for source in sources[0].others]
         self._arrange(ground)
+        self.others = [self._other(source) for source in sources[0].others]
 
     def _other(self, source: Source) -> Stack:
         first = self._sources[0]
         told = replace(source, flags=first.flags, keeps_snow=first.keeps_snow, masks=first.masks)
-        return Stack([replace(told, bands=told.bands or first.bands)], self._ignore)
+        other = Stack([replace(told, bands=told.bands or first.bands)], self._ignore)
+        other._arrange(in_the_same_order(self.kept, other.kept))
+        own, theirs = (stack.read_alone(middle_of(stack.grid.window)) for stack in (self, other))
+        require_same_units(own, theirs, self.name, other.name)
+        return other
 
     def _arrange(self, kept: list[Record]) -> None:
         self.kept, self.descriptions = kept, [record.name for record in kept]
@@ -76,12 +81,6 @@ class Stack:
         self.is_packed = bool(self.offsets.any() or np.ptp(self.scales))
         self.unapplied_scale = 1.0 if self.is_packed else kept[0].scale
         self._readers = [self._reader(raster) for raster in self.rasters]
-        for other in self.others:
-            if len(other.kept) != len(kept):
-                raise InputError(
-                    f"'{self.name}' and '{other.name}' are of one day, but have {len(kept)} and "
-                    f"{len(other.kept)} bands. Give both with the same bands, or leave one out."
-                )
 
     def _reader(self, raster: Raster) -> Reader:
         records = [record for record in self.kept if record.raster is raster]
@@ -114,10 +113,12 @@ class Stack:
             for number in [record.band.GetBand()]
         }
         masks = [self._mask(source, record.name, record) for source, record in found.values()]
-        beside = quality_layers(first)
+        beside, within = quality_layers(first), lead.raster.source
         if not (found or beside) and (tiles := lead.raster.behind(lead.index)):
-            behind = Source(tiles[0].uri, tiles=[tile.uri for tile in tiles[1:]], flags=first.flags)
-            beside = quality_layers(behind)
+            within = replace(tiles[0], tiles=[tile.uri for tile in tiles[1:]], flags=first.flags)
+            beside = quality_layers(within)
+        if not found and first.flags != "none":
+            masks += [self._mask(source, name, lead) for source, name in unchosen_flags(within)]
         for layer in beside:
             if all(layer.uri != uri for uri, _ in found):
                 masks.append(self._mask(layer, "", lead))
@@ -156,7 +157,11 @@ class Stack:
 
     def read(self, window: Window) -> Array:
         """(rows, cols, bands), with NaN for no-data."""
-        return self._clearest(self._unpacked(self._stored(window)), window, "read")
+        return self._clearest(self.read_alone(window), window, "read")
+
+    def read_alone(self, window: Window) -> Array:
+        """Without the other satellites' images."""
+        return self._unpacked(self._stored(window))
 
     def read_image(self, window: Window) -> Array:
         """As `read`, but NaN in every band where a pixel lacks a band, is all zero, or is cloud."""

@@ -17,6 +17,11 @@ _ORIGIN = rf"({'|'.join(_SECONDS)})s? since (\d+)-(\d+)-(\d+)(?:[ T](\d+):(\d+)(
 
 def axis_dates(dataset: gdal.Dataset, bands: list[gdal.Band]) -> list[Date]:
     """Empty unless every band lies on a time axis."""
+    return [Date(day, day) for day, _ in time_steps(dataset, bands)]
+
+
+def time_steps(dataset: gdal.Dataset, bands: list[gdal.Band]) -> list[tuple[date, str]]:
+    """Each band's day, and its value on the axis."""
     tags = dataset.GetMetadata()
     for axis in re.findall(r"\w+", tags.get("NETCDF_DIM_EXTRA", "")):
         units = re.match(_ORIGIN, tags.get(f"{axis}#units", ""), re.I)
@@ -24,18 +29,20 @@ def axis_dates(dataset: gdal.Dataset, bands: list[gdal.Band]) -> list[Date]:
         if units and all(steps):
             calendar = tags.get(f"{axis}#calendar", "standard").lower()
             with suppress(ValueError, OverflowError):
-                days = [_day(units, float(step), calendar) for step in steps]
-                return [Date(day, day) for day in days]
+                return [(_day(units, float(step), calendar), step) for step in steps]
     return []
 
 
 def axis_name(dataset: gdal.Dataset, band: gdal.Band) -> str:
-    """Its label on a last axis of band names, as xarray writes one. Otherwise empty."""
-    last = re.findall(r"\w+", dataset.GetMetadataItem("NETCDF_DIM_EXTRA") or "")[-1:]
-    labels = (last and dataset.GetMetadataItem(f"NETCDF_DIM_{last[0]}_VALUES")) or ""
-    names = labels.strip("{}").split(",")
-    is_named = re.search(r"[a-df-zA-DF-Z]", labels)  # a number may hold an e
-    return str(names[(band.GetBand() - 1) % len(names)]) if is_named else ""
+    """Its label on an axis of band names, as xarray writes one. Otherwise empty."""
+    position = band.GetBand() - 1
+    for axis in reversed(re.findall(r"\w+", dataset.GetMetadataItem("NETCDF_DIM_EXTRA") or "")):
+        labels = dataset.GetMetadataItem(f"NETCDF_DIM_{axis}_VALUES") or ""
+        names = labels.strip("{}").split(",")
+        if re.search(r"[a-df-zA-DF-Z]", labels):  # a number may hold an e
+            return str(names[position % len(names)])
+        position //= len(names)
+    return ""
 
 
 def _day(units: re.Match[str], step: float, calendar: str) -> date:
