@@ -13,6 +13,10 @@ class Feedback:
     def info(self, text: str) -> None:
         """A line for the log."""
 
+    def status(self, text: str) -> None:
+        """A line for the log that no report needs, such as a wait."""
+        self.info(text)
+
     def warn(self, text: str) -> None:
         """Something that the user should check."""
 
@@ -49,6 +53,9 @@ class Stage(Feedback):
         if text not in self.notes:
             self.notes.append(text)
             self.whole.info(self.prefix + text)
+
+    def status(self, text: str) -> None:
+        self.whole.status(self.prefix + text)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:

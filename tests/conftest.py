@@ -18,8 +18,11 @@ _spec.loader.exec_module(sys.modules["subpixel_mapper"])
 @pytest.fixture(scope="session")
 def plugin(qgis_app, qgis_processing):
     from osgeo import gdal
+    from qgis.core import QgsSettings
 
     gdal.UseExceptions()
+    # No test may reach the live catalogue, even if it names none.
+    QgsSettings().setValue("Processing/Configuration/SUBPIXEL_CATALOGUE", "http://127.0.0.1:1")
     # pytest-qgis's stand-in for the main window is partial; Processing copes with none at all.
     for name in ("Postprocessing", "ParametersPanel"):
         importlib.import_module(f"processing.gui.{name}").iface = None
@@ -93,3 +96,27 @@ def impose(plugin, tmp_path, monkeypatch):
 
     yield write
     WORKERS.close()
+
+
+@pytest.fixture(scope="session")
+def stac(tmp_path_factory):
+    """The archive behind a real STAC server on loopback."""
+    from osgeo import gdal
+    from stac_places import fill
+    from stac_records import Archive
+    from stac_servers import Front, pgstac
+
+    gdal.UseExceptions()
+    with pgstac() as server, Front(tmp_path_factory.mktemp("storage"), server.url) as front:
+        archive = Archive(front)
+        archive.publish = lambda: server.load(archive.items)
+        fill(archive)
+        archive.publish()
+        yield archive
+        front.shutdown()
+
+
+@pytest.fixture
+def front(stac):
+    stac.front.reset()
+    return stac.front

@@ -12,8 +12,9 @@ from subpixel_mapper.core.version import VERSION
 ROOT = Path(__file__).parents[1]
 QGIS_SIDE = [ROOT / "plugin.py", *sorted(ROOT.glob("algorithms/**/*.py"))]
 MAY_IMPORT = {
-    "worker": {"jobs", "raster", "analysis", "engine"},
-    "jobs": {"raster", "methods", "pipeline", "analysis", "spectra", "engine"},
+    "worker": {"jobs", "catalogue", "raster", "analysis", "engine"},
+    "jobs": {"catalogue", "raster", "methods", "pipeline", "analysis", "spectra", "engine"},
+    "catalogue": {"raster", "osgeo"},
     "raster": {"osgeo"},
     "methods": {"pipeline", "spectra", "engine"},
     "pipeline": {"spectra", "engine"},

@@ -233,7 +233,8 @@ class LabellingPanel(QgsDockWidget):
             given["MORE_SAMPLES"] = [*(given.get("MORE_SAMPLES") or []), own]
         else:
             given |= {"SAMPLES": own, "SAMPLES_FIELD": CLASS}
-        dialog = self.open_dialog("automap", **given, **outputs_again(self.walk.stored))
+        name = "mapplace" if self.walk.stored.get("algorithm") == "mapplace" else "automap"
+        dialog = self.open_dialog(name, **given, **outputs_again(self.walk.stored))
         dialog.algorithmFinished.connect(self._take_next_round)
         dialog.runAlgorithm()
 

@@ -118,12 +118,16 @@ def image_bands() -> list[Any]:
     ]
 
 
-def support() -> list[Any]:
-    """What automap can use besides the maps."""
-    pairs, known = image_pairs(), samples(tr("Samples known at the coarse date"))
+def checked_places() -> list[Any]:
     tip = tr("Such as further rounds of checked places. Each needs a field named 'class'.")
     more = p.vectors("MORE_SAMPLES", tr("Further samples"), tip)
-    rare = [*pairs[2:], *known, more, *more_files("IMAGE", "COARSE")]
+    return [*samples(tr("Samples known at the coarse date")), more]
+
+
+def support() -> list[Any]:
+    """What automap can use besides the maps."""
+    pairs = image_pairs()
+    rare = [*pairs[2:], *checked_places(), *more_files("IMAGE", "COARSE")]
     return [*pairs[:2], spreading(), class_look(), *p.advanced(*rare)]
 
 

@@ -53,6 +53,7 @@ class Shortcuts:
         self.panel: LabellingPanel | None = None
         self.toolbar.setObjectName("SubpixelMapperToolBar")  # QGIS remembers its place by this
         entries: list[tuple[str, str, Callable[[], Any]]] = [
+            ("place", tr("Auto-map a Place…"), partial(open_dialog, "mapplace")),
             ("start", tr("Map Land Cover…"), partial(open_dialog, "automap")),
             ("label", tr("Label Points"), self.open_panel),
             ("assess", tr("Draw Validation Points…"), partial(open_dialog, "validationpoints")),

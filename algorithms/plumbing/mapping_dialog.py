@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 from ...core import methods
-from ...core.jobs import MapJob
+from ...core.jobs import Job, MapJob
 from . import common_parameters as common
 from . import method_options
 from . import parameters as p
@@ -60,6 +60,9 @@ class MappingAlgorithm(Algorithm):
     manual_folder = "methods"
     shown = ("CHANGE", "OUTPUT")
 
+    def method_id(self) -> str:
+        return self.name()
+
     def images(self) -> list[Any]:
         """The parameters for the images of the maps' dates."""
         method = methods.method_class(self.name())
@@ -72,8 +75,16 @@ class MappingAlgorithm(Algorithm):
         method = methods.method_class(self.name())
         essential = [common.coarse(), *common.fine_maps(), *self.images()]
         scale = p.advanced(common.scale()) if method.needs_map else [common.scale()]
-        settings = method_options.definitions(method, {**OPTIONS, **self.options})
-        p.advanced(*(item for item in settings if item.type() != "enum"))
+        return [*essential, *scale, *self.settings(), *common.input_details(), *self.outputs()]
+
+    def settings(self) -> list[Any]:
+        method = methods.method_class(self.method_id())
+        found = method_options.definitions(method, {**OPTIONS, **self.options})
+        p.advanced(*(item for item in found if item.type() != "enum"))
+        return found
+
+    def outputs(self) -> list[Any]:
+        method = methods.method_class(self.method_id())
         outputs = [
             p.raster_output(
                 "OUTPUT",
@@ -124,15 +135,18 @@ class MappingAlgorithm(Algorithm):
         )
         gaps = p.advanced(p.raster_output("GAPS", tr("Unobserved pixels"), tip, True, False))
         report = p.report_output(tr("A verdict on the map, with pictures, areas and estimates."))
-        return [*essential, *scale, *settings, *common.input_details(), *outputs, report, *gaps]
+        return [*outputs, report, *gaps]
 
-    def job(self, values: Values) -> MapJob:
+    def job(self, values: Values) -> Job:
+        return self.map_job(values)
+
+    def map_job(self, values: Values) -> MapJob:
         paths = map(values.output, ("OUTPUT", "CHANGE", "GAPS", "CONFIDENCE", "PROBABILITIES"))
         return MapJob(
-            self.name(),
+            self.method_id(),
             common.read_inputs(values),
             *paths,
-            options=method_options.chosen(methods.method_class(self.name()), values),
+            options=method_options.chosen(methods.method_class(self.method_id()), values),
             seed=values.integer("SEED"),
             report=values.output("REPORT"),
             checkpoints=values.output("CHECKPOINTS"),

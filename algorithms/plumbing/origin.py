@@ -28,6 +28,7 @@ _LAYERS = ("raster", "vector", "layer", "multilayer")
 def origin_of(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingContext) -> Any:
     """To be called on the main thread. A layer becomes its id and its file."""
     found: dict[str, Any] = {"settings": {}, "layers": {}, "outputs": {}}
+    found["algorithm"] = algorithm.name()
     for definition in algorithm.parameterDefinitions():
         name, kind, value = definition.name(), definition.type(), parameters.get(definition.name())
         if definition.isDestination():

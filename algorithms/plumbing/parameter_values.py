@@ -240,6 +240,9 @@ class Values:
             )
         return self.text(name)
 
+    def will_load(self, path: str) -> bool:
+        return bool(self._context.willLoadLayerOnCompletion(path))
+
     def output(self, name: str) -> Any:
         """The path of an output, or None if it is skipped."""
         definition = self._algorithm.parameterDefinition(name)

@@ -10,12 +10,14 @@ from urllib.parse import quote, urlsplit
 from qgis.core import QgsApplication, QgsNetworkAccessManager, QgsProjUtils, QgsSettings
 from qgis.PyQt.QtNetwork import QNetworkProxy
 
+from ...core.catalogue.service import PLANETARY_COMPUTER
 from ...core.jobs import Resources
 from ...core.worker.interpreter import Host
 from ...core.worker.packages import PackageFolder
 from .translation import tr
 
 THREADS, PYTHON, CLUSTER = "SUBPIXEL_THREADS", "SUBPIXEL_PYTHON", "SUBPIXEL_DASK_SCHEDULER"
+CATALOGUE, TOKENS = "SUBPIXEL_CATALOGUE", "SUBPIXEL_TOKEN_SERVICE"
 
 
 def _stored(name: str) -> str:
@@ -31,9 +33,24 @@ def python() -> str:
     return _stored(PYTHON).strip('"')
 
 
+def catalogue() -> str:
+    return _stored(CATALOGUE) or PLANETARY_COMPUTER
+
+
+def token_service() -> str:
+    return _stored(TOKENS)
+
+
+def _in_profile(name: str) -> str:
+    return os.path.join(os.path.abspath(QgsApplication.qgisSettingsDirPath()), name)
+
+
+def downloads() -> str:
+    return _in_profile("subpixel_mapper_downloads")
+
+
 def package_folder() -> PackageFolder:
-    profile = os.path.abspath(QgsApplication.qgisSettingsDirPath())
-    return PackageFolder(os.path.join(profile, "subpixel_mapper_packages"))
+    return PackageFolder(_in_profile("subpixel_mapper_packages"))
 
 
 def host() -> Host:
@@ -77,6 +94,8 @@ def register(provider: Any) -> None:
                 valuetype=Setting.FILE,
             ),
             Setting(group, CLUSTER, tr("Dask scheduler address (empty runs on this computer)"), ""),
+            Setting(group, CATALOGUE, tr("STAC catalogue (empty uses the Planetary Computer)"), ""),
+            Setting(group, TOKENS, tr("Token service (empty uses the catalogue's own)"), ""),
         ):
             ProcessingConfig.addSetting(setting)
             setting.read()
@@ -86,5 +105,5 @@ def unregister() -> None:
     with suppress(ImportError):
         from processing.core.ProcessingConfig import ProcessingConfig
 
-        for name in (THREADS, PYTHON, CLUSTER):
+        for name in (THREADS, PYTHON, CLUSTER, CATALOGUE, TOKENS):
             ProcessingConfig.settings.pop(name, None)

@@ -41,6 +41,11 @@ class Checksetup(Algorithm):
                     "QGIS's own packages are not changed."
                 ).format(*megabytes(INSTALLABLE)),
             ),
+            p.flag(
+                "TRY_CATALOGUE",
+                tr("Try the catalogue"),
+                tr("Searches the catalogue of the settings once, and reads one byte of an image."),
+            ),
             p.file_output(
                 "REPORT", tr("Report"), tr("The findings as a page."), "HTML files (*.html)"
             ),
@@ -57,6 +62,9 @@ class Checksetup(Algorithm):
             if values.flag("INSTALL"):
                 checkup.install(dict(self.host.proxy))
             findings = checkup.examine()
+            if values.flag("TRY_CATALOGUE"):
+                service = settings.catalogue(), settings.token_service()
+                checkup.try_catalogue(findings, *service, dict(self.host.proxy))
             for part, found, state in findings.rows:
                 (feedback.info if state == "fine" else feedback.warn)(f"{part}: {found}; {state}.")
             for remedy in findings.remedies:

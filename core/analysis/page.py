@@ -76,6 +76,11 @@ class Page:
     def items(self, texts: Sequence[str]) -> None:
         self.parts.append("<ul>" + "".join(f"<li>{escape(text)}</li>" for text in texts) + "</ul>")
 
+    def provenance(self, notes: Sequence[str]) -> None:
+        if notes:
+            self.heading("What was fetched, and why")
+            self.items(notes)
+
     def figures(self, figures: Mapping[str, str]) -> None:
         values = "".join(f'<td class="figure">{escape(value)}</td>' for value in figures.values())
         names = "".join(f'<td class="note">{escape(name)}</td>' for name in figures)

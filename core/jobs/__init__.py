@@ -8,6 +8,8 @@ from .change import ChangeJob
 from .compare import CompareJob
 from .degrade import DegradeJob
 from .endmembers import EndmembersJob
+from .fetching.job import FetchJob
+from .fetching.mapping import PlaceJob
 from .fusion import FusionJob
 from .image_accuracy import ImageAccuracyJob
 from .inspection import InspectJob
@@ -30,6 +32,7 @@ __all__ = [
     "DegradeJob",
     "EndmembersJob",
     "Features",
+    "FetchJob",
     "FusionJob",
     "ImageAccuracyJob",
     "Inputs",
@@ -37,6 +40,7 @@ __all__ = [
     "Job",
     "MapJob",
     "Outcome",
+    "PlaceJob",
     "RecodeJob",
     "Resources",
     "SampleJob",

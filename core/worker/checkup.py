@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..analysis.page import Page
+from ..catalogue.service import Service
+from ..catalogue.trial import trial
 from ..errors import InputError, listed
 from ..feedback import Feedback, Stage
 from ..jobs import Inputs, MapJob, Resources, SampleJob, Source
@@ -144,6 +146,16 @@ class Checkup:
             if failure:
                 findings.remedies.append(f"The tiny job failed. {ANOTHER_PYTHON}")
         return findings
+
+    def try_catalogue(
+        self, findings: Findings, catalogue: str, token_service: str, proxies: dict[str, str]
+    ) -> None:
+        try:
+            found = trial(Service(catalogue, token_service, self.feedback, proxies=proxies))
+            findings.rows.append(["The catalogue", found, "fine"])
+        except InputError as error:
+            findings.rows.append(["The catalogue", "nothing", "it cannot be used"])
+            findings.remedies.append(str(error))
 
     def _remedies(self, found: Inventory) -> list[str]:
         remedies, names = [], listed(map(title, found.faulty))

@@ -45,7 +45,7 @@ def sample(tools, event):
 def followed(tools, name):
     """The results of each step that opens a tool."""
     text = (RECIPES / f"{name}.md").read_text(encoding="utf-8")
-    for title, step in re.findall(r"(?s)Open \*\*(.+?)\*\*(.+?)(?=\n## |$)", text):
+    for title, step in re.findall(r"(?s)Open \*\*(.+?)\*\*(.+?)(?=\n##+ |$)", text):
         fields = {field.description(): field for field in tools[title].parameterDefinitions()}
         rows = re.findall(r"(?m)^\| (.+?) \| .+ \| (.+?) \|$", step)[2:]
         given = {fields[label].name(): value_of(fields[label], own) for label, own in rows}

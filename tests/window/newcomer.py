@@ -26,10 +26,11 @@ from hands import (
     xdotool,
 )
 from osgeo import ogr
-from qgis.core import QgsApplication, QgsProject
-from qgis.gui import QgsFileWidget, QgsProcessingAlgorithmDialogBase
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsProject, QgsRectangle
+from qgis.gui import QgsFileWidget, QgsLocatorWidget, QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtWidgets import (
     QAbstractButton,
+    QApplication,
     QComboBox,
     QDockWidget,
     QLabel,
@@ -37,6 +38,7 @@ from qgis.PyQt.QtWidgets import (
     QListWidget,
     QTextEdit,
     QToolBar,
+    QToolButton,
     QTreeWidget,
 )
 from qgis.utils import iface, unloadPlugin
@@ -208,6 +210,43 @@ def real_data(folder):
     yield from picture("real_result")
 
 
+def place():
+    """The README's shortest way: the view as the extent, a date, and Run."""
+    iface.newProject(False)
+    PROJECT.setCrs(QgsCoordinateReferenceSystem("EPSG:32721"))
+    west, east, south, north = map(float, os.environ["PLACE"].split()[0].split(","))
+    iface.mapCanvas().setExtent(QgsRectangle(west, south, east, north).buffered(-500))
+    yield from toolbar("Auto-map a Place")
+    yield from until(dialog)
+    fields = {name: w.wrappedWidget() for name, w in dialog().mainWidget().wrappers.items()}
+    yield from click(shown(QToolButton, fields["EXTENT"])[-1])
+    if popup := QApplication.activePopupWidget():  # newer versions have a button for it
+        entry = next(a for a in popup.actions() if "Map Canvas Extent" in a.text())
+        yield from click(popup, popup.actionGeometry(entry))
+    yield from type_into(fields["DATE"], "2023-07-15")
+    yield from run("place")
+    yield from picture("place_result")
+    yield from toolbar("Label Points")
+    yield from xdotool("key", 1)
+    yield from press("Map again", panel())
+    yield from until(dialog)
+    yield from until(lambda: not dialog(), 120)
+    seen["place rounds"] = [group.name() for group in PROJECT.layerTreeRoot().children()]
+    yield from click(panel().findChild(QAbstractButton, "qt_dockwidget_closebutton"))
+
+
+def inspect_an_archive():
+    iface.newProject(False)
+    yield from click(iface.mainWindow().findChild(QgsLocatorWidget).findChild(QLineEdit))
+    yield from xdotool("type", "--delay", 20, "a Inspect files")
+    yield from pause(1.5)
+    yield from xdotool("key", "Return")
+    yield from until(dialog)
+    folder = dialog().mainWidget().wrappers["INPUT_FOLDER"].wrappedWidget()
+    yield from type_into(shown(QLineEdit, folder)[0], WORK / "archives")
+    yield from run("inspect")
+
+
 def file_with_several_layers():
     yield from toolbar("Map Land Cover")
     yield from until(dialog)
@@ -227,6 +266,8 @@ def journey():
     yield from series()
     if folder := os.environ.get("REAL_SCENE"):
         yield from real_data(Path(folder))
+    yield from place()
+    yield from inspect_an_archive()
     yield from file_with_several_layers()
     unloadPlugin("subpixel_mapper")
     yield from pause()

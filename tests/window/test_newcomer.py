@@ -8,11 +8,14 @@ import os
 import shlex
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import pytest
+from downloads import landsat_files
+from stac_places import FARM
 from support import DATA, read, tag, write
 
 HERE = Path(__file__).parent
@@ -30,11 +33,13 @@ PathFinder.find_spec = staticmethod(find_spec)
 
 
 @pytest.fixture(scope="module")
-def seen(tmp_path_factory):
+def seen(tmp_path_factory, stac):
     work = tmp_path_factory.mktemp("window")
     subprocess.run([sys.executable, HERE.parents[1] / "scripts" / "package.py", work], check=True)
+    stac.front.reset()
+    catalogue = f"[Processing]\nConfiguration\\SUBPIXEL_CATALOGUE={stac.front.catalogue}\n"
     files = {
-        "profiles/default/QGIS/QGIS3.ini": (HERE / "offline.ini").read_text(),
+        "profiles/default/QGIS/QGIS3.ini": (HERE / "offline.ini").read_text() + catalogue,
         "site/sitecustomize.py": NO_NUMBA,
         "bin/xdg-open": f'#!/bin/sh\necho "$1" >> "{work}/opened"\n',
     }
@@ -43,6 +48,10 @@ def seen(tmp_path_factory):
         (work / name).write_text(text)
         (work / name).chmod(0o755)
     write(work / "granule.nc", np.ones((2, 4, 4), np.float32), driver="netCDF")
+    (work / "archives").mkdir()
+    with tarfile.open(work / "archives" / "scene.tar", "w") as tar:
+        for file in landsat_files(work / "scene"):
+            tar.add(file, Path(file).name)
     variables = {
         **os.environ,
         "QT_QPA_PLATFORM": "xcb",
@@ -51,6 +60,7 @@ def seen(tmp_path_factory):
         "NUMBA_CACHE_DIR": str(work / "cache"),
         "TMPDIR": str(work),
         "WORK": str(work),
+        "PLACE": FARM.extent,
         "HANDS": str(HERE),
         "REAL_SCENE": str(REAL_SCENE) if REAL_SCENE.is_dir() else "",
     }
@@ -140,6 +150,16 @@ def test_a_real_scene_is_mapped_from_the_toolbar(seen):
     assert seen["real layers"] == {"INPUT": "image", **{role: role.lower() for role in roles}}
     truth, copy = (read(REAL_SCENE / f"{name}.tif") for name in ("reference", "before"))
     assert (read(seen["real"]["OUTPUT"]) != truth).mean() < 0.8 * (copy != truth).mean()
+
+
+def test_a_place_and_a_date_give_a_map_that_can_be_checked(seen):
+    assert "The map is ESA WorldCover, of 2021." in seen["place log"]
+    assert set(np.unique(read(seen["place"]["OUTPUT"]))) - {255} == {10, 30, 80}
+    assert seen["place rounds"][0] == "Land cover 2023-07-14 (Automap, 1 samples)"
+
+
+def test_an_archive_is_inspected(seen):
+    assert (float(seen["inspect"]["IMAGES"]), float(seen["inspect"]["PROBLEMS"])) == (1, 0)
 
 
 def test_a_file_with_several_layers_draws_no_complaint(seen):

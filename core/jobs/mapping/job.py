@@ -139,6 +139,7 @@ class MapJob(Job):
             settings = [f"{parameter(name.upper())} = {value}" for name, value in options]
             notes += [f"{title} ran with {listed(settings, 20)}."] if settings else []
             page = report.page(outcome.titles["OUTPUT"], evidence, estimate, notes)
+            page.provenance(context.provenance)
             outputs.write(self.report, page.html(context.feedback.warnings))
             context.feedback.info(report.verdict(evidence))
             outcome.add("REPORT", self.report)

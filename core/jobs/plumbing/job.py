@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, ClassVar
 
@@ -48,15 +48,25 @@ class Context:
     outputs: Outputs
     feedback: Stage
     resources: Resources
+    provenance: Sequence[str] = ()  # how the inputs were chosen, for the report
 
 
 @dataclass
 class Job:
     takes_stacks: ClassVar[bool] = False  # whether bands of several dates may stay together, unsaid
 
-    def run(self, feedback: Feedback | None = None, resources: Resources | None = None) -> Outcome:
-        """Does the work. On any error, InputError or Cancelled included, no file is touched."""
+    def run(
+        self,
+        feedback: Feedback | None = None,
+        resources: Resources | None = None,
+        earlier: Stage | None = None,
+    ) -> Outcome:
+        """Does the work. On any error, InputError or Cancelled included, no file is touched.
+
+        `earlier` is the log of the job that made the inputs, which the report then includes.
+        """
         stage = Stage(feedback or Feedback())
+        stage.warnings += earlier.warnings if earlier else []
         require("scipy")
         if getattr(self, "report", None):  # now, and not after the work
             require("matplotlib")
@@ -69,7 +79,8 @@ class Job:
             engine.jit.announcing_compilation(stage),
             Outputs(files_of(*inputs_of(job)), stage) as outputs,
         ):
-            outcome = job.work(Context(outputs, stage, resources or Resources()))
+            provenance = earlier.notes if earlier else []
+            outcome = job.work(Context(outputs, stage, resources or Resources(), provenance))
             outputs.titles = {outcome[name]: title for name, title in outcome.titles.items()}
         stage.progress(1)
         return outcome

@@ -69,9 +69,14 @@ class SeriesJob(Job):
     seed: int = 0
     fusion: str = ""  # the method by which each date's fused image is written, if any
 
-    def run(self, feedback: Feedback | None = None, resources: Resources | None = None) -> Outcome:
+    def run(
+        self,
+        feedback: Feedback | None = None,
+        resources: Resources | None = None,
+        earlier: Stage | None = None,
+    ) -> Outcome:
         with locked(self.folder):
-            return super().run(feedback, resources)
+            return super().run(feedback, resources, earlier)
 
     @remembering()
     def work(self, context: Context) -> Outcome:

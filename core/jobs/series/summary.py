@@ -110,6 +110,7 @@ def summarise(
     write_table(outputs, paths["TABLE"], areas.table())
     maps = {str(dates[int(position)]): labels for position, labels in small_maps.layers.items()}
     page = areas.page(f"{basis} {pixel_areas.note}", first_change.layers["position"], maps)
+    page.provenance(context.provenance)
     outputs.write(paths["REPORT"], page.html(feedback.warnings))
     titles = {
         "FIRST_CHANGE": "Date of first change",

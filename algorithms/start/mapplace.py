@@ -1,0 +1,74 @@
+"""The dialog of `subpixel:mapplace`."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingOutputMultipleLayers,
+    QgsProcessingParameterFolderDestination,
+)
+
+from ...core.jobs import Outcome, PlaceJob
+from ..plumbing import common_parameters as common
+from ..plumbing import parameters as p
+from ..plumbing import place_parameters as place
+from ..plumbing.parameter_values import Values
+from ..plumbing.series_layers import load_series
+from ..plumbing.translation import tr
+from .automap import Automap
+
+
+class Mapplace(Automap):
+    title = tr("Auto-map a place")  # the Toolbox sorts by titles, and this one comes first
+    summary = tr(
+        "Makes the land-cover map of an area and a date, with its change and a report. It fetches "
+        "a map and the satellite images itself, so it needs a network, but no account."
+    )
+    advice = tr(
+        "Start here if you have no images. Draw an extent of 10 to 50 km, type a date, and press "
+        "Run. With an end date, you get a map for every coarse date."
+    )
+    keywords = tr("land cover change,download,stac,planetary computer,modis,landsat,worldcover")
+    manual_folder = "tools"
+
+    def method_id(self) -> str:
+        return "automap"
+
+    def parameters(self) -> list[Any]:
+        folder = QgsProcessingParameterFolderDestination(
+            "SERIES", tr("Folder for a series"), None, True, False
+        )
+        tip = tr(
+            "With an end date, all results go here, in place of the other outputs. If skipped, "
+            "it lies beside the land-cover map."
+        )
+        return [
+            *place.place_and_date(),
+            common.spreading(),
+            *place.sources(),
+            *p.advanced(
+                common.class_look(), *common.checked_places(), common.ignore(), common.seed()
+            ),
+            *self.settings(),
+            *self.outputs(),
+            p.with_tip(folder, tip),
+            QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps of a series")),
+        ]
+
+    def job(self, values: Values) -> PlaceJob:
+        mapping = self.map_job(values)
+        # QGIS has noted by now whether the results are to be loaded.
+        self._load = values.will_load(mapping.output)
+        folder = values.output("SERIES") or f"{os.path.splitext(mapping.output)[0]}_series"
+        return PlaceJob(place.fetch_job(values), mapping, folder)
+
+    def present(
+        self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> None:
+        if "SERIES" not in outcome.values:
+            super().present(outcome, parameters, context)
+        elif self._load:
+            load_series(outcome, context)

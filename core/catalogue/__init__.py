@@ -1,0 +1,1 @@
+"""Finds maps and images in a STAC catalogue, and clips them to a place."""

@@ -1,0 +1,105 @@
+"""Turns STAC records into scenes: all the tiles that one satellite has of one date."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from ..dates import product_date
+from .collections import Collection
+from .search import Item
+from .service import is_web_address
+
+_BASELINE_4_OFFSET = -0.1  # of Sentinel-2, which the Planetary Computer's records do not state
+
+
+class Asset(NamedTuple):
+    name: str  # unique within its collection
+    href: str
+    scale: float
+    offset: float
+
+
+class Scene(NamedTuple):
+    collection: Collection
+    date: datetime.date
+    satellite: str
+    tiles: list[Item]
+
+    def __str__(self) -> str:
+        return f"{self.date} ({self.satellite})" if self.satellite else str(self.date)
+
+    def days_from(self, day: datetime.date) -> int:
+        """0 within the days that it covers."""
+        last = self.date + datetime.timedelta(self.collection.days - 1)
+        return max((self.date - day).days, (day - last).days, 0)
+
+    def assets(self, key: str) -> list[Asset]:
+        """One for each tile."""
+        return [self._asset(item, key) for item in self.tiles]
+
+    def _asset(self, item: Item, key: str) -> Asset:
+        asset, own = item["assets"][key], self.collection
+        stated: dict[str, float] = next(iter(asset.get("raster:bands") or []), {})
+        has_offset = str(item["properties"].get("s2:processing_baseline", "")) >= "04"
+        return Asset(
+            re.sub(r"[^\w.-]", "_", f"{item['id']}_{key}"),
+            asset["href"],
+            stated.get("scale", own.scale),
+            stated.get("offset", _BASELINE_4_OFFSET if has_offset else own.offset),
+        )
+
+
+def assets_of(collection: Collection) -> list[str]:
+    return [*(band.asset for band in collection.bands), *filter(None, [collection.flags])]
+
+
+def scenes_of(items: list[Item], collection: Collection) -> list[Scene]:
+    """In order of date. Of a tile that was processed twice, the later version is kept."""
+    usable = [
+        item
+        for item in items
+        if all(
+            is_web_address(item.get("assets", {}).get(key, {}).get("href", ""))
+            for key in assets_of(collection)
+        )
+        # Landsat's second tier may lie several pixels off.
+        and item["properties"].get("landsat:collection_category") != "T2"
+    ]
+    found: dict[tuple[datetime.date, str], dict[str, Item]] = defaultdict(dict)
+    for item in sorted(usable, key=_version):
+        found[_date(item), _satellite(item)][_tile(item)] = item
+    return [
+        Scene(collection, *key, [tiles[name] for name in sorted(tiles)])
+        for key, tiles in sorted(found.items())
+    ]
+
+
+def _date(item: Item) -> datetime.date:
+    """The `datetime` of MODIS is empty, or days late. An annual map ends in the next year."""
+    if named := re.match(r"M[OYC]D", item["id"]) and product_date(item["id"]):
+        return named.first
+    facts = item["properties"]
+    return datetime.date.fromisoformat((facts.get("start_datetime") or facts["datetime"])[:10])
+
+
+def _satellite(item: Item) -> str:
+    """The `platform` of MODIS is often empty."""
+    of_modis = {"MOD": "Terra", "MYD": "Aqua", "MCD": ""}.get(item["id"][:3])
+    platform = str(item["properties"].get("platform") or "")
+    return of_modis if of_modis is not None else "" if "," in platform else platform.capitalize()
+
+
+def _tile(item: Item) -> str:
+    """On the sinusoidal grid, in the military grid, or by path and row."""
+    found = re.search(r"\.h\d\dv\d\d\.|_T\d\d[A-Z]{3}_|^L[A-Z]\d\d_\w{4}(_\d{6}_)", item["id"])
+    return str(found[1] or found[0] if found else item["id"])
+
+
+def _version(item: Item) -> tuple[bool, str, str]:
+    """The id of MODIS ends in the time of its making."""
+    facts = item["properties"]
+    is_final = facts.get("landsat:collection_category") != "RT"
+    return is_final, str(facts.get("s2:generation_time", "")), item["id"]

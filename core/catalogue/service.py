@@ -1,0 +1,193 @@
+"""Talks to a catalogue and its token service, and waits for them as they ask."""
+
+from __future__ import annotations
+
+import json
+import re
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime, timezone
+from email.utils import parsedate_to_datetime
+from http.client import HTTPException
+from typing import Any
+from urllib.error import HTTPError, URLError
+from urllib.parse import urlsplit
+from urllib.request import ProxyHandler, Request, build_opener
+
+from ..errors import InputError
+from ..feedback import Feedback
+from ..version import VERSION
+
+PLANETARY_COMPUTER = "https://planetarycomputer.microsoft.com/api/stac/v1"
+PATIENCE = 35.0  # seconds without an answer; the Planetary Computer itself gives up after 30
+TRIES = 5
+KEPT = "What was downloaded is kept, and the next run goes on from there."
+
+_BUSY = (408, 429, 500, 502, 503, 504)
+_LONGEST_WAIT = 300  # seconds
+_RENEWAL = 60  # seconds before a token expires
+_AZURE = ".blob.core.windows.net"
+
+
+class Unreachable(InputError):
+    """No network, or an outage."""
+
+
+class Refused(InputError):
+    def __init__(self, url: str, status: int):
+        super().__init__(
+            f"{_host(url)} refused a request with the status {status}. Check the catalogue's "
+            f"address: it must be the root of a STAC API whose files need no account. {KEPT}"
+        )
+        self.status = status
+
+
+def without_tokens(text: str) -> str:
+    return re.sub(r"\?[^\s'\"]*=[^\s'\"]*", "", text)
+
+
+def is_web_address(url: str) -> bool:
+    return bool(re.match(r"https?://[^/\s]", url, re.I))
+
+
+def _host(url: str) -> str:
+    return urlsplit(url).hostname or ""
+
+
+class Service:
+    """Without `token_service`, it is where the Planetary Computer has it, beside the catalogue."""
+
+    def __init__(
+        self,
+        catalogue: str,
+        token_service: str,
+        feedback: Feedback,
+        patience: float = PATIENCE,
+        proxies: Mapping[str, str] | None = None,
+    ):
+        self.root = re.sub(r"(/search)?/*$", "", catalogue.strip())
+        beside = self.root.endswith("/stac/v1") and f"{self.root[: -len('stac/v1')]}sas/v1/token"
+        self.token_service = token_service.strip().rstrip("/") or beside or ""
+        for address in (self.root, self.token_service or self.root):
+            if not is_web_address(address) or re.search("[?@]", address):
+                raise InputError(
+                    "The address of a catalogue or a token service must start with https:// or "
+                    f"http://, and hold no login or key. An example is {PLANETARY_COMPUTER}."
+                )
+        self.host, self.feedback, self.patience = _host(self.root), feedback, patience
+        # A worker has QGIS's proxy in its environment. Within QGIS, it comes as those variables.
+        stated = {name.removesuffix("_proxy"): value for name, value in (proxies or {}).items()}
+        is_direct = not stated or self.host in stated.get("no", "").split(",")
+        self._opener = build_opener(ProxyHandler(None if is_direct else stated))
+        self._tokens: dict[str, tuple[str, float]] = {}  # with its expiry, by container
+
+    def json(self, url: str, body: Any = None) -> dict[str, Any]:
+        """By POST, if there is a body."""
+        data = None if body is None else json.dumps(body).encode()
+        reply = self._request(url, data, {"Content-Type": "application/json"} if data else {})
+        with suppress(ValueError):
+            if isinstance(found := json.loads(reply), dict):
+                return found
+        raise InputError(
+            f"{_host(url)} answered with something other than JSON. Check the catalogue's address, "
+            "and whether your network wants a login first."
+        )
+
+    def await_file(self, href: str) -> None:
+        """Returns once the file is served again. GDAL does not tell why a read failed."""
+        for may_renew in (True, False):
+            try:
+                self._request(self.signed(href), None, {"Range": "bytes=0-0"}, 1)
+                return
+            except Refused as error:
+                is_signed = self._tokens.pop(self._container(href), None)
+                if not (may_renew and is_signed and error.status in (401, 403, 409)):
+                    raise
+
+    def signed(self, href: str) -> str:
+        if not (container := self._container(href)):
+            return href
+        token, expiry = self._tokens.get(container, ("", 0.0))
+        if time.time() > expiry - _RENEWAL:
+            token, expiry = self._tokens[container] = self._new_token(container)
+        return f"{href}?{token}" if token else href
+
+    def _container(self, href: str) -> str:
+        """Its account and name. A store on the token service's own host has both in the path."""
+        address = urlsplit(href)
+        if not self.token_service or address.query:
+            return ""
+        host, parts = _host(href), address.path.strip("/").split("/")
+        if host.endswith(_AZURE):
+            return f"{host[: -len(_AZURE)]}/{parts[0]}"
+        return "/".join(parts[:2]) if host == _host(self.token_service) and parts[2:] else ""
+
+    def _new_token(self, container: str) -> tuple[str, float]:
+        try:
+            reply = self.json(f"{self.token_service}/{container}")
+        except Refused as error:
+            if error.status != 404:
+                raise
+            return "", float("inf")  # the service does not know it, so it may be public
+        expiry = float("inf")  # it is then renewed when it is refused
+        with suppress(ValueError):
+            stamp = datetime.fromisoformat(str(reply.get("msft:expiry"))[:19])
+            expiry = stamp.replace(tzinfo=timezone.utc).timestamp()
+        return str(reply.get("token", "")), expiry
+
+    def _request(
+        self, url: str, data: bytes | None, headers: dict[str, str], most: int | None = None
+    ) -> bytes:
+        if not is_web_address(url):
+            raise Refused(self.root, 400)
+        request = Request(url, data, {"User-Agent": f"Sub-pixel Mapper/{VERSION}", **headers})
+        for attempt in range(TRIES):
+            self.feedback.check()
+            asked = 0.0
+            try:
+                with self._opener.open(request, timeout=self.patience) as reply:
+                    return bytes(reply.read(most))
+            except HTTPError as error:
+                if error.code not in _BUSY:
+                    raise Refused(url, error.code) from None
+                reason, asked = f"status {error.code}", _wait_asked(error)
+            except URLError as error:
+                if attempt:
+                    raise Unreachable(
+                        f"There is no connection to {_host(url)}: {error.reason}. Check the "
+                        f"network, and the proxy under Settings > Options > Network. {KEPT}"
+                    ) from None
+                reason = "no connection"
+            except (OSError, HTTPException):
+                reason = "it stopped answering"
+            if attempt == TRIES - 1 or asked > _LONGEST_WAIT:
+                break
+            self.wait(url, reason, attempt, asked)
+        raise self.outage(url, reason)
+
+    def outage(self, url: str, reason: str) -> Unreachable:
+        return Unreachable(
+            f"{_host(url)} is out of service or overloaded ({reason}). Try again later. {KEPT}"
+        )
+
+    def wait(self, url: str, reason: str, attempt: int, asked: float = 0.0) -> None:
+        seconds = max(asked, 2**attempt * self.patience / PATIENCE)
+        self.feedback.status(f"Waiting {seconds:.0f} s for {_host(url)}: {reason}.")
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self.feedback.check()
+            time.sleep(0.05)
+
+
+def _wait_asked(error: HTTPError) -> float:
+    """In seconds. The token service states it only in its message."""
+    stated = error.headers.get("Retry-After", "")
+    with suppress(ValueError):
+        return float(stated)
+    with suppress(ValueError, TypeError):
+        return parsedate_to_datetime(stated).timestamp() - time.time()
+    with suppress(OSError, HTTPException):
+        if found := re.search(rb"in (\d+) second", error.read(1000)):
+            return float(found[1])
+    return 0.0

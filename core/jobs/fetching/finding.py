@@ -1,0 +1,158 @@
+"""Which map and which images a run needs, and what the catalogue has of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from itertools import groupby
+
+from ...catalogue import collections
+from ...catalogue.choosing import Choice, Chooser
+from ...catalogue.collections import Collection
+from ...catalogue.downloads import Downloads
+from ...catalogue.scenes import Scene
+from ...dates import Date
+from ...errors import InputError, listed
+from ...feedback import Stage
+
+_FIRST_MAPS = date(2015, 1, 1)
+_FINEST = 15.1  # metres: under such a map, Landsat is coarse
+_ENOUGH = 0.5  # of the area must be clear, or else the next product is tried
+_LEAST = 0.1  # of the area, for an image to be of any use
+_MOST_FINE_PIXELS = 30e6
+
+
+def coarse_products(key: str, map_metres: float) -> list[Collection]:
+    """In the order in which they are tried."""
+    is_finest = map_metres <= _FINEST
+    if key == "detect":
+        return [*[collections.LANDSAT] * is_finest, collections.MODIS, collections.MODIS_DAILY]
+    chosen = collections.COARSE[key]
+    if chosen.metres < 2 * map_metres / 1.01:
+        raise InputError(
+            f"{chosen.title} is not coarse beside a map of {map_metres:.0f} m. Choose a product "
+            "whose pixels are at least twice as wide as the map's."
+        )
+    return [chosen]
+
+
+def same_season(day: date, within: Date) -> date:
+    """The day of that span which is nearest in the season."""
+    moved = date(within.first.year, 1, 1) + (day - date(day.year, 1, 1))
+    return min(max(moved, within.first), within.last)
+
+
+def seasons_apart(one: date, other: date) -> int:
+    """In days."""
+    days = abs(one.timetuple().tm_yday - other.timetuple().tm_yday)
+    return min(days, 365 - days)
+
+
+class Finder:
+    def __init__(self, downloads: Downloads, feedback: Stage):
+        self.downloads, self.chooser, self.feedback = downloads, Chooser(downloads), feedback
+
+    def fine_map(self, products: Sequence[Collection], day: date) -> Scene:
+        """The last of an earlier year. A map of the same year may already hold the change."""
+        last = date(date.today().year, 12, 31)
+        found = [s for p in products for s in self.downloads.scenes(p, _FIRST_MAPS, last)]
+        if not found:
+            raise InputError(
+                f"The catalogue has no map of this area in {listed(p.id for p in products)}. "
+                "Check the area, or give a map of your own."
+            )
+        years = [scene.date.year - day.year for scene in found]
+        return found[
+            min(range(len(found)), key=lambda n: (not years[n], years[n] > 0, abs(years[n])))
+        ]
+
+    def near(self, product: Collection, day: date, other: date | None = None) -> list[Scene]:
+        """Without any that is nearer to the `other` day, since it would not show the change."""
+        reach = timedelta(product.reach)
+        return [
+            scene
+            for scene in self.downloads.scenes(product, day - reach, day + reach)
+            if scene.days_from(day) <= product.reach
+            and (not other or scene.days_from(day) < scene.days_from(other))
+        ]
+
+    def image(
+        self, products: Sequence[Collection], day: date, other: date | None = None
+    ) -> Choice | None:
+        found = []
+        for product in products:
+            choice = self.chooser.best(self.near(product, day, other), day)
+            if choice and choice.clear >= _ENOUGH:
+                return choice
+            found += [choice] if choice and choice.clear >= _LEAST else []
+        return max(found, key=lambda choice: choice.clear, default=None)
+
+    def coarse_image(self, products: Sequence[Collection], day: date, map_day: date) -> Choice:
+        other = map_day if map_day != day else None
+        if choice := self.image(products, day, other):
+            return choice
+        reach = max(product.reach for product in products)
+        if any(self.near(product, day, other) for product in products):
+            raise InputError(
+                f"Every image within {reach} days of {day} is cloudy over this area. Choose "
+                "another date, best of the dry season."
+            )
+        raise _missing(products, f"within {reach} days of {day}", "nearer to it than to the map")
+
+    def fine_products(self, coarse: Collection, map_metres: float) -> list[Collection]:
+        finest = [collections.SENTINEL_2, collections.SENTINEL_2_C1]
+        order = [collections.LANDSAT, *finest]
+        return [
+            product
+            for product in (order[1:] + order[:1] if map_metres <= _FINEST else order)
+            if product.metres < coarse.metres
+            and self.downloads.place.pixels(product.metres) <= _MOST_FINE_PIXELS
+        ]
+
+    def span(self, products: Sequence[Collection], first: date, last: date) -> list[list[Scene]]:
+        """The scenes of each date, from the first product that has any."""
+        for product in products:
+            scenes = self.downloads.scenes(product, first, last)
+            scenes = [
+                s for s in scenes if s.date <= last and (s.date >= first or not s.days_from(first))
+            ]
+            if scenes:
+                self._warn_of_holes(scenes, first, min(last, date.today()))
+                return [list(same) for _, same in groupby(scenes, lambda scene: scene.date)]
+        raise _missing(products, f"from {first} to {last}")
+
+    def series(self, dates: list[list[Scene]]) -> list[Choice]:
+        """No date is filled from another, since a series does that itself, and better."""
+        found, cloudy = [], []
+        for done, scenes in enumerate(dates):
+            self.feedback.progress(0.2 * done / len(dates))
+            choice = self.chooser.best(scenes, scenes[0].date)
+            if choice and choice.clear >= _LEAST:
+                found.append(choice)
+            else:
+                cloudy.append(scenes[0].date)
+        if not found:
+            raise InputError(
+                f"All {len(dates)} dates are cloudy over this area. Choose a longer span."
+            )
+        if cloudy:
+            self.feedback.info(
+                f"Left out, since under {_LEAST:.0%} of the area is clear: {listed(cloudy, 50)}."
+            )
+        return found
+
+    def _warn_of_holes(self, scenes: list[Scene], first: date, last: date) -> None:
+        days, product = [first, *(scene.date for scene in scenes), last], scenes[0].collection
+        longest = max(2 * product.period - 1, 8)
+        if holes := [f"{a} and {b}" for a, b in zip(days, days[1:]) if (b - a).days > longest]:
+            self.feedback.warn(
+                f"The catalogue has no image in {product.id} between {'; '.join(holes)}."
+            )
+
+
+def _missing(products: Sequence[Collection], when: str, also: str = "") -> InputError:
+    return InputError(
+        f"The catalogue has no image of this area {when}{also and ' that is ' + also}, in "
+        f"{listed(product.id for product in products)}. Images arrive a week or two late, and "
+        "some months are missing. Choose another date or product; Landsat needs a 10 m map."
+    )

@@ -1,0 +1,75 @@
+"""A map or a series for a place: it fetches, and hands the clips to the job that maps them."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+
+from ...engine.scheduler import Resources
+from ...feedback import Feedback, Stage
+from ...raster.source import Source
+from ..mapping.job import MapJob
+from ..plumbing.job import Job, Outcome
+from ..series import SeriesJob
+from .job import FetchJob
+
+_FETCHING = 0.5  # of the progress bar
+
+
+@dataclass
+class PlaceJob(Job):
+    """`mapping` has the options and outputs, but no rasters. A series goes into `folder`."""
+
+    fetch: FetchJob
+    mapping: MapJob
+    folder: str = ""
+
+    def run(
+        self,
+        feedback: Feedback | None = None,
+        resources: Resources | None = None,
+        earlier: Stage | None = None,
+    ) -> Outcome:
+        feedback = feedback or Feedback()
+        fetching = Stage(feedback, 0, _FETCHING)
+        found = self.fetch.run(fetching, resources)
+        job = self._series(found) if self.fetch.end_date else self._one_date(found)
+        outcome = job.run(Stage(feedback, _FETCHING, 1), resources, fetching)
+        outcome.values["DOWNLOADS"] = found["DOWNLOADS"]
+        if self.fetch.end_date:
+            # The series may go on to a later fine map.
+            end = os.path.join(self.folder, f"map_{found['COARSE_DATE']}.tif")
+            last = max((path for path in outcome["LAYERS"] if path <= end), default=None)
+            outcome.values.update(SERIES=self.folder, OUTPUT=last)
+            feedback.info(f"All results of the series are in '{self.folder}'.")
+        return outcome
+
+    def _sources(self, found: Outcome) -> list[Source | None]:
+        """The map, and the fine and the coarse image of its date."""
+        paths = [found.values.get(name) for name in ("MAP", "MAP_IMAGE", "MAP_COARSE")]
+        fetched, *images = (Source(path) if path else None for path in paths)
+        return [self.fetch.before or fetched, *images]
+
+    def _one_date(self, found: Outcome) -> MapJob:
+        side, inputs = "after" if found["MAP_IS_LATER"] else "before", self.mapping.inputs
+        inputs = replace(inputs, coarse=[Source(found["COARSE"])], before=None)
+        for name, source in zip((side, f"{side}_image", f"{side}_coarse"), self._sources(found)):
+            setattr(inputs, name, source)
+        inputs.class_look = inputs.class_look or found["CLASS_LOOK"]
+        return replace(self.mapping, inputs=inputs)
+
+    def _series(self, found: Outcome) -> SeriesJob:
+        fine_map, image, pair = self._sources(found)
+        coarse, mapping = list(map(Source, found["COARSE_LAYERS"])), self.mapping
+        if pair and pair.name.removesuffix("_filled") not in [source.name for source in coarse]:
+            coarse.append(pair)
+        return SeriesJob(
+            coarse,
+            list(filter(None, [fine_map])),
+            self.folder,
+            mapping.method,
+            mapping.options,
+            fine_images=list(filter(None, [image])),
+            shared=replace(mapping.inputs, before=None),
+            seed=mapping.seed,
+        )

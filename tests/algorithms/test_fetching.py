@@ -1,0 +1,371 @@
+"""From a place and a date to the clips and the map, against a real STAC server."""
+
+import json
+import time
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import QgsProcessingException, QgsProject
+from stac_places import ABSENT, BEFORE, BORDER, FARM, OVERCAST, RANCH, TRUTH, WEEKS, image, in_2019
+from stac_records import Ground, moved
+from stac_servers import SECRET
+from support import Log, contents, legend_of, read, rows_of, tag, write_features
+
+from subpixel_mapper.core.catalogue import search
+from subpixel_mapper.core.catalogue.collections import COARSE, MAPS, SENTINEL_2, SENTINEL_2_C1
+from subpixel_mapper.core.catalogue.scenes import scenes_of
+from subpixel_mapper.core.catalogue.service import Service
+from subpixel_mapper.core.errors import InputError
+from subpixel_mapper.core.feedback import Feedback
+from subpixel_mapper.core.jobs import FetchJob, Source
+
+
+@pytest.fixture
+def place(run, front, tmp_path):
+    def call(name, **given):
+        given = {"CATALOGUE": front.catalogue, "DOWNLOADS": tmp_path / "downloads", **given}
+        return run(name, **given)
+
+    return call
+
+
+@pytest.fixture
+def border(tmp_path):
+    return {"BEFORE": BORDER.write(tmp_path / "map_2020-07-14.tif", BEFORE), "DATE": "2023-07-15"}
+
+
+def on(ground, path, how="near"):
+    (west, south), (east, north) = (f(ground.corners(ground.crs), 0) for f in (np.min, np.max))
+    size = {"width": ground.shape[1], "height": ground.shape[0], "dstSRS": ground.crs}
+    box = (west, south, east, north)
+    return gdal.Warp(
+        "", path, format="MEM", outputBounds=box, resampleAlg=how, **size
+    ).ReadAsArray()
+
+
+def test_an_own_map_across_two_tiles(run, place, border):
+    result = place("mapplace", **border, REPORT=True, CHANGE=True)
+    assert (read(result["OUTPUT"]) != TRUTH).mean() < 0.7 * (BEFORE != TRUTH).mean()
+    assert tag(result["OUTPUT"], "DATE") == "2023-07-20"
+    report = Path(result["REPORT"]).read_text(encoding="utf-8")
+    for words in (
+        "of 2023-07-20 (Terra), from 2 tiles",
+        "filled from 2023-07-28 (Aqua)",
+        "Nearer in time, 2023-07-12 (Terra) shows",
+        "of 2020-07-15 (Landsat-8)",
+        "of one season",
+        "U.S. Geological Survey",
+    ):
+        assert words in run.log
+        assert words in report
+    assert "The download is about" in run.log
+    assert "The download is about" not in report
+
+
+def test_a_clip_holds_the_latest_version_and_says_what_it_is(run, place, border):
+    result = place("fetch", **border, REPORT=True)
+    assert (result["CLASS_LOOK"], result["MAP_DATE"]) == ("same", "2020-07-14")
+    red, _, _, nir, *_, state, days = on(BORDER, result["COARSE"])
+    clear = state == 8
+    assert clear.mean() > 0.98
+    assert np.corrcoef(red[clear], image(TRUTH)[2][clear])[0, 1] > 0.8
+    assert nir[clear].mean() == pytest.approx(1e4 * image(TRUTH)[3].mean(), rel=0.02)
+    assert set(np.unique(days[clear])) == {201, 209}
+    fine = on(BORDER, result["MAP_IMAGE"])[:6, 1:-1, 1:-1].mean(axis=(1, 2)) / 1e4
+    assert fine == pytest.approx(image(BEFORE)[[2, 1, 0, 3, 4, 5]].mean(axis=(1, 2)), abs=0.002)
+    rows = rows_of(run("inspect", INPUTS=[result["COARSE"]], TABLE=True)["TABLE"])
+    assert [row["wavelength_nm"] for row in rows[:7]] == [645, 555, 469, 858, 1240, 1640, 2130]
+    assert {(row["date"], row["scale"]) for row in rows[:7]} == {("2023-07-20", 1e-4)}
+    assert "MODIS or VIIRS state" in json.dumps(rows, default=str)
+
+
+def test_an_extent_and_a_date_are_enough(run, place):
+    result = place("mapplace", EXTENT=FARM.extent, DATE="2023-07-15")
+    assert "The map is ESA WorldCover, of 2021." in run.log
+    assert "Landsat, 30 m, of 2023-07-14" in run.log
+    assert legend_of(result["OUTPUT"])[30][0] == "Grassland"
+    assert (on(FARM, result["OUTPUT"]) == np.uint8([0, 10, 30, 80])[TRUTH]).mean() > 0.95
+    fine = on(FARM, next(Path(result["DOWNLOADS"]).glob("sentinel_*.tif")).as_posix())
+    assert np.abs(fine[3] / 1e4 - image(BEFORE)[3]).max() < 2e-4  # the offset is gone
+
+
+def test_a_map_of_a_later_year_is_mapped_backwards(run, place, tmp_path):
+    ring = ",".join(f"{x} {y}" for x, y in FARM.corners(FARM.crs)[[0, 1, 2, 0]])
+    area = write_features(tmp_path / "area.gpkg", [(f"POLYGON(({ring}))", 1)])
+    result = place("mapplace", AREA=area, DATE="2021-07", MAP_PRODUCT="annual")
+    assert tag(result["OUTPUT"], "AFTER_DATE") == "2023"
+    assert set(legend_of(result["OUTPUT"])) == {1, 2, 11}  # and not its cloud
+    found, true = on(FARM, result["OUTPUT"]), np.uint8([0, 2, 11, 1])[BEFORE]
+    assert 0.3 < (found != 255).mean() < 0.51
+    assert (found == true)[found != 255].mean() > 0.95
+
+
+def test_a_real_scene(run, place, stac, data):
+    folder = data / "real" / "coleambally_wide"
+    for day, name, cloud in (
+        ("2001-11-25", "before_coarse", False),
+        ("2002-01-09", "before_coarse", np.indices((65, 63))[1] < 40),
+        ("2002-01-17", "image", False),
+        ("2001-11-25", "before_image", False),
+    ):
+        source = gdal.Open(str(folder / f"{name}.tif"))
+        ground = Ground(source.GetGeoTransform(), source.ReadAsArray().shape[1:], "EPSG:32755")
+        add = stac.landsat if name == "before_image" else stac.modis
+        add(ground, day, source.ReadAsArray(), cloud)
+    stac.publish()
+    given = {"BEFORE": folder / "before.tif", "BEFORE_DATE": "2001-11-25", "DATE": "2002-01-12"}
+    result = place("mapplace", **given, CLASS_LOOK="same")
+    right = (read(result["OUTPUT"]) == read(folder / "reference.tif")).mean()
+    assert "Nearer in time, 2002-01-09" in run.log
+    assert right >= 0.91
+
+
+def test_a_series_of_a_year_in_many_pages(run, place, front, tmp_path):
+    front.page_size, first = 10, RANCH.write(tmp_path / "map_2019-01-01.tif", in_2019(WEEKS[0]))
+    result = place("mapplace", BEFORE=first, DATE="2019", END_DATE="2019")
+    days = [day for day in WEEKS if day not in (*ABSENT, OVERCAST)]
+    assert [Path(path).stem for path in result["LAYERS"]] == [f"map_{day}" for day in days]
+    assert f"no image in modis-09A1-061 between {WEEKS[23]} and {WEEKS[28]}" in run.log
+    assert f"is clear: {OVERCAST}" in run.log
+    truth = in_2019(days[-1])
+    assert (read(result["OUTPUT"]) != truth).mean() < 0.5 * (read(first) != truth).mean()
+    assert "What was fetched" in Path(result["REPORT"]).read_text(encoding="utf-8")
+
+
+def test_a_series_from_a_fetched_map_is_loaded(place, front, tmp_path, qgis_new_project):
+    import processing
+
+    given = {"EXTENT": FARM.extent, "DATE": "2023-07", "END_DATE": "2023-07"}
+    given |= {"CATALOGUE": front.catalogue, "DOWNLOADS": str(tmp_path / "downloads")}
+    given["OUTPUT"] = str(tmp_path / "farm.tif")
+    result = processing.runAndLoadResults("subpixel:mapplace", given, feedback=Log())
+    assert Path(result["OUTPUT"]) == tmp_path / "farm_series" / "map_2023-07-14.tif"
+    assert (on(FARM, result["OUTPUT"]) == np.uint8([0, 10, 30, 80])[TRUTH]).mean() > 0.95
+    assert len(QgsProject.instance().layerTreeRoot().findGroup("Maps by date").findLayers()) == 2
+
+
+def test_a_clip_reads_a_small_part_of_its_file(place, stac, front, tmp_path):
+    x, y = moved(-58.5, -20.5, "EPSG:4326", "EPSG:32721")
+    ground = Ground((x, 30, 0, y, 0, -30), (667, 667), "EPSG:32721")
+    stac.modis(ground, "2018-07-12", np.full((6, 667, 667), 0.1))
+    stac.modis(ground, "2017-07-12", np.full((6, 667, 667), 0.1))
+    stac.landsat(ground, "2017-07-12", np.full((6, 667, 667), 0.1))
+    stac.publish()
+    files = [next(front.folder.rglob(name)) for name in ("*A2018193*b01.tif", "*20170712*red.TIF")]
+    for file in files:  # as a real one, it has data everywhere
+        whole = gdal.Translate("", str(file), format="MEM")
+        size = whole.RasterYSize, whole.RasterXSize
+        whole.WriteArray(np.random.default_rng(0).integers(9000, 9064, size, np.uint16))
+        options = ["COMPRESS=DEFLATE", "LEVEL=1", "RESAMPLING=NEAREST"]
+        gdal.Translate(str(file), whole, format="COG", creationOptions=options).FlushCache()
+    own = ground.write(tmp_path / "2017-07-12.tif", np.ones(ground.shape, np.uint8))
+    place("fetch", BEFORE=own, DATE="2018-07-12")
+    shares = [front.sent[file] / file.stat().st_size for file in files]
+    assert max(shares) < 1 / 20
+
+
+def test_a_second_run_asks_for_nothing(run, place, front, border, tmp_path):
+    first = place("mapplace", **border, REPORT=True, CHECKPOINTS=True)
+    kept = contents(tmp_path)
+    assert not [name for name, content in kept.items() if SECRET.encode() in content]
+    assert SECRET not in run.log
+    front.reset()
+    assert np.array_equal(read(place("mapplace", **border)["OUTPUT"]), read(first["OUTPUT"]))
+    assert not front.requests
+    assert kept.items() <= contents(tmp_path).items()
+
+
+def test_a_cancelled_run_resumes(place, front, border, tmp_path):
+    whole, log = read(place("fetch", **border, DOWNLOADS=tmp_path / "other")["COARSE"]), Log()
+    front.trouble = lambda request: "b04" in request.route and log.cancel()
+    with pytest.raises(QgsProcessingException, match="cancelled"):
+        place("fetch", **border, log=log)
+    front.reset()
+    assert np.array_equal(read(place("fetch", **border)["COARSE"]), whole)
+    assert not [r for _, r in front.requests if "A2023201" in r and "state" in r]
+
+
+def test_qgis_proxy_is_used(place, front, border, impose, monkeypatch):
+    from subpixel_mapper.algorithms.plumbing import settings
+
+    def as_a_proxy(request):
+        asked.append(request.route.startswith("http://"))
+        request.route = request.route.removeprefix(front.url)
+
+    asked, front.trouble = [], as_a_proxy
+    proxy = {"http_proxy": front.url, "no_proxy": "", "NO_PROXY": ""}
+    monkeypatch.setattr(settings, "proxy_variables", lambda: proxy)
+    impose()
+    place("fetch", **border)
+    assert asked
+    assert all(asked)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"DATE": "2022-03-01"}, "has no image of this area within 24 days of 2022-03-01"),
+        ({"DATE": "2024-01-03"}, "is cloudy over this area"),
+        ({"DATE": ""}, "Type the date"),
+        ({"DATE": "2099"}, "lies in the future"),
+        ({"END_DATE": "2021"}, "lies before"),
+        ({"COARSE_PRODUCT": "landsat"}, "is not coarse beside a map of 30 m"),
+        ({"BEFORE": None}, "Give a study area"),
+        ({"BEFORE": None, "EXTENT": "-70,-40,-30,0 [EPSG:4326]"}, "the limit is 250,000"),
+        ({"BEFORE": None, "EXTENT": "179.9,180.1,5,5.1 [EPSG:4326]"}, "180° of longitude"),
+        ({"BEFORE": None, "EXTENT": "10,10.1,5,5.1 [EPSG:4326]"}, "has no map of this area"),
+        ({"CATALOGUE": "http://me:key@127.0.0.1:1"}, "hold no login"),
+        ({"CATALOGUE": ""}, "no connection to 127.0.0.1"),
+    ],
+)
+def test_each_fault_has_its_message(place, front, border, given, message):
+    with pytest.raises(QgsProcessingException, match=message):
+        place("mapplace", **{**border, **given})
+    assert bool(front.requests) == ("of this area" in message or "cloudy" in message)
+
+
+def test_checksetup_tries_the_catalogue_only_if_asked(run, front, setting):
+    setting("SUBPIXEL_CATALOGUE", front.catalogue)
+    assert run("checksetup", TRY_CATALOGUE=True)["READY"]
+    assert "serves modis-09A1-061; fine" in run.log
+    front.reset()
+    run("checksetup")
+    assert not front.requests
+
+
+class Notes(Feedback):
+    def __init__(self):
+        self.lines = []
+        self.info = self.warn = self.lines.append
+
+
+@pytest.fixture
+def fetched(front, border, tmp_path):
+    """The coarse clip, by a job that waits a second at most."""
+
+    def call(folder, notes=None):
+        own, folder = Source(border["BEFORE"]), str(tmp_path / folder)
+        job = FetchJob(front.catalogue, folder, border["DATE"], before=own, patience=1)
+        return read(job.run(notes)["COARSE"])
+
+    return call
+
+
+def stall(request):
+    time.sleep(2.5)
+    return True
+
+
+def cut(request):
+    return request.reply(206, b"\0" * 10, Content_Length=9999, Content_Range="bytes 0-9998/9999")
+
+
+TROUBLES = {
+    "expired token": ("b02", lambda request: request.server.tokens.clear()),
+    "busy storage": ("b02", lambda request: request.reply(503, b"ServerBusy")),
+    "stalled storage": ("b02", stall),
+    "broken transfer": ("b02", cut),
+    "stalled search": ("search", stall),
+    "search timed out": ("search", lambda request: request.reply(504)),
+}
+
+
+@pytest.mark.parametrize("name", TROUBLES)
+def test_passing_trouble_leaves_the_same_clip(front, fetched, name):
+    expected, (where, act), left = fetched("calm"), TROUBLES[name], [1, 2]
+
+    def trouble(request):
+        is_due = where in request.route and (where == "search" or request.start > 0)
+        return is_due and left and left.pop() and act(request)
+
+    front.trouble, notes = trouble, Notes()
+    assert np.array_equal(fetched("troubled", notes), expected)
+    assert not left
+    assert SECRET not in " ".join(notes.lines)
+
+
+@pytest.mark.parametrize(
+    ("where", "body", "headers"),
+    [("search", b"", {"Retry_After": 1}), ("token", b"Try again in 1 seconds.", {})],
+)
+def test_it_waits_as_the_service_asks(front, fetched, where, body, headers):
+    left = [1]
+    front.trouble = (
+        lambda r: where in r.route and left and left.pop() and r.reply(429, body, **headers)
+    )
+    fetched("downloads")
+    first, second, *_ = (when for when, route in front.requests if where in route)
+    assert second - first >= 1
+
+
+def test_a_token_is_renewed_before_it_expires(front, fetched):
+    fetched("long")
+    assert len(front.tokens) == 2  # one for each container
+    front.lifetime = 30
+    fetched("short")
+    assert len(front.tokens) > 10
+
+
+@pytest.mark.parametrize("status", [503, 403])
+def test_lasting_trouble_leaves_no_clip_and_tells_no_token(front, fetched, tmp_path, capfd, status):
+    front.trouble = lambda r: "b06" in r.route and r.start > 0 and r.reply(status)
+    with pytest.raises(InputError, match="out of service") as error:
+        fetched("downloads")
+    assert SECRET not in str(error.value) + "".join(capfd.readouterr())
+    assert not list(tmp_path.glob("downloads/*/*.tif"))
+
+
+def test_without_a_network_an_old_search_serves(front, fetched, tmp_path):
+    expected, notes = fetched("downloads"), Notes()
+    for path in tmp_path.glob("downloads/*/searches/*.json"):
+        path.write_text(json.dumps({**json.loads(path.read_text()), "until": 0}))
+    front.trouble = lambda request: True  # it hangs up
+    assert np.array_equal(fetched("downloads", notes), expected)
+    assert any("an earlier search is used" in line for line in notes.lines)
+
+
+@pytest.mark.parametrize("fault", ["vanished", "broken", "looping"])
+def test_paging_that_fails_loses_no_record(front, monkeypatch, fault):
+    def alter(page):
+        for link in (link for link in page["links"] if link["rel"] == "next"):
+            link["rel"] = "other" if fault == "vanished" else "next"
+            link["href"] += "/nowhere" * (fault == "broken")
+            link["body"].pop("token" if fault == "looping" else "", None)
+        return page
+
+    front.alter, box = alter, [-56.51, -15.51, -56.49, -15.49]
+    monkeypatch.setattr(search, "PAGE", 10)
+    service = Service(front.catalogue, "", Feedback())
+    items = search.search(service, "modis-09A1-061", box, WEEKS[0], WEEKS[-1])
+    assert len(items) == len(WEEKS) - len(ABSENT)
+
+
+def test_real_records_are_understood(data):
+    def scenes(collection, folder="planetary-computer"):
+        paths = (data / "catalogue" / folder / collection.id).glob("*.json")
+        records = [json.loads(path.read_text()) for path in paths if path.stem != "collection"]
+        return {str(scene): scene for scene in scenes_of(records, collection)}
+
+    assert "2025-02-26 (Aqua)" in scenes(COARSE["modis"]).keys() & scenes(COARSE["modis_250"])
+    assert "2025-03-02" in scenes(COARSE["modis_daily"])
+    assert len(scenes(COARSE["landsat"])["2024-04-17 (Landsat-9)"].tiles) == 2  # of the first tier
+    assert list(scenes(MAPS["annual"])) == ["2023-01-01"]
+    assert list(scenes(MAPS["worldcover"])) == ["2021-01-01"]
+    offsets = {scene.date: scene.assets("B04")[0].offset for scene in scenes(SENTINEL_2).values()}
+    assert (offsets[date(2019, 6, 29)], offsets[date(2025, 3, 12)]) == (0, -0.1)
+    (other,) = scenes(SENTINEL_2_C1, "earth-search").values()
+    assert other.assets("red")[0][2:] == (1e-4, -0.1)
+
+
+def test_azure_files_are_signed_by_their_own_container(front):
+    service = Service(front.catalogue, "", Feedback())
+    address = "https://modiseuwest.blob.core.windows.net/modis-061-cogs/MYD09A1/b01.tif"
+    ((container, token),) = service.signed(address) and front.tokens
+    assert (container, service.signed(address)) == (
+        "modiseuwest/modis-061-cogs",
+        f"{address}?{token}",
+    )
+    assert service.signed("https://example.org/a/b/c.tif") == "https://example.org/a/b/c.tif"
