@@ -107,14 +107,14 @@ class Archive:
         west, north = ground.transform[0] // 60 * 60, ground.transform[3] // 60 * 60
         return ground.crs, west - 60_000 + shift, north + 30_000 + shift, pixel, side
 
-    def landsat(self, ground, day, image, cloud=False, tier="T1"):
+    def landsat(self, ground, day, image, cloud=False, tier="T1", snow=False):
         name, cloud = f"LC08_L2SP_093084_{day.replace('-', '')}_02_{tier}", np.bool_(cloud)
         counts = np.uint16((np.where(cloud, 0.6, image).clip(0, 1) + 0.2) / 2.75e-5 + 0.5)
         tile, stem, assets = self._around(ground, 30, 7800, 15), f"landsat/c2/{name}", {}
         for key, band in zip(("blue", "green", "red", "nir08", "swir16", "swir22"), counts):
             assets[key] = self.file(f"{stem}_{key}.TIF", ground, band, tile, 0)
             assets[key]["raster:bands"] = [{"scale": 2.75e-5, "offset": -0.2, "nodata": 0}]
-        flags = np.uint16(np.where(np.broadcast_to(cloud, ground.shape), 22280, 21824))
+        flags = np.uint16(np.where(np.broadcast_to(cloud, ground.shape), 22280, 21824 + 32 * snow))
         assets["qa_pixel"] = self.file(f"{stem}_QA_PIXEL.TIF", ground, flags, tile, 1, "max")
         facts = {"datetime": f"{day}T10:00:00Z", "platform": "landsat-8", "eo:cloud_cover": 50}
         facts["landsat:collection_category"] = tier

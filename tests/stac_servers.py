@@ -136,7 +136,7 @@ class _Request(BaseHTTPRequestHandler):
         if self.route == "/api/stac/v1/search":
             return self.reply(200, self.search())
         if self.route.startswith("/api/sas/v1/token/"):
-            token = f"sp=r&se={len(front.requests)}&sig={SECRET}%3D"
+            token = f"sp=r&se={len(front.requests)}&sig=a/{SECRET}%3D"
             front.tokens.add((self.route.split("/", 5)[5], token))
             expiry = datetime.now(timezone.utc) + timedelta(seconds=front.lifetime)
             return self.reply(200, {"token": token, "msft:expiry": f"{expiry:%Y-%m-%dT%H:%M:%SZ}"})

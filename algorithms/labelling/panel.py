@@ -188,7 +188,7 @@ class LabellingPanel(QgsDockWidget):
         self.unsure.setEnabled(is_asking)
         self.backdrop.setEnabled(is_on)
         self.back.setEnabled(bool(is_on and walk and walk.position))
-        purpose = walk.purpose if walk and walk.stored.get("layers") else ""
+        purpose = walk.purpose if walk and walk.stored.get("outputs") else ""
         for button, own in ((self.again, CHECKPOINT), (self.assess, VALIDATION)):
             button.setVisible(purpose == own)
             button.setEnabled(bool(walk and walk.answered))
@@ -206,7 +206,9 @@ class LabellingPanel(QgsDockWidget):
         lines = [tr("{} of {} points have a class.").format(walk.answered, len(walk))]
         if self.start.isChecked() and not walk.is_done:
             date = walk.stored.get("date")
-            question = tr("what is in the square in {}?") if date else tr("what is in the square?")
+            question = (
+                tr("what is in the square, as of {}?") if date else tr("what is in the square?")
+            )
             lines.append(tr("Point {}: {}").format(walk.position + 1, question.format(date)))
             if said := walk.answers[walk.position]:
                 names = {str(entry.code): entry.name for entry in self.classes.classes}

@@ -109,8 +109,8 @@ def bands(parent: str, label: str, tip: str) -> Any:
     )
 
 
-def text(name: str, label: str, tip: str) -> Any:
-    return with_tip(QgsProcessingParameterString(name, label, optional=True), tip)
+def text(name: str, label: str, tip: str, optional: bool = True) -> Any:
+    return with_tip(QgsProcessingParameterString(name, label, optional=optional), tip)
 
 
 def flag(name: str, label: str, tip: str, default: bool = False) -> Any:

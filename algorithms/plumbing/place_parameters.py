@@ -21,7 +21,12 @@ def place_and_date() -> list[Any]:
     return [
         p.with_tip(extent, tr("Draw it on the map. With a map of your own, it may stay empty.")),
         area,
-        p.text("DATE", tr("Date"), tr("The day to map, such as 2023-07-10, or a month or a year.")),
+        p.text(
+            "DATE",
+            tr("Date"),
+            tr("The day to map, such as 2023-07-10, or a month or a year."),
+            False,
+        ),
         p.text(
             "END_DATE",
             tr("End date, for a series"),

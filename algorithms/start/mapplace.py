@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessingContext,
     QgsProcessingOutputMultipleLayers,
+    QgsProcessingOutputRasterLayer,
     QgsProcessingParameterFolderDestination,
 )
 
@@ -16,6 +17,7 @@ from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing import place_parameters as place
 from ..plumbing.parameter_values import Values
+from ..plumbing.result_layers import Place, leave_placed, load_later
 from ..plumbing.series_layers import load_series
 from ..plumbing.translation import tr
 from .automap import Automap
@@ -55,6 +57,7 @@ class Mapplace(Automap):
             *self.settings(),
             *self.outputs(),
             p.with_tip(folder, tip),
+            QgsProcessingOutputRasterLayer("COARSE", tr("The coarse image that was mapped")),
             QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps of a series")),
         ]
 
@@ -68,7 +71,13 @@ class Mapplace(Automap):
     def present(
         self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> None:
-        if "SERIES" not in outcome.values:
-            super().present(outcome, parameters, context)
-        elif self._load:
-            load_series(outcome, context)
+        if "SERIES" in outcome.values:
+            if self._load:
+                load_series(outcome, context)
+            return
+        super().present(outcome, parameters, context)
+        if self._load and context.willLoadLayerOnCompletion(outcome.values.get("CHECKPOINTS", "")):
+            # It lies under the results, so it shows when the panel hides those.
+            group = Place(outcome.titles["OUTPUT"], key=outcome["OUTPUT"])
+            load_later(context, outcome["COARSE"], outcome.titles["COARSE"], "COARSE")
+            leave_placed(context, outcome["COARSE"], Place("", group, 99, expanded=False))

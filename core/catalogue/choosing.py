@@ -16,21 +16,20 @@ from .downloads import Downloads, Missing
 from .scenes import Scene
 
 _COST_OF_A_DAY = 0.01  # an image that is ten days further off must show a tenth more of the area
-_COST_OF_SNOW = 0.5  # beside cloud. It hides the ground, unless it is what is mapped.
 _COST_OF_AQUA = 0.02  # most of its detectors of band 6 are dead
 _WORTH_FILLING = 0.005  # of the area
 _MOST_FILLERS = 3
-_MOST_LOOKS = 12  # at the quality layers of one date's candidates
+_MOST_LOOKS = 12  # at the quality layers of the scenes that might fill one
 
 
-def is_cloud(flags: Array, collection: Collection) -> Array:
-    """Or shadow, or not seen."""
-    whole = np.nan_to_num(flags).astype(np.int64)
-    kind = QUALITIES.get(collection.quality)
-    return np.asarray(np.isnan(flags) | (kind.cloud(whole) if kind else whole == 255))
+def is_hidden(flags: Array, collection: Collection, keeps_snow: bool) -> Array:
+    """By cloud or shadow, or not seen; or by snow, unless that is mapped."""
+    whole, kind = np.nan_to_num(flags).astype(np.int64), QUALITIES.get(collection.quality)
+    flagged = kind.cloud(whole) | (kind.snow(whole) & (not keeps_snow)) if kind else whole == 255
+    return np.asarray(np.isnan(flags) | flagged)
 
 
-@dataclass
+@dataclass(eq=False)
 class Choice:
     """Each scene gives the pixels that those before it lack."""
 
@@ -72,7 +71,8 @@ class Chooser:
 
     def __init__(self, downloads: Downloads):
         self.downloads, self.place = downloads, downloads.place
-        self._looks: dict[tuple[str, str], tuple[Array, float]] = {}
+        self.keeps_snow = False
+        self._looks: dict[tuple[str, str], Array] = {}
 
     def best(self, scenes: Sequence[Scene], day: date) -> Choice | None:
         """None if no scene shows anything."""
@@ -81,48 +81,45 @@ class Chooser:
             handicap = _handicap(scene, day)
             if looked and handicap + _WORTH_FILLING >= min(cost for cost, _ in looked):
                 break
-            clear, snow = self._look(scene)
-            cost = handicap + 1 - clear.mean() + _COST_OF_SNOW * snow if clear.any() else np.inf
-            looked.append((cost, scene))
+            clear = self._look(scene).mean()
+            looked.append((handicap + 1 - clear if clear else np.inf, scene))
         cost, first = min(looked, key=lambda item: item[0], default=(np.inf, None))
         if first is None or cost == np.inf:
             return None
         choice = self._filled(first, scenes)
         choice.passed_over = [
-            (scene, float(self._look(scene)[0].mean()))
+            (scene, float(self._look(scene).mean()))
             for _, scene in looked
             if scene.days_from(day) < first.days_from(day)
         ]
         return choice
 
     def _filled(self, first: Scene, scenes: Sequence[Scene]) -> Choice:
-        seen = self._look(first)[0]
+        seen = self._look(first)
         choice = Choice([first], [float(seen.mean())])
-        for scene in _nearest_first(scenes, first.date):
+        for scene in _nearest_first(scenes, first.date)[:_MOST_LOOKS]:
             if 1 - seen.mean() < _WORTH_FILLING or len(choice.scenes) > _MOST_FILLERS:
                 break
-            added = self._look(scene)[0] & ~seen
+            added = self._look(scene) & ~seen
             if added.mean() >= _WORTH_FILLING:
                 seen = seen | added
                 choice.scenes.append(scene)
                 choice.shares.append(float(added.mean()))
         return choice
 
-    def _look(self, scene: Scene) -> tuple[Array, float]:
-        """Which points of the area are clear, and the share under snow."""
+    def _look(self, scene: Scene) -> Array:
+        """Which points of the area are clear."""
         collection, key = scene.collection, (scene.collection.id, str(scene))
         if key not in self._looks:
-            clear, snow = np.zeros((2, self.place.inside.sum()), bool)
+            clear = np.zeros(self.place.inside.sum(), bool)
             try:
                 for asset in scene.assets(collection.flags):
                     flags = self.downloads.read(asset, self.place.glance)[self.place.inside]
-                    own = ~is_cloud(flags, collection)
-                    clear |= own
-                    if kind := QUALITIES.get(collection.quality):
-                        snow[own] = kind.snow(flags[own].astype(np.int64))
+                    clear |= ~is_hidden(flags, collection, self.keeps_snow)
             except Missing:
                 self.downloads.feedback.warn(f"A file of {scene} is missing from the catalogue.")
-            self._looks[key] = clear, float(snow.mean())
+                clear[:] = False
+            self._looks[key] = clear
         return self._looks[key]
 
 
@@ -131,4 +128,4 @@ def _handicap(scene: Scene, day: date) -> float:
 
 
 def _nearest_first(scenes: Sequence[Scene], day: date) -> list[Scene]:
-    return sorted(scenes, key=lambda s: (_handicap(s, day), abs(s.date - day)))[:_MOST_LOOKS]
+    return sorted(scenes, key=lambda s: (_handicap(s, day), abs(s.date - day)))

@@ -14,7 +14,7 @@ from ..raster.aligning.grid import Grid
 from ..raster.reading.raster import stored_tag
 from ..raster.writing.outputs import Outputs
 from ..raster.writing.writers import MapWriter, RasterWriter
-from .choosing import Choice, is_cloud
+from .choosing import Choice, is_hidden
 from .collections import Band
 from .downloads import Downloads, digest, strips
 from .scenes import Asset, Scene
@@ -22,17 +22,18 @@ from .scenes import Asset, Scene
 _SCALE, _NO_DATA = 1e-4, -28672  # of every clip, since scenes of one product may differ in theirs
 
 
-def image_clip(choice: Choice, downloads: Downloads) -> str:
+def image_clip(choice: Choice, downloads: Downloads, keeps_snow: bool) -> str:
     """On the pixels of its first scene. After the bands come the flags, and each pixel's day."""
     collection, ids = choice.collection, [i["id"] for scene in choice.scenes for i in scene.tiles]
     name = f"{collection.key}_{choice.date}{'_filled' * bool(choice.of_other_dates)}.tif"
     path = os.path.join(downloads.folder, name)
-    if stored_tag(path, "RECIPE") == digest(ids):
+    recipe = digest(ids, keeps_snow)
+    if stored_tag(path, "RECIPE") == recipe:
         return path
     grid = _grid_of(choice.scenes[0].assets(collection.bands[0].asset), downloads)
     names = [*(band.name for band in collection.bands), collection.flags, "day_of_year"]
     with Outputs([], downloads.feedback) as outputs:
-        outputs.record(date=str(choice.date), recipe=digest(ids), items=ids)
+        outputs.record(date=str(choice.date), recipe=recipe, items=ids)
         outputs.record(credit=collection.credit)
         writer = RasterWriter(outputs, path, grid, np.int32, _NO_DATA, names)
         for number, band in enumerate(collection.bands, 1):
@@ -40,7 +41,7 @@ def image_clip(choice: Choice, downloads: Downloads) -> str:
             writer.dataset.GetRasterBand(number).SetMetadataItem("wavelength", f"{band.wavelength}")
         is_blank = True
         for strip in strips(grid):
-            values, clear = _composite(choice.scenes, grid.part(strip), downloads)
+            values, clear = _composite(choice.scenes, grid.part(strip), downloads, keeps_snow)
             writer.append(values)
             is_blank &= not clear.any()
         if is_blank:
@@ -48,7 +49,9 @@ def image_clip(choice: Choice, downloads: Downloads) -> str:
     return path
 
 
-def _composite(scenes: list[Scene], grid: Grid, downloads: Downloads) -> tuple[Array, Array]:
+def _composite(
+    scenes: list[Scene], grid: Grid, downloads: Downloads, keeps_snow: bool
+) -> tuple[Array, Array]:
     """Each pixel's first clear view, or else its first view; and where that is clear."""
     collection = scenes[0].collection
     values = np.full((grid.rows, grid.cols, len(collection.bands) + 2), _NO_DATA, np.int32)
@@ -56,7 +59,7 @@ def _composite(scenes: list[Scene], grid: Grid, downloads: Downloads) -> tuple[A
     for tile in (scene._replace(tiles=[item]) for scene in scenes for item in scene.tiles):
         downloads.feedback.check()
         flags = downloads.read(tile.assets(collection.flags)[0], grid)
-        clear = ~is_cloud(flags, collection)
+        clear = ~is_hidden(flags, collection, keeps_snow)
         wanted = (clear & ~is_clear) | (np.isfinite(flags) & ~is_seen)
         if not wanted.any():
             continue

@@ -70,6 +70,10 @@ class Downloads:
             if self._failure:
                 raise self._failure
             items = search(self.service, collection.id, self.place.box, first, last)
+        except Refused as error:
+            if error.status not in (400, 404) or not os.path.isdir(path.parent):
+                raise
+            items = []  # other searches have worked, so it only lacks this collection
         except Unreachable as error:
             if not kept:
                 raise
@@ -135,7 +139,9 @@ class Downloads:
                 self.fetched += 1
                 return
             except _ReadFailed as error:
-                reason = str(error)
+                # GDAL may also name the file by what follows the last slash, even of a token.
+                words = without_tokens(str(error)).split()
+                reason = " ".join(w for w in words if len(w) < 5 or w.strip(",:") not in address)
             forget_downloads()
             try:
                 self.service.await_file(asset.href)
@@ -143,8 +149,7 @@ class Downloads:
                 if error.status not in (404, 410):
                     raise
                 raise Missing(
-                    f"The catalogue lists {asset.name}, but its file is missing. Choose another "
-                    "date or product."
+                    f"The catalogue lists {asset.name}, but its file is missing."
                 ) from None
             if 0 < attempt < TRIES - 1:
                 self.service.wait(asset.href, "a file broke off", attempt)
@@ -181,12 +186,12 @@ def _grid(dataset: gdal.Dataset) -> Grid:
 
 @contextmanager
 def _remotely() -> Iterator[None]:
-    """GDAL's messages hold the address, and so the token."""
+    """Tells a failure of the server from one of the disk."""
     try:
         with guarded("", ""):
             yield
     except InputError as error:
-        raise _ReadFailed(without_tokens(str(error)).strip(":. ")) from None
+        raise _ReadFailed(str(error).strip(":. ")) from None
 
 
 @contextmanager

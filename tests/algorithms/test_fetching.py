@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.core import QgsProcessingException, QgsProject
+from qgis.core import QgsPalettedRasterRenderer, QgsProcessingException, QgsProject, QgsRasterLayer
+from qgis.PyQt.QtGui import QColor
 from stac_places import ABSENT, BEFORE, BORDER, FARM, OVERCAST, RANCH, TRUTH, WEEKS, image, in_2019
 from stac_records import Ground, moved
 from stac_servers import SECRET
@@ -167,6 +168,39 @@ def test_a_clip_reads_a_small_part_of_its_file(place, stac, front, tmp_path):
     assert max(shares) < 1 / 20
 
 
+def test_snow_is_a_gap_unless_it_is_mapped(place, stac, tmp_path):
+    ground = Ground((500_010, 10, 0, 7_000_020, 0, -10), (320, 320), "EPSG:32721")
+    stac.landsat(ground, "2022-07-10", image(TRUTH), snow=True)
+    stac.landsat(ground, "2022-07-26", image(TRUTH))
+    stac.publish()
+    for name, day in (("Grass", "2022-07-26"), ("Snow", "2022-07-10")):
+        layer = QgsRasterLayer(ground.write(tmp_path / "2021.tif", BEFORE))
+        classes = [QgsPalettedRasterRenderer.Class(2, QColor("white"), name)]
+        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+        assert place("fetch", BEFORE=layer, DATE="2022-07-10")["COARSE_DATE"] == day
+
+
+def test_early_january_keeps_the_image_of_the_maps_year(place, tmp_path):
+    own = RANCH.write(tmp_path / "map_2019.tif", in_2019(WEEKS[0]))
+    result = place("fetch", BEFORE=own, DATE="2020-01-03")
+    assert (result["COARSE_DATE"], tag(result["MAP_COARSE"], "DATE")) == (
+        "2019-12-27",
+        "2019-01-01",
+    )
+
+
+def test_a_missing_file_or_collection_costs_only_the_fine_image(run, place, front, border):
+    def trouble(request):
+        return ("nir08" in request.route or b"sentinel" in request.body) and request.reply(404)
+
+    front.trouble = trouble
+    result = place("fetch", **border)
+    assert result["MAP_COARSE"]
+    assert "MAP_IMAGE" not in result
+    assert "2020-07-15 cannot be used" in run.log.warnings[-1]
+    assert "MAP_IMAGE" not in place("fetch", **border, BEFORE_DATE="2015-07-14")
+
+
 def test_a_second_run_asks_for_nothing(run, place, front, border, tmp_path):
     first = place("mapplace", **border, REPORT=True, CHECKPOINTS=True)
     kept = contents(tmp_path)
@@ -208,8 +242,8 @@ def test_qgis_proxy_is_used(place, front, border, impose, monkeypatch):
     ("given", "message"),
     [
         ({"DATE": "2022-03-01"}, "has no image of this area within 24 days of 2022-03-01"),
-        ({"DATE": "2024-01-03"}, "is cloudy over this area"),
-        ({"DATE": ""}, "Type the date"),
+        ({"DATE": "2024-01-03"}, "is cloudy or snowy over this area"),
+        ({"DATE": " "}, "Type the date"),
         ({"DATE": "2099"}, "lies in the future"),
         ({"END_DATE": "2021"}, "lies before"),
         ({"COARSE_PRODUCT": "landsat"}, "is not coarse beside a map of 30 m"),

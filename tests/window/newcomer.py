@@ -27,7 +27,7 @@ from hands import (
 )
 from osgeo import ogr
 from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsProject, QgsRectangle
-from qgis.gui import QgsFileWidget, QgsLocatorWidget, QgsProcessingAlgorithmDialogBase
+from qgis.gui import QgsFileWidget, QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtWidgets import (
     QAbstractButton,
     QApplication,
@@ -227,6 +227,8 @@ def place():
     yield from run("place")
     yield from picture("place_result")
     yield from toolbar("Label Points")
+    seen["place view"] = visible_layers()
+    yield from picture("place_labelling")
     yield from xdotool("key", 1)
     yield from press("Map again", panel())
     yield from until(dialog)
@@ -237,7 +239,7 @@ def place():
 
 def inspect_an_archive():
     iface.newProject(False)
-    yield from click(iface.mainWindow().findChild(QgsLocatorWidget).findChild(QLineEdit))
+    yield from click(next(f for f in shown(QLineEdit) if "locate" in f.placeholderText()))
     yield from xdotool("type", "--delay", 20, "a Inspect files")
     yield from pause(1.5)
     yield from xdotool("key", "Return")

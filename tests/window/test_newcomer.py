@@ -155,6 +155,7 @@ def test_a_real_scene_is_mapped_from_the_toolbar(seen):
 def test_a_place_and_a_date_give_a_map_that_can_be_checked(seen):
     assert "The map is ESA WorldCover, of 2021." in seen["place log"]
     assert set(np.unique(read(seen["place"]["OUTPUT"]))) - {255} == {10, 30, 80}
+    assert seen["place view"] == ["Coarse image 2023-07-14"]
     assert seen["place rounds"][0] == "Land cover 2023-07-14 (Automap, 1 samples)"
 
 

@@ -15,25 +15,25 @@ from ...dates import Date
 from ...errors import InputError, listed
 from ...feedback import Stage
 
-_FIRST_MAPS = date(2015, 1, 1)
+_FIRST_MAPS, _LAST_MAPS = date(2015, 1, 1), date(2100, 1, 1)
 _FINEST = 15.1  # metres: under such a map, Landsat is coarse
 _ENOUGH = 0.5  # of the area must be clear, or else the next product is tried
 _LEAST = 0.1  # of the area, for an image to be of any use
+_SPARSEST = 48  # days between the clear dates of a series, on average
 _MOST_FINE_PIXELS = 30e6
 
 
 def coarse_products(key: str, map_metres: float) -> list[Collection]:
     """In the order in which they are tried."""
-    is_finest = map_metres <= _FINEST
-    if key == "detect":
-        return [*[collections.LANDSAT] * is_finest, collections.MODIS, collections.MODIS_DAILY]
-    chosen = collections.COARSE[key]
-    if chosen.metres < 2 * map_metres / 1.01:
+    usual = [collections.MODIS, collections.MODIS_DAILY]
+    detected = [collections.LANDSAT, *usual] if map_metres <= _FINEST else usual
+    wanted = detected if key == "detect" else [collections.COARSE[key]]
+    if wanted[0].metres < 2 * map_metres / 1.01:
         raise InputError(
-            f"{chosen.title} is not coarse beside a map of {map_metres:.0f} m. Choose a product "
-            "whose pixels are at least twice as wide as the map's."
+            f"{wanted[0].title} is not coarse beside a map of {map_metres:.0f} m. The coarse "
+            "pixels must be at least twice as wide as the map's. Choose another product or map."
         )
-    return [chosen]
+    return wanted
 
 
 def same_season(day: date, within: Date) -> date:
@@ -54,8 +54,10 @@ class Finder:
 
     def fine_map(self, products: Sequence[Collection], day: date) -> Scene:
         """The last of an earlier year. A map of the same year may already hold the change."""
-        last = date(date.today().year, 12, 31)
-        found = [s for p in products for s in self.downloads.scenes(p, _FIRST_MAPS, last)]
+        found: list[Scene] = []
+        for span in ((_FIRST_MAPS, date(day.year - 1, 12, 31)), (_FIRST_MAPS, _LAST_MAPS)):
+            if not found and span[0] < span[1]:
+                found = [s for product in products for s in self.downloads.scenes(product, *span)]
         if not found:
             raise InputError(
                 f"The catalogue has no map of this area in {listed(p.id for p in products)}. "
@@ -94,8 +96,8 @@ class Finder:
         reach = max(product.reach for product in products)
         if any(self.near(product, day, other) for product in products):
             raise InputError(
-                f"Every image within {reach} days of {day} is cloudy over this area. Choose "
-                "another date, best of the dry season."
+                f"Every image within {reach} days of {day} is cloudy or snowy over this area. "
+                "Choose another date, best of the dry season."
             )
         raise _missing(products, f"within {reach} days of {day}", "nearer to it than to the map")
 
@@ -109,37 +111,39 @@ class Finder:
             and self.downloads.place.pixels(product.metres) <= _MOST_FINE_PIXELS
         ]
 
-    def span(self, products: Sequence[Collection], first: date, last: date) -> list[list[Scene]]:
-        """The scenes of each date, from the first product that has any."""
+    def series(self, products: Sequence[Collection], first: date, last: date) -> list[Choice]:
+        """From the first product with enough clear dates, or else from that with the most."""
+        tried, until = [], min(last, date.today())
         for product in products:
             scenes = self.downloads.scenes(product, first, last)
-            scenes = [
-                s for s in scenes if s.date <= last and (s.date >= first or not s.days_from(first))
-            ]
-            if scenes:
-                self._warn_of_holes(scenes, first, min(last, date.today()))
-                return [list(same) for _, same in groupby(scenes, lambda scene: scene.date)]
-        raise _missing(products, f"from {first} to {last}")
-
-    def series(self, dates: list[list[Scene]]) -> list[Choice]:
-        """No date is filled from another, since a series does that itself, and better."""
-        found, cloudy = [], []
-        for done, scenes in enumerate(dates):
-            self.feedback.progress(0.2 * done / len(dates))
-            choice = self.chooser.best(scenes, scenes[0].date)
-            if choice and choice.clear >= _LEAST:
-                found.append(choice)
-            else:
-                cloudy.append(scenes[0].date)
+            scenes = [s for s in scenes if first <= s.date <= last or not s.days_from(first)]
+            dates = [list(same) for _, same in groupby(scenes, lambda scene: scene.date)]
+            if dates:
+                tried.append((self._clear(dates), scenes))
+                if len(tried[-1][0]) > (until - first).days / _SPARSEST:
+                    break
+        if not tried:
+            raise _missing(products, f"from {first} to {last}")
+        found, scenes = max(tried, key=lambda item: len(item[0]))
         if not found:
             raise InputError(
-                f"All {len(dates)} dates are cloudy over this area. Choose a longer span."
+                f"Every image from {first} to {last} is cloudy or snowy over this area. Choose a "
+                "longer span."
             )
-        if cloudy:
+        self._warn_of_holes(scenes, first, until)
+        if cloudy := sorted({scene.date for scene in scenes} - {choice.date for choice in found}):
             self.feedback.info(
                 f"Left out, since under {_LEAST:.0%} of the area is clear: {listed(cloudy, 50)}."
             )
         return found
+
+    def _clear(self, dates: list[list[Scene]]) -> list[Choice]:
+        """No date is filled from another, since a series does that itself."""
+        found = []
+        for done, scenes in enumerate(dates):
+            self.feedback.progress(0.2 * done / len(dates))
+            found.append(self.chooser.best(scenes, scenes[0].date))
+        return [choice for choice in found if choice and choice.clear >= _LEAST]
 
     def _warn_of_holes(self, scenes: list[Scene], first: date, last: date) -> None:
         days, product = [first, *(scene.date for scene in scenes), last], scenes[0].collection

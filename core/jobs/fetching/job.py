@@ -9,7 +9,7 @@ from ...analysis.page import Page
 from ...catalogue.choosing import Choice
 from ...catalogue.clips import image_clip, map_clip
 from ...catalogue.collections import COARSE, MAPS, Collection
-from ...catalogue.downloads import Downloads
+from ...catalogue.downloads import Downloads, Missing
 from ...catalogue.place import Place
 from ...catalogue.service import PATIENCE, Service
 from ...dates import Date, parse_date
@@ -18,6 +18,7 @@ from ...feedback import Feedback
 from ...raster.reading.raster import Raster
 from ...raster.source import Source, StudyArea
 from ...raster.writing.outputs import HTML
+from ..opening.scene import has_snow
 from ..plumbing.job import Context, Job, Outcome
 from .finding import Finder, coarse_products, same_season, seasons_apart
 
@@ -64,42 +65,45 @@ class FetchJob(Job):
         products = coarse_products(self.coarse_product, metres)
         feedback.info(f"The area covers {place.km2:,.0f} km². The catalogue is {service.root}.")
 
+        outcome, credits = Outcome({"DOWNLOADS": downloads.folder}), list[str]()
         fetched_map = None
         if not map_date:
             maps = [item for key, item in MAPS.items() if self.map_product in ("detect", key)]
             fetched_map = finder.fine_map(maps, start.first)
             map_date = parse_date(str(fetched_map.date.year))
             feedback.info(f"The map is {fetched_map.collection.title}, of {map_date}.")
-        day = start.first if end else _day_within(start, map_date)
-        map_day = same_season(day, map_date)
-        dates = finder.span(products, start.first, end.last) if end else []
-        if end:
-            products = [dates[0][0].collection]
-        self._state_size(finder, products[0], len(dates) or 1, metres)
-
-        coarse = finder.series(dates) if end else [finder.coarse_image(products, day, map_day)]
-        if end:
-            feedback.info(
-                f"The coarse images are {products[0].title}: {len(coarse)} dates from "
-                f"{coarse[0].date} to {coarse[-1].date}, each from the clearer satellite."
-            )
-        else:
-            _state_wanted(coarse[0], day, feedback)
-        pair, image = _of_the_maps_date(finder, coarse, map_date, metres, bool(end))
-
-        chosen, paths = [*coarse, *filter(None, (pair, image))], []
-        for done, choice in enumerate(chosen):
-            feedback.progress(0.2 + 0.7 * done / len(chosen))
-            paths.append(image_clip(choice, downloads))
-        outcome = Outcome({"DOWNLOADS": downloads.folder, "COARSE_LAYERS": paths[: len(coarse)]})
-        outcome.add("COARSE", paths[0], f"Coarse image {coarse[0].date}")
-        if pair:
-            outcome.add("MAP_COARSE", paths[len(coarse)], f"Coarse image {pair.date}")
-        if image:
-            outcome.add("MAP_IMAGE", paths[-1], f"Fine image {image.date}")
+        days = (min(end.last, date.today()) - start.first).days if end else 0
+        self._state_size(finder, metres, products[0], 1 + days // products[0].period)
         if fetched_map:
             title = f"{fetched_map.collection.title} {map_date}"
             outcome.add("MAP", map_clip(fetched_map, downloads), title)
+            credits.append(fetched_map.collection.credit)
+        finder.chooser.keeps_snow = has_snow([own_map or Raster(Source(outcome["MAP"]))])
+
+        day = start.first if end else _day_within(start, map_date)
+        if end:
+            coarse = finder.series(products, start.first, end.last)
+            feedback.info(
+                f"The coarse images are {coarse[0].collection.title}: {len(coarse)} dates from "
+                f"{coarse[0].date} to {coarse[-1].date}, each from the clearer satellite."
+            )
+        else:
+            coarse = [finder.coarse_image(products, day, same_season(day, map_date))]
+            _state_wanted(coarse[0], day, feedback)
+        pair, image = _of_the_maps_date(finder, coarse[0], day, map_date, metres, bool(end))
+        clips = _clipped(finder, [*coarse, *filter(None, (pair, image))])
+        coarse, pair = [c for c in coarse if c in clips], pair if pair in clips else None
+        if not coarse:
+            raise InputError(f"{feedback.warnings[-1]} Choose another date or product.")
+        outcome.values["COARSE_LAYERS"] = [clips[choice] for choice in coarse]
+        for name, kind, choice in (
+            ("COARSE", "Coarse", coarse[0]),
+            ("MAP_COARSE", "Coarse", pair),
+            ("MAP_IMAGE", "Fine", image),
+        ):
+            if choice and choice in clips:
+                outcome.add(name, clips[choice], f"{kind} image {choice.date}")
+                credits.append(choice.collection.credit)
         is_one_season = not end and _is_one_season(coarse[0], pair, feedback)
         outcome.values.update(
             CLASS_LOOK="same" if is_one_season else "detect",
@@ -107,8 +111,8 @@ class FetchJob(Job):
             MAP_DATE=str(map_date),
             MAP_IS_LATER=map_date.first > coarse[0].date,
         )
-        for scene in (*filter(None, [fetched_map]), *(choice.scenes[0] for choice in chosen)):
-            feedback.info(f"Credit: {scene.collection.credit}")
+        for credit in credits:
+            feedback.info(f"Credit: {credit}")
         feedback.status(
             f"{downloads.fetched} files were downloaded. All are kept in '{downloads.folder}'."
         )
@@ -130,7 +134,7 @@ class FetchJob(Job):
             raise InputError(f"The end date {end} lies before the date {start}. Swap them.")
         return start, end
 
-    def _state_size(self, finder: Finder, coarse: Collection, dates: int, metres: float) -> None:
+    def _state_size(self, finder: Finder, metres: float, coarse: Collection, dates: int) -> None:
         """Two bytes a pixel, as if nothing were compressed."""
         place, fine = finder.downloads.place, finder.fine_products(coarse, metres)[:1]
         needed = [*[coarse] * (dates + 1), *fine, *[MAPS["worldcover"]] * (not self.before)]
@@ -161,6 +165,11 @@ def _state_wanted(choice: Choice, day: date, feedback: Feedback) -> None:
     feedback.info(f"The coarse image for {day} is {choice}")
     if (days := choice.scenes[0].days_from(day)) > _FAR:
         feedback.warn(f"The nearest clear image is {days} days from {day}. The map is of its date.")
+    if 1 - choice.clear > 2 * _MUCH:
+        feedback.warn(
+            f"{1 - choice.clear:.0%} of the area stays under cloud or snow, where no change can be "
+            "seen. Try another date, or under Advanced another coarse product."
+        )
     if choice.of_other_dates > _MUCH:
         feedback.warn(
             f"{choice.of_other_dates:.0%} of the coarse image is filled from other dates, so a "
@@ -169,12 +178,14 @@ def _state_wanted(choice: Choice, day: date, feedback: Feedback) -> None:
 
 
 def _of_the_maps_date(
-    finder: Finder, coarse: list[Choice], map_date: Date, metres: float, is_series: bool
+    finder: Finder, coarse: Choice, wanted: date, map_date: Date, metres: float, is_series: bool
 ) -> tuple[Choice | None, Choice | None]:
-    """The coarse and the fine image, in the season of the first coarse date."""
-    feedback, product, now = finder.feedback, coarse[0].collection, coarse[0].date
+    """The coarse and the fine image, in the season of the coarse one."""
+    feedback, product, now = finder.feedback, coarse.collection, coarse.date
     day = same_season(now, map_date)
-    if day == now and not is_series:
+    if day == now:  # the image of an early January may be of the map's year
+        day = same_season(wanted, map_date)
+    if day == wanted and not is_series:
         feedback.warn("The map and the image are of the same time, so little change will be found.")
         return None, None
     other = None if is_series else now
@@ -184,13 +195,28 @@ def _of_the_maps_date(
     if pair:
         feedback.info(f"The coarse image of the map's date is {pair}")
     else:
-        feedback.warn(f"No clear coarse image lies near {day}, the map's date. Expect less change.")
+        feedback.warn(
+            f"The coarse images near {day}, the map's date, are missing or cloudy. Without one, "
+            "less of the change is found."
+        )
     feedback.info(
         f"The fine image of the map's date is {image}"
         if image
-        else f"No fine image is used: none near {day} is clear, or the area is too large for one."
+        else f"No fine image is used: those near {day} are missing, cloudy or too large."
     )
     return pair, image
+
+
+def _clipped(finder: Finder, chosen: list[Choice]) -> dict[Choice, str]:
+    """Each one's file. One that cannot be had is left out."""
+    found = {}
+    for done, choice in enumerate(chosen):
+        finder.feedback.progress(0.2 + 0.75 * done / len(chosen))
+        try:
+            found[choice] = image_clip(choice, finder.downloads, finder.chooser.keeps_snow)
+        except Missing as error:
+            finder.feedback.warn(f"The image of {choice.date} cannot be used. {error}")
+    return found
 
 
 def _is_one_season(now: Choice, then: Choice | None, feedback: Feedback) -> bool:

@@ -42,6 +42,8 @@ class PlaceJob(Job):
             last = max((path for path in outcome["LAYERS"] if path <= end), default=None)
             outcome.values.update(SERIES=self.folder, OUTPUT=last)
             feedback.info(f"All results of the series are in '{self.folder}'.")
+        else:
+            outcome.add("COARSE", found["COARSE"], found.titles["COARSE"])
         return outcome
 
     def _sources(self, found: Outcome) -> list[Source | None]:

@@ -56,7 +56,7 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     _check_choices(inputs)
     files = [Raster(source) if source else None for source in (inputs.before, inputs.after)]
     rasters = [raster for raster in files if raster]
-    inputs = inputs.flagged(keeps_snow=_has_snow(rasters))
+    inputs = inputs.flagged(keeps_snow=has_snow(rasters))
     stack, confines = Stack(inputs.coarse, inputs.ignore), Confines(inputs.area)
     nesting = _nesting(inputs, stack, rasters, confines, needs_grid, feedback)
     # After the grids, which tell best if the coarse raster and a map are swapped.
@@ -198,7 +198,7 @@ def _spreading(typed: list[str], legend: Legend) -> list[int]:
     return labels
 
 
-def _has_snow(maps: list[Raster]) -> bool:
+def has_snow(maps: list[Raster]) -> bool:
     """Where snow is a class, the flags that mark it must not hide it."""
     return any(re.search(_SNOW, e.name, re.I) for raster in maps for e in stored_entries(raster))
 
