@@ -1,5 +1,6 @@
 """Registers the checkout as the package `subpixel_mapper`, and the plugin with a real QGIS."""
 
+import gc
 import importlib.util
 import os
 import sys
@@ -13,6 +14,13 @@ ROOT = Path(__file__).parents[1]
 _spec = importlib.util.spec_from_file_location("subpixel_mapper", ROOT / "__init__.py")
 sys.modules["subpixel_mapper"] = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(sys.modules["subpixel_mapper"])
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_dataset_outlives_qgis(qgis_app):
+    """QGIS destroys GDAL's drivers, after which closing a dataset of a caught error crashes."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture(scope="session")

@@ -57,27 +57,25 @@ class Downloads:
         corner = f"{'SN'[south >= 0]}{abs(south):.2f}{'WE'[west >= 0]}{abs(west):.2f}"
         self.folder = os.path.join(folder, f"{corner}_{digest(service.root, place.box)}")
         self.fetched = 0  # files, in this run
-        self._failure: Unreachable | None = None
+        self._is_offline = False
 
     def scenes(self, collection: Collection, first: date, last: date) -> list[Scene]:
         path = Path(self.folder, "searches", f"{collection.id}_{first}_{last}.json")
         kept: dict[str, Any] = {}
         with suppress(OSError, ValueError):
             kept = json.loads(path.read_text(encoding="utf-8"))
-        if time.time() < kept.get("until", 0):
+        if time.time() < kept.get("until", 0) or (kept and self._is_offline):
             return scenes_of(kept["items"], collection)
         try:
-            if self._failure:
-                raise self._failure
             items = search(self.service, collection.id, self.place.box, first, last)
         except Refused as error:
             if error.status not in (400, 404) or not os.path.isdir(path.parent):
                 raise
             items = []  # other searches have worked, so it only lacks this collection
-        except Unreachable as error:
+        except Unreachable:
             if not kept:
                 raise
-            self._failure = error
+            self._is_offline = True
             self.feedback.warn(
                 f"{self.service.host} cannot be reached, so an earlier search is used. It may "
                 "lack the newest images."

@@ -52,6 +52,7 @@ _COLUMNS = {
     "masked_percent": "Real",
 }
 _LOOK_SIDE, _MOST_LOOKS, _MOST_DETAILED = 160, 60, 12
+_MASKED = (255, 0, 255)  # white would pass for cloud
 _MOST_VALUES = 12_000_000  # of one image; of a larger one, rows are skipped
 
 
@@ -162,7 +163,9 @@ class InspectJob(Job):
             labels = np.searchsorted(codes, small[..., 0])
             return coloured(labels, legend.colours), f"classes {listed(legend.names, 8)}"
         shown = small[..., shown_bands(np.array(stack.described.wavelengths()))]
-        return stretched(shown), f"{len(stack.bands)} band{'s' * (len(stack.bands) > 1)}"
+        look = stretched(shown)
+        look[np.isnan(shown[..., 0])] = _MASKED
+        return look, f"{len(stack.bands)} band{'s' * (len(stack.bands) > 1)}"
 
 
 def _thinned(read: Any, window: Window, bands: int, feedback: Feedback) -> Array:
@@ -217,7 +220,7 @@ def _page(seen: list[_Seen]) -> Page:
         report.heading("Quick looks")
         panels = {f"{n}. {own.date or own.name[:24]}": own.look for n, own in enumerate(looks, 1)}
         report.chart(charts.pictures(panels, [], 4, 2.2), "Each image")  # type: ignore[arg-type]
-        report.note("White is masked or has no data. Cloud that shows here is not flagged.")
+        report.note("In an image, magenta is masked or has no data. White cloud is not flagged.")
     layouts: dict[str, list[_Seen]] = {}
     for own in seen:  # a download's dates mostly have the same bands, which are shown once
         layouts.setdefault(repr([row[5:12] for row in own.rows]), []).append(own)

@@ -65,8 +65,7 @@ class FetchJob(Job):
         products = coarse_products(self.coarse_product, metres)
         feedback.info(f"The area covers {place.km2:,.0f} km². The catalogue is {service.root}.")
 
-        outcome, credits = Outcome({"DOWNLOADS": downloads.folder}), list[str]()
-        fetched_map = None
+        outcome, fetched_map = Outcome({"DOWNLOADS": downloads.folder}), None
         if not map_date:
             maps = [item for key, item in MAPS.items() if self.map_product in ("detect", key)]
             fetched_map = finder.fine_map(maps, start.first)
@@ -77,9 +76,32 @@ class FetchJob(Job):
         if fetched_map:
             title = f"{fetched_map.collection.title} {map_date}"
             outcome.add("MAP", map_clip(fetched_map, downloads), title)
-            credits.append(fetched_map.collection.credit)
         finder.chooser.keeps_snow = has_snow([own_map or Raster(Source(outcome["MAP"]))])
 
+        credits = [fetched_map.collection.credit] if fetched_map else []
+        credits += self._add_images(outcome, finder, products, map_date, metres)
+        for credit in credits:
+            feedback.info(f"Credit: {credit}")
+        feedback.status(
+            f"{downloads.fetched} files were downloaded. All are kept in '{downloads.folder}'."
+        )
+        if self.report:
+            page = Page(f"Inputs for {start}{f' to {end}' * bool(end)}")
+            page.provenance(feedback.notes)
+            context.outputs.write(self.report, page.html(feedback.warnings))
+            outcome.add("REPORT", self.report)
+        return outcome
+
+    def _add_images(
+        self,
+        outcome: Outcome,
+        finder: Finder,
+        products: list[Collection],
+        map_date: Date,
+        metres: float,
+    ) -> list[str]:
+        """Returns their credits."""
+        feedback, (start, end), credits = finder.feedback, self._span(), []
         day = start.first if end else _day_within(start, map_date)
         if end:
             coarse = finder.series(products, start.first, end.last)
@@ -111,17 +133,7 @@ class FetchJob(Job):
             MAP_DATE=str(map_date),
             MAP_IS_LATER=map_date.first > coarse[0].date,
         )
-        for credit in credits:
-            feedback.info(f"Credit: {credit}")
-        feedback.status(
-            f"{downloads.fetched} files were downloaded. All are kept in '{downloads.folder}'."
-        )
-        if self.report:
-            page = Page(f"Inputs for {start}{f' to {end}' * bool(end)}")
-            page.provenance(feedback.notes)
-            context.outputs.write(self.report, page.html(feedback.warnings))
-            outcome.add("REPORT", self.report)
-        return outcome
+        return credits
 
     def _span(self) -> tuple[Date, Date | None]:
         if not self.date.strip():
