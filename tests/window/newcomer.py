@@ -210,6 +210,23 @@ def real_data(folder):
     yield from picture("real_result")
 
 
+def from_the_locator(title):
+    yield from click(next(f for f in shown(QLineEdit) if "locate" in f.placeholderText()))
+    yield from xdotool("key", "ctrl+a", "type", "--delay", 20, f"a {title}")
+    yield from pause(1.5)
+    yield from xdotool("key", "Return")
+    yield from until(dialog)
+
+
+def give_the_view_and_a_date():
+    fields = {name: w.wrappedWidget() for name, w in dialog().mainWidget().wrappers.items()}
+    yield from click(shown(QToolButton, fields["EXTENT"])[-1])
+    if popup := QApplication.activePopupWidget():  # newer versions have a button for it
+        entry = next(a for a in popup.actions() if "Map Canvas Extent" in a.text())
+        yield from click(popup, popup.actionGeometry(entry))
+    yield from type_into(fields["DATE"], "2023-07-15")
+
+
 def place():
     """The README's shortest way: the view as the extent, a date, and Run."""
     iface.newProject(False)
@@ -218,12 +235,7 @@ def place():
     iface.mapCanvas().setExtent(QgsRectangle(west, south, east, north).buffered(-500))
     yield from toolbar("Auto-map a Place")
     yield from until(dialog)
-    fields = {name: w.wrappedWidget() for name, w in dialog().mainWidget().wrappers.items()}
-    yield from click(shown(QToolButton, fields["EXTENT"])[-1])
-    if popup := QApplication.activePopupWidget():  # newer versions have a button for it
-        entry = next(a for a in popup.actions() if "Map Canvas Extent" in a.text())
-        yield from click(popup, popup.actionGeometry(entry))
-    yield from type_into(fields["DATE"], "2023-07-15")
+    yield from give_the_view_and_a_date()
     yield from run("place")
     yield from picture("place_result")
     yield from toolbar("Label Points")
@@ -237,13 +249,17 @@ def place():
     yield from click(panel().findChild(QAbstractButton, "qt_dockwidget_closebutton"))
 
 
+def fetch():
+    yield from from_the_locator("Fetch a map and images")
+    yield from give_the_view_and_a_date()
+    yield from run("fetch")
+    seen["fetched"] = tree(PROJECT.layerTreeRoot())[0]
+    yield from picture("fetch_result")
+
+
 def inspect_an_archive():
     iface.newProject(False)
-    yield from click(next(f for f in shown(QLineEdit) if "locate" in f.placeholderText()))
-    yield from xdotool("type", "--delay", 20, "a Inspect files")
-    yield from pause(1.5)
-    yield from xdotool("key", "Return")
-    yield from until(dialog)
+    yield from from_the_locator("Inspect files")
     folder = dialog().mainWidget().wrappers["INPUT_FOLDER"].wrappedWidget()
     yield from type_into(shown(QLineEdit, folder)[0], WORK / "archives")
     yield from run("inspect")
@@ -269,6 +285,7 @@ def journey():
     if folder := os.environ.get("REAL_SCENE"):
         yield from real_data(Path(folder))
     yield from place()
+    yield from fetch()
     yield from inspect_an_archive()
     yield from file_with_several_layers()
     unloadPlugin("subpixel_mapper")

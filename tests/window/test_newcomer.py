@@ -159,6 +159,12 @@ def test_a_place_and_a_date_give_a_map_that_can_be_checked(seen):
     assert seen["place rounds"][0] == "Land cover 2023-07-14 (Automap, 1 samples)"
 
 
+def test_fetch_loads_its_clips_as_one_group(seen):
+    title, layers = seen["fetched"]
+    assert title == "Fetched inputs"
+    assert {"ESA WorldCover 2021", "Coarse image 2021-07-08", "Fine image 2021-07-10"} <= {*layers}
+
+
 def test_an_archive_is_inspected(seen):
     assert (float(seen["inspect"]["IMAGES"]), float(seen["inspect"]["PROBLEMS"])) == (1, 0)
 
