@@ -6,6 +6,7 @@ RANK, CLASS, PURPOSE = "rank", "class", "purpose"
 STRATUM, STRATUM_AREA = "stratum", "stratum_ha"  # a shapefile keeps ten letters
 CHECKPOINT, VALIDATION = "checkpoint", "validation"  # the purposes
 CANNOT_TELL = "cannot tell"
+VIEW = 60  # pixels across the view in which a point is shown, at least
 
 
 def is_no_answer(text: str) -> bool:

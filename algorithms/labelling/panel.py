@@ -24,7 +24,7 @@ from qgis.PyQt.QtWidgets import (
 from ...core.errors import InputError
 from ...core.feedback import Feedback
 from ...core.legend import Entry, Legend
-from ...core.point_fields import CHECKPOINT, CLASS, VALIDATION
+from ...core.point_fields import CHECKPOINT, CLASS, VALIDATION, VIEW
 from ...core.raster.reading.classmap import ClassMap
 from ..plumbing.layer_sources import raster_source
 from ..plumbing.origin import inputs_again, missing_layers, outputs_again
@@ -34,7 +34,6 @@ from .viewer import Viewer
 from .walk import Walk, stored_with
 
 _ROUND = 10  # answers, after which new places tell more than the rest of these
-_VIEW = 60  # pixels across, where the layer does not say
 
 
 class LabellingPanel(QgsDockWidget):
@@ -194,7 +193,7 @@ class LabellingPanel(QgsDockWidget):
             button.setEnabled(bool(walk and walk.answered))
         self.status.setText(problem or self._status())
         if is_asking and walk:
-            view = walk.stored.get("view", _VIEW) * self.pixel
+            view = walk.stored.get("view", VIEW) * self.pixel
             self.viewer.show(walk.layer, walk.place(), self.pixel, view)
 
     def _status(self) -> str:

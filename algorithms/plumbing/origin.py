@@ -34,9 +34,8 @@ def origin_of(algorithm: Any, parameters: dict[str, Any], context: QgsProcessing
         if definition.isDestination():
             found["outputs"][name] = _destination(value)
         elif is_empty(value):
-            found["settings"] |= (
-                {name: None} if kind in _LAYERS else {}
-            )  # or a dialog might fill it
+            if kind in _LAYERS:  # or a dialog might fill it
+                found["settings"][name] = None
         elif kind in _LAYERS or isinstance(value, QgsMapLayer):
             items = value if isinstance(value, (list, tuple)) else [value]
             layers = [_layer(item, context) for item in items]

@@ -25,7 +25,7 @@ _MOST_LOOKS = 12  # at the quality layers of the scenes that might fill one
 def is_hidden(flags: Array, collection: Collection, keeps_snow: bool) -> Array:
     """By cloud or shadow, or not seen; or by snow, unless that is mapped."""
     whole, kind = np.nan_to_num(flags).astype(np.int64), QUALITIES.get(collection.quality)
-    flagged = kind.cloud(whole) | (kind.snow(whole) & (not keeps_snow)) if kind else whole == 255
+    flagged = kind.hides(whole, keeps_snow) if kind else whole == 255
     return np.asarray(np.isnan(flags) | flagged)
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ..products.landsat import REFLECTANCE
+
 
 class Band(NamedTuple):
     name: str
@@ -88,8 +90,8 @@ LANDSAT = Collection(
     "landsat_qa_pixel",
     period=16,
     reach=40,
-    scale=2.75e-5,
-    offset=-0.2,
+    scale=REFLECTANCE.scale,
+    offset=REFLECTANCE.offset,
 )
 _SENTINEL_2_WAVELENGTHS = (665, 560, 492, 833, 1614, 2202)
 SENTINEL_2 = Collection(

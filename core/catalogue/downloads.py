@@ -42,8 +42,7 @@ class _ReadFailed(Exception):
 
 
 def strips(grid: Grid) -> Iterator[Window]:
-    for row in range(0, grid.rows, _STRIP):
-        yield Window(row, 0, min(_STRIP, grid.rows - row), grid.cols)
+    return grid.window.strips(_STRIP * grid.cols)
 
 
 def digest(*facts: Any) -> str:

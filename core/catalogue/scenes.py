@@ -8,11 +8,10 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ..dates import product_date
+from ..products.sentinel import BASELINE_4
 from .collections import Collection
 from .search import Item
 from .service import is_web_address
-
-_BASELINE_4_OFFSET = -0.1  # of Sentinel-2, which the Planetary Computer's records do not state
 
 
 class Asset(NamedTuple):
@@ -43,12 +42,13 @@ class Scene(NamedTuple):
     def _asset(self, item: Item, key: str) -> Asset:
         asset, own = item["assets"][key], self.collection
         stated: dict[str, float] = next(iter(asset.get("raster:bands") or []), {})
+        # The Planetary Computer's records of Sentinel-2 do not state its offset.
         has_offset = str(item["properties"].get("s2:processing_baseline", "")) >= "04"
         return Asset(
             re.sub(r"[^\w.-]", "_", f"{item['id']}_{key}"),
             asset["href"],
             stated.get("scale", own.scale),
-            stated.get("offset", _BASELINE_4_OFFSET if has_offset else own.offset),
+            stated.get("offset", BASELINE_4.offset if has_offset else own.offset),
         )
 
 

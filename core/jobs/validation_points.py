@@ -14,7 +14,7 @@ from ..dialog_words import parameter
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Legend
-from ..point_fields import STRATUM, STRATUM_AREA, VALIDATION
+from ..point_fields import STRATUM, STRATUM_AREA, VALIDATION, VIEW
 from ..raster.aligning.areas import PixelAreas
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.resampling import Reader
@@ -29,7 +29,6 @@ MOST_POINTS = 100_000
 # The user's accuracy that is expected, in per cent: of a class, of "no change", and of a change.
 _OF_CLASS, _OF_NO_CHANGE, _OF_CHANGE = 85, 90, 65
 _MOST_CHANGES = 6  # strata of a change map; its rarer changes share the last of them
-_VIEW = 60  # pixels across the view in which a point is shown
 
 
 @dataclass
@@ -70,7 +69,7 @@ class ValidationPointsJob(Job):
         places, strata = _drawn(read, grid, stratum_of, areas, counts, self.seed, feedback)
 
         columns = {STRATUM: [names[n] for n in strata], STRATUM_AREA: areas[strata].tolist()}
-        offered = {"classes": fine_map.possible_classes(legend), "view": _VIEW, **self.origin}
+        offered = {"classes": fine_map.possible_classes(legend), "view": VIEW, **self.origin}
         write_points(outputs, self.output, "output", grid, places, VALIDATION, columns, offered)
         each = (f"{name} {count}" for name, count in zip(names, counts))
         feedback.info(

@@ -46,6 +46,11 @@ class Tile:
     draws_candidates: bool = False  # for the places to check
 
     @property
+    def core_cells(self) -> Window:
+        """All of them, if it has no halo."""
+        return self.core or Window(0, 0, *self.observed.shape)
+
+    @property
     def coarse(self) -> Array:
         values = self.fractions if self.image is None else self.image
         if values is None:

@@ -24,6 +24,9 @@ class Quality(NamedTuple):
     cloud: Flags  # or shadow, or fill
     snow: Flags
 
+    def hides(self, flags: Array, keeps_snow: bool) -> Array:
+        return np.asarray(self.cloud(flags) | (self.snow(flags) & (not keeps_snow)))
+
 
 def _bits(*numbers: int) -> Flags:
     return lambda flags: flags & sum(1 << number for number in numbers) != 0

@@ -63,10 +63,12 @@ class Finder:
                 f"The catalogue has no map of this area in {listed(p.id for p in products)}. "
                 "Check the area, or give a map of your own."
             )
-        years = [scene.date.year - day.year for scene in found]
-        return found[
-            min(range(len(found)), key=lambda n: (not years[n], years[n] > 0, abs(years[n])))
-        ]
+
+        def rank(scene: Scene) -> tuple[bool, bool, int]:
+            years = scene.date.year - day.year
+            return not years, years > 0, abs(years)
+
+        return min(found, key=rank)
 
     def near(self, product: Collection, day: date, other: date | None = None) -> list[Scene]:
         """Without any that is nearer to the `other` day, since it would not show the change."""

@@ -15,7 +15,7 @@ from ...errors import InputError, listed
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
-from ...point_fields import CHECKPOINT
+from ...point_fields import CHECKPOINT, VIEW
 from ...raster.vectors.points import record_guides, reserve_features, write_points
 from ...raster.writing.outputs import HTML, RASTERS
 from ..opening.inputs import Inputs
@@ -27,7 +27,7 @@ from .report import MapReport
 from .sink import Sink
 
 _MOST_STRIP_BYTES = 1 << 30
-_VIEW_CELLS, _VIEW_PIXELS = 8, 60  # the least width of the view in which a place is checked
+_VIEW_CELLS = 8  # the least width of the view in which a place is checked
 
 
 @dataclass
@@ -163,7 +163,7 @@ class MapJob(Job):
         pixels = np.floor(plan.method.checkpoints(plan.fitted, tally, visited) * scene.scale)
         for_the_panel = {
             "classes": list(zip(legend.codes, legend.names, legend.colours)),
-            "view": max(_VIEW_CELLS * scene.scale, _VIEW_PIXELS),
+            "view": max(_VIEW_CELLS * scene.scale, VIEW),
             "date": opened.dates[1] and str(opened.dates[1]),
             **self.origin,
         }

@@ -163,7 +163,7 @@ def _decided(
         confidence[at] = sure * PROBABILITY_STEPS + 0.5
         tally.count(classes, planes, first_map[at], sure)
 
-    core = tile.core or Window(0, 0, *tile.observed.shape)
+    core = tile.core_cells
     seen = tile.observed & (tile.room > 0) & (True if strange is None else ~strange)
     tally.cells = np.count_nonzero(seen[core.slices])
     tally.unobserved = float((tile.room * ~seen)[core.slices].sum())

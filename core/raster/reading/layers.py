@@ -105,7 +105,8 @@ def quality_layers(source: Source) -> list[Source]:
         return []
     if source.path.lower().endswith(CONTAINERS):
         parts = _layers(source)
-        found = [p for p in parts if products.is_quality(p.layer, _product_of(source, parts))]
+        product = _product_of(source, parts)
+        found = [part for part in parts if products.is_quality(part.layer, product)]
         return [replace(part, bands=source.bands if source.layer else []) for part in found]
     beside = [_beside(path) for path in (source.path, *source.tiles)]
     # A mosaic takes a kind of layer only if every tile has it.

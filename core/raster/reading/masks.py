@@ -27,11 +27,13 @@ _GLANCE = 512  # pixels along a side, from which the kind of layer is judged
 
 def unchosen_flags(source: Source) -> list[tuple[Source, str]]:
     """The quality bands, with their names, that go with the chosen bands of a file."""
+    if not source.bands or source.layer:
+        return []
     with suppress(InputError):
-        whole = Raster(replace(source, bands=[])) if source.bands and not source.layer else None
-        names = dict(enumerate(whole.descriptions, 1)) if whole else {}
-        found = {n: name for n, name in names.items() if whole and is_quality(name, whole.product)}
-        if whole and len(found) > 1 and (dates := band_dates(whole)):
+        whole = Raster(replace(source, bands=[]))
+        names = enumerate(whole.descriptions, 1)
+        found = {n: name for n, name in names if is_quality(name, whole.product)}
+        if len(found) > 1 and (dates := band_dates(whole)):
             own = {dates[number - 1] for number in source.bands}
             found = {n: name for n, name in found.items() if dates[n - 1] in own}
         elif len(set(found.values())) < len(found):  # of several dates, but which is unknown
@@ -81,8 +83,7 @@ class Mask:
         known, flags = np.isfinite(values), np.nan_to_num(values)
         if not self.kind:
             return (flags != 0).astype(np.float32)
-        kind, whole = QUALITIES[self.kind], flags.astype(np.int64)
-        masked = kind.cloud(whole) | (kind.snow(whole) & (not self.source.keeps_snow))
+        masked = QUALITIES[self.kind].hides(flags.astype(np.int64), self.source.keeps_snow)
         return np.asarray(masked & known, np.float32)
 
     def on(self, grid: Grid, name: str) -> Reader:

@@ -79,7 +79,6 @@ def _product(raster: Raster, index: int, shared: Product) -> Product:
 
 def _record(raster: Raster, index: int, name: str, product: Product) -> Record:
     band, known_as = raster.bands[index], name or raster.known_as(index)
-    stated = {key.lower(): value for key, value in band.GetMetadata().items()}
     left_out = _why_left_out(raster, index, name, product)
     return Record(
         raster,
@@ -88,11 +87,15 @@ def _record(raster: Raster, index: int, name: str, product: Product) -> Record:
         product,
         left_out,
         bool(left_out) and products.is_quality(name, product),
-        wavelength_of(known_as, product, stated.get("wavelength", "")),
+        wavelength_of(known_as, product, stated_wavelength(band)),
         _encoding(raster, index, known_as, product),
         products.stated_for(product.fills, known_as) or (),
         products.stated_for(product.covers, known_as),
     )
+
+
+def stated_wavelength(band: gdal.Band) -> str:
+    return str({name.lower(): v for name, v in band.GetMetadata().items()}.get("wavelength", ""))
 
 
 def _why_left_out(raster: Raster, index: int, name: str, product: Product) -> str:

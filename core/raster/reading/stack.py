@@ -27,7 +27,7 @@ from .layers import expand, quality_layers
 from .map_checks import middle_of
 from .masks import SAMPLES, Mask, unchosen_flags
 from .raster import Raster, require_band_limit
-from .records import Record, records_of
+from .records import Record, records_of, stated_wavelength
 
 _COMPOSITE_DAYS = 32  # the most that a band of days of the year spans
 
@@ -152,7 +152,7 @@ class Stack:
     @property
     def described(self) -> Bands:
         stated = [f"{r.wavelength}" if r.wavelength > 0 and r.name else "" for r in self.kept]
-        stated = [own or _stated_wavelength(band) for own, band in zip(stated, self.bands)]
+        stated = [own or stated_wavelength(band) for own, band in zip(stated, self.bands)]
         return Bands(self.name, self.descriptions, stated, self.unapplied_scale)
 
     def read(self, window: Window) -> Array:
@@ -217,11 +217,13 @@ class Stack:
             raise no_usable_cells(self.name)
         return found
 
-    def drop(self, positions: Sequence[int], reason: str = "empty, or days of the year") -> None:
+    def drop(self, positions: Sequence[int]) -> None:
         self.dropped, gaps = list(positions), np.delete(self._zero_gaps, positions)
-        self.reasons |= {self.kept[position]: reason for position in positions}
+        self.reasons |= {
+            self.kept[position]: "empty, or days of the year" for position in positions
+        }
         for other in self.others:
-            other.drop(positions, reason)
+            other.drop(positions)
         self._arrange([record for n, record in enumerate(self.kept) if n not in positions])
         self._zero_gaps = gaps
 
@@ -284,10 +286,6 @@ def _parts(source: Source) -> list[Source]:
     if max(source.bands) > len(found):
         raise InputError(f"'{source.name}' has {len(found)} bands. Choose among them.")
     return [replace(found[number - 1], bands=[]) for number in source.bands]
-
-
-def _stated_wavelength(band: gdal.Band) -> str:
-    return str({name.lower(): v for name, v in band.GetMetadata().items()}.get("wavelength", ""))
 
 
 def on_cells(

@@ -28,7 +28,7 @@ def sampled_pixels(
     windows = [Window(r, c, 1, 1).scaled(side) for r, c in _some(blocks, _MOST_BLOCKS).tolist()]
 
     def within(tile: Tile) -> tuple[Pixels, Array] | None:
-        core = (tile.core or Window(0, 0, *tile.observed.shape)).scaled(tile.scale)
+        core = tile.core_cells.scaled(tile.scale)
         samples = np.asarray(tile.samples)
         at = np.argwhere(((samples != NO_CLASS) & (tile.nearer != NO_CLASS))[core.slices])
         if not len(at):

@@ -26,7 +26,7 @@ class Read(NamedTuple):
 
     @property
     def core(self) -> Window:
-        return (self.tile.core or Window(0, 0, *self.known.shape)).scaled(self.tile.scale)
+        return self.tile.core_cells.scaled(self.tile.scale)
 
 
 class Pixels(NamedTuple):
