@@ -14,7 +14,6 @@ from ..legend import Entry, Legend, default_colour
 from ..requirements import require
 from .overview import coloured
 from .page import digits_for, number
-from .pooling import POOR
 
 BLUE, ORANGE, GREY = "#2b6ca3", "#e08a2e", "#9aa0a6"
 _MOST_KEYS = 20
@@ -128,24 +127,24 @@ def curves(
     times: Sequence[Any],
     values: Array,
     ranges: Array,
-    weights: Sequence[float | None],
+    given: Array,
+    poor: Array,
     legend: Legend,
     unit: str,
 ) -> bytes:
     """A line and a band for each class. `values` is (times, classes), `ranges` (times, 2, classes).
 
-    A date without a weight is that of a fine map.
+    `given` marks the dates of the fine maps.
     """
     axes, lines = _axes(8, 3.8, "y"), []
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    poor = np.array([weight is not None and weight < POOR for weight in weights])
     for line, band, colour in zip(values.T, ranges.T, legend.colours):
         axes.fill_between(times, *band, color=colour, alpha=0.2, linewidth=0)
         lines += axes.plot(times, line, color=colour, marker="o", markersize=3)
         axes.plot(np.array(times)[poor], line[poor], "o", color=colour, mfc="white", markersize=5)
     marks = {}
-    for time in (time for time, weight in zip(times, weights) if weight is None):
+    for time in np.array(times)[given]:
         marks["Fine map"] = axes.axvline(time, color=GREY, linestyle="--", linewidth=1, zorder=0)
     if poor.any():
         marks["Poor date"] = axes.plot([], [], "o", color=GREY, mfc="white", markersize=5)[0]

@@ -10,6 +10,7 @@ from ..cells import Array
 from .pairing import LEAST_CELLS
 from .regression import robust_fit, stacked
 
+POOR = 0.5  # a date of less weight is called poor
 _GOOD_DATES = 0.85  # the quantile that stands for a clear date
 _NEARBY = 4  # dates on either side
 _USELESS, _CLEAR = 0.3, 1.0  # shares of a clear date's clarity, at which the weight is 0 and 1

@@ -8,7 +8,8 @@ from osgeo import ogr
 from qgis.core import QgsProcessingException
 from support import ORIGIN, patches, read, rows_of, tag, write, write_features
 
-from subpixel_mapper.core.analysis import ordering, pooling
+from subpixel_mapper.core.jobs.series.pooling import messages, ordering
+from subpixel_mapper.core.spectra.clarity import POOR
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 
@@ -95,7 +96,7 @@ def test_a_sampled_class_outlasts_a_poor_date_that_got_no_samples(series, tmp_pa
     ogr.Open(samples, 1).ExecuteSQL("ALTER TABLE shapes ADD COLUMN Date TEXT DEFAULT '2020-06-21'")
     spoil = {5: lambda image: 0.62 * image + 0.38 * hazy(image)}
     result, maps = series([LAND, LAND, LAND, burned, burned], spoil, SAMPLES=samples)
-    assert 0.2 <= rows_of(result["TABLE"])[-1]["weight"] < pooling.POOR
+    assert 0.2 <= rows_of(result["TABLE"])[-1]["weight"] < POOR
     assert (maps[-1] == 3)[PATCH].mean() > 0.8
 
 
@@ -123,10 +124,10 @@ def test_under_cloud_a_shore_moves_steadily_and_in_the_order_of_the_maps():
 
     def between(days):
         earlier, later = (
-            pooling.carried(pooling.certainty(labels, 2), apart, 50)
+            messages.carried(messages.certainty(labels, 2), apart, 50)
             for labels, apart in ((low, days), (high, 40 - days))
         )
-        voices = [pooling.silence(depth.shape, 2), earlier, later]
+        voices = [messages.silence(depth.shape, 2), earlier, later]
         return ordering.ordered(voices, usual, unseen).argmax(axis=2)
 
     assert np.array_equal(between(20), middle)
@@ -137,11 +138,11 @@ def test_under_cloud_a_shore_moves_steadily_and_in_the_order_of_the_maps():
 
 def test_ordering_keeps_each_area_and_leaves_a_steady_map_alone():
     usual, unseen = ordering.usual_shares([LAND], 3), np.zeros(LAND.shape)
-    steady = pooling.carried(pooling.certainty(LAND, 3), 300, 50)
+    steady = messages.carried(messages.certainty(LAND, 3), 300, 50)
     assert np.array_equal(ordering.ordered([steady] * 3, usual, unseen).argmax(axis=2), LAND)
-    noisy = pooling.joined(np.random.default_rng(0).normal(size=steady.shape).astype(np.float32))
+    noisy = messages.joined(np.random.default_rng(0).normal(size=steady.shape).astype(np.float32))
     labels = ordering.ordered([noisy, steady, steady], usual, unseen).argmax(axis=2)
-    plain = pooling.joined(noisy, steady, steady).argmax(axis=2)
+    plain = messages.joined(noisy, steady, steady).argmax(axis=2)
     assert np.array_equal(np.bincount(labels.ravel()), np.bincount(plain.ravel()))
     assert (labels == LAND).mean() > (plain == LAND).mean() + 0.1
 
@@ -172,13 +173,13 @@ def test_an_index_that_looks_like_fractions_on_one_date_is_still_an_image(run, t
 
 def test_a_message_fades_with_time_but_keeps_its_order():
     message = np.log(np.float32([[[0.2, 1, 0.01]]]))
-    once, kept = pooling.carried(message, 30, 50), np.exp(-30 / 50)
+    once, kept = messages.carried(message, 30, 50), np.exp(-30 / 50)
     assert np.exp(once) == pytest.approx(kept * np.exp(message) + 1 - kept, rel=0.01)
-    assert pooling.carried(pooling.carried(message, 10, 50), 20, 50) == pytest.approx(
+    assert messages.carried(messages.carried(message, 10, 50), 20, 50) == pytest.approx(
         once, rel=0.02
     )
     for _ in range(500):
-        message = pooling.carried(message, 365, 365)
+        message = messages.carried(message, 365, 365)
     assert message.argmax() == 1
 
 

@@ -35,16 +35,17 @@ from ...raster.writing.outputs import HTML, TIFF
 from ...requirements import require
 from ..opening.inputs import Inputs
 from ..plumbing.job import Context, Job, Outcome
-from . import failures, timeline
-from .damage import damaged_results, record_sound
-from .drafts import Drafter
-from .fingerprint import fingerprint
-from .folder import FILES, WORKING, Step, locked, marks_path, require_no_foreign_files
-from .fusing import fuse_dates
-from .maps import Finisher
-from .pooling import Pooler
-from .summary import summarise
-from .support import Support
+from .drafting import failures
+from .drafting.drafts import Drafter
+from .drafting.fusing import fuse_dates
+from .planning import timeline
+from .planning.support import Support
+from .pooling.finishing import Finisher
+from .pooling.pooler import Pooler
+from .storing.damage import damaged_results, record_sound
+from .storing.fingerprint import fingerprint
+from .storing.folder import FILES, WORKING, Step, locked, marks_path, require_no_foreign_files
+from .summarising.summary import summarise
 
 
 @dataclass

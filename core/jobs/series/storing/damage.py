@@ -12,12 +12,12 @@ from contextlib import suppress
 from pathlib import Path
 from xml.parsers.expat import ExpatError, ParserCreate
 
-from ...errors import InputError, listed
-from ...feedback import Feedback
-from ...raster.reading.raster import Raster
-from ...raster.source import Source
-from ...raster.writing.outputs import Outputs
-from ...raster.writing.scratch import state_of
+from ....errors import InputError, listed
+from ....feedback import Feedback
+from ....raster.reading.raster import Raster
+from ....raster.source import Source
+from ....raster.writing.outputs import Outputs
+from ....raster.writing.scratch import state_of
 from .folder import DATED_NAME, WORKING, WORKING_NAME
 
 _LIST = os.path.join(WORKING, "sound.json")

@@ -10,15 +10,15 @@ from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from ...errors import InputError
-from ...raster.aligning.grid import spatial_reference
-from ...raster.reading.layers import files_of
-from ...raster.reading.raster import Raster
-from ...raster.reading.remote import version_of
-from ...raster.remembering import remembered
-from ...raster.source import Source
-from ...raster.writing.scratch import state_of
-from ..plumbing.job import inputs_of
+from ....errors import InputError
+from ....raster.aligning.grid import spatial_reference
+from ....raster.reading.layers import files_of
+from ....raster.reading.raster import Raster
+from ....raster.reading.remote import version_of
+from ....raster.remembering import remembered
+from ....raster.source import Source
+from ....raster.writing.scratch import state_of
+from ...plumbing.job import inputs_of
 
 FORMAT = 1  # of the fingerprints, and of the files in a series' working folder
 

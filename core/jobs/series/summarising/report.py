@@ -7,14 +7,15 @@ from datetime import date
 
 import numpy as np
 
-from ..cells import Array
-from ..dates import Date
-from ..legend import ramp_legend
-from ..table import Table
-from . import charts
-from .change import HECTARE, SQUARE_KM, Transitions
-from .overview import coloured
-from .page import Page, digits_for, number
+from ....analysis import charts
+from ....analysis.change import HECTARE, SQUARE_KM, Transitions
+from ....analysis.overview import coloured
+from ....analysis.page import Page, digits_for, number
+from ....cells import Array
+from ....dates import Date
+from ....legend import ramp_legend
+from ....spectra.clarity import POOR
+from ....table import Table
 
 
 @dataclass
@@ -74,12 +75,14 @@ class SeriesAreas:
         self._add_maps(report, first_change, maps)
         days = [date.fromordinal(int(when.middle)) for when in self.dates]
         ranges = self._hectare_ranges if unit == "ha" else self.ranges
+        given = np.array([weight is None for weight in self.weights])
+        poor = np.array([weight is not None and weight < POOR for weight in self.weights])
         for heading, base in (
             ("Area of each class", 0),
             ("Gain or loss since the first date", amounts[0]),
         ):
             report.heading(heading)
-            chart = charts.curves(days, amounts - base, ranges - base, self.weights, legend, unit)
+            chart = charts.curves(days, amounts - base, ranges - base, given, poor, legend, unit)
             report.chart(chart, f"{heading}, by date")
         report.heading(f"Date by date, in {unit}")
         steps = [None, *np.asarray(self.changed[1:], float).tolist()]

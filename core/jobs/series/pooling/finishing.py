@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis import continuity
-from ...cells import NO_CLASS, Array, Window
-from ...raster.aligning.resampling import Reader
-from ...raster.reading.raster import TAG, Raster, stored_tag
-from ...raster.source import Source
-from ...raster.writing.outputs import TIFF, Outputs, sidecars
-from ...raster.writing.writers import MapWriter
-from ..mapping.sink import gap_writer
-from ..plumbing.grids import cell_offset, in_whole_cells
-from .fingerprint import fingerprint
-from .folder import Step, marks_path
-from .pooling import Pooler
+from ....cells import NO_CLASS, Array, Window
+from ....raster.aligning.resampling import Reader
+from ....raster.reading.raster import TAG, Raster, stored_tag
+from ....raster.source import Source
+from ....raster.writing.outputs import TIFF, Outputs, sidecars
+from ....raster.writing.writers import MapWriter
+from ...mapping.sink import gap_writer
+from ...plumbing.grids import cell_offset, in_whole_cells
+from ..storing.fingerprint import fingerprint
+from ..storing.folder import Step, marks_path
+from . import flicker
+from .pooler import Pooler
 
 
 @dataclass
@@ -67,11 +67,11 @@ class Finisher:
     def _steadied(self, step: Step, earlier: Step, later: Step, draft: Raster) -> Reader:
         finished = self.pooler.labels(Source(earlier.staged or earlier.path))
         readers = self._pooled(step), finished, self._pooled(later)
-        scale, gain = int(draft.tag("SCALE")), continuity.LEAST_GAIN[draft.tag("INPUT_KIND")]
+        scale, gain = int(draft.tag("SCALE")), flicker.LEAST_GAIN[draft.tag("INPUT_KIND")]
 
         def steady(window: Window) -> Array:
             now, before, after = (read(window) for read in readers)
-            return continuity.steadied(now, before, after, scale, gain)
+            return flicker.steadied(now, before, after, scale, gain)
 
         return in_whole_cells(steady, draft, self.pooler.grid, scale)
 

@@ -14,23 +14,22 @@ from typing import Optional
 
 import numpy as np
 
-from ...analysis.pooling import POOR
-from ...cells import Array, Window
-from ...dates import Date, parse_date, season_gap
-from ...errors import InputError, listed
-from ...feedback import Feedback
-from ...pipeline.scene import Scene
-from ...pipeline.survey import Survey
-from ...raster.reading.dated import Dated, within
-from ...raster.reading.stack import Stack
-from ...raster.source import Features, Source
-from ...raster.vectors.labelled import dates_of
-from ...raster.writing.outputs import Outputs
-from ...spectra.clarity import clarity, weights_of
-from ..opening.inputs import Inputs
-from ..opening.scene import open_scene
-from .fingerprint import fingerprint
-from .folder import Step
+from ....cells import Array, Window
+from ....dates import Date, parse_date, season_gap
+from ....errors import InputError, listed
+from ....feedback import Feedback
+from ....pipeline.scene import Scene
+from ....pipeline.survey import Survey
+from ....raster.reading.dated import Dated, within
+from ....raster.reading.stack import Stack
+from ....raster.source import Features, Source
+from ....raster.vectors.labelled import dates_of
+from ....raster.writing.outputs import Outputs
+from ....spectra.clarity import POOR, clarity, weights_of
+from ...opening.inputs import Inputs
+from ...opening.scene import open_scene
+from ..storing.fingerprint import fingerprint
+from ..storing.folder import Step
 
 _SIDE, _MOST_CELLS, _MOST_PIXELS = 64, 12_000, 4_000_000
 _MOST_PLACES = 30

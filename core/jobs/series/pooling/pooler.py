@@ -16,23 +16,24 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ...analysis import ordering, pooling
-from ...cells import NO_CLASS, Array, Window
-from ...engine.scheduler import Resources
-from ...feedback import Feedback
-from ...legend import Legend
-from ...raster.aligning.grid import Grid
-from ...raster.aligning.resampling import Reader
-from ...raster.aligning.study_area import Confines
-from ...raster.reading.classmap import ClassMap
-from ...raster.reading.raster import Raster, stored_tag
-from ...raster.source import Source
-from ...raster.writing.outputs import Outputs
-from ...raster.writing.writers import MapWriter, RasterWriter
-from ..mapping.sink import GAP_LEGEND, gaps_path
-from .fingerprint import fingerprint
-from .folder import Step
-from .voices import Voice, own_voice, passed_on
+from ....cells import NO_CLASS, Array, Window
+from ....engine.scheduler import Resources
+from ....feedback import Feedback
+from ....legend import Legend
+from ....raster.aligning.grid import Grid
+from ....raster.aligning.resampling import Reader
+from ....raster.aligning.study_area import Confines
+from ....raster.reading.classmap import ClassMap
+from ....raster.reading.raster import Raster, stored_tag
+from ....raster.source import Source
+from ....raster.writing.outputs import Outputs
+from ....raster.writing.writers import MapWriter, RasterWriter
+from ....spectra.clarity import POOR
+from ...mapping.sink import GAP_LEGEND, gaps_path
+from ..storing.fingerprint import fingerprint
+from ..storing.folder import Step
+from . import messages, ordering
+from .evidence import Voice, own_voice, passed_on
 
 _STRIP_VALUES = 1 << 21
 _SHARE_STEPS = 255
@@ -57,10 +58,10 @@ class Pooler:
         """Leaves each mapped date's pooled labels and confidence in the working folder."""
         if all(step.given for step in steps):
             return
-        memory = pooling.memory([step.date.middle for step in steps])
+        memory = messages.memory([step.date.middle for step in steps])
         # Ordering assumes that boundaries move little between dates, which fails if they are far
         # apart.
-        is_dense = memory <= pooling.LONGEST_MEMORY
+        is_dense = memory <= messages.LONGEST_MEMORY
         order = self._order([s for s in steps if s.given]) if self.pools and is_dense else None
         around = list(zip([None, *steps], steps, [*steps[1:], None]))
         # A fine map at either end takes no message, and has none to hand on.
@@ -105,8 +106,8 @@ class Pooler:
             return
 
         def carried(*said: Callable[[], Array]) -> Array:
-            message = pooling.joined(*(make() for make in said))
-            return pooling.packed(pooling.carried(message, days, memory))
+            message = messages.joined(*(make() for make in said))
+            return messages.packed(messages.carried(message, days, memory))
 
         voices = self._voices(step, [side] * has)
         tasks = (partial(carried, *(voice(strip) for voice in voices)) for strip in self._strips())
@@ -158,19 +159,19 @@ class Pooler:
         usual: Array | None,
     ) -> tuple[Array, Array, Array]:
         """The labels, their confidence, and the pixels that each class may lose and gain."""
-        clear = observed & (weight >= pooling.POOR)
+        clear = observed & (weight >= POOR)
         # Counting a map twice would hold back every change until the middle between two maps.
         voices = [
             make() * ~clear[..., None] if again else make() for make, again in zip(said, repeats)
         ]
         if usual is None:
-            message = pooling.joined(*voices)
+            message = messages.joined(*voices)
         else:
             message = ordering.ordered(voices, usual / np.float32(_SHARE_STEPS), weight * observed)
         labels = self._chosen(message, draft, observed)
-        chosen = pooling.one_hot(labels, len(self.legend))
-        possible = chosen | clear[..., None] | pooling.favoured(voices)
-        chances = pooling.probabilities_of(message, possible & (labels != NO_CLASS)[..., None])
+        chosen = messages.one_hot(labels, len(self.legend))
+        possible = chosen | clear[..., None] | messages.favoured(voices)
+        chances = messages.probabilities_of(message, possible & (labels != NO_CLASS)[..., None])
         doubt = [part.sum(axis=(0, 1)) for part in ((1 - chances) * chosen, chances * ~chosen)]
         return labels, (chances * chosen).sum(axis=2).round(2), np.array(doubt, float)
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from ...dates import Date
-from ...errors import InputError, listed
-from ...feedback import Feedback
-from ...raster.reading.containers import files_in
-from ...raster.reading.dated import Dated, within
-from ...raster.reading.raster import stored_tag
-from ...raster.source import Source
+from ....dates import Date
+from ....errors import InputError, listed
+from ....feedback import Feedback
+from ....raster.reading.containers import files_in
+from ....raster.reading.dated import Dated, within
+from ....raster.reading.raster import stored_tag
+from ....raster.source import Source
 
 
 def in_folder(folder: str, feedback: Feedback) -> list[Source]:

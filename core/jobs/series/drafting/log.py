@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from ...errors import listed
-from ...feedback import Stage
+from ....errors import listed
+from ....feedback import Stage
 
 
 class Quiet(Stage):

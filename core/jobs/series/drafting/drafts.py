@@ -7,22 +7,22 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from ... import methods
-from ...analysis.pooling import POOR
-from ...errors import InputError, NothingObserved, listed
-from ...feedback import Stage
-from ...legend import Entry, Legend
-from ...raster.reading.classmap import limited_legend
-from ...raster.reading.raster import Raster, stored_tag
-from ...raster.source import Source
-from ..mapping.job import MapJob
-from ..mapping.sink import gaps_path
-from ..opening.inputs import Inputs
-from ..plumbing.job import Context
+from .... import methods
+from ....errors import InputError, NothingObserved, listed
+from ....feedback import Stage
+from ....legend import Entry, Legend
+from ....raster.reading.classmap import limited_legend
+from ....raster.reading.raster import Raster, stored_tag
+from ....raster.source import Source
+from ....spectra.clarity import POOR
+from ...mapping.job import MapJob
+from ...mapping.sink import gaps_path
+from ...opening.inputs import Inputs
+from ...plumbing.job import Context
+from ..storing.fingerprint import checksum, fingerprint
+from ..storing.folder import WORKING, Step, beside
 from . import failures
-from .fingerprint import checksum, fingerprint
-from .folder import WORKING, Step, beside
-from .messages import Quiet, merged
+from .log import Quiet, merged
 
 _MOST_PROBABILITIES = 24  # classes
 

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import os
 
-from ...errors import InputError, NothingObserved
-from ...feedback import Stage
-from ...methods.fusion import FUSERS
-from ...raster.reading.dated import Dated
-from ...raster.reading.raster import stored_tag
-from ...raster.writing.outputs import sidecars
-from ..fusion import FusionJob
-from ..opening.inputs import Inputs
-from ..plumbing.job import Context
-from .fingerprint import fingerprint
-from .folder import Step, fused_path
-from .messages import Quiet, merged
-from .support import standing_for
-from .timeline import around
+from ....errors import InputError, NothingObserved
+from ....feedback import Stage
+from ....methods.fusion import FUSERS
+from ....raster.reading.dated import Dated
+from ....raster.reading.raster import stored_tag
+from ....raster.writing.outputs import sidecars
+from ...fusion import FusionJob
+from ...opening.inputs import Inputs
+from ...plumbing.job import Context
+from ..planning.support import standing_for
+from ..planning.timeline import around
+from ..storing.fingerprint import fingerprint
+from ..storing.folder import Step, fused_path
+from .log import Quiet, merged
 
 
 def fuse_dates(

@@ -9,13 +9,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...dates import Date
-from ...errors import InputError, listed
-from ...raster.reading.raster import Raster
-from ...raster.source import Source
-from ...raster.writing.locks import Lock
-from ...raster.writing.outputs import TIFF, writing
-from ...raster.writing.scratch import sweep
+from ....dates import Date
+from ....errors import InputError, listed
+from ....raster.reading.raster import Raster
+from ....raster.source import Source
+from ....raster.writing.locks import Lock
+from ....raster.writing.outputs import TIFF, writing
+from ....raster.writing.scratch import sweep
 
 WORKING = "working"
 # The names of its own files, since the user may keep others in the same folders.

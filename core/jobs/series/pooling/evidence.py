@@ -12,15 +12,16 @@ from typing import Callable
 
 import numpy as np
 
-from ...analysis import pooling
-from ...cells import NO_CLASS, Array, Window
-from ...legend import Legend
-from ...pipeline.tile import PROBABILITY_STEPS, as_probability
-from ...raster.aligning.grid import Grid
-from ...raster.aligning.resampling import Reader, nearest
-from ...raster.reading.raster import Raster, stored_tag
-from ...raster.source import Source
-from .folder import Step, beside
+from ....cells import NO_CLASS, Array, Window
+from ....legend import Legend
+from ....pipeline.tile import PROBABILITY_STEPS, as_probability
+from ....raster.aligning.grid import Grid
+from ....raster.aligning.resampling import Reader, nearest
+from ....raster.reading.raster import Raster, stored_tag
+from ....raster.source import Source
+from ....spectra.clarity import POOR
+from ..storing.folder import Step, beside
+from . import messages
 
 Voice = Callable[[Window], Callable[[], Array]]
 
@@ -30,32 +31,32 @@ _STATED = 0.95  # the confidence of a method that states none
 def passed_on(path: str) -> Voice:
     """The message in this file."""
     read = _stored_values(Raster(Source(path)))
-    return lambda window: partial(pooling.unpacked, read(window))
+    return lambda window: partial(messages.unpacked, read(window))
 
 
 def own_voice(step: Step, seen: Reader, grid: Grid, legend: Legend) -> Voice:
     """`seen` gives the date's labels where it was observed."""
     classes = len(legend)
     if step.given:
-        return lambda window: partial(pooling.certainty, seen(window), classes)
+        return lambda window: partial(messages.certainty, seen(window), classes)
     entries = json.loads(Raster(step.draft).tag("LEGEND")) if step.draft else []
     offered = np.isin(legend.codes, [entry[0] for entry in entries])
 
     def weighed(found: Array) -> Array:
         # A poor date is no evidence against a class that its draft's legend lacks.
-        if step.weight < pooling.POOR:
+        if step.weight < POOR:
             found[..., ~offered] = found.max(axis=2, keepdims=True)
-        return pooling.evidence(found, step.weight)
+        return messages.evidence(found, step.weight)
 
     def from_probabilities(labels: Array, steps: Array) -> Array:
-        found, observed = pooling.silence(labels.shape, classes), labels != NO_CLASS
+        found, observed = messages.silence(labels.shape, classes), labels != NO_CLASS
         for band, c in enumerate(np.flatnonzero(offered)):
             known = observed & (steps[..., band] != NO_CLASS)
             found[..., c] = as_probability(steps[..., band] * known)
         return weighed(found)
 
     def from_confidence(labels: Array, sure: Array | float) -> Array:
-        return weighed(pooling.spread(labels, sure, classes))
+        return weighed(messages.spread(labels, sure, classes))
 
     if stated := _stated(step, "probabilities"):
         read = nearest(_in_steps(stated), stated.grid, grid, NO_CLASS)

@@ -11,9 +11,8 @@ from functools import reduce
 
 import numpy as np
 
-from ..cells import NO_CLASS, Array, runs
+from ....cells import NO_CLASS, Array, runs
 
-POOR = 0.5  # a date of less weight is called poor
 # A date's map already leans on the fine maps, and would count for too little as it is.
 _SHARPNESS = 2.0
 _FLOOR = 0.01  # no date rules a class out

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...dialog_words import parameter
-from ...errors import InputError, NothingObserved
-from ...feedback import Feedback
-from ...raster.aligning.grid import Grid
-from ...raster.reading.dated import Dated
-from ...raster.reading.stack import Stack
-from ...raster.source import Features, Source
-from ..opening.inputs import Inputs
+from ....dialog_words import parameter
+from ....errors import InputError, NothingObserved
+from ....feedback import Feedback
+from ....raster.aligning.grid import Grid
+from ....raster.reading.dated import Dated
+from ....raster.reading.stack import Stack
+from ....raster.source import Features, Source
+from ...opening.inputs import Inputs
 
 
 def is_shared(error: InputError, inputs: Inputs) -> bool:

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..cells import Array
-from . import pooling
+from ....cells import Array
+from . import messages
 
 BLOCK = 128  # pixels; area is only traded within such a block
 REACH = 4  # pixels of context that `usual_shares` needs
@@ -24,9 +24,9 @@ def usual_shares(maps: list[Array], classes: int) -> Array:
     """(rows, cols, classes): each class's share of a pixel and its neighbours, over all maps."""
     from scipy.ndimage import gaussian_filter
 
-    counts = pooling.silence(maps[0].shape, classes)
+    counts = messages.silence(maps[0].shape, classes)
     for labels in maps:
-        counts += pooling.one_hot(labels, classes)
+        counts += messages.one_hot(labels, classes)
     # The pixel outweighs its neighbours, or a cloudy spell would wear thin features away.
     counts += gaussian_filter(counts, (_SMOOTHING, _SMOOTHING, 0), truncate=REACH / _SMOOTHING)
     return np.asarray(counts / (counts.sum(axis=2, keepdims=True) + np.float32(1e-9)))
@@ -40,10 +40,10 @@ def ordered(voices: list[Array], usual: Array, trust: Array) -> Array:
     later dates disagree adds only its chance to it, so that the area moves steadily under cloud.
     The date's own voice comes first, and the arrays start at the corner of a block.
     """
-    message, in_transit = pooling.joined(*voices), pooling.disputed(voices[1:])
+    message, in_transit = messages.joined(*voices), messages.disputed(voices[1:])
     classes, best = message.shape[2], message.argmax(axis=2)[..., None]
     # A pixel may only take a class that some date, or a fair share of the maps, gives it.
-    rivals = pooling.favoured(voices) | (usual > _FAIR_SHARE * np.take_along_axis(usual, best, 2))
+    rivals = messages.favoured(voices) | (usual > _FAIR_SHARE * np.take_along_axis(usual, best, 2))
     np.put_along_axis(rivals, best, False, 2)
     row, col = np.nonzero(rivals.any(axis=2) & (in_transit | (message.min(axis=2) < 0)))
     scores = message[row, col] + _PULL * (1 - trust[row, col, None]) * usual[row, col]
@@ -70,7 +70,7 @@ def ordered(voices: list[Array], usual: Array, trust: Array) -> Array:
 def _chance(leads: list[Array]) -> Array:
     """Of the first class, from its lead in each voice. A change is as likely on any unseen day."""
     own, earlier, later = leads[0], leads[min(1, len(leads) - 1)], leads[-1]
-    since, until = pooling.age(earlier), pooling.age(later)
+    since, until = messages.age(earlier), messages.age(later)
     odds = own + np.sign(earlier - later) * np.log(until / since)
     return np.asarray(((1 + np.tanh(odds / 2) / (1 - 2 * _NEGLIGIBLE)) / 2).clip(0, 1))
 

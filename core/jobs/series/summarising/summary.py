@@ -7,27 +7,27 @@ import os
 
 import numpy as np
 
-from ...analysis.change import HECTARE, Transitions
-from ...analysis.continuity import History
-from ...analysis.overview import Overview
-from ...analysis.series_report import SeriesAreas, spread
-from ...analysis.tally import Tally
-from ...cells import NO_CLASS, Array
-from ...dates import spans_in_order
-from ...errors import listed
-from ...feedback import Feedback
-from ...legend import Legend, ramp_legend
-from ...raster.aligning.areas import PixelAreas
-from ...raster.aligning.grid import Grid
-from ...raster.reading.classmap import ClassMap
-from ...raster.reading.raster import Raster, stored_tag
-from ...raster.source import Source
-from ...raster.tables.files import write_table
-from ...raster.writing.styles import class_style, ramp_style
-from ...raster.writing.writers import ChangeWriter, RasterWriter
-from ..mapping.sink import CONFIDENCE_COLOURS
-from ..plumbing.job import Context, Outcome
-from .folder import FILES, Step
+from ....analysis.change import HECTARE, Transitions
+from ....analysis.overview import Overview
+from ....analysis.tally import Tally
+from ....cells import NO_CLASS, Array
+from ....dates import spans_in_order
+from ....errors import listed
+from ....feedback import Feedback
+from ....legend import Legend, ramp_legend
+from ....raster.aligning.areas import PixelAreas
+from ....raster.aligning.grid import Grid
+from ....raster.reading.classmap import ClassMap
+from ....raster.reading.raster import Raster, stored_tag
+from ....raster.source import Source
+from ....raster.tables.files import write_table
+from ....raster.writing.styles import class_style, ramp_style
+from ....raster.writing.writers import ChangeWriter, RasterWriter
+from ...mapping.sink import CONFIDENCE_COLOURS
+from ...plumbing.job import Context, Outcome
+from ..storing.folder import FILES, Step
+from .history import History
+from .report import SeriesAreas, spread
 
 _OF_DOUBT, _OF_CHANGE = 2.0, 0.25  # half the range of an area
 _MOST_PICTURES = 8

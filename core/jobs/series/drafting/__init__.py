@@ -1,0 +1,1 @@
+"""Step 2: a first map of each date, on its own."""

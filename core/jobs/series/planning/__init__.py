@@ -1,0 +1,1 @@
+"""Step 1: the dates of a series, and the inputs and the weight of each."""

@@ -1,0 +1,1 @@
+"""Step 3: the dates correct each other, and the maps are written."""

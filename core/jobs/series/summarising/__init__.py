@@ -1,0 +1,1 @@
+"""Step 4: when each pixel changed, the areas by date, and the report."""
