@@ -36,23 +36,8 @@ class Change(Algorithm):
             p.raster(
                 "AFTER", tr("Later land-cover map"), tr("Classes are matched by their codes.")
             ),
-            p.polygons(
-                "ZONES",
-                tr("Zones, such as districts"),
-                tr("The tables and the report then give the areas and transitions of each."),
-            ),
-            p.field(
-                "ZONES",
-                tr("Field that names the zones"),
-                tr("Polygons of one name are one zone. If empty, a field of text is chosen."),
-            ),
-            p.number(
-                "LEAST_AREA",
-                tr("Smallest patch, ha"),
-                tr("Smaller patches get no polygon. If empty, five pixels."),
-                None,
-                0.0,
-                1e9,
+            *common.zones(
+                tr("The tables and the report then give the areas and transitions of each.")
             ),
             *p.advanced(
                 p.raster(

@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QPushButton,
+    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -30,6 +31,7 @@ from ..plumbing.layer_sources import raster_source
 from ..plumbing.origin import inputs_again, missing_layers, outputs_again
 from ..plumbing.translation import tr
 from .buttons import ClassButtons, keyed
+from .history import PixelHistory
 from .viewer import Viewer
 from .walk import Walk, stored_with
 
@@ -38,7 +40,7 @@ _ROUND = 10  # answers, after which new places tell more than the rest of these
 
 class LabellingPanel(QgsDockWidget):
     def __init__(self, iface: Any, open_dialog: Callable[..., Any]):
-        super().__init__(tr("Label points"), iface.mainWindow())
+        super().__init__(tr("Sub-pixel Mapper"), iface.mainWindow())
         self.setObjectName("SubpixelMapperLabelling")
         self.iface, self.open_dialog = iface, open_dialog
         self.viewer, self.pixel = Viewer(iface.mapCanvas()), 0.0
@@ -49,7 +51,8 @@ class LabellingPanel(QgsDockWidget):
         self.legend.layerChanged.connect(self._choose)
         self.backdrop.activated.connect(self._look)
         self.start.toggled.connect(self._toggle)
-        self.closed.connect(self._stop)
+        self.closed.connect(self._leave)
+        self.pages.currentChanged.connect(self._leave)
         QgsProject.instance().layersWillBeRemoved["QStringList"].connect(self._let_go)
         iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)
 
@@ -85,11 +88,15 @@ class LabellingPanel(QgsDockWidget):
         column.addLayout(row)
         for widget in (self.again, self.assess):
             column.addWidget(widget)
-        self.setWidget(holder)
+        self.pages, self.history = QTabWidget(), PixelHistory(self.iface)
+        self.pages.addTab(holder, tr("Label points"))
+        self.pages.addTab(self.history, tr("Pixel history"))
+        self.setWidget(self.pages)
 
     def open(self) -> None:
         """On the selected point layer, or else on the topmost of ours."""
         self.setUserVisible(True)
+        self.pages.setCurrentIndex(0)
         offered = [self.points.layer(n) for n in range(self.points.count())]
         ours = QgsProject.instance().layerTreeRoot().layerOrder()
         wanted = [self.iface.activeLayer(), *(o for o in ours if o in offered and stored_with(o))]
@@ -98,8 +105,18 @@ class LabellingPanel(QgsDockWidget):
         self._choose()
         self.start.setChecked(self.start.isEnabled())
 
-    def remove(self) -> None:
+    def open_history(self) -> None:
+        self.setUserVisible(True)
+        self._choose()
+        self.pages.setCurrentWidget(self.history)
+        self.history.pick.setChecked(True)
+
+    def _leave(self, *_: Any) -> None:
         self._stop()
+        self.history.stop()
+
+    def remove(self) -> None:
+        self._leave()
         self._watch(None)
         QgsProject.instance().layersWillBeRemoved["QStringList"].disconnect(self._let_go)
         self.iface.removeDockWidget(self)
@@ -204,7 +221,7 @@ class LabellingPanel(QgsDockWidget):
             return tr("Choose the map whose classes you will give these points.")
         lines = [tr("{} of {} points have a class.").format(walk.answered, len(walk))]
         if self.start.isChecked() and not walk.is_done:
-            date = walk.stored.get("date")
+            date = walk.date()
             question = (
                 tr("what is in the square, as of {}?") if date else tr("what is in the square?")
             )
@@ -234,8 +251,11 @@ class LabellingPanel(QgsDockWidget):
             given["MORE_SAMPLES"] = [*(given.get("MORE_SAMPLES") or []), own]
         else:
             given |= {"SAMPLES": own, "SAMPLES_FIELD": CLASS}
-        name = "mapplace" if self.walk.stored.get("algorithm") == "mapplace" else "automap"
-        dialog = self.open_dialog(name, **given, **outputs_again(self.walk.stored))
+        stored, outputs = self.walk.stored, outputs_again(self.walk.stored)
+        name = next((n for n in ("mapplace", "series") if n == stored.get("algorithm")), "automap")
+        if name == "series":  # in its own folder, only the dates that the answers serve are redone
+            outputs["OUTPUT"] = stored["folder"]
+        dialog = self.open_dialog(name, **given, **outputs)
         dialog.algorithmFinished.connect(self._take_next_round)
         dialog.runAlgorithm()
 

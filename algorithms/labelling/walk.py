@@ -9,7 +9,7 @@ from qgis.core import QgsField, QgsGeometry, QgsVectorDataProvider, QgsVectorLay
 from qgis.PyQt.QtCore import QVariant
 
 from ...core.errors import InputError
-from ...core.point_fields import CANNOT_TELL, CLASS, PURPOSE, RANK, is_no_answer
+from ...core.point_fields import CANNOT_TELL, CLASS, DATE, PURPOSE, RANK, is_no_answer
 from ...core.raster.reading.raster import TAG
 from ...core.raster.vectors.layers import stored_metadata
 from ..plumbing.parameter_values import is_empty
@@ -50,6 +50,14 @@ class Walk:
     def place(self) -> QgsGeometry:
         """One of its points, if it has several. Empty if the feature has since been deleted."""
         return self.layer.getFeature(self._ids[self.position]).geometry().pointOnSurface()
+
+    def date(self) -> str:
+        """Of the point in question. In a series each has its own."""
+        if "date" in self.stored or self.layer.fields().lookupField(DATE) < 0:
+            return str(self.stored.get("date") or "")
+        row = self.layer.getFeature(self._ids[self.position])
+        value = row[self.layer.fields().lookupField(DATE)] if row.isValid() else ""
+        return value if isinstance(value, str) else ""
 
     def answer(self, code: int | None) -> None:
         """None is "cannot tell", which a field of numbers cannot hold."""

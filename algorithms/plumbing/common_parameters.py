@@ -118,10 +118,29 @@ def image_bands() -> list[Any]:
     ]
 
 
-def checked_places() -> list[Any]:
+def checked_places(label: str = "") -> list[Any]:
     tip = tr("Such as further rounds of checked places. Each needs a field named 'class'.")
     more = p.vectors("MORE_SAMPLES", tr("Further samples"), tip)
-    return [*samples(tr("Samples known at the coarse date")), more]
+    return [*samples(label or tr("Samples known at the coarse date")), more]
+
+
+def checkpoints() -> Any:
+    tip = tr(
+        "The points whose true class would mend the result most, best first. Answer ten with "
+        "'Label Points' on the toolbar, and map again."
+    )
+    return p.vector_output("CHECKPOINTS", tr("Places to check"), tip, p.POINTS)
+
+
+def zones(tip: str) -> list[Any]:
+    """With the smallest patch."""
+    names = tr("Polygons of one name are one zone. If empty, a field of text is chosen.")
+    smaller = tr("Smaller patches get no polygon. If empty, five pixels.")
+    return [
+        p.polygons("ZONES", tr("Zones, such as districts"), tip),
+        p.field("ZONES", tr("Field that names the zones"), names),
+        p.number("LEAST_AREA", tr("Smallest patch, ha"), smaller, None, 0.0, 1e9),
+    ]
 
 
 def support() -> list[Any]:

@@ -55,9 +55,10 @@ class Shortcuts:
         entries: list[tuple[str, str, Callable[[], Any]]] = [
             ("place", tr("Auto-map a Place…"), partial(open_dialog, "mapplace")),
             ("start", tr("Map Land Cover…"), partial(open_dialog, "automap")),
-            ("label", tr("Label Points"), self.open_panel),
+            ("label", tr("Label Points"), lambda: self._panel().open()),
             ("assess", tr("Draw Validation Points…"), partial(open_dialog, "validationpoints")),
             ("series", tr("Map a Time Series…"), partial(open_dialog, "series")),
+            ("history", tr("Pixel History"), lambda: self._panel().open_history()),
             ("sampledata", tr("Create Sample Data…"), partial(open_dialog, "sampledata")),
             ("manual", tr("Manual"), lambda: QDesktopServices.openUrl(QUrl(page_url("index")))),
         ]
@@ -67,9 +68,9 @@ class Shortcuts:
             self.toolbar.addAction(action)
             iface.addPluginToRasterMenu(_NAME, action)
 
-    def open_panel(self) -> None:
+    def _panel(self) -> LabellingPanel:
         self.panel = self.panel or LabellingPanel(self.iface, open_dialog)
-        self.panel.open()
+        return self.panel
 
     def remove(self) -> None:
         if self.panel:

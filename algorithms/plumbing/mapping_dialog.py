@@ -124,11 +124,7 @@ class MappingAlgorithm(Algorithm):
                 ),
             ]
         if method.reads_support:
-            tip = tr(
-                "The points whose true class would mend this map most, best first. Answer ten with "
-                "'Label Points' on the toolbar, and map again."
-            )
-            outputs.append(p.vector_output("CHECKPOINTS", tr("Places to check"), tip, p.POINTS))
+            outputs.append(common.checkpoints())
         tip = tr(
             "1 where the coarse raster has a gap, so that only the fine maps speak. If skipped, "
             "it is still written beside the map when there are gaps."

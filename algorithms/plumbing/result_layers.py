@@ -6,7 +6,8 @@ context's layers, in a dialog, a batch and a model alike, so a styled layer is l
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, Callable, NamedTuple
 
 from qgis.core import (
     QgsLayerTreeGroup,
@@ -42,8 +43,13 @@ def load_later(context: QgsProcessingContext, path: str, title: str, output: str
     context.addLayerToLoadOnCompletion(path, details)
 
 
-def leave_styled(context: QgsProcessingContext, path: str, place: Place) -> QgsRasterLayer:
-    """For a raster that will be loaded."""
+def leave_styled(
+    context: QgsProcessingContext,
+    path: str,
+    place: Place,
+    loaded: Callable[[str], None] | None = None,
+) -> QgsRasterLayer:
+    """For a raster that will be loaded. `loaded` is then called with its path."""
     store = context.temporaryLayerStore()
     store.removeMapLayers([key for key, old in store.mapLayers().items() if old.source() == path])
     details = context.layerToLoadOnCompletionDetails(path)
@@ -51,7 +57,7 @@ def leave_styled(context: QgsProcessingContext, path: str, place: Place) -> QgsR
     options.skipCrsValidation = True  # it would open a dialog, and this is not the main thread
     layer = QgsRasterLayer(path, details.name, "gdal", options)
     store.addMapLayer(layer)
-    details.setPostProcessor(_Finisher(layer.id(), place))
+    details.setPostProcessor(_Finisher(layer.id(), place, loaded and partial(loaded, path)))
     return layer
 
 
@@ -64,14 +70,16 @@ _waiting: list[_Finisher] = []  # QGIS silently skips a post-processor that Pyth
 
 
 class _Finisher(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, layer_id: str, place: Place):
+    def __init__(self, layer_id: str, place: Place, then: Callable[[], None] | None = None):
         super().__init__()
-        self.layer_id, self.place = layer_id, place
+        self.layer_id, self.place, self.then = layer_id, place, then
         _waiting.append(self)
 
     def postProcessLayer(self, layer: Any, context: QgsProcessingContext, feedback: Any) -> None:
         if self in _waiting:
             _waiting.remove(self)
+        if self.then:
+            self.then()
         if self.layer_id and layer.id() != self.layer_id:
             # The project already showed the file that was overwritten, with its old legend.
             layer.reload()

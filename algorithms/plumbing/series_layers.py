@@ -1,37 +1,82 @@
-"""Loads a series as one group, ready for the Temporal Controller."""
+"""Loads a series as one group, and sets the Temporal Controller to play it."""
 
 from __future__ import annotations
 
 from datetime import date
 
-from qgis.core import QgsDateTimeRange, QgsProcessingContext
-from qgis.PyQt.QtCore import QDateTime, Qt
+from qgis import utils
+from qgis.core import (
+    QgsDateTimeRange,
+    QgsInterval,
+    QgsProcessingContext,
+    QgsTemporalNavigationObject,
+    QgsUnitTypes,
+)
+from qgis.PyQt.QtCore import QDateTime, Qt, QTimer
+from qgis.PyQt.QtWidgets import QDockWidget
 
 from ...core.jobs import Outcome
 from .result_layers import Place, leave_placed, leave_styled, load_later
 from .translation import tr
 
+_LONGEST_PLAY = 20  # seconds
+_FEATURES = ("PATCHES", "CHECKPOINTS")
 
-def load_series(outcome: Outcome, context: QgsProcessingContext) -> None:
+
+def load_series(outcome: Outcome, context: QgsProcessingContext, with_rasters: bool = True) -> None:
+    """The layers of features are QGIS's to load, and are only named and placed."""
     if not context.project():
         return
-    group = Place(tr("Land-cover series"), key=outcome["OUTPUT"])
+    group = Place(tr("Land-cover series"), key=outcome.values.get("SERIES", outcome["OUTPUT"]))
+    if with_rasters:
+        _load_dated(outcome, context, group)
+    for rank, (name, title) in enumerate(outcome.titles.items(), 2):
+        path = outcome[name]
+        if not (context.willLoadLayerOnCompletion(path) if name in _FEATURES else with_rasters):
+            continue
+        load_later(context, path, title, name)
+        # These lie on top, but are switched off, since they would hide the moving maps.
+        on_top = name in ("FIRST_CHANGE", *_FEATURES)
+        place = Place("", group, -rank if on_top else rank, visible=False, expanded=False)
+        (leave_placed if name in ("TABLE", *_FEATURES) else leave_styled)(context, path, place)
+
+
+def _load_dated(outcome: Outcome, context: QgsProcessingContext, group: Place) -> None:
     maps = Place(tr("Maps by date"), group, 1, expanded=False)
-    gaps = Place(tr("Not observed"), group, 9, visible=False, expanded=False)
+    gaps = Place(tr("Not observed"), group, 99, visible=False, expanded=False)
+    frames: list[QgsDateTimeRange] = []
+    waiting = {path for path, *_ in outcome.timed}
+
+    def loaded(path: str) -> None:
+        waiting.discard(path)
+        if not waiting:  # after the controller's own guess at the range
+            QTimer.singleShot(0, lambda: _prepare_to_play(frames))
+
     for path, title, *days in outcome.timed:
         load_later(context, path, title, "LAYERS")
         latest_first = -date.fromisoformat(days[0]).toordinal()
         parent = maps if path in outcome["LAYERS"] else gaps
-        layer = leave_styled(context, path, Place("", parent, latest_first, expanded=False))
-        temporal = layer.temporalProperties()
+        layer = leave_styled(context, path, Place("", parent, latest_first, expanded=False), loaded)
         start, end = (
             QDateTime.fromString(f"{day}T00:00:00Z", Qt.DateFormat.ISODate) for day in days
         )
         # A project stores both ends as included, so the span stops a second short of the next.
-        temporal.setFixedTemporalRange(QgsDateTimeRange(start, end.addSecs(-1)))
-        temporal.setIsActive(True)
-    for rank, (name, title) in enumerate(outcome.titles.items(), 2):
-        load_later(context, outcome[name], title, name)
-        on_top = name == "FIRST_CHANGE"
-        place = Place("", group, 0 if on_top else rank, visible=on_top, expanded=on_top)
-        (leave_placed if name == "TABLE" else leave_styled)(context, outcome[name], place)
+        span = QgsDateTimeRange(start, end.addSecs(-1))
+        frames += [span] if parent is maps else []
+        layer.temporalProperties().setFixedTemporalRange(span)
+        layer.temporalProperties().setIsActive(True)
+
+
+def _prepare_to_play(frames: list[QgsDateTimeRange]) -> None:
+    """A frame for each date, starting at the first."""
+    controller = utils.iface and utils.iface.mapCanvas().temporalController()
+    if not isinstance(controller, QgsTemporalNavigationObject):
+        return  # there is no main window
+    for dock in utils.iface.mainWindow().findChildren(QDockWidget, "Temporal Controller"):
+        dock.show()
+    controller.setNavigationMode(QgsTemporalNavigationObject.NavigationMode.Animated)
+    controller.setTemporalExtents(QgsDateTimeRange(frames[0].begin(), frames[-1].end()))
+    controller.setFrameDuration(QgsInterval(1, QgsUnitTypes.TemporalUnit.TemporalIrregularStep))
+    controller.setAvailableTemporalRanges(frames)
+    controller.setFramesPerSecond(max(len(frames) / _LONGEST_PLAY, 1))
+    controller.rewindToStart()

@@ -72,8 +72,7 @@ class Mapplace(Automap):
         self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> None:
         if "SERIES" in outcome.values:
-            if self._load:
-                load_series(outcome, context)
+            load_series(outcome, context, self._load)
             return
         super().present(outcome, parameters, context)
         if self._load and context.willLoadLayerOnCompletion(outcome.values.get("CHECKPOINTS", "")):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 from qgis.core import (
@@ -14,6 +15,7 @@ from qgis.core import (
 )
 
 from ...core.jobs import Outcome, SeriesJob
+from ...core.methods import method_class
 from ..plumbing import common_parameters as common
 from ..plumbing import method_options
 from ..plumbing import parameters as p
@@ -22,6 +24,7 @@ from ..plumbing.groups import START
 from ..plumbing.parameter_values import Values
 from ..plumbing.series_layers import load_series
 from ..plumbing.translation import tr
+from .automap import Automap
 
 
 class Series(Algorithm):
@@ -38,6 +41,7 @@ class Series(Algorithm):
     keywords = tr(
         "land cover change,super-resolution,downscale,time series,temporal,monitoring,modis"
     )
+    keeps_origin = True
 
     def parameters(self) -> list[Any]:
         dates = tr(
@@ -87,7 +91,7 @@ class Series(Algorithm):
                     tr("Fine images"),
                     tr("Each goes with the fine map that is nearest in date."),
                 ),
-                *common.samples(tr("Samples, each dated by a field named 'date'")),
+                *common.checked_places(tr("Samples, each dated by a field named 'date'")),
                 p.rasters(
                     "MASKS",
                     tr("Cloud masks, by date"),
@@ -102,6 +106,8 @@ class Series(Algorithm):
                     True,
                 ),
                 common.mask_kind(),
+                *common.zones(tr("The table then has each zone's areas, and each patch its zone.")),
+                *method_options.definitions(method_class("automap"), Automap.options),
                 *common.study_area(),
                 common.ignore(),
                 common.input_kind(),
@@ -132,6 +138,14 @@ class Series(Algorithm):
                     "report."
                 ),
             ),
+            p.vector_output(
+                "PATCHES",
+                tr("Patches of change"),
+                tr("An alert list: a polygon for each, with its date, classes and area."),
+                p.POLYGONS,
+                wanted=False,
+            ),
+            common.checkpoints(),
             QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps, in order of date")),
             QgsProcessingOutputMultipleLayers("FUSED_LAYERS", tr("The fused images, likewise")),
             QgsProcessingOutputRasterLayer("FIRST_CHANGE", tr("Date of first change")),
@@ -147,12 +161,16 @@ class Series(Algorithm):
 
     def job(self, values: Values) -> SeriesJob:
         self._load = values.flag("LOAD")
+        options = method_options.typed(values)
+        # Left out if it is the default, so that the drafts of an older series still match.
+        if (reading := next(iter(values.choices("READING")), "weighed")) != "weighed":
+            options["reading"] = reading
         return SeriesJob(
             values.layers("INPUTS"),
             values.layers("MAPS"),
-            values.output("OUTPUT"),
+            folder := values.output("OUTPUT"),
             values.choice("METHOD"),
-            method_options.typed(values),
+            options,
             values.text("INPUT_FOLDER"),
             values.text("MAP_FOLDER"),
             values.items("DATES"),
@@ -163,10 +181,14 @@ class Series(Algorithm):
             values.flag("REMOVE_FLICKER"),
             values.integer("SEED"),
             next((name for name in values.choices("FUSED_IMAGES") if name != "none"), ""),
+            values.output("CHECKPOINTS"),
+            values.output("PATCHES"),
+            values.number("LEAST_AREA"),
+            values.layer("ZONES"),
+            {**self.origin, "folder": os.path.abspath(folder)},
         )
 
     def present(
         self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> None:
-        if self._load:
-            load_series(outcome, context)
+        load_series(outcome, context, self._load)

@@ -125,35 +125,42 @@ def spectra(entries: Sequence[Entry], values: Array, bands: Sequence[str]) -> by
 
 def curves(
     times: Sequence[Any],
-    values: Array,
-    ranges: Array,
+    panels: Sequence[tuple[Entry, Array, Array]],
     given: Array,
     poor: Array,
-    legend: Legend,
     unit: str,
 ) -> bytes:
-    """A line and a band for each class. `values` is (times, classes), `ranges` (times, 2, classes).
+    """A panel on its own axis for each class, with its values and their (times, 2) range.
 
     `given` marks the dates of the fine maps.
     """
-    axes, lines = _axes(8, 3.8, "y"), []
+    figure = _figure(8, 0.7 + (2.4 if len(panels) < 3 else 1.7) * len(panels))
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    for line, band, colour in zip(values.T, ranges.T, legend.colours):
-        axes.fill_between(times, *band, color=colour, alpha=0.2, linewidth=0)
-        lines += axes.plot(times, line, color=colour, marker="o", markersize=3)
-        axes.plot(np.array(times)[poor], line[poor], "o", color=colour, mfc="white", markersize=5)
-    marks = {}
-    for time in np.array(times)[given]:
-        marks["Fine map"] = axes.axvline(time, color=GREY, linestyle="--", linewidth=1, zorder=0)
-    if poor.any():
-        marks["Poor date"] = axes.plot([], [], "o", color=GREY, mfc="white", markersize=5)[0]
+    stack, marks, days = (
+        figure.subplots(len(panels), sharex=True, squeeze=False),
+        {},
+        np.array(times),
+    )
+    for axes, ((code, name, colour), line, band) in zip(stack[:, 0], panels):
+        _tidy(axes, "y").fill_between(times, *band.T, color=colour, alpha=0.25, linewidth=0)
+        # The line is dark, since a class's own colour may be too pale to see.
+        axes.plot(
+            times, line, color="#333333", linewidth=1.2, marker="o", ms=4, mfc=colour, mew=0.6
+        )
+        if poor.any():
+            hollow = axes.plot(days[poor], line[poor], "o", color=GREY, mfc="white", markersize=5)
+            marks["Poor date"] = hollow[0]
+        for time in days[given]:
+            marks["Fine map"] = axes.axvline(time, color=GREY, ls="--", linewidth=1, zorder=0)
+        axes.set_title(_text(drawable(name, code)), loc="left", fontsize=11)
+        axes.set_ylabel(unit)
+        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
     locator = AutoDateLocator()
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    axes.set_ylabel(unit)
-    _key(axes, [*marks.values(), *lines], [*marks, *names_of(legend)])
-    return _png(axes.figure)
+    _key(stack[0, 0], list(marks.values()), list(marks))
+    return _png(figure)
 
 
 def profiles(

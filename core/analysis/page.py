@@ -113,8 +113,9 @@ class Page:
             f'<p><img alt="{escape(description)}" src="data:image/png;base64,{data}"></p>'
         )
 
-    def html(self, warnings: Sequence[str] = ()) -> str:
+    def html(self, warnings: Sequence[str] = (), heading: str = "") -> str:
         flagged = [f'<p class="warning">{escape(text)}</p>' for text in warnings]
+        flagged[:0] = [f"<h2>{escape(heading)}</h2>"] * bool(heading and warnings)
         body = "\n".join([*self.parts[: self._opening], *flagged, *self.parts[self._opening :]])
         return (
             '<!DOCTYPE html>\n<html lang="en"><head><meta '

@@ -10,7 +10,7 @@ from ..dialog_words import parameter
 from .change import Transitions
 
 _MANY_GAPS = 0.1  # of the area
-_CHECK = "to answer ten of the places to check ('Label Points' on the toolbar)"
+CHECK = "to answer ten of the places to check ('Label Points' on the toolbar)"
 
 
 def percent(share: float) -> str:
@@ -131,14 +131,14 @@ def _remedy(evidence: Evidence) -> str:
     if evidence.disputed:
         told = "" if evidence.is_told else f"an answer to {parameter('SPREADING')}, or "
         chosen = f"to compare the readings in the report and choose the {parameter('READING')}"
-        return f"{_CHECK}, {told or 'or '}{chosen}"
+        return f"{CHECK}, {told or 'or '}{chosen}"
     if not evidence.maps:
         return "a method that takes a fine map of another date, such as the recommended one"
     if not evidence.changed and evidence.is_image:
         return "to run 'Map land cover (recommended)', which allows for that noise"
     lacks_images = evidence.is_image and not evidence.has_fine_image
     if evidence.is_image and evidence.maps == 1 and not evidence.has_pair:
-        second = "a fine map from the other side of this date" if evidence.is_checked else _CHECK
+        second = "a fine map from the other side of this date" if evidence.is_checked else CHECK
         return f"the coarse image of your map's date, or {second}"
     if evidence.maps == 1:
         return "a fine map from the other side of this date" + lacks_images * (

@@ -43,8 +43,11 @@ def known_cells(survey: Survey) -> KnownCells:
     return KnownCells(spectra[whole], fractions[whole], change[whole])
 
 
-def calibrate(survey: Survey) -> None:
-    """Estimates `scene.endmembers` from the maps, or checks those that were given."""
+def calibrate(survey: Survey, unmixes: bool = True) -> None:
+    """Estimates `scene.endmembers` from the maps, or checks those that were given.
+
+    Only a method that `unmixes` by them alone is warned of what they cannot tell apart.
+    """
     scene, feedback = survey.scene, survey.feedback
     if scene.estimated:
         return
@@ -53,7 +56,8 @@ def calibrate(survey: Survey) -> None:
     if scene.endmembers is not None:
         scene.endmembers = _in_image_units(scene.endmembers, pixels, scene.name, feedback)
         _add_sampled(scene.endmembers, scene, feedback)
-        warn_of_classes(scene.endmembers, np.zeros((1, pixels.shape[1])), scene.legend, feedback)
+        residuals = np.zeros((1, pixels.shape[1])) if unmixes else None
+        warn_of_classes(scene.endmembers, residuals, scene.legend, feedback)
         return
     if not (scene.before or scene.after):
         raise InputError(
@@ -64,7 +68,7 @@ def calibrate(survey: Survey) -> None:
     found = spectral.estimate(*known_cells(survey))
     feedback.info(f"Endmembers are estimated from {len(found.cells)} steady, pure coarse pixels.")
     _add_sampled(found.endmembers, scene, feedback)
-    warn_of_classes(found.endmembers, found.residuals, scene.legend, feedback)
+    warn_of_classes(found.endmembers, found.residuals if unmixes else None, scene.legend, feedback)
     scene.endmembers, scene.estimated = found.endmembers, True
 
 
@@ -104,7 +108,7 @@ def warn_of_constant_bands(pixels: Array, name: str, feedback: Feedback) -> None
 
 
 def warn_of_classes(
-    endmembers: Array, residuals: Array, legend: Legend, feedback: Feedback
+    endmembers: Array, residuals: Array | None, legend: Legend, feedback: Feedback
 ) -> None:
     names, missing = np.array(legend.names), np.isnan(endmembers[:, 0])
     if missing.any():
@@ -113,12 +117,17 @@ def warn_of_classes(
             "image cannot show their change. Merge them with a like class ('Recode classes'), or "
             "give an endmember table."
         )
+    if residuals is None:
+        return
     pairs = spectral.inseparable_pairs(endmembers, residuals)
     if pairs:
+        remedy = "consider merging them with 'Recode classes'"
+        if len(legend) == 2:  # merged, they would leave nothing to map
+            remedy = "check the image for haze and shadow"
         feedback.warn(
             "The bands can hardly tell these classes apart: "
             f"{listed((f'{names[a]} and {names[b]}' for a, b in pairs), 8)}. "
-            "Change between them is unreliable; consider merging them with 'Recode classes'."
+            f"Change between them is unreliable; {remedy}."
         )
     classes, bands = int((~missing).sum()), endmembers.shape[1]
     if classes > bands + 1:

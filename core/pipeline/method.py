@@ -89,7 +89,7 @@ class Method(Options):
     needs_fine_image: ClassVar[bool] = False
     reads_pairs: ClassVar[bool] = False  # the coarse images of the maps' dates
     reads_support: ClassVar[bool] = False  # samples and CLASS_LOOK
-    screens_itself: ClassVar[bool] = False  # for cloud
+    screens_itself: ClassVar[bool] = False  # for cloud, and for classes that it cannot tell apart
     needs_endmembers: ClassVar[bool] = True
     gives_probabilities: ClassVar[bool] = False
     dense: ClassVar[bool] = False  # holds a value for each pixel and class

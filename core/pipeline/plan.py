@@ -128,7 +128,7 @@ def prepared(method: Method, survey: Survey) -> tuple[Plan, Survey]:
     has_maps = bool(scene.before or scene.after)
     if scene.is_image:
         # A method that needs no endmembers has them estimated only for the screen.
-        calibrate(survey if method.needs_endmembers else _silent(survey))
+        calibrate(survey if method.needs_endmembers else _silent(survey), not method.screens_itself)
         if not method.reads_image:
             feedback.info(f"'{scene.name}' is an image; it is unmixed into fractions first.")
     plan = Plan(method, None)

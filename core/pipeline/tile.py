@@ -46,6 +46,11 @@ class Tile:
     draws_candidates: bool = False  # for the places to check
 
     @property
+    def cells(self) -> Window:
+        """Its place in the scene."""
+        return Window(*self.origin, *self.observed.shape)
+
+    @property
     def core_cells(self) -> Window:
         """All of them, if it has no halo."""
         return self.core or Window(0, 0, *self.observed.shape)

@@ -1,4 +1,4 @@
-"""A reservoir against its gauge, and the date of a fire."""
+"""A reservoir against its gauge, three series of years, and the date of a fire."""
 
 from __future__ import annotations
 
@@ -12,11 +12,15 @@ import numpy as np
 from .bench import Bench, read, seconds, table
 
 _JULY, _OCTOBER, _MARCH = "2018-07-23", "2018-10-16", "2019-03-30"
-_CASES = (
-    ("July", (_JULY,), True),
-    ("July and March", (_JULY, _MARCH), True),
-    ("All three", (_JULY, _OCTOBER, _MARCH), True),
-    ("All three, no masks", (_JULY, _OCTOBER, _MARCH), False),
+_CASES = (  # the maps, and whether the fine images and the masks are given
+    ("July", (_JULY,), False, True),
+    ("October", (_OCTOBER,), False, True),
+    ("March", (_MARCH,), False, True),
+    ("July and March", (_JULY, _MARCH), False, True),
+    ("July, with its fine image", (_JULY,), True, True),
+    ("July and March, likewise", (_JULY, _MARCH), True, True),
+    ("All three, likewise", (_JULY, _OCTOBER, _MARCH), True, True),
+    ("The same, with no masks", (_JULY, _OCTOBER, _MARCH), True, False),
 )
 _PIXEL_HECTARES = 0.04
 
@@ -24,15 +28,17 @@ _PIXEL_HECTARES = 0.04
 def measure(bench: Bench) -> None:
     header = ["Maps", "Copy, ha", "Series, ha", "Correlation", "In range, %", "With `stimfm`, ha"]
     table("The reservoir: mean area wrong", header, _reservoir(bench))
+    header = ["Series", "First map", "Last map", "Both"]
+    table("Fewer errors than a copy of the nearest map, %", header, _yearly(bench))
     table("The fire", ["Pixels", "Per cent"], _fire(bench))
     table("A further date of the reservoir", ["Run", "Seconds"], _further_date(bench))
 
 
-def _inputs(folder: Path, days: tuple[str, ...], masked: bool) -> dict[str, Any]:
+def _inputs(folder: Path, days: tuple[str, ...], fine: bool, masked: bool) -> dict[str, Any]:
     return {
         "INPUTS": sorted(map(str, folder.glob("images/*.tif"))),
         "MAPS": [str(folder / f"maps/water_{day}.tif") for day in days],
-        "FINE_IMAGES": [str(folder / f"fine_images/sentinel2_{day}.tif") for day in days],
+        "FINE_IMAGES": [str(folder / f"fine_images/sentinel2_{day}.tif") for day in days * fine],
         "MASKS": sorted(map(str, folder.glob("masks/*.tif"))) if masked else [],
         "CLASS_LOOK": "same",
     }
@@ -53,10 +59,13 @@ def _reservoir(bench: Bench) -> Iterator[list[Any]]:
         mapped = np.array([read(path) == 1 for path in paths])
         return f"{(mapped != truth).sum() / len(truth) * _PIXEL_HECTARES:.0f}"
 
-    for name, days, masked in _CASES:
-        given = _inputs(folder, days, masked)
+    for name, days, fine, masked in _CASES:
+        given = _inputs(folder, days, fine, masked)
         ours = bench.run("series", **given, OUTPUT=bench.fresh(""))
-        rival = bench.run("series", **given, METHOD="stimfm", OUTPUT=bench.fresh(""))
+        # It takes no fine images, so it is run once for each set of maps.
+        rival = (
+            {} if fine else bench.run("series", **given, METHOD="stimfm", OUTPUT=bench.fresh(""))
+        )
         apart = np.array([row["date"] for row in gauge], "M8")[:, None] - np.array(days, "M8")
         copies = [given["MAPS"][nearest] for nearest in np.abs(apart).argmin(axis=1)]
         water = [row for row in _rows(ours["TABLE"]) if row["code"] == "1"]
@@ -69,8 +78,22 @@ def _reservoir(bench: Bench) -> Iterator[list[Any]]:
             wrong(ours["LAYERS"]),
             correlation,
             held,
-            wrong(rival["LAYERS"]),
+            wrong(rival["LAYERS"]) if rival else "",
         ]
+
+
+def _yearly(bench: Bench) -> Iterator[list[Any]]:
+    """Over all dates whose map is not given."""
+    for name in ("potholes", "pucallpa", "bhubaneswar"):
+        folder, gains = bench.data / "real" / name, []
+        images, maps = (sorted(map(str, folder.glob(f"{own}/*.tif"))) for own in ("images", "maps"))
+        truth, days = np.array(list(map(read, maps))), np.array([Path(p).stem for p in maps], "M8")
+        for known in ([0], [-1], [0, -1]):
+            given = {"INPUTS": images, "MAPS": [maps[n] for n in known], "OUTPUT": bench.fresh("")}
+            ours = np.array(list(map(read, bench.run("series", **given)["LAYERS"])))
+            copies = truth[known][np.abs(days[:, None] - days[known]).argmin(axis=1)]
+            gains.append(f"{100 * (1 - (ours != truth).sum() / (copies != truth).sum()):.1f}")
+        yield [name, *gains]
 
 
 def _fire(bench: Bench) -> Iterator[list[Any]]:
@@ -90,7 +113,7 @@ def _fire(bench: Bench) -> Iterator[list[Any]]:
 
 
 def _further_date(bench: Bench) -> Iterator[list[Any]]:
-    given = _inputs(bench.data / "real" / "reservoir", (_JULY,), True)
+    given = _inputs(bench.data / "real" / "reservoir", (_JULY,), False, True)
     given["OUTPUT"] = bench.fresh("")
     shorter = {**given, "INPUTS": given["INPUTS"][:-1]}
     yield ["48 dates", seconds(lambda: bench.run("series", **shorter))]

@@ -16,7 +16,7 @@ from subpixel_mapper.core.spectra.simulation import Simulation
 SPECTRA = np.array([[300, 3200, 1400], [900, 2600, 3000], [400, 200, 100], [500, 900, 2200]])
 LAND = patches(1, (160, 160), 3, 7)
 PATCH = np.hypot(*(np.indices((160, 160)) - 80)) < 28
-DAYS = [f"2020-06-{day:02}" for day in range(1, 31, 5)]
+DAYS = [*(f"2020-06-{day:02}" for day in range(1, 31, 5)), "2020-07-01"]
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def test_dated_samples_serve_the_dates_on_which_their_place_looks_the_same(run, 
     dataset.ExecuteSQL("ALTER TABLE shapes ADD COLUMN Date TEXT DEFAULT '2020-06-22'")
     dataset = None
     result, maps = series(truths, SAMPLES=samples)
-    assert f"serve {', '.join(DAYS[3:])}." in run.log
+    assert f"serve {', '.join(DAYS[3:6])}." in run.log
     assert (read(result["FIRST_CHANGE"])[PATCH] == 20200616).mean() > 0.85
     assert (maps[-1] == burned).mean() > 0.97
 
@@ -149,12 +149,12 @@ def test_ordering_keeps_each_area_and_leaves_a_steady_map_alone():
 
 def test_a_further_date_is_mapped_alone_and_names_the_maps_that_it_revises(run, series):
     flooded = np.where(PATCH, 2, LAND)
-    cloud = dict.fromkeys((2, 3, 4), lambda image: image * np.nan)
-    _, early = series([LAND, LAND, LAND, flooded], cloud)
-    _, late = series([LAND, LAND, LAND, flooded, flooded], cloud)
+    cloud = {5: lambda image: image * np.nan}
+    _, early = series([LAND] * 4 + [flooded], cloud)
+    _, late = series([LAND] * 4 + [flooded] * 2, cloud)
     assert f"{DAYS[1]}: Already mapped, and kept." in run.log
     revised = [day for day, old, new in zip(DAYS, early, late) if (old != new).any()]
-    assert DAYS[4] in revised
+    assert DAYS[5] in revised
     assert f"Earlier maps that are revised: {', '.join(revised)}." in run.log
 
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
-from support import answer, read
+from support import answer, read, rows_of
 
 ALL_FILES = ("before_image", "before_coarse", "before")
 
@@ -98,3 +98,22 @@ def test_checked_places_find_change_that_the_map_alone_leaves_in_doubt(run, data
         rounds.append(answer(asked, folder / "reference.tif", 10, [wrong]))
     ours, theirs = errors(folder, run.pixels("automap", **given, MORE_SAMPLES=rounds), "before")
     assert 100 * (1 - ours / theirs) > least
+
+
+def test_a_series_follows_the_reservoir_from_one_map_and_coarse_images_alone(run, data):
+    folder = data / "real" / "reservoir"
+    gauge, ground = rows_of(folder / "gauge.csv")[4:25:2], read(folder / "basin_elevation.tif")
+    days = [row["date"] for row in gauge]
+    result = run(
+        "series",
+        INPUTS=[str(folder / f"images/coarse_{day}.tif") for day in days],
+        MASKS=[str(folder / f"masks/cloud_{day}.tif") for day in days],
+        MAPS=[str(folder / f"maps/water_{days[0]}.tif")],
+        CLASS_LOOK="same",
+    )
+    truth = np.array([ground <= float(row["level_m"]) for row in gauge])
+    water = np.array([read(path) == 1 for path in result["LAYERS"]])
+    assert (water != truth).sum() < 0.85 * (water[0] != truth).sum()
+    assert np.corrcoef(water.sum(axis=(1, 2)), truth.sum(axis=(1, 2)))[0, 1] > 0.9
+    assert "Water fell from 910 ha" in run.log
+    assert not [text for text in run.log.warnings if "merg" in text]

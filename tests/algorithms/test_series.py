@@ -197,8 +197,8 @@ def test_the_maps_load_in_one_group_for_the_temporal_controller(plugin, inputs, 
     processing.runAndLoadResults("subpixel:series", {**inputs, "OUTPUT": str(inputs["OUTPUT"])})
     group = QgsProject.instance().layerTreeRoot().findGroup("Land-cover series")
     drawn = [node.name() for node in group.children() if node.isVisible()]
-    assert drawn == [node.name() for node in group.children()[:2]]
-    assert drawn == ["Date of first change", "Maps by date"]
+    assert [node.name() for node in group.children()[:2]] == ["Date of first change", *drawn]
+    assert drawn == ["Maps by date"]
     assert QgsProject.instance().layerTreeRoot().children() == [group]
     layers = [node.layer() for node in group.children()[1].findLayers()]
     assert [layer.name() for layer in layers] == [f"{y} land cover" for y in reversed(YEARS)]

@@ -36,6 +36,7 @@ from qgis.PyQt.QtWidgets import (
     QLabel,
     QLineEdit,
     QListWidget,
+    QTableWidget,
     QTextEdit,
     QToolBar,
     QToolButton,
@@ -131,7 +132,52 @@ def first_map():
 
 def series():
     yield from toolbar("Map a Time Series")
+    yield from until(dialog)
+    dialog().setParameters({"PATCHES": "TEMPORARY_OUTPUT"})
     yield from run("series")
+    seen["series tree"] = tree(PROJECT.layerTreeRoot())[0]
+    yield from play()
+    yield from toolbar("Pixel History")
+    yield from click(iface.mapCanvas().viewport())
+    table = shown(QTableWidget, panel())[0]
+    yield from until(table.rowCount)
+    cells = [[table.item(row, n).text() for n in range(table.columnCount())] for row in range(3)]
+    seen["history"], seen["history truth"] = cells, truth_in_view()
+    yield from picture("history")
+    yield from toolbar("Label Points")
+    seen["series question"] = [label.text() for label in shown(QLabel, panel())]
+    yield from xdotool("key", truth_in_view())
+    yield from press("Map again", panel())
+    yield from until(dialog)
+    yield from until(lambda: not dialog(), 120)
+    seen["series again"] = tree(PROJECT.layerTreeRoot())[0]
+    yield from click(panel().findChild(QAbstractButton, "qt_dockwidget_closebutton"))
+
+
+def play():
+    """Records the dated maps that each frame shows."""
+    dock, canvas = (
+        iface.mainWindow().findChild(QDockWidget, "Temporal Controller"),
+        iface.mapCanvas(),
+    )
+    frames = seen["frames"] = []
+
+    def has_ended():
+        now = [layer for layer in canvas.layers() if layer.temporalProperties().isActive()]
+        now = [
+            o.name()
+            for o in now
+            if o.temporalProperties().isVisibleInTemporalRange(canvas.temporalRange())
+        ]
+        frames.extend([now] if [now] != frames[-1:] else [])
+        return len(frames) == 3
+
+    has_ended()
+    seen["on top"] = visible_layers()[0]
+    yield from click(dock.findChild(QAbstractButton, "mForwardButton"))
+    yield from until(has_ended, 10)
+    yield from picture("playing")
+    yield from click(dock.findChild(QAbstractButton, "qt_dockwidget_closebutton"))
 
 
 def panel():

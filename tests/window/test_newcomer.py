@@ -143,6 +143,34 @@ def test_the_series_button_and_run_map_the_sample(seen):
     assert (Path(seen["series"]["OUTPUT"]) / "map_2018.tif").is_file()
 
 
+def test_play_shows_the_maps_of_the_series_one_by_one(seen):
+    assert seen["frames"] == [[f"{year} land cover"] for year in (2015, 2018, 2021)]
+    assert seen["on top"] == "2021 land cover"
+    assert seen["series tree"][1][:3] == [
+        "Places to check",
+        "Patches of change, by date",
+        "Date of first change",
+    ]
+
+
+def test_a_click_shows_the_history_of_a_pixel(seen):
+    assert [row[0] for row in seen["history"]] == ["2015", "2018", "2021"]
+    assert [row[2] for row in seen["history"]][::2] == ["fine map"] * 2
+    _, name, sure, *bands = seen["history"][1]
+    assert name in ("Forest", "Pasture", "Water", "Cropland", "Built-up")
+    assert 50 <= int(sure.rstrip("%")) <= 100
+    assert len(bands) == len(read(seen["sample"]["IMAGE"])) and all(map(float, bands))
+
+
+def test_the_places_of_a_series_are_asked_with_their_date_and_mapped_again_in_place(seen):
+    assert any("as of 2018?" in text for text in seen["series question"])
+    draft = Path(seen["series"]["OUTPUT"]) / "working" / "draft_2018.tif"
+    assert len(json.loads(tag(str(draft), "GUIDES"))) == 1
+    assert dict(n for n in seen["series again"][1] if isinstance(n, list))["Maps by date"] == [
+        f"{year} land cover" for year in (2021, 2018, 2015)
+    ]
+
+
 def test_a_real_scene_is_mapped_from_the_toolbar(seen):
     if "real" not in seen:
         pytest.skip("the public data sets are absent")

@@ -12,8 +12,7 @@ from ...analysis.legend_check import legend_warning
 from ...analysis.tally import Tally
 from ...cells import NO_CLASS
 from ...dates import elapsed_share
-from ...errors import InputError, listed
-from ...feedback import Feedback
+from ...errors import InputError
 from ...raster.aligning.areas import PixelAreas
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.classmap import ClassMap, joint_legend
@@ -26,7 +25,7 @@ from ...raster.writing.writers import ChangeWriter
 from ...table import Table
 from ..plumbing.grids import common_grid
 from ..plumbing.job import Context, Job, Outcome
-from .pair import MapPair
+from .pair import MapPair, checked_by_zone
 from .patches import LEAST_PIXELS, confidence_of, patches_of
 
 
@@ -97,7 +96,7 @@ class ChangeJob(Job):
         )
         if len(guides := np.vstack([guides_of(fine_map.raster, grid) for fine_map in maps])):
             record_guides(outputs, grid, guides)
-        by_zone = _by_zone(pair, zones, transitions.pixels.sum(), feedback) if zones else {}
+        by_zone = checked_by_zone(pair, zones, transitions.pixels.sum(), feedback) if zones else {}
         for path, table_of in (
             (self.table, Transitions.table),
             (self.class_table, Transitions.class_table),
@@ -134,27 +133,6 @@ class ChangeJob(Job):
         return (
             f"{len(table.rows):,} patches have {least} or more, and hold {held:.0%} of the change."
         )
-
-
-def _by_zone(
-    pair: MapPair, zones: Zones, pixels: int, feedback: Feedback
-) -> dict[str, Transitions]:
-    """`pixels` are those that were compared in all."""
-    found = pair.by_zone(zones, feedback)
-    if not found:
-        raise InputError(f"No zone of '{zones.name}' holds a pixel of both maps. Check its CRS.")
-    feedback.info(
-        f"The tables are by {len(found)} zones of '{zones.name}', named after "
-        f"{repr(zones.field) if zones.field else 'their feature ids'}."
-    )
-    if empty := [name for name in zones.shapes if name not in found]:
-        feedback.info(f"These zones hold no pixel of both maps: {listed(empty, 10)}.")
-    if (held := sum(own.pixels.sum() for own in found.values()) / pixels) != 1:
-        (feedback.warn if held > 1.001 else feedback.info)(
-            f"The zones add up to {held:.1%} of the area compared."
-            + " They overlap, and each counts all of its own." * bool(held > 1)
-        )
-    return found
 
 
 def _short_names(maps: list[ClassMap]) -> list[str]:

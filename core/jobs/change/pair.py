@@ -10,6 +10,7 @@ import numpy as np
 from ...analysis.change import Transitions
 from ...analysis.tally import Tally
 from ...cells import NO_CLASS
+from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Legend
 from ...raster.aligning.areas import PixelAreas
@@ -39,3 +40,24 @@ class MapPair:
             tallies.setdefault(name, []).append(Tally.of(pair, self.areas.of(strip)))
         found = {name: self.transitions(own) for name, own in tallies.items()}
         return {name: own for name, own in found.items() if own.pixels.any()}
+
+
+def checked_by_zone(
+    pair: MapPair, zones: Zones, pixels: int, feedback: Feedback
+) -> dict[str, Transitions]:
+    """`pixels` are those that were compared in all."""
+    found = pair.by_zone(zones, feedback)
+    if not found:
+        raise InputError(f"No zone of '{zones.name}' holds a pixel of both maps. Check its CRS.")
+    feedback.info(
+        f"The tables are by {len(found)} zones of '{zones.name}', named after "
+        f"{repr(zones.field) if zones.field else 'their feature ids'}."
+    )
+    if empty := [name for name in zones.shapes if name not in found]:
+        feedback.info(f"These zones hold no pixel of both maps: {listed(empty, 10)}.")
+    if (held := sum(own.pixels.sum() for own in found.values()) / pixels) != 1:
+        (feedback.warn if held > 1.001 else feedback.info)(
+            f"The zones add up to {held:.1%} of the area compared."
+            + " They overlap, and each counts all of its own." * bool(held > 1)
+        )
+    return found

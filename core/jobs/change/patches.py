@@ -69,14 +69,19 @@ def patches_of(
     confidence: Reader | None,
     zones: Zones | None,
     feedback: Feedback,
+    dated: tuple[Reader, list[str]] | None = None,
 ) -> tuple[Table, Shapes]:
-    """The largest first. `least_area` is in hectares, or in pixels if there is no CRS."""
+    """The largest first. `least_area` is in hectares, or in pixels if there is no CRS.
+
+    `dated` has the position of each pixel's change among these dates. The latest then come first.
+    """
     grid, legend = pair.grid, pair.legend
 
     def moves(window: Window) -> Array:
-        earlier, later = (read(window).astype(np.uint16) for read in pair.readers)
+        earlier, later = (read(window).astype(np.int32) for read in pair.readers)
         changed = (earlier != later) & (np.maximum(earlier, later) != NO_CLASS)
-        return np.asarray((earlier << 8 | later) * changed, np.uint16)
+        when = dated[0](window).astype(np.int32) if dated else 0
+        return np.asarray((when << 16 | earlier << 8 | later) * changed, np.int32)
 
     least_pixels: float = LEAST_PIXELS if least_area is None else least_area
     if least_area and grid.crs:
@@ -97,18 +102,20 @@ def patches_of(
 
     classes, rows, shapes = list(zip(legend.codes, legend.names)), [], []
     zone_of = _zones_of(read, zones, len(pixels), feedback) if zones else None
-    for number in np.argsort(-(areas if grid.crs else pixels)[1:], kind="stable") + 1:
+    recency = [-(move >> 16) for move, _ in found]
+    for number in np.lexsort((-(areas if grid.crs else pixels)[1:], recency)) + 1:
         move, shape = found[number - 1]
         if not areas[number] < (least_area or 0) * (1 - 1e-9):
-            row: list[Any] = [*classes[move >> 8], *classes[move & 255], int(pixels[number])]
+            row: list[Any] = [*classes[move >> 8 & 255], *classes[move & 255], int(pixels[number])]
             row += [
                 areas[number],
                 round(sums[number] / rated[number], 3) if rated[number] else None,
             ]
+            row += [dated[1][move >> 16]] if dated else []
             rows.append([*row, zone_of[number]] if zone_of else row)
             shapes.append(shape)
-    header = _HEADER + ["zone"] * bool(zones)
-    kinds = ["Integer64", "String"] * 2 + ["Integer64", "Real", "Real", "String"]
+    header = _HEADER + ["date"] * bool(dated) + ["zone"] * bool(zones)
+    kinds = ["Integer64", "String"] * 2 + ["Integer64", "Real", "Real", "String", "String"]
     return Table(header, rows, kinds[: len(header)]), Shapes("patches", POLYGONS, grid.crs, shapes)
 
 

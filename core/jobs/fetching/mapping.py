@@ -74,4 +74,6 @@ class PlaceJob(Job):
             fine_images=list(filter(None, [image])),
             shared=replace(mapping.inputs, before=None),
             seed=mapping.seed,
+            checkpoints=mapping.checkpoints,
+            origin=mapping.origin,
         )

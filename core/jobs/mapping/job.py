@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ... import methods
 from ...analysis.verdict import Evidence
+from ...cells import Array
 from ...dialog_words import parameter
 from ...errors import InputError, listed
+from ...pipeline.method import Method
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
-from ...point_fields import CHECKPOINT, VIEW
+from ...point_fields import CHECKPOINT, view_of
 from ...raster.vectors.points import record_guides, reserve_features, write_points
 from ...raster.writing.outputs import HTML, RASTERS
 from ..opening.inputs import Inputs
@@ -24,10 +26,9 @@ from ..plumbing.job import Context, Job, Outcome
 from .areas import MappedAreas
 from .estimates import state_areas, with_estimate
 from .report import MapReport
-from .sink import Sink
+from .sink import Rasters, Sink
 
 _MOST_STRIP_BYTES = 1 << 30
-_VIEW_CELLS = 8  # the least width of the view in which a place is checked
 
 
 @dataclass
@@ -76,9 +77,12 @@ class MapJob(Job):
                 "The map is too wide for the probabilities of so many classes. Clip it, or skip "
                 "them."
             )
-        plan = make_plan(method, Survey(opened.scene, feedback, context.resources))
-        plan.probabilities, plan.checkpoints = bool(self.probabilities), bool(self.checkpoints)
+        plan = self.planned(method, Survey(opened.scene, feedback, context.resources))
+        plan.probabilities = bool(self.probabilities)
         return self.write(opened, plan, context)
+
+    def planned(self, method: Method, survey: Survey) -> Plan:
+        return replace(make_plan(method, survey), checkpoints=bool(self.checkpoints))
 
     def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
         outputs, scene = context.outputs, opened.scene
@@ -97,7 +101,8 @@ class MapJob(Job):
         outputs.record(confidence=self.confidence and os.path.abspath(self.confidence), **self.tags)
         if scene.samples:
             record_guides(outputs, opened.nesting.fine, scene.samples.places)
-        sink, areas = Sink(self, opened, context), MappedAreas(opened)
+        paths = self.output, self.change, self.gaps, self.confidence, self.probabilities
+        sink, areas = Sink(Rasters(*paths), opened, context, self.is_draft), MappedAreas(opened)
         report = MapReport(opened, areas) if self.report else None
         for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
             sink.take(strip)
@@ -148,22 +153,19 @@ class MapJob(Job):
             outcome.add("CHANGE", self.change, f"Change {between}")
         outcome.add("CONFIDENCE", self.confidence, f"Confidence {named}")
         outcome.add("PROBABILITIES", self.probabilities, f"Class probabilities {named}")
-        if self.checkpoints and sink.tally:
-            self._write_checkpoints(self.checkpoints, opened, plan, sink.tally, context)
+        if plan.checkpoints and sink.tally:
+            self.write_checkpoints(opened, plan, sink.tally, context)
             outcome.add("CHECKPOINTS", self.checkpoints, f"Places to check {named}")
         unseen = f"Not observed {date or 'in ' + scene.name} ({title})"
         outcome.add("GAPS", sink.gaps.path if sink.gaps else None, unseen)
         return outcome
 
-    def _write_checkpoints(
-        self, path: str, opened: Opened, plan: Plan, tally: Tally, context: Context
-    ) -> None:
+    def write_checkpoints(self, opened: Opened, plan: Plan, tally: Tally, context: Context) -> None:
         scene, legend = opened.scene, opened.scene.legend
-        visited = (np.reshape(opened.visited, (-1, 2)) + 0.5) / scene.scale
-        pixels = np.floor(plan.method.checkpoints(plan.fitted, tally, visited) * scene.scale)
+        path, pixels = self.checkpoints or "", places_to_check(opened, plan, tally)
         for_the_panel = {
             "classes": list(zip(legend.codes, legend.names, legend.colours)),
-            "view": max(_VIEW_CELLS * scene.scale, VIEW),
+            "view": view_of(scene.scale),
             "date": opened.dates[1] and str(opened.dates[1]),
             **self.origin,
         }
@@ -171,3 +173,10 @@ class MapJob(Job):
         write_points(
             context.outputs, path, "checkpoints", grid, pixels, CHECKPOINT, {}, for_the_panel
         )
+
+
+def places_to_check(opened: Opened, plan: Plan, tally: Tally) -> Array:
+    """The rows and columns of their pixels, best first."""
+    scale = opened.scene.scale
+    visited = (np.reshape(opened.visited, (-1, 2)) + 0.5) / scale
+    return np.floor(plan.method.checkpoints(plan.fitted, tally, visited) * scale)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,6 @@ from ...raster.writing.writers import ChangeWriter, FractionWriter, MapWriter, R
 from ..opening.scene import Opened
 from ..plumbing.job import Context
 
-if TYPE_CHECKING:
-    from .job import MapJob
-
 GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
 CONFIDENCE_COLOURS = ("#a50026", "#f98e52", "#fee090", "#abd9e9", "#f7fbff")
 _NOTABLE_GAPS = 0.01  # of the map; fewer are worth a note, but no warning
@@ -44,35 +41,45 @@ def gap_writer(outputs: Outputs, path: str, grid: Grid, clear_rows: int = 0) -> 
     return writer
 
 
+class Rasters(NamedTuple):
+    """The paths of those that are wanted."""
+
+    output: str
+    change: str | None
+    gaps: str | None
+    confidence: str | None
+    probabilities: str | None
+
+
 class Sink:
     """Hands each strip to the writers that the job asks for."""
 
-    def __init__(self, job: MapJob, opened: Opened, context: Context):
+    def __init__(self, paths: Rasters, opened: Opened, context: Context, is_draft: bool):
         outputs, grid, legend = context.outputs, opened.nesting.output, opened.scene.legend
-        self.job, self.context, self.grid = job, context, grid
-        self.map = MapWriter(outputs, job.output, grid, legend)
+        self.paths, self.context, self.grid, self.name = paths, context, grid, opened.scene.name
+        self.map = MapWriter(outputs, paths.output, grid, legend)
         has_map = opened.scene.before or opened.scene.after
-        if job.change and not has_map:
+        if paths.change and not has_map:
             context.feedback.info(
                 "Without a fine map there is nothing to compare, so no change map is made."
             )
         self.change = (
-            ChangeWriter(outputs, job.change, grid, legend) if job.change and has_map else None
+            ChangeWriter(outputs, paths.change, grid, legend) if paths.change and has_map else None
         )
-        self.gaps = gap_writer(outputs, job.gaps, grid) if job.gaps else None
+        self.gaps = gap_writer(outputs, paths.gaps, grid) if paths.gaps else None
         self.confidence = self.probabilities = None
-        if job.confidence:
+        if paths.confidence:
             style = ramp_style(0.5, 1, CONFIDENCE_COLOURS)
             self.confidence = RasterWriter(
-                outputs, job.confidence, grid, band_names=["Confidence"], style=style
+                outputs, paths.confidence, grid, band_names=["Confidence"], style=style
             )
             self.confidence.convert = as_probability
-        if job.probabilities and job.is_draft:
+        if paths.probabilities and is_draft:
             self.probabilities = RasterWriter(
-                outputs, job.probabilities, grid, np.uint8, NO_CLASS, legend.names
+                outputs, paths.probabilities, grid, np.uint8, NO_CLASS, legend.names
             )
-        elif job.probabilities:
-            self.probabilities = FractionWriter(outputs, job.probabilities, grid, legend)
+        elif paths.probabilities:
+            self.probabilities = FractionWriter(outputs, paths.probabilities, grid, legend)
             self.probabilities.convert = as_probability
         self.rows = self.predicted = self.mapped = 0
         self.tally: Tally | None = None
@@ -92,7 +99,7 @@ class Sink:
         self.predicted += np.count_nonzero(strip.predicted)
         self.mapped += np.count_nonzero(strip.labels != NO_CLASS)
         if self.predicted and not self.gaps:
-            path = gaps_path(self.job.output)
+            path = gaps_path(self.paths.output)
             if os.path.exists(path) and stored_tag(path, "ROLE") != "gaps":
                 raise InputError(
                     f"The mask of unobserved pixels would overwrite '{path}'. Name it under "
@@ -107,7 +114,7 @@ class Sink:
 
     def finish(self) -> None:
         if not self.mapped:
-            raise nothing_over_the_maps(self.job.inputs.coarse[0].name)
+            raise nothing_over_the_maps(self.name)
         self.context.outputs.record(unobserved_pixels=str(self.predicted))
         if self.gaps and self.predicted:
             share, feedback = self.predicted / self.mapped, self.context.feedback
@@ -116,6 +123,6 @@ class Sink:
                 f"raster, and is predicted from the fine maps alone. '{self.gaps.path}' marks "
                 "those pixels."
             )
-        earlier = gaps_path(self.job.output)
+        earlier = gaps_path(self.paths.output)
         if stored_tag(earlier, "ROLE") == "gaps":
             self.context.outputs.outdate(earlier, *sidecars(earlier))

@@ -76,7 +76,7 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     legend = _legend(inputs, stack, maps, set(pixels), contents, sampled)
 
     scene = _coarse_scene(inputs, stack, nesting, contents, legend, feedback)
-    scene.spreading = _spreading(inputs.spreading, legend)
+    scene.spreading = spreading_labels(inputs.spreading, legend)
     scene.samples = sampled.on(legend)
     _add_maps(scene, (before, after), dates, nesting, confines)
     add_images(scene, inputs, stack, nesting, feedback)
@@ -178,7 +178,7 @@ def add_images(
     scene.bands = {name: own.described for name, own in stacks.items()}
 
 
-def _spreading(typed: list[str], legend: Legend) -> list[int]:
+def spreading_labels(typed: list[str], legend: Legend) -> list[int]:
     """The labels of these class codes or names. A name may itself hold a comma."""
     labels: list[int] = []
     while typed:

@@ -5,7 +5,7 @@ help/methods/automap-model.md gives the model. Exact fractions need no reading, 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,11 +20,13 @@ from ...pipeline.survey import Survey
 from ...pipeline.tally import Comparison, Estimate, Tally
 from ...pipeline.tile import PROBABILITY_STEPS, Mapped, Tile
 from . import doubt, findings
+from .agreement import Agreement
 from .checking import answers, checkpoints
 from .checking.correction import Correction
 from .checking.features import Describer, Read
 from .comparing import compared
-from .ensemble import UNCHANGED, WEIGHED, Ensemble, fit_ensemble
+from .ensemble import UNCHANGED, WEIGHED, Ensemble, Tryout, fit_ensemble
+from .evidence import Evidence
 from .exactness import Counted, are_exact, are_unlike_the_maps
 from .pieces import Piece, sample_of
 from .readings import READINGS, Parcels
@@ -38,6 +40,16 @@ class Fitted(NamedTuple):
     doubt: doubt.Doubt | None = None  # none for fractions that are followed as they are
     comparison: Comparison | None = None
     faint: bool = False
+
+    def in_series(self, evidence: Evidence, agreements: Sequence[Agreement]) -> Fitted:
+        if not isinstance(self.model, Ensemble):
+            return self
+        ensemble = self.model.in_series(evidence, agreements)
+        return self._replace(
+            model=ensemble,
+            words=findings.reweighed(self.words, ensemble),
+            doubt=doubt.Doubt.of(ensemble, evidence),
+        )
 
 
 @dataclass
@@ -59,10 +71,10 @@ class Automap(Method):
         return max(4, super().halo(scale))
 
     def fit(self, survey: Survey) -> Fitted:
-        pieces = sample_of(survey)
-        if not pieces:
-            raise nothing_over_the_maps(survey.scene.name)
-        fitted = self._before_samples(survey, pieces)
+        return self.corrected(survey, self.tried(survey)[0])
+
+    def corrected(self, survey: Survey, fitted: Fitted) -> Fitted:
+        """By the scene's samples, if it has any."""
         sampled = answers.sampled_pixels(
             survey,
             lambda cells: work_for(self, survey.scene, cells, 0)[0],
@@ -78,18 +90,22 @@ class Automap(Method):
             doubt=fitted.doubt and fitted.doubt.lessened(correction.remaining),
         )
 
-    def _before_samples(self, survey: Survey, pieces: list[Piece]) -> Fitted:
+    def tried(self, survey: Survey, in_series: bool = False) -> tuple[Fitted, Tryout | None]:
+        """The model before any samples correct it, and what its readings made of the scene."""
+        pieces = sample_of(survey)
+        if not pieces:
+            raise nothing_over_the_maps(survey.scene.name)
         tiles, describe = [piece.tile for piece in pieces], Describer.fitted(pieces)
         if not survey.scene.is_image and self.reading in (WEIGHED, Parcels.key):
             exact = are_exact(tiles)
             if exact or are_unlike_the_maps(tiles):
                 local = Correction(describe, np.zeros((tiles[0].classes, 1)), scene_wide=False)
                 words = findings.of_counts(survey, exact)
-                return Fitted(Counted.fitted(survey, pieces), local, words)
-        ensemble, tryout = fit_ensemble(survey, pieces, self.reading)
+                return Fitted(Counted.fitted(survey, pieces), local, words), None
+        ensemble, tryout = fit_ensemble(survey, pieces, self.reading, in_series)
         comparison, evidence = compared(ensemble, tryout), tryout.evidence
         allowed = evidence.allowed[evidence.by_date.argmax(), 0, ..., 0]
-        return Fitted(
+        fitted = Fitted(
             ensemble,
             Correction(describe, allowed, scene_wide=self.reading == WEIGHED),
             findings.of_readings(survey, ensemble, tryout, comparison),
@@ -97,6 +113,7 @@ class Automap(Method):
             comparison,
             findings.tells_little(ensemble, survey.scene),
         )
+        return fitted, tryout
 
     def describe(self, fitted: Fitted) -> list[str]:
         return fitted.words

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...cells import NO_CLASS, Window
+from ...cells import NO_CLASS
 from ...pipeline.tally import Alternative, Comparison
 from .ensemble import Ensemble, Tryout
 from .readings import READINGS
@@ -37,6 +37,6 @@ def compared(ensemble: Ensemble, tryout: Tryout) -> Comparison:
         )
         for (kind, own), pixels in zip(trials.items(), moved)
     ]
-    pixels = Window(*tile.origin, *tile.observed.shape).scaled(tile.scale)
+    pixels = tile.cells.scaled(tile.scale)
     found.sort(key=lambda item: (-item.weight, -item.share))
     return Comparison(found, pixels, step, tile.maps[0][::step, ::step].copy())

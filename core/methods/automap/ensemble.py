@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...dialog_words import parameter
 from ...errors import InputError
 from ...pipeline.survey import Survey
 from ...pipeline.tile import PROBABILITY_STEPS
+from .agreement import Agreement, agreed
 from .evidence import Evidence, gathered, tried
 from .pieces import Piece
 from .readings import READINGS, Parcels, Reading
@@ -26,6 +28,12 @@ WEIGHED, UNCHANGED = "weighed", "unchanged"
 _TRIAL_VALUES = 4_000_000  # pixels × classes × maps
 _NEGLIGIBLE = 0.02  # a reading with less weight for every change is not run
 _CLEAN = 0.9  # where the parcels have this much of all the weight, no other is run
+# A series' weights can add up to more than one. The map's class then still keeps this share, or one
+# hazy date would outvote all the others.
+_KEPT = 0.05
+# What is left of a neighbour's weight after one pixel, and the share of the neighbours that must
+# have changed, for an edge to be smoothed in full.
+_SMOOTHING, _STIRRED = 0.45, 1 / 3
 
 
 @dataclass
@@ -43,6 +51,22 @@ class Ensemble:
     readings: list[Reading]
     weights: Weights
     overall: Array  # each kind of reading's weight, over all the change that is found
+    backing: float = 0.0  # the share of the weights that comes from a whole series
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether the image is so plain a mixture of the classes that the parcels alone read it."""
+        return bool(self.overall[READINGS.index(Parcels)] > _CLEAN and not self.model.unmapped)
+
+    def in_series(self, evidence: Evidence, agreements: Sequence[Agreement]) -> Ensemble:
+        """Weighed by what all dates show, but for the share that the parcels have earned."""
+        kept = float(self.overall[READINGS.index(Parcels)])
+        both = zip(self.weights, agreed(evidence, agreements))
+        weights = Weights(*(kept * own + (1 - kept) * shared for own, shared in both))
+        in_all = overall(weights.moves, weights, evidence)
+        return replace(
+            self, weights=weights, overall=in_all / max(in_all.sum(), 1), backing=1 - kept
+        )
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [reading for reading in self.readings if isinstance(reading, kind)]
@@ -62,9 +86,9 @@ class Ensemble:
         total = np.zeros((tile.classes, *maps[0].shape), np.float32)
         for date, share in enumerate(self.weights.maps):
             total += np.float32(share) * view.piece.class_planes(date)
+        least = np.float32(_KEPT) * total if self.backing else 0
         seen = to_fine(view.known, tile.scale)
-        is_clean = self.overall[READINGS.index(Parcels)] > _CLEAN and not self.model.unmapped
-        for reading in self.of_kind(Parcels if is_clean else Reading):
+        for reading in self.of_kind(Parcels if self.is_clean else Reading):
             tables = {date: self.weight_of(reading, date)[: len(maps)] for date in reading.dates}
             counts = max(table.max() for table in tables.values()) >= _NEGLIGIBLE
             if not counts and each is None:
@@ -77,16 +101,29 @@ class Ensemble:
                 own = np.where(speaks, maps[date], np.uint8(NO_CLASS))
                 weights = np.ascontiguousarray(table[[0, -1]], np.float32)
                 engine.deciding.add_moves(total, planes, weights, own, maps[-1 - date])
-        total.clip(min=0, out=total)
+        np.maximum(total, least, out=total)
         total /= total.sum(axis=0) + np.float32(1e-30)
-        return total
+        return _smoothed(total, maps, self.backing) if self.backing else total
 
 
-def fit_ensemble(survey: Survey, pieces: list[Piece], chosen: str) -> tuple[Ensemble, Tryout]:
+def _smoothed(planes: Array, maps: list[Array], strength: float) -> Array:
+    """The specks along a map's edge do not outlast a change there. Elsewhere they stay."""
+    labels = engine.deciding.likeliest(planes, np.arange(len(planes)), maps[0])
+    changed = ((labels != maps[0]) | (labels != maps[-1])) & (maps[0] != NO_CLASS)
+    stirred = engine.meanfield.local_shares(np.array([changed, ~changed]), _SMOOTHING)[0]
+    share = np.float32(strength) * (stirred / np.float32(_STIRRED)).clip(max=1)
+    around = engine.meanfield.local_shares(planes, _SMOOTHING)
+    return np.asarray(planes + share * (maps[0] != NO_CLASS) * (around - planes))
+
+
+def fit_ensemble(
+    survey: Survey, pieces: list[Piece], chosen: str, in_series: bool = False
+) -> tuple[Ensemble, Tryout]:
     model = first_model(survey, pieces)
     training = Training(survey, survey.map(lambda piece: View(piece, model), pieces))
     # Fractions measure the classes directly, so there is only one way to read them.
     kinds = READINGS if survey.scene.is_image else (Parcels,)
+    kinds = tuple(k for k in kinds if in_series or not k.needs_series or k.key == chosen)
     dates = range(len(pieces[0].tile.maps))
     readings = [found for d in dates for kind in kinds if (found := kind.fitted(training, d))]
     if chosen not in (WEIGHED, UNCHANGED, *(reading.key for reading in readings)):

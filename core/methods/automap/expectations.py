@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
+from ... import class_names
 from ...cells import Array
 from ...legend import Legend
 from ...pipeline.scene import Scene
 
-_FOREST = r"\b(forests?|trees?|woodland|mangroves?|floresta|florestal|bosque|forêt|wald)\b"
-_BUILT = r"\b(built|urban\w*|developed|impervious|settlements?|artificial)\b"
-# A name such as "Non-forest" or "Built or bare" promises nothing.
-_MIXED = r"\b(non|not|no|or|and|other|plantation|cleared|former|loss)\b"
-# Classes that are defined by their look, and may come and go within weeks.
-_STATES = r"\b(water|flood\w*|snow|ice|burn\w*|green|bare|dry|other)\b|^land$"
 _REGROWTH = 15 * 365  # days in which a forest may be back
 _ONE_SEASON = 35  # days of the year
 _ACROSS_SEASONS, _IF_STATES = 0.1, 0.85  # the chance of the same look, in another season
@@ -50,15 +44,9 @@ class Expectations(NamedTuple):
         return cls(allowed, direction, days, same_look, bool(scene.spreading))
 
 
-def _are(pattern: str, legend: Legend) -> Array:
-    return np.array(
-        [bool(re.search(pattern, name.replace("_", " "), re.I)) for name in legend.names]
-    )
-
-
 def _direction(legend: Legend, days: float) -> Array:
     """(earlier class, later class): forest goes and does not soon return; built land stays."""
-    forest, built = (_are(kind, legend) & ~_are(_MIXED, legend) for kind in (_FOREST, _BUILT))
+    forest, built = class_names.forests(legend), class_names.built(legend)
     usual = np.maximum(
         np.outer(forest, ~forest) / (1 + (days / _REGROWTH) ** 4), np.outer(~built, built)
     )
@@ -70,6 +58,6 @@ def _by_season(scene: Scene, date: int) -> float:
     if gap is None or days is None:
         return _ACROSS_SEASONS
     # Within one year, a legend of green, bare and water is there to follow the season.
-    follows_season = _are(_STATES, scene.legend).all() and days <= gap + 1
+    follows_season = class_names.states(scene.legend).all() and days <= gap + 1
     otherwise = _IF_STATES if follows_season else _ACROSS_SEASONS
     return float(otherwise + (1 - otherwise) / (1 + (gap / _ONE_SEASON) ** 8))

@@ -18,7 +18,7 @@ from ...spectra.registration import MOST_SHIFT
 from .checking.correction import Correction
 from .checking.features import Pixels
 from .ensemble import Ensemble, Tryout
-from .readings import FineImage, Parcels, Patches, SameLook
+from .readings import READINGS, FineImage, Parcels, Patches, SameLook
 from .readings.parcels.chain import ParcelModel
 from .readings.parcels.fitting import FAINT, typically_visible
 
@@ -88,6 +88,13 @@ def _readings(comparison: Comparison) -> str:
         f"{r.title} ({r.key}) {r.changed:.1%}, weight {r.weight:.0%}" for r in comparison.readings
     )
     return f"Readings, with the change that each finds: {'; '.join(each)}."
+
+
+def reweighed(words: list[str], ensemble: Ensemble) -> list[str]:
+    """With the weights that a series has given the readings, in place of the date's own."""
+    each = (f"{k.title} ({k.key}) {w:.0%}" for k, w in zip(READINGS, ensemble.overall) if w)
+    line = f"Readings, weighed by the whole series: {'; '.join(each)}."
+    return [line if text.startswith("Readings") else text for text in words]
 
 
 def _sensor(model: ParcelModel, scale: int) -> str:
@@ -162,8 +169,9 @@ def _of_the_image(ensemble: Ensemble, tryout: Tryout, scene: Scene) -> Iterator[
     if tells_little(ensemble, scene):
         yield (
             f"'{name}' tells little about these classes, so except for large patches the result "
-            "rests on the fine maps. Check its bands, its date and its clouds, or merge classes "
-            "that look alike." + " A map on the other side of its date would help most." * one_map
+            "rests on the fine maps. Check its bands, its date and its clouds"
+            + (", or merge classes that look alike." if len(scene.legend) > 2 else ".")
+            + " A map on the other side of its date would help most." * one_map
         )
     if max(abs(model.sensor.down), abs(model.sensor.right)) > 0.95 * MOST_SHIFT:
         yield (

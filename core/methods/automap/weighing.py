@@ -40,9 +40,9 @@ class Constants(NamedTuple):
 CONSTANTS = Constants()
 _CLEAN_SHARE = 100.0  # of the parcels where they have full skill, as in simulated images
 _AS_TOLD = 2.0  # for the fine image, if it has its pair and the analyst says that the look is kept
-_LITTLE = 0.03  # a share of a class under which a miss or a change tells nothing more
+LITTLE = 0.03  # a share of a class under which a miss or a change tells nothing more
 _WEEKS = 100  # days
-_OF_ONE_IMAGE = "unmixing", "ratios", "patches"
+OF_ONE_IMAGE = "unmixing", "ratios", "patches"
 _BETWEEN = np.reshape([0, 1], (2, 1, 1, 1))  # whether the other map has the new class
 
 
@@ -62,7 +62,7 @@ def weighed(evidence: Evidence, constants: Constants = CONSTANTS) -> Weights:
 
 def followed(evidence: Evidence, key: str) -> Weights:
     """The analyst's choice of one reading, or of none."""
-    moves = (evidence.skill > 0) * _is(key) * evidence.allowed * 1.0
+    moves = (evidence.skill > 0) * are(key) * evidence.allowed * 1.0
     maps = evidence.by_date.ravel() * (moves.any(axis=(1, 2, 3, 4)) | (not moves.any()))
     return Weights(maps / maps.sum(), moves)
 
@@ -74,12 +74,13 @@ def overall(by_change: Array, weights: Weights, evidence: Evidence) -> Array:
     return np.asarray((by_change[:, :1] * found).sum(axis=(0, 1, 2, 3)) / found.sum())
 
 
-def _is(*keys: str) -> Array:
+def are(*keys: str) -> Array:
+    """For each kind of reading, whether it is one of these."""
     return np.array([reading.key in keys for reading in READINGS])
 
 
 def shares_of(evidence: Evidence, c: Constants = CONSTANTS) -> Array:
-    same, has_fine = evidence.same_look, (evidence.skill * _is("fine")).any(axis=(1, 2, 3, 4))
+    same, has_fine = evidence.same_look, (evidence.skill * are("fine")).any(axis=(1, 2, 3, 4))
     pair = np.exp(c.pair_share + c.beside_fine * has_fine.reshape(same.shape))
     fine = c.fine_share + c.fine_alone * np.isnan(evidence.offset)
     fine = fine + _AS_TOLD * (same == 1) * np.isfinite(evidence.offset)
@@ -87,25 +88,29 @@ def shares_of(evidence: Evidence, c: Constants = CONSTANTS) -> Array:
         c.parcels_share
     )
     prior = (
-        _is(*_OF_ONE_IMAGE) * evidence.novel**c.novelty
+        are(*OF_ONE_IMAGE) * evidence.novel**c.novelty
         # It allows for another calibration too, so it always has some say.
-        + _is("different") * pair * (1.2 - same)
-        + _is("same") * pair * same
-        + _is("fine") * np.exp(fine) * same
-        + _is("parcels") * parcels
+        + are("different") * pair * (1.2 - same)
+        + are("same") * pair * same
+        + are("fine") * np.exp(fine) * same
+        + are("parcels") * parcels
     )
-    shares = prior * evidence.skill * (evidence.found + _LITTLE) ** c.finding
-    shares = shares * (evidence.recovered + _LITTLE) ** c.recovery
+    shares = prior * evidence.skill * (evidence.found + LITTLE) ** c.finding
+    shares = shares * (evidence.recovered + LITTLE) ** c.recovery
     return np.asarray(shares / (shares.sum(axis=-1, keepdims=True) + 1e-30))
 
 
 def _trust(evidence: Evidence, c: Constants) -> Array:
+    return np.where(are("parcels"), 1, 1 / (1 + np.exp(-trust_odds(evidence, c))))
+
+
+def trust_odds(evidence: Evidence, c: Constants) -> Array:
     """Where the image misses much of a class that the map has, it also sees it where it is not."""
-    missed = np.log((evidence.missed + _LITTLE) / (1 / 6 + _LITTLE))
+    missed = np.log((evidence.missed + LITTLE) / (1 / 6 + LITTLE))
     alone = c.trust + c.per_missed * missed + c.with_pair * np.isfinite(evidence.offset)
     alone = alone - c.weeks * np.log1p(_WEEKS / (evidence.days + 1))
-    odds = np.where(_is(*_OF_ONE_IMAGE), alone, c.pair_trust)
+    odds = np.where(are(*OF_ONE_IMAGE), alone, c.pair_trust)
     odds = odds + c.legend * evidence.direction + c.told * evidence.is_told
     if len(evidence.by_date) == 2:
         odds = odds + c.other_map * (2 * _BETWEEN - 1)
-    return np.where(_is("parcels"), 1, 1 / (1 + np.exp(-odds)))
+    return np.asarray(odds)

@@ -33,7 +33,7 @@ def traced(
             os.path.join(folder, "values.tif"),
             *grid.window.shape[::-1],
             1,
-            gdal.GDT_UInt16,
+            gdal.GDT_Int32,
             ["COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"],
         )
         store = ogr.GetDriverByName("GPKG").CreateDataSource(os.path.join(folder, "all.gpkg"))

@@ -58,7 +58,7 @@ def write_points(
     table = Table(
         [RANK, CLASS, PURPOSE, *columns],
         [row + [column[n] for column in columns.values()] for n, row in enumerate(rows)],
-        None if rows else ["Integer64", "String", "String"],
+        None if rows else ["Integer64", "String", "String", *["String"] * len(columns)],
     )
     points = [ogr.Geometry(ogr.wkbPoint) for _ in rows]
     for point, x, y in zip(points, *grid.to_world(pixels[:, 1] + 0.5, pixels[:, 0] + 0.5)):

@@ -13,8 +13,7 @@ from ....raster.writing.outputs import sidecars
 from ...fusion import FusionJob
 from ...opening.inputs import Inputs
 from ...plumbing.job import Context
-from ..planning.support import standing_for
-from ..planning.timeline import around
+from ..planning.timeline import around, standing_for
 from ..storing.fingerprint import fingerprint
 from ..storing.folder import Step, fused_path
 from .log import Quiet, merged

@@ -13,6 +13,8 @@ from ....raster.reading.dated import Dated, within
 from ....raster.reading.raster import stored_tag
 from ....raster.source import Source
 
+SAME_DAYS = 16  # an image this near to a date stands for it
+
 
 def in_folder(folder: str, feedback: Feedback) -> list[Source]:
     if not folder:
@@ -37,6 +39,13 @@ def around(when: Date, items: Sequence[Dated]) -> tuple[Dated | None, Dated | No
 
 def nearest(when: Date, items: Sequence[Dated]) -> Dated:
     return min(items, key=lambda item: abs(item.date.middle - when.middle))
+
+
+def standing_for(when: Date, items: list[Dated], days: float = SAME_DAYS) -> list[Dated]:
+    """Those that may stand for this date, the nearest first."""
+    same = within(when, items)
+    found = [i for i in items if i in same or abs(i.date.middle - when.middle) <= days]
+    return sorted(found, key=lambda item: abs(item.date.middle - when.middle))
 
 
 def closest_within(when: Date, items: Sequence[Dated]) -> Dated | None:

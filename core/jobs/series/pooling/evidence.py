@@ -34,18 +34,24 @@ def passed_on(path: str) -> Voice:
     return lambda window: partial(messages.unpacked, read(window))
 
 
-def own_voice(step: Step, seen: Reader, grid: Grid, legend: Legend) -> Voice:
-    """`seen` gives the date's labels where it was observed."""
+def offered_by(step: Step, legend: Legend) -> Array:
+    """The classes that its draft could choose from. A sampled one is only on some dates."""
+    entries = json.loads(Raster(step.draft).tag("LEGEND")) if step.draft and not step.given else []
+    return np.isin(legend.codes, [entry[0] for entry in entries])
+
+
+def own_voice(step: Step, seen: Reader, grid: Grid, legend: Legend, lasting: Array) -> Voice:
+    """`seen` gives the labels where the date was observed. `lasting` classes have come to stay."""
     classes = len(legend)
     if step.given:
         return lambda window: partial(messages.certainty, seen(window), classes)
-    entries = json.loads(Raster(step.draft).tag("LEGEND")) if step.draft else []
-    offered = np.isin(legend.codes, [entry[0] for entry in entries])
+    offered = offered_by(step, legend)
+    # A draft is no evidence against a class that it lacks, if it is poor or the class stays.
+    unheard = ~offered & (lasting | (step.weight < POOR))
 
     def weighed(found: Array) -> Array:
-        # A poor date is no evidence against a class that its draft's legend lacks.
-        if step.weight < POOR:
-            found[..., ~offered] = found.max(axis=2, keepdims=True)
+        if unheard.any():
+            found[..., unheard] = found.max(axis=2, keepdims=True)
         return messages.evidence(found, step.weight)
 
     def from_probabilities(labels: Array, steps: Array) -> Array:
@@ -53,7 +59,9 @@ def own_voice(step: Step, seen: Reader, grid: Grid, legend: Legend) -> Voice:
         for band, c in enumerate(np.flatnonzero(offered)):
             known = observed & (steps[..., band] != NO_CLASS)
             found[..., c] = as_probability(steps[..., band] * known)
-        return weighed(found)
+        # Doubt may put a thin road below the fields around it, but that is no sign of change.
+        own = messages.one_hot(labels, classes)
+        return weighed(np.where(own, found.max(axis=2, keepdims=True), found))
 
     def from_confidence(labels: Array, sure: Array | float) -> Array:
         return weighed(messages.spread(labels, sure, classes))

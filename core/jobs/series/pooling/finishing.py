@@ -61,12 +61,9 @@ class Finisher:
                     revised.append(step)
         return revised
 
-    def _pooled(self, step: Step) -> Reader:
-        return self.pooler.labels(step.draft if step.given else Source(step.working("pooled")))
-
     def _steadied(self, step: Step, earlier: Step, later: Step, draft: Raster) -> Reader:
         finished = self.pooler.labels(Source(earlier.staged or earlier.path))
-        readers = self._pooled(step), finished, self._pooled(later)
+        readers = self.pooler.pooled(step), finished, self.pooler.pooled(later)
         scale, gain = int(draft.tag("SCALE")), flicker.LEAST_GAIN[draft.tag("INPUT_KIND")]
 
         def steady(window: Window) -> Array:
@@ -81,7 +78,7 @@ class Finisher:
         if around and draft and not step.given:
             read = self._steadied(step, *around, draft)
         else:
-            read = self._pooled(step)
+            read = self.pooler.pooled(step)
         self.outputs.outdate(*sidecars(step.path), marks_path(step), *sidecars(marks_path(step)))
         step.staged = self.outputs.staged(step.path, TIFF)
         with Outputs([], feedback) as outputs:

@@ -16,14 +16,19 @@ from ....cells import NO_CLASS, Array, runs
 # A date's map already leans on the fine maps, and would count for too little as it is.
 _SHARPNESS = 2.0
 _FLOOR = 0.01  # no date rules a class out
-_DATES_REMEMBERED, LONGEST_MEMORY = 10, 160.0  # the latter in days
+_DATES_REMEMBERED, _LONGEST_MEMORY = 10, 160.0  # the latter in days
 _CERTAIN = -60.0
 
 
 def memory(days: Sequence[float]) -> float:
     """The days over which a date's evidence fades to 1/e. Years hardly inform each other."""
     step = max(float(np.median(np.diff(days))), 5.0)
-    return max(min(_DATES_REMEMBERED * step, LONGEST_MEMORY), step)
+    return max(min(_DATES_REMEMBERED * step, _LONGEST_MEMORY), step)
+
+
+def is_dense(days: Sequence[float]) -> bool:
+    """Whether the dates lie months apart at the most."""
+    return memory(days) <= _LONGEST_MEMORY
 
 
 def silence(shape: tuple[int, ...], classes: int) -> Array:

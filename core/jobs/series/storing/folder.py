@@ -22,6 +22,7 @@ WORKING = "working"
 DATED_NAME = r"(map|given|gaps|fused)_[\d-]+\.tif"
 WORKING_NAME = (
     r"draft_[\d-]+(_confidence|_probabilities|_gaps)?\.tif|usual_shares\.tif|clarity\.json"
+    r"|pair_[\d-]+\.tif|trial_[\d-]+(_from_[\d-]+)?\.npz"
     rf"|(pooled|pooled_confidence|earlier|later)_{DATED_NAME}"
 )
 FILES = {
@@ -46,6 +47,8 @@ class Step:
     weight: float = 1.0  # how far the draft is believed, from 0 to 1
     content: int = 0  # the checksum of the draft as it was read
     staged: str = ""  # where a new finished map waits for the end of the run
+    coarse: Source | None = None  # the coarse raster of its date
+    is_image: bool = False
 
     def present(self, path: str) -> str:
         """Where this date's finished map, or the marks of its gaps, can be read now."""

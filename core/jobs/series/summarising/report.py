@@ -1,111 +1,90 @@
-"""The areas of a series, date by date, as a table and as a page."""
+"""The report of a series: what happened, then the curves, the maps and the tables."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from ....analysis import charts
-from ....analysis.change import HECTARE, SQUARE_KM, Transitions
+from ....analysis.change import Transitions, add_zones
 from ....analysis.overview import coloured
-from ....analysis.page import Page, digits_for, number
+from ....analysis.page import Page, digits_for
+from ....analysis.verdict import amount
 from ....cells import Array
-from ....dates import Date
-from ....legend import ramp_legend
-from ....spectra.clarity import POOR
+from ....legend import Entry, ramp_legend
 from ....table import Table
+from .areas import SeriesAreas
+from .verdict import Basis, swings, verdict
+
+_MOST_ALERTS = 10
 
 
-@dataclass
-class SeriesAreas:
-    dates: list[Date]
-    origins: list[str]  # how each date's map came about
-    pixels: Array  # (dates, classes)
-    area: Array  # the same in m²
-    changed: Array  # at each date since the one before, in the unit of `overall`
-    overall: Transitions  # from each pixel's first class to its last
-    weights: list[float | None]  # None for a given map
-    ranges: Array  # (dates, low and high, classes), in pixels
+def opening(areas: SeriesAreas, ranges: Array, basis: Basis, note: str) -> Page:
+    """The verdict, and a curve for each class that changes."""
+    legend, unit, found = areas.overall.legend, areas.overall.unit, swings(areas)
+    span = f"{areas.dates[0]} to {areas.dates[-1]}"
+    made = "From the fine maps alone" if areas.given.all() else f"Mapped with {basis.method}"
+    page = Page(f"Land cover from {span}", f"{made}, {len(areas.steps)} dates. {note}")
+    page.text(verdict(areas, ranges, basis), "verdict")
+    figures = {}
+    for swing in found[:3]:
+        first = areas.amounts[swing.start, swing.label]
+        sign, ratio = "+" if swing.change > 0 else "−", abs(swing.change) / (first or 1e-9)
+        share = f" ({sign}{ratio:.0%})" if 0.005 <= ratio < 10 else ""
+        name = f"{legend.names[swing.label]}, largest {'rise' if swing.change > 0 else 'fall'}"
+        figures[name] = f"{sign}{amount(abs(swing.change))} {unit}{share}"
+    page.figures(figures)
+    entries = list(map(Entry, legend.codes, legend.names, legend.colours))
+    labels = [swing.label for swing in found] or [int(areas.pixels[0].argmax())]
+    panels = [(entries[c], areas.amounts[:, c], ranges[..., c]) for c in labels]
+    days = [date.fromordinal(int(when.middle)) for when in areas.dates]
+    chart = charts.curves(days, panels, areas.given, areas.poor, unit)
+    page.chart(chart, "The area of each class that changes, by date, with its range")
+    return page
 
-    @property
-    def _hectare_ranges(self) -> Array:
-        each = self.area.sum(axis=1) / np.maximum(self.pixels.sum(axis=1), 1)
-        each = np.where(self.pixels > 0, self.area / np.maximum(self.pixels, 1), each[:, None])
-        return np.asarray(self.ranges * each[:, None] / HECTARE)
 
-    def table(self) -> Table:
-        legend, rows = self.overall.legend, []
-        for n, (when, ranges) in enumerate(zip(self.dates, self._hectare_ranges)):
-            weight = 1.0 if self.weights[n] is None else self.weights[n]
-            for c, (code, name) in enumerate(zip(legend.codes, legend.names)):
-                amounts = (
-                    int(self.pixels[n, c]),
-                    self.area[n, c] / HECTARE,
-                    self.area[n, c] / SQUARE_KM,
-                )
-                rows.append(
-                    [
-                        str(when),
-                        code,
-                        name,
-                        *amounts,
-                        self.origins[n],
-                        *ranges[:, c].tolist(),
-                        weight,
-                    ]
-                )
-        columns = ["date", "code", "class", "pixels", "area_ha", "area_km2", "origin"]
-        return Table([*columns, "low_ha", "high_ha", "weight"], rows)
+def add_maps(page: Page, areas: SeriesAreas, first_change: Array, maps: dict[str, Array]) -> None:
+    """The small arrays hold the position of each pixel's first change, and labels by date."""
+    ramp = ramp_legend(dict(enumerate(map(str, areas.dates[1:]), 1)))
+    keys = [ramp.entries[0], *(ramp.entries[1 + n] for n in spread(len(ramp) - 1, 11))]
+    panel = {"Date of first change": coloured(first_change, ramp.colours)}
+    page.heading("Where, and when")
+    page.chart(charts.pictures(panel, keys, inches=6), "The date of each pixel's first change")
+    page.heading("The maps" if len(maps) == len(areas.steps) else "Some of the maps")
+    page.chart(charts.maps(maps, areas.overall.legend), "Small maps of some dates")
 
-    def page(self, basis: str, first_change: Array, maps: dict[str, Array]) -> Page:
-        """The small arrays hold the position of each pixel's first change, and labels by date."""
-        legend, unit = self.overall.legend, self.overall.unit
-        amounts = self.area / HECTARE if unit == "ha" else self.pixels
-        span = f"{self.dates[0]} to {self.dates[-1]}"
-        report = Page(f"Land cover from {span}", basis)
-        changed = self.overall.figures()["CHANGED_PERCENT"]
-        report.figures(
-            {
-                "Dates": str(len(self.dates)),
-                "Differs between first and last": f"{number(changed)} %",
-            }
-        )
-        self._add_maps(report, first_change, maps)
-        days = [date.fromordinal(int(when.middle)) for when in self.dates]
-        ranges = self._hectare_ranges if unit == "ha" else self.ranges
-        given = np.array([weight is None for weight in self.weights])
-        poor = np.array([weight is not None and weight < POOR for weight in self.weights])
-        for heading, base in (
-            ("Area of each class", 0),
-            ("Gain or loss since the first date", amounts[0]),
-        ):
-            report.heading(heading)
-            chart = charts.curves(days, amounts - base, ranges - base, given, poor, legend, unit)
-            report.chart(chart, f"{heading}, by date")
-        report.heading(f"Date by date, in {unit}")
-        steps = [None, *np.asarray(self.changed[1:], float).tolist()]
-        rows = [
-            [str(when), origin, "" if weight is None else f"{weight:.1f}", step, *values.tolist()]
-            for when, origin, weight, step, values in zip(
-                self.dates, self.origins, self.weights, steps, amounts
-            )
-        ]
-        header = ["Date", "Origin", "Weight", "Changed since the date before", *legend.names]
-        report.table(Table(header, rows), digits_for(amounts.sum(axis=1).max()))
-        self.overall.add_to(report, f", {span}")
-        return report
 
-    def _add_maps(self, report: Page, first_change: Array, maps: dict[str, Array]) -> None:
-        ramp = ramp_legend(dict(enumerate(map(str, self.dates[1:]), 1)))
-        keys = [ramp.entries[0], *(ramp.entries[1 + n] for n in spread(len(ramp) - 1, 11))]
-        panel = {"Date of first change": coloured(first_change, ramp.colours)}
-        report.chart(
-            charts.pictures(panel, keys, inches=6), "The date of each pixel's first change"
-        )
-        report.heading("The maps" if len(maps) == len(self.dates) else "Some of the maps")
-        report.chart(charts.maps(maps, self.overall.legend), "Small maps of some dates")
+def add_patches(page: Page, patches: Table, unit: str) -> None:
+    named = [dict(zip(patches.header, row)) for row in patches.rows]
+    size = "area_ha" if unit == "ha" else "pixels"
+    rows = [
+        [row["date"], f"{row['from_class']} → {row['to_class']}", row[size], row["confidence"]]
+        for row in sorted(named, key=lambda row: -row[size])[:_MOST_ALERTS]
+    ]
+    if rows:
+        page.heading(f"The largest of {len(named):,} patches")
+        page.table(Table(["Date", "Change", f"Area, {unit}", "Confidence"], rows), [0, 0, 1, 2])
+
+
+def add_tables(
+    page: Page, areas: SeriesAreas, changed: Array, zones: dict[str, Transitions]
+) -> None:
+    """`changed` is the amount at each date since the one before."""
+    span = f", {areas.dates[0]} to {areas.dates[-1]}"
+    if zones:
+        add_zones(page, zones)
+        page.note(f"These compare the first date with the last{span}. The table has every date.")
+    page.heading(f"Date by date, in {areas.overall.unit}")
+    moves = [None, *np.asarray(changed[1:], float).tolist()]
+    rows = [
+        [str(step.date), origin, "" if step.given else f"{step.weight:.1f}", move, *own.tolist()]
+        for step, origin, move, own in zip(areas.steps, areas.origins(), moves, areas.amounts)
+    ]
+    header = ["Date", "Origin", "Weight", "Changed since the date before"]
+    digits = digits_for(areas.amounts.sum(axis=1).max())
+    page.table(Table([*header, *areas.overall.legend.names], rows), digits)
+    areas.overall.add_to(page, span)
 
 
 def spread(count: int, most: int) -> list[int]:

@@ -2,141 +2,180 @@
 
 from __future__ import annotations
 
-import json
 import os
+from contextlib import nullcontext
+from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
-from ....analysis.change import HECTARE, Transitions
+from ....analysis.change import HECTARE, Transitions, stacked_by_zone
 from ....analysis.overview import Overview
 from ....analysis.tally import Tally
 from ....cells import NO_CLASS, Array
 from ....dates import spans_in_order
 from ....errors import listed
 from ....feedback import Feedback
-from ....legend import Legend, ramp_legend
+from ....legend import Legend
 from ....raster.aligning.areas import PixelAreas
 from ....raster.aligning.grid import Grid
+from ....raster.aligning.resampling import Reader
 from ....raster.reading.classmap import ClassMap
-from ....raster.reading.raster import Raster, stored_tag
+from ....raster.reading.raster import Raster
 from ....raster.source import Source
 from ....raster.tables.files import write_table
-from ....raster.writing.styles import class_style, ramp_style
-from ....raster.writing.writers import ChangeWriter, RasterWriter
-from ...mapping.sink import CONFIDENCE_COLOURS
+from ....raster.vectors.zones import Zones
+from ...change.pair import MapPair, checked_by_zone
 from ...plumbing.job import Context, Outcome
-from ..storing.folder import FILES, Step
-from .history import History
-from .report import SeriesAreas, spread
+from ..storing.folder import FILES, Step, marks_path
+from ..storing.pixel_history import record_dates
+from . import report
+from .alerts import Alerts
+from .areas import WHOLE, SeriesAreas, edge_lengths
+from .history import ChangeRasters, History
+from .verdict import Basis, verdict
 
-_OF_DOUBT, _OF_CHANGE = 2.0, 0.25  # half the range of an area
 _MOST_PICTURES = 8
-_WHOLE = 0.995  # outlines of different years seldom agree to the pixel
+_TITLES = {
+    "FIRST_CHANGE": "Date of first change",
+    "FIRST_CHANGE_KIND": "Kind of first change",
+    "FIRST_CHANGE_CONFIDENCE": "Confidence in the date of first change",
+    "CHANGE_COUNT": "Number of changes",
+    "TABLE": "Areas by date",
+}
 
 
-def summarise(
-    steps: list[Step], grid: Grid, legend: Legend, folder: str, basis: str, context: Context
-) -> Outcome:
-    outputs, feedback, classes = context.outputs, context.feedback, len(legend)
-    paths = {name: os.path.join(folder, file) for name, file in FILES.items()}
-    outputs.record(role="series", method="series")
-    # A year where every date is one; otherwise year, month and day as one number.
-    form = "%Y" if all(len(str(step.date)) == 4 for step in steps) else "%Y%m%d"
-    spans = spans_in_order([step.date for step in steps])
-    stamps = np.array([0, *(int(last.strftime(form)) for _, last in spans[1:])], np.int32)
-    when = RasterWriter(outputs, paths["FIRST_CHANGE"], grid, np.int32, -1)
-    kind = ChangeWriter(outputs, paths["FIRST_CHANGE_KIND"], grid, legend)
-    style = ramp_style(0.25, 1, CONFIDENCE_COLOURS)
-    sure = RasterWriter(outputs, paths["FIRST_CHANGE_CONFIDENCE"], grid, style=style)
-    count = RasterWriter(outputs, paths["CHANGE_COUNT"], grid, np.int16, -1)
+@dataclass
+class Summary:
+    steps: list[Step]
+    grid: Grid
+    legend: Legend
+    folder: str
+    zones: Zones | None
+    patches: str | None
+    least_area: float | None
 
-    pixel_areas, overall, most = PixelAreas(grid), [], 0
-    pixels, area = np.zeros((len(steps), classes), np.int64), np.zeros((len(steps), classes))
-    changed, pictured = np.zeros(len(steps)), spread(len(steps), _MOST_PICTURES)
-    small_maps, first_change = Overview(grid.window, 240), Overview(grid.window, 640)
-    for strip in grid.window.strips():
-        history, pixel_area = History(strip.shape), pixel_areas.of(strip)
-        for position, step in enumerate(steps):
-            feedback.check()
-            # Opened anew for each strip, so that memory does not grow with the dates.
-            labels = ClassMap(Source(step.staged or step.path), [], Feedback()).labels_on(
-                grid, legend
-            )(strip)
-            if position in pictured:
-                small_maps.add(str(position), strip, labels)
-            tally = Tally.of([history.latest, labels], pixel_area)
-            pixels[position] += tally.matrix(1, 1, classes).diagonal()
-            area[position] += tally.matrix(1, 1, classes, by_area=True).diagonal()
-            moves = tally.matrix(0, 1, classes, by_area=bool(grid.crs))
-            changed[position] += (moves.sum() - moves.trace()) / (HECTARE if grid.crs else 1)
-            stated = None if step.given else Raster(Source(step.working("pooled_confidence")))
-            history.add(position, labels, stated.read(strip)[..., 0] if stated else 1.0)
-        outside = history.first == NO_CLASS
-        when.append(np.where(outside, -1, stamps[history.changed_at]))
-        first_change.add(
-            "position", strip, np.where(outside, -1, history.changed_at.astype(np.int32))
+    def __post_init__(self) -> None:
+        self._pixel_areas, self._dates = PixelAreas(self.grid), [str(s.date) for s in self.steps]
+        self._maps, self._first = Overview(self.grid.window, 240), Overview(self.grid.window, 640)
+        self._changed = np.zeros(len(self.steps))  # at each date, since the one before
+
+    def write(self, basis: Basis, context: Context, warnings: list[str]) -> Outcome:
+        """`warnings` are those of the whole job, to which these are added."""
+        outputs, feedback, table = context.outputs, context.feedback, None
+        paths = {name: os.path.join(self.folder, file) for name, file in FILES.items()}
+        outcome = Outcome({**paths, "OUTPUT": self.folder}, dict(_TITLES), self._timed())
+        outcome.values["LAYERS"] = [step.path for step in self.steps]
+        outputs.record(role="series", method="series")
+        rasters = ChangeRasters(outputs, paths, self.grid, self.legend, self.steps)
+        with Alerts.gathering(self.grid) if self.patches else nullcontext() as alerts:
+            areas = self._followed(rasters, alerts, feedback)
+            if alerts and self.patches:
+                table, shapes = alerts.patches(
+                    self._dates, self.legend, self.least_area, self.zones, feedback
+                )
+                write_table(outputs, self.patches, table, shapes)
+                outcome.add("PATCHES", self.patches, "Patches of change, by date")
+        if partial := [when for when, own in zip(self._dates, areas.covered) if own < WHOLE]:
+            feedback.warn(
+                f"The maps of {listed(partial)} cover as little as {areas.covered.min():.1%} of "
+                "the area. Their class areas are smaller for that reason, not through change."
+            )
+        zones = self._by_zone(self.zones, areas, feedback) if self.zones else {}
+        origins, ranges = areas.origins(), areas.ranges()
+        each = {name: own.table(origins, None) for name, own in zones.items()}
+        write_table(
+            outputs, paths["TABLE"], stacked_by_zone(each) if each else areas.table(origins, ranges)
         )
-        kind.append_pair(history.first, history.first_new)
-        sure.append(history.confidence)
-        count.append(np.where(outside, np.int16(-1), history.changes.astype(np.int16)))
-        overall.append(Tally.of([history.first, history.latest], pixel_area))
-        most = max(most, int(history.changes.max()))
-        feedback.progress((strip.row + strip.rows) / grid.rows)
-    when.style = class_style(
-        ramp_legend({int(stamp): str(step.date) for stamp, step in zip(stamps[1:], steps[1:])})
-    )
-    count.style = class_style(
-        ramp_legend({n: "1 change" if n == 1 else f"{n} changes" for n in range(1, most + 1)})
-    )
+        feedback.info(verdict(areas, ranges, basis))
 
-    total = Tally.total(overall)
-    transitions = Transitions(
-        legend, *(total.matrix(0, 1, classes, by_area) for by_area in (False, True))
-    )
-    origins = [_origin(step, int(counts.sum())) for step, counts in zip(steps, pixels)]
-    covered = pixels.sum(axis=1) / max(transitions.pixels.sum(), 1)
-    partial = np.flatnonzero(covered < _WHOLE)
-    for position in partial.tolist():
-        origins[position] += f"; covers {covered[position]:.1%} of the area"
-    if partial.size:
-        feedback.warn(
-            f"The maps of {listed(str(steps[position].date) for position in partial)} cover as "
-            f"little as {covered.min():.1%} of the area. Their class areas are smaller for that "
-            "reason, not through change."
+        page = report.opening(areas, ranges, basis, self._pixel_areas.note)
+        report.add_maps(page, areas, self._first.layers["position"], self._maps.layers)
+        if table:
+            report.add_patches(page, table, areas.overall.unit)
+        report.add_tables(page, areas, self._changed, {n: own.overall for n, own in zones.items()})
+        if basis.notes:
+            page.heading("How the dates were weighed")
+            page.items(basis.notes)
+        page.provenance(context.provenance)
+        page.end_opening()
+        outputs.write(paths["REPORT"], page.html(warnings, "Warnings"))
+        record_dates(outputs, self.folder, self.steps)
+        return outcome
+
+    def _labels(self, step: Step) -> Reader:
+        """Opened anew each time, so that memory does not grow with the dates."""
+        finished = ClassMap(Source(step.staged or step.path), [], Feedback())
+        return finished.labels_on(self.grid, self.legend)
+
+    def _followed(
+        self, rasters: ChangeRasters, alerts: Alerts | None, feedback: Feedback
+    ) -> SeriesAreas:
+        """Follows each strip through all dates."""
+        grid, classes, overall = self.grid, len(self.legend), []
+        pixels, area, edges = np.zeros((3, len(self.steps), classes))
+        pictured = report.spread(len(self.steps), _MOST_PICTURES)
+        for strip in grid.window.strips():
+            history, pixel_area = History(strip.shape), self._pixel_areas.of(strip)
+            for position, step in enumerate(self.steps):
+                feedback.check()
+                labels = self._labels(step)(strip)
+                if position in pictured:
+                    self._maps.add(self._dates[position], strip, labels)
+                tally = Tally.of([history.latest, labels], pixel_area)
+                pixels[position] += tally.matrix(1, 1, classes).diagonal()
+                area[position] += tally.matrix(1, 1, classes, by_area=True).diagonal()
+                edges[position] += 0 if step.given else edge_lengths(labels, classes)
+                moves = tally.matrix(0, 1, classes, by_area=bool(grid.crs))
+                self._changed[position] += (moves.sum() - moves.trace()) / (
+                    HECTARE if grid.crs else 1
+                )
+                stated = None if step.given else Raster(Source(step.working("pooled_confidence")))
+                history.add(position, labels, stated.read(strip)[..., 0] if stated else 1.0)
+            rasters.append(history)
+            if alerts:
+                alerts.append(history)
+            positions = history.changed_at.astype(np.int32)
+            self._first.add("position", strip, np.where(history.first == NO_CLASS, -1, positions))
+            overall.append(Tally.of([history.first, history.latest], pixel_area))
+            feedback.progress((strip.row + strip.rows) / grid.rows)
+        transitions = MapPair(grid, self.legend, self._pixel_areas, []).transitions(overall)
+        return SeriesAreas(self.steps, pixels.astype(np.int64), area, transitions, edges)
+
+    def _by_zone(
+        self, zones: Zones, whole: SeriesAreas, feedback: Feedback
+    ) -> dict[str, SeriesAreas]:
+        ends = [self._labels(step) for step in (self.steps[0], self.steps[-1])]
+        pair, classes = MapPair(self.grid, self.legend, self._pixel_areas, ends), len(self.legend)
+        overall: dict[str, Transitions] = checked_by_zone(
+            pair, zones, whole.pixels[[0, -1]].sum(axis=1).min(), feedback
         )
-    weights = [None if step.given else step.weight for step in steps]
-    dates, ranges = [step.date for step in steps], _ranges(steps, pixels)
-    areas = SeriesAreas(dates, origins, pixels, area, changed, transitions, weights, ranges)
-    write_table(outputs, paths["TABLE"], areas.table())
-    maps = {str(dates[int(position)]): labels for position, labels in small_maps.layers.items()}
-    page = areas.page(f"{basis} {pixel_areas.note}", first_change.layers["position"], maps)
-    page.provenance(context.provenance)
-    outputs.write(paths["REPORT"], page.html(feedback.warnings))
-    titles = {
-        "FIRST_CHANGE": "Date of first change",
-        "FIRST_CHANGE_KIND": "Kind of first change",
-        "FIRST_CHANGE_CONFIDENCE": "Confidence in the date of first change",
-        "CHANGE_COUNT": "Number of changes",
-        "TABLE": "Areas by date",
-    }
-    return Outcome(dict(paths), titles)
+        totals: dict[str, Array] = {n: np.zeros((2, len(self.steps), classes)) for n in overall}
+        # As bits, since the zones are slow to lay on the grid, and every date needs them.
+        masks = [
+            (n, strip, np.packbits(inside)) for n, strip, inside in zones.masks() if n in totals
+        ]
+        for position, read in enumerate(map(self._labels, self.steps)):
+            for name, strip, bits in masks:
+                feedback.check()
+                inside = np.unpackbits(bits)[: strip.size].reshape(strip.shape) > 0
+                labels = np.where(inside, read(strip), np.uint8(NO_CLASS))
+                tally = Tally.of([labels], self._pixel_areas.of(strip))
+                for total, by_area in zip(totals[name], (False, True)):
+                    total[position] += tally.matrix(0, 0, classes, by_area).diagonal()
+        return {
+            name: SeriesAreas(self.steps, pixels.astype(np.int64), area, overall[name], 0 * area)
+            for name, (pixels, area) in totals.items()
+        }
 
-
-def _ranges(steps: list[Step], pixels: Array) -> Array:
-    """(dates, low and high, classes), from the pixels in doubt and the change since a fine map."""
-    given = [position for position, step in enumerate(steps) if step.given]
-    halves = np.zeros((len(steps), 2, pixels.shape[1]))
-    for position, step in enumerate(steps):
-        if not step.given:
-            nearest = min(given, key=lambda n: abs(steps[n].date.middle - step.date.middle))
-            halves[position] = json.loads(stored_tag(step.working("pooled"), "DOUBT"))
-            halves[position] *= _OF_DOUBT
-            halves[position] += _OF_CHANGE * np.abs(pixels[position] - pixels[nearest])
-    return (pixels[:, None] + halves * [[-1], [1]]).clip(min=0)
-
-
-def _origin(step: Step, pixels: int) -> str:
-    unobserved = int(stored_tag(step.staged or step.path, "UNOBSERVED_PIXELS"))
-    if step.given:
-        return "given map"
-    return f"mapped; {unobserved / pixels:.1%} filled from other dates" if unobserved else "mapped"
+    def _timed(self) -> list[list[str]]:
+        """A map is shown until the next begins, and the last for as long as the one before it."""
+        steps, found = self.steps, []
+        starts = [first for first, _ in spans_in_order([step.date for step in steps])]
+        last = max(steps[-1].date.last + timedelta(1), starts[-1] + (starts[-1] - starts[-2]))
+        for step, start, end in zip(steps, starts, [*starts[1:], last]):
+            span = [start.isoformat(), max(end, start + timedelta(1)).isoformat()]
+            found.append([step.path, f"{step.date} land cover", *span])
+            if os.path.isfile(step.present(marks_path(step))):
+                found.append([marks_path(step), f"{step.date} not observed", *span])
+        return found

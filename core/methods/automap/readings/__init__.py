@@ -5,6 +5,7 @@ from .change_vectors import DifferentLook, SameLook
 from .fine_image import FineImage
 from .parcels import Parcels
 from .patches import Patches
+from .ratio_change import RatioChange
 from .ratios import Ratios
 from .unmixing import Unmixing
 
@@ -16,4 +17,5 @@ READINGS: tuple[type[Reading], ...] = (
     SameLook,
     FineImage,
     Parcels,
+    RatioChange,
 )

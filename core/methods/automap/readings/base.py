@@ -51,6 +51,7 @@ class Reading:
     title: ClassVar[str]
     needs: ClassVar[str] = "a coarse image, not fractions, and a map of two or more classes"
     fills_gaps: ClassVar[bool] = False  # whether it also speaks where the image has a gap
+    needs_series: ClassVar[bool] = False  # to be weighed; on one date it runs only if it is chosen
 
     dates: tuple[int, ...]  # the maps that it starts from
     # From 0 to 1: how well it can see a change (from, to). One row serves for every class.

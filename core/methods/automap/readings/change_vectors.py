@@ -36,6 +36,7 @@ class SameLook(Reading):
     needs = "the coarse image of a map's date"
     removes_shift: ClassVar[bool] = False
 
+    levels: Array  # each band's mean size in the old image, and in the new
     standard: Standard
     gain: float  # by which the new image is multiplied
     shift: Array  # what is taken off the new image, in standard units
@@ -47,7 +48,11 @@ class SameLook(Reading):
     def fitted(cls, training: Training, date: int) -> SameLook | None:
         views, shares = training.views, training.shares(date)
         then, now, known = stacked([v.earlier[date] for v in views], training.images, shares)
-        if len(then) < LEAST_CELLS or not np.ptp(then, axis=0).any():
+        if len(then) < LEAST_CELLS:
+            return None
+        levels = np.abs([then, now]).mean(axis=1)
+        then, now = map(cls.prepared, (then, now), levels)
+        if not np.ptp(then, axis=0).any():
             return None
         standard, (cells, bands) = Standard.of(then), then.shape
         gain = _gain(then, now) if cls.removes_shift else 1.0
@@ -58,7 +63,7 @@ class SameLook(Reading):
         weights = known @ (known.mean(axis=0) + 0.002) ** -_BALANCE
         slopes = _ridge(features, known, weights / weights.mean())
         visible = known.sum(axis=0) >= 1
-        found = cls((date,), visible, standard, gain, shift, directions, slopes, np.zeros(0))
+        found = cls((date,), visible, levels, standard, gain, shift, directions, slopes, known[:0])
         # A field of rice that has grown differs from its neighbours within a few cells, and haze
         # does not. So the drift is fitted to the detail alone.
         both = [detail(np.dstack([own, found._change(v)])) for own, v in zip(shares, views)]
@@ -66,16 +71,19 @@ class SameLook(Reading):
         found.drift = _ridge(mapped, changed, np.ones(cells))
         return found
 
+    @staticmethod
+    def prepared(image: Array, level: Array) -> Array:
+        """What is compared: here the bands themselves."""
+        return image
+
     def probabilities(self, view: View) -> Array:
         (date,) = self.dates
         local = self._change(view) - view.shares[date] @ self.drift
         return interpolated(view, date, local, self.drift, _RELUCTANCE)
 
     def _change(self, view: View) -> Array:
-        images = (
-            self.standard(self.gain * view.clear) - self.shift,
-            self.standard(view.earlier[self.dates[0]]),
-        )
+        old, new = map(self.prepared, (view.earlier[self.dates[0]], view.clear), self.levels)
+        images = self.standard(self.gain * new) - self.shift, self.standard(old)
         now, then = (_features(image, self.directions) @ self.slopes for image in images)
         pure = np.eye(now.shape[2])
         return least_squares_fractions(now, pure) - least_squares_fractions(then, pure)

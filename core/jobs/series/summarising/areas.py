@@ -1,0 +1,110 @@
+"""The areas of a series' classes, date by date, with their ranges."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....analysis.change import HECTARE, SQUARE_KM, Transitions
+from ....cells import NO_CLASS, Array
+from ....dates import Date
+from ....raster.reading.raster import stored_tag
+from ....spectra.clarity import POOR
+from ....table import Table
+from ..storing.folder import Step
+
+WHOLE = 0.995  # of the area; outlines of different years seldom agree to the pixel
+# To either side, a range allows for the pixels in doubt, for this share of the change since a fine
+# map, and for edges that have moved by this share of a pixel, which is too little to place.
+_OF_CHANGE, _OF_EDGES = 0.15, 0.2
+
+
+def edge_lengths(labels: Array, classes: int) -> Array:
+    """Where the map ends is no edge."""
+    found = np.zeros(256)
+    for one, other in ((labels[1:], labels[:-1]), (labels[:, 1:], labels[:, :-1])):
+        sides = np.array([own[one != other] for own in (one, other)])
+        found += np.bincount(sides[:, sides.max(axis=0) < NO_CLASS].ravel(), minlength=256)
+    return found[:classes]
+
+
+@dataclass
+class SeriesAreas:
+    steps: list[Step]
+    pixels: Array  # (dates, classes)
+    area: Array  # the same in m²
+    overall: Transitions  # from each pixel's first class to its last
+    edges: Array  # (dates, classes): the length of each class's border, in pixels
+
+    @property
+    def dates(self) -> list[Date]:
+        return [step.date for step in self.steps]
+
+    @property
+    def given(self) -> Array:
+        return np.array([step.given for step in self.steps])
+
+    @property
+    def poor(self) -> Array:
+        return np.array([not step.given and step.weight < POOR for step in self.steps])
+
+    @property
+    def covered(self) -> Array:
+        """The share of the area that each date's map has."""
+        return np.asarray(self.pixels.sum(axis=1) / max(self.overall.pixels.sum(), 1))
+
+    @property
+    def amounts(self) -> Array:
+        """In the unit of `overall`."""
+        return self.area / HECTARE if self.overall.unit == "ha" else self.pixels
+
+    def ranges(self) -> Array:
+        """(dates, low and high, classes), in that unit too."""
+        steps, days = self.steps, np.array([step.date.middle for step in self.steps])
+        halves, seen = np.zeros((len(steps), 2, self.pixels.shape[1])), np.ones(len(steps))
+        for n in np.flatnonzero(~self.given):
+            nearest = np.where(self.given, np.abs(days - days[n]), np.inf).argmin()
+            moved = self.pixels[n] - self.pixels[nearest]
+            doubt = json.loads(stored_tag(steps[n].working("pooled"), "DOUBT"))
+            # Change that is missed mostly has the direction of the change that is found.
+            along = np.abs(moved) + np.array([-moved, moved]).clip(min=0)
+            halves[n] = np.array(doubt) + _OF_CHANGE * along + _OF_EDGES * self.edges[n]
+            seen[n] = steps[n].weight * (1 - self._unobserved(n))
+        # A date that shows little is no surer than the clear ones around it.
+        clear = (seen >= POOR) & ~self.given
+        for line in halves.reshape(len(steps), -1).T if clear.any() else ():
+            around = np.interp(days, days[clear], line[clear])
+            line[:] = np.where(seen >= POOR, line, np.maximum(line, around))
+        usual = self.amounts.sum(axis=1) / np.maximum(self.pixels.sum(axis=1), 1)
+        each = np.where(self.pixels > 0, self.amounts / np.maximum(self.pixels, 1), usual[:, None])
+        return np.asarray((self.pixels[:, None] + halves * [[-1], [1]]).clip(min=0) * each[:, None])
+
+    def _unobserved(self, position: int) -> float:
+        step = self.steps[position]
+        pixels = int(stored_tag(step.staged or step.path, "UNOBSERVED_PIXELS"))
+        return float(pixels / max(self.pixels[position].sum(), 1))
+
+    def origins(self) -> list[str]:
+        """How each date's map came about."""
+        found = []
+        for n, (step, covered) in enumerate(zip(self.steps, self.covered)):
+            text = "given map" if step.given else "mapped"
+            if (unobserved := self._unobserved(n)) and not step.given:
+                text += f"; {unobserved:.1%} filled from other dates"
+            found.append(text + f"; covers {covered:.1%} of the area" * bool(covered < WHOLE))
+        return found
+
+    def table(self, origins: list[str], ranges: Array | None) -> Table:
+        legend, rows = self.overall.legend, []
+        if ranges is None or self.overall.unit != "ha":
+            ranges = np.full((len(self.steps), 2, len(legend)), np.nan)
+        for n, step in enumerate(self.steps):
+            for c, named in enumerate(zip(legend.codes, legend.names)):
+                area = self.area[n, c]
+                amounts = int(self.pixels[n, c]), area / HECTARE, area / SQUARE_KM
+                ends = ranges[n, :, c].tolist()
+                rows.append([str(step.date), *named, *amounts, origins[n], *ends, step.weight])
+        columns = ["date", "code", "class", "pixels", "area_ha", "area_km2", "origin"]
+        return Table([*columns, "low_ha", "high_ha", "weight"], rows)

@@ -1,0 +1,137 @@
+"""A series from one map and coarse images: its weights, its alerts, and what the analyst reads."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import QgsProcessingException
+from support import ORIGIN, answer, fractions_of, read, rows_of, tag, write, write_features
+
+from subpixel_mapper.core.feedback import Feedback
+from subpixel_mapper.core.jobs.series.storing.pixel_history import pixel_history
+from subpixel_mapper.core.spectra.sensor import Sensor
+from subpixel_mapper.core.spectra.simulation import Simulation
+
+SPECTRA = np.array([[300, 3200, 1400], [900, 2600, 3000], [400, 200, 100]])
+DAYS = [f"2020-06-{day:02}" for day in range(1, 31, 5)]
+ROWS, COLS = np.indices((160, 160))
+LAND = np.select([np.hypot(ROWS - 120, COLS - 40) < 28, COLS > 130], [2, 1], 0).astype(np.uint8)
+LAND[30, :100] = 1  # a track, one pixel wide
+EARLY, LATE = (np.maximum(abs(ROWS - row), abs(COLS - 100)) < 16 for row in (64, 128))
+
+
+def named_map(path, labels, names=("Forest", "Pasture", "Water")):
+    dataset = gdal.Open(write(path, labels + 1), gdal.GA_Update)
+    dataset.GetRasterBand(1).SetCategoryNames(["", *names])
+    return str(path)
+
+
+def image_of(labels, seed):
+    simulation = Simulation(SPECTRA, 8, Sensor(0.5), 60, 250, seed=seed, fields=0.15)
+    return np.moveaxis(simulation.coarse_image(simulation.fine_image(labels)), -1, 0)
+
+
+def images_of(folder, images):
+    return [write(folder / f"image_{day}.tif", own, 240) for day, own in zip(DAYS, images)]
+
+
+def cleared(*patches):
+    return np.where(np.any(patches, axis=0), np.uint8(1), LAND)
+
+
+def test_a_clearing_is_dated_once_and_listed_with_its_date_and_zone(run, tmp_path):
+    """On the fourth date the first clearing looks like forest again."""
+    truths = [LAND, cleared(EARLY), cleared(EARLY), LAND, *[cleared(EARLY, LATE)] * 2]
+    x, y = ORIGIN
+    halves = [
+        (f"POLYGON (({x} {top}, {x + 4800} {top}, {x + 4800} {low}, {x} {low}, {x} {top}))", name)
+        for name, top, low in (("North", y, y - 2880), ("South", y - 2880, y - 4800))
+    ]
+    given = {
+        "INPUTS": images_of(tmp_path, map(image_of, truths, range(6))),
+        "MAPS": [named_map(tmp_path / f"map_{DAYS[0]}.tif", LAND)],
+        "OUTPUT": tmp_path / "out",
+    }
+    zones = write_features(tmp_path / "zones.gpkg", halves, field="name")
+    result = run("series", **given, PATCHES=True, LEAST_AREA=20, ZONES=zones, CHECKPOINTS=True)
+    assert "taken as final, and dated once: Forest → Pasture." in run.log
+    maps = np.array([read(path) - 1 for path in result["LAYERS"]])
+    assert not ((maps[:-1] == 1) & (maps[1:] == 0)).any()
+    assert (maps[1:] == 1)[:, EARLY].mean(axis=1).min() > 0.5
+    assert (maps[:, 30, :70] == 1).mean() > 0.95
+
+    alerts = rows_of(result["PATCHES"])
+    found = [(row["date"], row["zone"], row["from_class"], row["to_class"]) for row in alerts]
+    assert found == [
+        (DAYS[4], "South", "Forest", "Pasture"),
+        (DAYS[1], "North", "Forest", "Pasture"),
+    ]
+    assert all(0.5 < row["area_ha"] / (0.09 * EARLY.sum()) < 1.2 for row in alerts)
+    assert all(0.3 < row["confidence"] <= 1 for row in alerts)
+    north = [
+        r["pixels"] for r in rows_of(result["TABLE"]) if (r["zone"], r["code"]) == ("North", 2)
+    ]
+    assert north == (maps[:, :96] == 1).sum(axis=(1, 2)).tolist()
+
+    history = pixel_history(result["OUTPUT"], x + 3015, y - 3855, "", Feedback())
+    assert [moment.entry.name for moment in history] == ["Forest"] * 4 + ["Pasture"] * 2
+    assert [moment.is_given for moment in history] == [True] + [False] * 5
+    assert [[*moment.coarse.values()] for moment in history] == [
+        read(path)[:, 16, 12].tolist() for path in given["INPUTS"]
+    ]
+    assert pixel_history(result["OUTPUT"], x - 15, y, "", Feedback()) == []
+
+    places = rows_of(result["CHECKPOINTS"])
+    assert len(places) == 30 and len({row["date"] for row in places[:3]} & {*DAYS[1:]}) == 3
+    answered = answer(result["CHECKPOINTS"], write(tmp_path / "truth.tif", truths[-1] + 1), 1)
+    run("series", **given, SAMPLES=answered)
+    assert f"{places[0]['date']}: Mapping" in run.log
+    assert "Already mapped" in run.log
+    assert not [line for line in run.log.warnings if "class" in line and "feature" in line]
+
+
+def test_cloud_over_the_lake_on_the_date_of_the_map_is_mended_from_the_next(run, tmp_path):
+    images = [image_of(LAND, seed) for seed in range(3)]
+    clear, masked, unmasked = images[0].copy(), np.s_[:, 11:14, 1:9], np.s_[:, 15:17, 3:6]
+    images[0][masked], images[0][unmasked] = np.nan, 6000
+    given = {"INPUTS": images_of(tmp_path, images), "OUTPUT": tmp_path / "out"}
+    result = run("series", **given, MAPS=[write(tmp_path / f"map_{DAYS[0]}.tif", LAND)])
+    assert f"The coarse image of {DAYS[0]} is mended from {DAYS[1]}" in run.log
+    (path,) = (tmp_path / "out" / "working").glob("pair_*.tif")
+    assert path.name in tag(result["LAYERS"][2], "INPUTS")
+    assert np.abs(read(path) - clear).max() < 1500
+    assert (read(path) == clear).mean() > 0.85
+
+
+def test_the_report_opens_with_what_happened_and_ends_with_the_warnings(run, tmp_path):
+    depths = (40, 40, 24, 8, 8, 32)
+    lakes = [np.where(ROWS[:, :80] < depth, 1, 2).astype(np.uint8) for depth in depths]
+    inputs = [
+        write(tmp_path / f"f_{2010 + n}.tif", fractions_of(lake, 8, [1, 2]), 240, names=[1, 2])
+        for n, lake in enumerate(lakes)
+    ]
+    (tmp_path / "f_2016.tif").write_text("cut")
+    fine_map = named_map(tmp_path / "map_2010.tif", lakes[0] - 1, ("Water", "Land"))
+    result = run("series", INPUTS=[*inputs, str(tmp_path / "f_2016.tif")], MAPS=[fine_map])
+    page = Path(result["REPORT"]).read_text(encoding="utf-8")
+    assert re.search('class="verdict">(.*?)<', page)[1].startswith(
+        "Water fell from 288 ha (2011) to 58 ha (2013). By 2015 it was back at 230 ha."
+    )
+    assert "−230 ha (−80%)" in page
+    parts = ['class="verdict"', "The area of each class", "<h2>Date by date", 'class="warning"']
+    assert sorted(parts, key=page.index) == parts
+    assert page.rindex("<h2>") == page.index("<h2>Warnings")
+
+
+def test_a_reading_can_be_followed_but_only_by_automap(run, tmp_path):
+    given = {
+        "INPUTS": images_of(tmp_path, map(image_of, [LAND, cleared(EARLY)], range(2))),
+        "MAPS": [write(tmp_path / f"map_{DAYS[0]}.tif", LAND)],
+    }
+    assert np.array_equal(read(run("series", **given, READING="unchanged")["LAYERS"][1]), LAND)
+    followed = read(run("series", **given, READING="ratiochange")["LAYERS"][1])
+    assert (followed == 1)[EARLY].mean() > 0.6
+    with pytest.raises(QgsProcessingException, match="Only automap has readings"):
+        run("series", **given, READING="same", METHOD="stimfm")
