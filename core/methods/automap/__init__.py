@@ -133,6 +133,11 @@ class Automap(Method):
         is_checked = tile.draws_candidates or correction.answers is not None
         if isinstance(fitted.model, Counted) and not is_checked:
             return _decided(tile, fitted.model.placing(tile).blocks())
+        if isinstance(fitted.model, Ensemble) and fitted.model.is_clean and not is_checked:
+            view = View(Piece(tile), fitted.model.model)
+            blocks = fitted.model.of_kind(Parcels)[0].placing(view).blocks()
+            unseen = fitted.doubt and fitted.doubt.of_pixels(tile, view.known)
+            return _decided(tile, blocks, unseen, view.usable & ~view.known)
         read, strange = _read(tile, fitted.model, is_checked and correction.scene_wide)
         planes = np.ascontiguousarray(correction.applied(read)[(..., *read.core.slices)])
         unseen = fitted.doubt and fitted.doubt.of_pixels(tile, read.known)

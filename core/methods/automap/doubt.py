@@ -20,6 +20,7 @@ from .weighing import shares_of
 _UNSEEN = {1: 1.0, 2: 0.25}
 # The fine image's reading has no doubt of its own along edges, so it removes only half of that.
 _BY_FINE_IMAGE = 0.5
+_SLIGHT = 0.02  # a smaller chance alters no confidence by a step that shows
 _AROUND = 0.7  # what is left of a neighbour's weight after one pixel
 # The half-width of an area's 90 % range combines these shares of the area in doubt, of the area
 # that changed, and of the readings' standard deviation.
@@ -63,6 +64,8 @@ class Doubt(NamedTuple):
 
 def doubted(planes: Array, chance: Array) -> Array:
     """Mixes in the surrounding probabilities, since unseen change mostly moves an edge a little."""
+    if chance.max() < _SLIGHT:
+        return planes
     found = planes + chance * (engine.meanfield.local_shares(planes, _AROUND) - planes)
     return found * planes.any(axis=0)
 

@@ -27,6 +27,7 @@ Kind = TypeVar("Kind", bound=Reading)
 WEIGHED, UNCHANGED = "weighed", "unchanged"
 _TRIAL_VALUES = 4_000_000  # pixels × classes × maps
 _NEGLIGIBLE = 0.02  # a reading with less weight for every change is not run
+_SKILLED = 0.5
 _CLEAN = 0.9  # where the parcels have this much of all the weight, no other is run
 # A series' weights can add up to more than one. The map's class then still keeps this share, or one
 # hazy date would outvote all the others.
@@ -121,11 +122,7 @@ def fit_ensemble(
 ) -> tuple[Ensemble, Tryout]:
     model = first_model(survey, pieces)
     training = Training(survey, survey.map(lambda piece: View(piece, model), pieces))
-    # Fractions measure the classes directly, so there is only one way to read them.
-    kinds = READINGS if survey.scene.is_image else (Parcels,)
-    kinds = tuple(k for k in kinds if in_series or not k.needs_series or k.key == chosen)
-    dates = range(len(pieces[0].tile.maps))
-    readings = [found for d in dates for kind in kinds if (found := kind.fitted(training, d))]
+    readings = _readings(training, chosen, in_series)
     if chosen not in (WEIGHED, UNCHANGED, *(reading.key for reading in readings)):
         kind = next(kind for kind in READINGS if kind.key == chosen)
         raise InputError(
@@ -139,6 +136,20 @@ def fit_ensemble(
     weights = weighed(evidence) if chosen == WEIGHED else followed(evidence, chosen)
     ensemble = Ensemble(model, readings, weights, overall(weights.moves, weights, evidence))
     return ensemble, Tryout(training.views, trials, evidence)
+
+
+def _readings(training: Training, chosen: str, in_series: bool) -> list[Reading]:
+    parcels = Parcels.fitted(training, 0)
+    # Fractions measure the classes directly, so there is only one way to read them.
+    if not training.survey.scene.is_image:
+        return [parcels]
+    # Where the parcels will take nearly all the weight, a piece or two will do for the others.
+    if chosen == WEIGHED and parcels.usual_skill > _SKILLED:
+        training = Training(training.survey, _first(training.views))
+    kinds = [k for k in READINGS if in_series or not k.needs_series or k.key == chosen]
+    dates = range(len(training.views[0].shares))
+    others = (k.fitted(training, date) for date in dates for k in kinds if k is not Parcels)
+    return [*filter(None, others), parcels]
 
 
 def _first(views: list[View]) -> list[View]:

@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 _BLOCK = 240  # fine pixels: a block's planes stay in the cache, and it holds few of the classes
 _RIM = 10  # fine pixels around a tile's core that are placed with it
 # Unless the fractions are exact, a cell is placed only if this share of it is in doubt.
-_DOUBTFUL = 0.01
+_DOUBTFUL = 0.03
 _SPLINE = 3  # cells on each side from which the trend is interpolated
 _EXACT, _ESTIMATED = 1e4, 30.0  # how firmly a cell is held to its fractions
 # Estimated fractions make the placing uncertain, so the unplaced probabilities keep this weight.
 _UNPLACED = 0.4
-_ROUNDS = 4
-_NEGLIGIBLE = 2e-3  # a smaller share of a cell is not worth placing
+_ROUNDS, _ROUNDS_IF_EXACT = 2, 4
+_NEGLIGIBLE, _NEGLIGIBLE_ESTIMATE = 2e-3, 5e-3  # a smaller share of a cell is not worth placing
 _GROUP_WEIGHT = 0.6  # the weight of a group's probabilities after the image, against its prior
 _TREND, _TREND_UNIT = 0.5, 0.05  # a class spreads from the side where the next cell gains it too
 _ACROSS_EDGES = 0.5  # what is left of an influence on entering another history
@@ -98,7 +98,8 @@ class Placing:
             shares = np.where(tile.observed[..., None], tile.estimate, groups.shares(self.prior))
         else:
             shares = groups.shares(self.chances)
-        return np.where(shares > min(_NEGLIGIBLE, 0.1 / tile.scale**2), shares, 0)
+        least = min(_NEGLIGIBLE, 0.1 / tile.scale**2) if self.exact else _NEGLIGIBLE_ESTIMATE
+        return np.where(shares > least, shares, 0)
 
     @cached_property
     def _open(self) -> Array:
@@ -155,7 +156,7 @@ class Placing:
         shares = self._shares.reshape(-1, tile.classes)[slots.cell, slots.label].astype(float)
         state = np.append(first, len(shares)), np.zeros(len(shares)), shares, stiffness
         chances = meanfield.balance(fixed, *state, 8)
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUNDS_IF_EXACT if self.exact else _ROUNDS):
             checkpoint()
             chances -= start
             logits[:] = 0

@@ -40,9 +40,8 @@ class Parcels(Reading):
     contrasts: list[Array]
 
     @classmethod
-    def fitted(cls, training: Training, date: int) -> Parcels | None:
-        if date:
-            return None
+    def fitted(cls, training: Training, date: int) -> Parcels:
+        """It starts from all maps at once, whatever the `date`."""
         survey, views = training.survey, training.views
         tiles = [view.piece.tile for view in views]
         guess = Transitions.guessed(tiles, np.isnan(tiles[0].spectra[1][:, 0]))
@@ -58,13 +57,22 @@ class Parcels(Reading):
         contrasts = [typical_contrast(images) for images in survey.fine_samples]
         return cls(dates, skill, model, transitions, events, contrasts)
 
+    @property
+    def usual_skill(self) -> float:
+        """Over the changes that the maps make likely."""
+        likely = self.transitions.flows().sum(axis=1)[:, None] * self.transitions.towards
+        return float((likely * self.skill).sum() / (likely.sum() + 1e-30))
+
     def skill_between_maps(self) -> Array:
         return _falling(self.model.visible / _BETWEEN_MAPS)
 
     def probabilities(self, view: View) -> Array:
+        return self.placing(view).planes()
+
+    def placing(self, view: View) -> Placing:
         prior = self.transitions.prior(view.groups, _in_events(view, self.events))
         chances = Chain(view, prior).posterior(self.model, prior)
-        return Placing(view.groups, prior, chances, self.contrasts).planes()
+        return Placing(view.groups, prior, chances, self.contrasts)
 
 
 def _in_events(view: View, events: Events | None) -> Array:

@@ -20,8 +20,8 @@ _KIN = 0.3  # the weight of the same history in an adjacent cell; the parcel's o
 # Within a sweep, a parcel's move updates the log-likelihood's slope this many cells around. The
 # slope is recomputed exactly before each sweep.
 _REACH = 3
-_WARMING, _SWEEPS = 6, 18
-_RENEWAL = 6  # sweeps between those that weigh every class for every group
+_WARMING, _SWEEPS = 4, 8
+_RENEWAL = 8  # sweeps between those that weigh every class for every group
 
 
 @dataclass
