@@ -154,7 +154,7 @@ def test_damaged_files_in_the_folder_are_made_anew(run, given, damage):
     folder, expected = Path(given["OUTPUT"]), results_of(given)
     names = ["map_2016.tif", "map_2018.qml", "map_2019.tif.aux.xml", "first_change_date.tif"]
     names += ["areas.csv", "working/draft_2017_probabilities.tif", "working/pooled_map_2016.tif"]
-    names += ["working/earlier_map_2018.tif", "working/clarity.json"]
+    names += ["working/earlier_map_2018.zip", "working/clarity.json"]
     for path in (folder / name for name in names):
         whole, middle = path.read_bytes(), path.stat().st_size // 2
         if path.suffix == ".tif":

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from osgeo import gdal
+from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException
 from support import ORIGIN, answer, fractions_of, read, rows_of, tag, write, write_features
 
@@ -14,7 +14,7 @@ from subpixel_mapper.core.jobs.series.storing.pixel_history import pixel_history
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 
-SPECTRA = np.array([[300, 3200, 1400], [900, 2600, 3000], [400, 200, 100]])
+SPECTRA = np.array([[300, 3200, 1400], [900, 2600, 3000], [400, 200, 100], [500, 900, 2200]])
 DAYS = [f"2020-06-{day:02}" for day in range(1, 31, 5)]
 ROWS, COLS = np.indices((160, 160))
 LAND = np.select([np.hypot(ROWS - 120, COLS - 40) < 28, COLS > 130], [2, 1], 0).astype(np.uint8)
@@ -92,17 +92,58 @@ def test_a_clearing_is_dated_once_and_listed_with_its_date_and_zone(run, tmp_pat
     assert not [line for line in run.log.warnings if "class" in line and "feature" in line]
 
 
+def test_an_answer_overrules_a_final_change_and_spreading_may_name_a_sampled_class(run, tmp_path):
+    burned = np.where(LATE, np.uint8(3), cleared(EARLY))
+    given = {
+        "INPUTS": images_of(tmp_path, map(image_of, [LAND, cleared(EARLY), burned], range(3))),
+        "MAPS": [named_map(tmp_path / f"map_{DAYS[0]}.tif", LAND)],
+    }
+    places = [(64, 100, "Forest"), (128, 100, "Burned"), (124, 96, "Burned")]
+    points = [
+        (f"POINT ({ORIGIN[0] + 30 * c + 15} {ORIGIN[1] - 30 * r - 15})", n) for r, c, n in places
+    ]
+    samples = write_features(tmp_path / "samples.gpkg", points)
+    ogr.Open(samples, 1).ExecuteSQL(f"ALTER TABLE shapes ADD COLUMN date TEXT DEFAULT '{DAYS[2]}'")
+    maps = run("series", **given, SAMPLES=samples, SPREADING="Pasture, Burned")["LAYERS"]
+    assert read(maps[2])[64, 100] == 1
+    assert (read(maps[2]) == 4)[LATE].mean() > 0.6
+    with pytest.raises(QgsProcessingException, match="'Burnt' under"):
+        run("series", **given, SAMPLES=samples, SPREADING="Burnt")
+
+
+def test_a_map_that_lacks_a_part_is_not_taken_for_change(run, tmp_path):
+    partial = np.where(ROWS < 150, cleared(EARLY) + 1, 0).astype(np.uint8)
+    maps = [
+        named_map(tmp_path / "a_2010.tif", LAND),
+        write(tmp_path / "b_2015.tif", partial, no_data=0),
+    ]
+    x, y = ORIGIN[0], ORIGIN[1] - 4560
+    edge = f"POLYGON (({x} {y}, {x + 900} {y}, {x + 900} {y - 240}, {x} {y - 240}, {x} {y}))"
+    zones = write_features(tmp_path / "zones.gpkg", [(edge, "Edge")], field="name")
+    result = run("series", MAPS=maps, ZONES=zones)
+    before, after = (0.09 * (labels == 1).sum() for labels in (LAND, cleared(EARLY)))
+    assert f"Pasture rose from {before:.0f} ha (2010) to {after:.0f} ha (2015)." in run.log
+    assert [row["pixels"] for row in rows_of(result["TABLE"]) if row["code"] == 1] == [240, 0]
+
+
 def test_cloud_over_the_lake_on_the_date_of_the_map_is_mended_from_the_next(run, tmp_path):
     images = [image_of(LAND, seed) for seed in range(3)]
     clear, masked, unmasked = images[0].copy(), np.s_[:, 11:14, 1:9], np.s_[:, 15:17, 3:6]
     images[0][masked], images[0][unmasked] = np.nan, 6000
-    given = {"INPUTS": images_of(tmp_path, images), "OUTPUT": tmp_path / "out"}
+    files = [
+        write(tmp_path / f"image_{day}_B{number}.tif", band, 240)
+        for day, image in zip(DAYS, images)
+        for number, band in enumerate(image, 1)
+    ]
+    given = {"INPUTS": files, "OUTPUT": tmp_path / "out"}
     result = run("series", **given, MAPS=[write(tmp_path / f"map_{DAYS[0]}.tif", LAND)])
     assert f"The coarse image of {DAYS[0]} is mended from {DAYS[1]}" in run.log
     (path,) = (tmp_path / "out" / "working").glob("pair_*.tif")
     assert path.name in tag(result["LAYERS"][2], "INPUTS")
     assert np.abs(read(path) - clear).max() < 1500
     assert (read(path) == clear).mean() > 0.85
+    history = pixel_history(result["OUTPUT"], ORIGIN[0] + 15, ORIGIN[1] - 15, "", Feedback())
+    assert {(*moment.coarse,) for moment in history} == {("Band 1", "Band 2", "Band 3")}
 
 
 def test_the_report_opens_with_what_happened_and_ends_with_the_warnings(run, tmp_path):

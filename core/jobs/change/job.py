@@ -25,7 +25,7 @@ from ...raster.writing.writers import ChangeWriter
 from ...table import Table
 from ..plumbing.grids import common_grid
 from ..plumbing.job import Context, Job, Outcome
-from .pair import MapPair, checked_by_zone
+from .pair import MapPair, describe_zones
 from .patches import LEAST_PIXELS, confidence_of, patches_of
 
 
@@ -96,7 +96,10 @@ class ChangeJob(Job):
         )
         if len(guides := np.vstack([guides_of(fine_map.raster, grid) for fine_map in maps])):
             record_guides(outputs, grid, guides)
-        by_zone = checked_by_zone(pair, zones, transitions.pixels.sum(), feedback) if zones else {}
+        by_zone = pair.by_zone(zones, feedback) if zones else {}
+        if zones:
+            held = {name: own.pixels.sum() for name, own in by_zone.items()}
+            describe_zones(zones, held, transitions.pixels.sum(), feedback)
         for path, table_of in (
             (self.table, Transitions.table),
             (self.class_table, Transitions.class_table),

@@ -42,22 +42,18 @@ class MapPair:
         return {name: own for name, own in found.items() if own.pixels.any()}
 
 
-def checked_by_zone(
-    pair: MapPair, zones: Zones, pixels: int, feedback: Feedback
-) -> dict[str, Transitions]:
-    """`pixels` are those that were compared in all."""
-    found = pair.by_zone(zones, feedback)
-    if not found:
-        raise InputError(f"No zone of '{zones.name}' holds a pixel of both maps. Check its CRS.")
+def describe_zones(zones: Zones, held: dict[str, int], pixels: int, feedback: Feedback) -> None:
+    """`held` has the pixels of each zone that has any, and `pixels` are those compared in all."""
+    if not held:
+        raise InputError(f"No zone of '{zones.name}' holds a pixel of the maps. Check its CRS.")
     feedback.info(
-        f"The tables are by {len(found)} zones of '{zones.name}', named after "
+        f"The tables are by {len(held)} zones of '{zones.name}', named after "
         f"{repr(zones.field) if zones.field else 'their feature ids'}."
     )
-    if empty := [name for name in zones.shapes if name not in found]:
-        feedback.info(f"These zones hold no pixel of both maps: {listed(empty, 10)}.")
-    if (held := sum(own.pixels.sum() for own in found.values()) / pixels) != 1:
-        (feedback.warn if held > 1.001 else feedback.info)(
-            f"The zones add up to {held:.1%} of the area compared."
-            + " They overlap, and each counts all of its own." * bool(held > 1)
+    if empty := [name for name in zones.shapes if name not in held]:
+        feedback.info(f"These zones hold no pixel that can be compared: {listed(empty, 10)}.")
+    if (share := sum(held.values()) / pixels) != 1:
+        (feedback.warn if share > 1.001 else feedback.info)(
+            f"The zones add up to {share:.1%} of the area compared."
+            + " They overlap, and each counts all of its own." * bool(share > 1)
         )
-    return found

@@ -34,6 +34,7 @@ class Inputs:
     area: StudyArea | None = None
     spreading: list[str] = field(default_factory=list)  # the codes or names that may gain area
     more_samples: list[Features] = field(default_factory=list)  # such as further rounds of checks
+    may_lack_spreading: bool = False  # in a series, where samples bring a class on some dates only
 
     def flagged(self, keeps_snow: bool = False) -> Inputs:
         """With each image and the mask told how to read their quality flags."""

@@ -76,7 +76,7 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     legend = _legend(inputs, stack, maps, set(pixels), contents, sampled)
 
     scene = _coarse_scene(inputs, stack, nesting, contents, legend, feedback)
-    scene.spreading = spreading_labels(inputs.spreading, legend)
+    scene.spreading = spreading_labels(inputs.spreading, legend, inputs.may_lack_spreading)
     scene.samples = sampled.on(legend)
     _add_maps(scene, (before, after), dates, nesting, confines)
     add_images(scene, inputs, stack, nesting, feedback)
@@ -178,23 +178,25 @@ def add_images(
     scene.bands = {name: own.described for name, own in stacks.items()}
 
 
-def spreading_labels(typed: list[str], legend: Legend) -> list[int]:
-    """The labels of these class codes or names. A name may itself hold a comma."""
+def spreading_labels(typed: list[str], legend: Legend, may_lack: bool = False) -> list[int]:
+    """The labels of these class codes or names, and −1 for any that the legend `may_lack`."""
     labels: list[int] = []
     while typed:
+        # A name may itself hold a comma.
         starts = [", ".join(typed[:count]) for count in range(1, len(typed) + 1)]
         named = [
             n for n, text in enumerate(starts) if text.casefold() in map(str.casefold, legend.names)
         ]
         last = max(named, default=0)
         code = code_named(starts[last], legend.entries)
-        if code not in legend.codes:
+        if code not in legend.codes and not may_lack:
             classes = listed(f"{code} {name}" for code, name in zip(legend.codes, legend.names))
             raise InputError(
                 f"'{typed[0]}' under {parameter('SPREADING')} is no class of the maps. Type "
                 f"codes or names, parted by commas, from: {classes}."
             )
-        labels, typed = [*labels, legend.codes.index(code)], typed[last + 1 :]
+        label = legend.codes.index(code) if code in legend.codes else -1
+        labels, typed = [*labels, label], typed[last + 1 :]
     return labels
 
 

@@ -10,6 +10,8 @@ import os
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ... import methods
 from ...dialog_words import parameter
 from ...engine.scheduler import Resources
@@ -45,6 +47,7 @@ from .planning.samples import with_samples
 from .pooling import lasting
 from .pooling.finishing import Finisher
 from .pooling.pooler import Pooler
+from .pooling.sources import Sources
 from .storing.damage import damaged_results, record_sound
 from .storing.folder import FILES, WORKING, Step, locked, marks_path, require_no_foreign_files
 from .summarising.summary import Summary
@@ -132,17 +135,10 @@ class SeriesJob(Job):
                 f"{feedback.warnings[-1] if feedback.warnings else ''}"
             )
 
-        stage = Stage(feedback, 0.8, 0.9)
-        pooler = Pooler(
-            grid,
-            legend,
-            self.shared.ignore,
-            self.remove_flicker,
-            stage,
-            confines,
-            context.resources,
+        pooling = _part(context, 0.8, 0.9)
+        self._pool(
+            method, steps, Sources(grid, legend, self.shared.ignore, confines), pooling, damaged
         )
-        self._pool(method, steps, pooler, context, damaged)
 
         self._warn_of_files(steps, skipped, feedback)
         basis = Basis(
@@ -152,7 +148,7 @@ class SeriesJob(Job):
             any(inputs.before_coarse or inputs.after_coarse for inputs in pairs),
             bool(plan.images),
             bool(self.shared.samples),
-            [*drafter.notes, *stage.notes],
+            [*drafter.notes, *pooling.feedback.notes],
         )
         summary = Summary(steps, grid, legend, self.folder, zones, self.patches, self.least_area)
         outcome = summary.write(basis, _part(context, 0.9, 1), feedback.warnings)
@@ -226,21 +222,29 @@ class SeriesJob(Job):
         return dates, paired
 
     def _pool(
-        self, method: Method, steps: list[Step], pooler: Pooler, context: Context, damaged: set[str]
+        self,
+        method: Method,
+        steps: list[Step],
+        sources: Sources,
+        context: Context,
+        damaged: set[str],
     ) -> None:
+        legend, feedback = sources.legend, context.feedback
+        possible = np.ones((len(legend), len(legend)), bool)
+        spreading = spreading_labels(self.shared.spreading, legend)
         # Fractions measure a change that is undone, whatever the classes are called.
         if self.remove_flicker and method.reads_support and any(step.is_image for step in steps):
-            spreading = spreading_labels(self.shared.spreading, pooler.legend)
             days = steps[-1].date.middle - steps[0].date.middle
-            possible = lasting.possible_changes(pooler.legend, spreading, days)
-            if text := lasting.described(possible, pooler.legend):
-                pooler.possible = possible
-                pooler.feedback.info(text)
-        pooler.run(steps)
+            found = lasting.possible_changes(legend, spreading, days)
+            if text := lasting.described(found, legend):
+                possible = found
+                feedback.info(text)
+        finality = lasting.Finality(possible, steps, sources)
+        Pooler(sources, finality, self.remove_flicker, feedback, context.resources).run(steps)
         steadies = self.remove_flicker and not method.gives_probabilities
-        if revised := Finisher(pooler, steadies, context.outputs, damaged).finish(steps):
+        if revised := Finisher(sources, steadies, context.outputs, damaged).finish(steps):
             dates = listed((step.date for step in revised), 400)
-            context.feedback.info(f"Earlier maps that are revised: {dates}.")
+            feedback.whole.info(f"Earlier maps that are revised: {dates}.")
 
     def _warn_of_files(self, steps: list[Step], skipped: list[str], feedback: Feedback) -> None:
         ours = {os.path.basename(step.path) for step in steps}

@@ -130,25 +130,25 @@ class Drafter:
 
         step.stamp = stamp()
         confident = methods.method_class(self.method).gives_probabilities
-        confidence = beside(path, "confidence") if confident else None
         whole = stored_tag(path, "UNOBSERVED_PIXELS") == "0" or os.path.isfile(gaps_path(path))
         whole = whole and bool(stored_tag(path, "PLACES") or not finds_places)
-        stamps = {stored_tag(file, "FINGERPRINT") for file in (path, confidence) if file}
-        if whole and stamps == {step.stamp}:
+        files = [path, *[beside(path, stored_tag(path, "BESIDE") or "confidence")] * confident]
+        if whole and {stored_tag(file, "FINGERPRINT") for file in files} == {step.stamp}:
             stage.whole.info("Already mapped, and kept.")
         else:
             stage.whole.info(f"Mapping '{inputs.coarse[0].name}'.")
             # With two classes the confidence says it all, and with very many it must do.
-            stated = (confident and 2 < len(legend) <= _MOST_PROBABILITIES) or inputs.samples
+            in_full = 2 < len(legend) <= _MOST_PROBABILITIES or inputs.samples
+            kind = "probabilities" if in_full else "confidence"
             job = DraftJob(
                 self.method,
                 inputs,
                 path,
-                confidence=confidence,
-                probabilities=beside(path, "probabilities") if stated else None,
+                confidence=beside(path, kind) if confident and not in_full else None,
+                probabilities=beside(path, kind) if confident and in_full else None,
                 options=self.options,
                 seed=self.seed,
-                tags={"fingerprint": step.stamp},
+                tags={"fingerprint": step.stamp, "beside": kind},
                 is_draft=True,
                 fit=lambda: trials.fits.pop(str(step.date), None) if trials else None,
                 agreements=agreements,

@@ -75,6 +75,7 @@ class Clarities:
     def of(self, inputs: Inputs) -> Measured:
         self.feedback.check()
         inputs = replace(inputs, before_image=None, after_image=None, class_look="", spreading=[])
+        inputs.may_lack_spreading = False
         stamp = fingerprint(inputs)
         if stamp not in self._used:
             self._used[stamp] = self._stored.get(stamp) or _measure(inputs, self.feedback)

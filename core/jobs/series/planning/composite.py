@@ -91,8 +91,10 @@ def _days(images: list[Source], dates: list[Inputs], feedback: Feedback) -> Iter
         if first is None:
             first, tiles = opened, some_tiles(Survey(opened.scene, feedback))
             shares = list(map(_shares, tiles))
-        alike = [(each.nesting.cells, each.stack.descriptions) for each in (first, opened)]
-        if alike[0] != alike[1] or not tiles:
+        own, theirs = opened.stack.descriptions, first.stack.descriptions
+        # Other names may only hold another date. The same names in another order will not do.
+        is_alike = own == theirs or (len(own) == len(theirs) and not {*own} & {*theirs})
+        if not (is_alike and tiles) or opened.nesting.cells != first.nesting.cells:
             continue
         values, known = stacked([opened.scene.coarse(tile.cells) for tile in tiles], shares)
         if len(values) >= LEAST_CELLS:
@@ -116,8 +118,8 @@ def _write(days: list[_Day], path: str, stamp: str, feedback: Feedback) -> bool:
     """False if the first day needs no mending."""
     opened = days[0].opened
     scene, tiles = opened.scene, some_tiles(Survey(opened.scene, feedback))
-    own = [tile.coarse for tile in tiles]
-    pairs = [stacked(own, [day.opened.scene.coarse(t.cells) for t in tiles]) for day in days[1:]]
+    first = [tile.coarse for tile in tiles]
+    pairs = [stacked(first, [day.opened.scene.coarse(t.cells) for t in tiles]) for day in days[1:]]
     # Another day has its own haze and sun, so it is brought to the level of the first.
     shifts = [robust_mean(a - b) if len(a) >= LEAST_CELLS else np.zeros(1) for a, b in pairs]
     shifts = [np.zeros(1), *shifts]
@@ -127,7 +129,8 @@ def _write(days: list[_Day], path: str, stamp: str, feedback: Feedback) -> bool:
     if ((shares * (chosen > 0)).sum(axis=0) / (shares.sum(axis=0) + 10)).max() < _WORTH_MENDING:
         return False
     with Outputs([], feedback) as outputs:
-        names = opened.stack.descriptions
+        own, theirs = (day.opened.stack.descriptions for day in days[:2])
+        names = own if own == theirs else [""] * len(own)
         writer = RasterWriter(outputs, path, opened.nesting.cells, band_names=names)
         for strip in scene.cells.strips((1 << 23) // scene.scale**2):
             feedback.check()

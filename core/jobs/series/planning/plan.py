@@ -102,6 +102,8 @@ class Plan:
         """With the maps on either side, but as yet without pairs and samples."""
         maps, first = self.maps, self.maps[0].source
         inputs = replace(self.shared, coarse=[coarse.source], samples=None, more_samples=[])
+        has_samples = self.shared.samples or self.shared.more_samples
+        inputs.may_lack_spreading = bool(inputs.spreading and has_samples)
         for role, fine_map in zip(("before", "after"), timeline.around(coarse.date, maps)):
             if fine_map:
                 setattr(inputs, role, fine_map.source)

@@ -1,14 +1,10 @@
-"""Reads what is said about a date's pixels: by its own draft, and by the dates on either side.
-
-A *voice* reads a window from its files, and returns a function that makes the message of it. So
-the files are read on one thread, and the arithmetic is left to all.
-"""
+"""Reads what a date's own draft, or fine map, says about its pixels."""
 
 from __future__ import annotations
 
 import json
 from functools import partial
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -23,15 +19,14 @@ from ....spectra.clarity import POOR
 from ..storing.folder import Step, beside
 from . import messages
 
-Voice = Callable[[Window], Callable[[], Array]]
-
 _STATED = 0.95  # the confidence of a method that states none
 
 
-def passed_on(path: str) -> Voice:
-    """The message in this file."""
-    read = _stored_values(Raster(Source(path)))
-    return lambda window: partial(messages.unpacked, read(window))
+class Evidence(NamedTuple):
+    """In two parts, so that the files are read on one thread and the arithmetic is left to all."""
+
+    readers: list[Reader]  # the first gives the labels where the date was observed
+    message: Callable[..., Array]  # of what they read
 
 
 def offered_by(step: Step, legend: Legend) -> Array:
@@ -40,11 +35,11 @@ def offered_by(step: Step, legend: Legend) -> Array:
     return np.isin(legend.codes, [entry[0] for entry in entries])
 
 
-def own_voice(step: Step, seen: Reader, grid: Grid, legend: Legend, lasting: Array) -> Voice:
-    """`seen` gives the labels where the date was observed. `lasting` classes have come to stay."""
+def evidence_of(step: Step, seen: Reader, grid: Grid, legend: Legend, lasting: Array) -> Evidence:
+    """`lasting` marks the classes that have come to stay."""
     classes = len(legend)
     if step.given:
-        return lambda window: partial(messages.certainty, seen(window), classes)
+        return Evidence([seen], partial(messages.certainty, classes=classes))
     offered = offered_by(step, legend)
     # A draft is no evidence against a class that it lacks, if it is poor or the class stays.
     unheard = ~offered & (lasting | (step.weight < POOR))
@@ -63,16 +58,16 @@ def own_voice(step: Step, seen: Reader, grid: Grid, legend: Legend, lasting: Arr
         own = messages.one_hot(labels, classes)
         return weighed(np.where(own, found.max(axis=2, keepdims=True), found))
 
-    def from_confidence(labels: Array, sure: Array | float) -> Array:
+    def from_confidence(labels: Array, steps: Array | None = None) -> Array:
+        sure = _STATED if steps is None else as_probability(steps[..., 0])
         return weighed(messages.spread(labels, sure, classes))
 
-    if stated := _stated(step, "probabilities"):
-        read = nearest(_in_steps(stated), stated.grid, grid, NO_CLASS)
-        return lambda window: partial(from_probabilities, seen(window), read(window))
-    if stated := _stated(step, "confidence"):
-        read = nearest(stated.read, stated.grid, grid, np.nan)
-        return lambda window: partial(from_confidence, seen(window), read(window)[..., 0])
-    return lambda window: partial(from_confidence, seen(window), _STATED)
+    for name, message in (("probabilities", from_probabilities), ("confidence", from_confidence)):
+        if stated := _stated(step, name):
+            return Evidence(
+                [seen, nearest(_in_steps(stated), stated.grid, grid, NO_CLASS)], message
+            )
+    return Evidence([seen], from_confidence)
 
 
 def _stated(step: Step, name: str) -> Raster | None:
@@ -81,20 +76,13 @@ def _stated(step: Step, name: str) -> Raster | None:
     return Raster(Source(path)) if path and stored_tag(path, "FINGERPRINT") == step.stamp else None
 
 
-def _stored_values(raster: Raster) -> Reader:
-    """In the file's own data type."""
-    bands = range(len(raster.bands))
-    return lambda w: np.moveaxis(np.array([raster.read_band(band, w)[0] for band in bands]), 0, -1)
-
-
-def _in_steps(probabilities: Raster) -> Reader:
-    """As bytes, whether the file holds those or floats."""
-    stored = _stored_values(probabilities)
+def _in_steps(raster: Raster) -> Reader:
+    """Probabilities as bytes, whether the file holds those or floats."""
 
     def read(window: Window) -> Array:
-        values = stored(window)
-        if values.dtype == np.uint8:
-            return values
-        return np.nan_to_num(values * PROBABILITY_STEPS + 0.5, nan=NO_CLASS).astype(np.uint8)
+        planes = np.array([raster.read_band(band, window)[0] for band in range(len(raster.bands))])
+        if planes.dtype != np.uint8:
+            planes = np.nan_to_num(planes * PROBABILITY_STEPS + 0.5, nan=NO_CLASS).astype(np.uint8)
+        return np.moveaxis(planes, 0, -1)
 
     return read

@@ -19,7 +19,7 @@ from ...plumbing.grids import cell_offset, in_whole_cells
 from ..storing.fingerprint import fingerprint
 from ..storing.folder import Step, marks_path
 from . import flicker
-from .pooler import Pooler
+from .sources import Sources
 
 
 @dataclass
@@ -30,14 +30,14 @@ class Finisher:
     without probabilities, where pooling cannot tell such flicker from real change.
     """
 
-    pooler: Pooler
+    sources: Sources
     steadies: bool
     outputs: Outputs  # of the series, so that its maps and tables appear together
     damaged: set[str]
 
     def finish(self, steps: list[Step]) -> list[Step]:
         """Writes the maps that are out of date. Returns the steps whose map was revised."""
-        pooler, revised = self.pooler, []
+        common, revised = self.sources, []
         for earlier, step, later in zip([None, *steps], steps, [*steps[1:], None]):
             around = (earlier, later) if self.steadies and earlier and later else None
             sources = [step, *(around or ())]
@@ -47,9 +47,9 @@ class Finisher:
                     for s in sources
                 ],
                 [step.stamp, around and stored_tag(around[0].staged or around[0].path, "CHECKSUM")],
-                pooler.legend.entries,
-                pooler.grid.transform,
-                pooler.grid.window,
+                common.legend.entries,
+                common.grid.transform,
+                common.grid.window,
             )
             has_marks = os.path.isfile(marks_path(step))
             whole = has_marks or stored_tag(step.path, "UNOBSERVED_PIXELS") == "0"
@@ -62,27 +62,27 @@ class Finisher:
         return revised
 
     def _steadied(self, step: Step, earlier: Step, later: Step, draft: Raster) -> Reader:
-        finished = self.pooler.labels(Source(earlier.staged or earlier.path))
-        readers = self.pooler.pooled(step), finished, self.pooler.pooled(later)
+        finished = self.sources.labels(Source(earlier.staged or earlier.path))
+        readers = self.sources.pooled(step), finished, self.sources.pooled(later)
         scale, gain = int(draft.tag("SCALE")), flicker.LEAST_GAIN[draft.tag("INPUT_KIND")]
 
         def steady(window: Window) -> Array:
             now, before, after = (read(window) for read in readers)
             return flicker.steadied(now, before, after, scale, gain)
 
-        return in_whole_cells(steady, draft, self.pooler.grid, scale)
+        return in_whole_cells(steady, draft, self.sources.grid, scale)
 
     def _write(self, step: Step, around: tuple[Step, Step] | None, stamp: str) -> None:
-        grid, feedback = self.pooler.grid, self.pooler.feedback
-        draft, seen = Raster(step.draft) if step.draft else None, self.pooler.seen(step)
+        grid, feedback = self.sources.grid, self.outputs.feedback
+        draft, seen = Raster(step.draft) if step.draft else None, self.sources.seen(step)
         if around and draft and not step.given:
             read = self._steadied(step, *around, draft)
         else:
-            read = self.pooler.pooled(step)
+            read = self.sources.pooled(step)
         self.outputs.outdate(*sidecars(step.path), marks_path(step), *sidecars(marks_path(step)))
         step.staged = self.outputs.staged(step.path, TIFF)
         with Outputs([], feedback) as outputs:
-            writer = MapWriter(outputs, step.staged, grid, self.pooler.legend)
+            writer = MapWriter(outputs, step.staged, grid, self.sources.legend)
             marks, checksum, unobserved = None, 0, 0
             for strip in grid.window.strips():
                 feedback.check()

@@ -7,11 +7,11 @@ All zero thus says nothing. In memory each class is a plane, or NumPy would be s
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
-from ....cells import NO_CLASS, Array, runs
+from ....cells import NO_CLASS, Array
 
 # A date's map already leans on the fine maps, and would count for too little as it is.
 _SHARPNESS = 2.0
@@ -69,11 +69,19 @@ def joined(*messages: Array) -> Array:
 def carried(message: Array, days: float, memory: float) -> Array:
     """The message after this time. It fades, but keeps its order of the classes however long."""
     kept = np.float32(np.clip(np.exp(-days / memory), 1e-3, 0.98))
-    planes = np.moveaxis(message, -1, 0)
-    values, lengths = runs(planes)  # these two functions are slow, and most of a scene is steady
-    found = np.log1p(kept * np.expm1(values), dtype=np.float32)
-    found = np.where((values < 0) & (found > -1e-30), np.float32(-1e-30), found)
-    return np.moveaxis(unpacked(packed(found)).repeat(lengths).reshape(planes.shape), 0, -1)
+    # The slow functions are looked up, since a message is stored with 16 bits anyway.
+    return unpacked(
+        np.moveaxis(_faded(float(kept)).take(np.moveaxis(packed(message), -1, 0)), 0, -1)
+    )
+
+
+@lru_cache(maxsize=8)
+def _faded(kept: float) -> Array:
+    """For each packed value, what is left of it, packed too."""
+    values = unpacked(np.arange(1 << 16, dtype=np.uint16))
+    values[: 1 << 15], values[0xFF80:] = 0, -np.inf  # none is positive, or not a number
+    found = np.log1p(np.float32(kept) * np.expm1(values), dtype=np.float32)
+    return packed(np.where((values < 0) & (found > -1e-30), np.float32(-1e-30), found))
 
 
 def packed(message: Array) -> Array:

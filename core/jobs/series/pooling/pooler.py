@@ -7,10 +7,11 @@ has a fingerprint of what went into it, so a further date redoes only those that
 from __future__ import annotations
 
 import os
+import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Callable
 
@@ -19,24 +20,23 @@ import numpy as np
 from ....cells import NO_CLASS, Array, Window
 from ....engine.scheduler import Resources
 from ....feedback import Feedback
-from ....legend import Legend
-from ....raster.aligning.grid import Grid
 from ....raster.aligning.resampling import Reader
-from ....raster.aligning.study_area import Confines
-from ....raster.reading.classmap import ClassMap
 from ....raster.reading.raster import Raster, stored_tag
 from ....raster.source import Source
 from ....raster.writing.outputs import Outputs
 from ....raster.writing.writers import MapWriter, RasterWriter
 from ....spectra.clarity import POOR
-from ...mapping.sink import GAP_LEGEND, gaps_path
 from ..storing.fingerprint import fingerprint
 from ..storing.folder import Step
 from . import lasting, messages, ordering
-from .evidence import Voice, offered_by, own_voice, passed_on
+from .evidence import evidence_of
+from .runs import Row, Runs, stored_with, write_message
+from .sources import Sources
 
-_STRIP_VALUES = 1 << 21
+_PIECE_VALUES = 1 << 22
 _SHARE_STEPS = 255
+# Takes a piece's row, its messages (the date's own first), its seen labels, and further layers.
+Work = Callable[..., Any]
 
 
 @dataclass
@@ -46,28 +46,20 @@ class Pooler:
     Without `pools`, an observed pixel keeps its class in the draft, and only gaps are filled.
     """
 
-    grid: Grid
-    legend: Legend
-    ignore: list[int]
+    sources: Sources
+    finality: lasting.Finality
     pools: bool
     feedback: Feedback
-    confines: Confines
     resources: Resources
-    possible: Array | None = None  # (earlier class, later class), if some change cannot be undone
-    _maps: list[Step] = field(default_factory=list)
-    _lasting: dict[str, Array] = field(default_factory=dict)
 
     def run(self, steps: list[Step]) -> None:
         """Leaves each mapped date's pooled labels and confidence in the working folder."""
         if all(step.given for step in steps):
             return
-        self._maps = [step for step in steps if step.given]
-        self._lasting = self._come_to_stay(steps)
         days = [step.date.middle for step in steps]
-        # Ordering assumes that boundaries move little between dates, which fails if they are far
-        # apart.
         memory, is_dense = messages.memory(days), messages.is_dense(days)
-        order = self._order(self._maps) if self.pools and is_dense else None
+        # Ordering assumes that boundaries move little between dates.
+        order = self._order([s for s in steps if s.given]) if self.pools and is_dense else None
         around = list(zip([None, *steps], steps, [*steps[1:], None]))
         # A fine map at either end takes no message, and has none to hand on.
         unheard = [end if end.given else None for end in (steps[0], steps[-1])]
@@ -85,120 +77,73 @@ class Pooler:
                     self._pool(step, earlier, sides, order)
             self.feedback.progress((done + 1) / (2 * len(steps)))
 
-    def _come_to_stay(self, steps: list[Step]) -> dict[str, Array]:
-        """By each step's path: the classes that an earlier draft had, and that cannot be undone."""
-        offered = np.logical_or.accumulate([offered_by(step, self.legend) for step in steps])
-        stays = self.possible is not None and (~self.possible & self.possible.T).any(axis=1)
-        return {step.path: own & stays for step, own in zip(steps, offered)}
-
     def _order(self, given: list[Step]) -> str:
         """Stores each pixel's usual class shares over all fine maps. Returns the file's path."""
         path = os.path.join(os.path.dirname(given[0].working("")), "usual_shares.tif")
-        grid, classes = self.grid, len(self.legend)
-        stamp = fingerprint(
-            [step.stamp for step in given], self.legend.entries, grid.transform, grid.window
-        )
+        grid, legend = self.sources.grid, self.sources.legend
+        stamp = fingerprint([s.stamp for s in given], legend.entries, grid.transform, grid.window)
         if stored_tag(path, "FINGERPRINT") != stamp:
             with Outputs([], self.feedback) as outputs:
-                writer = RasterWriter(outputs, path, grid, np.uint8, None, [""] * classes)
-                for strip in self._strips():
+                writer = RasterWriter(outputs, path, grid, np.uint8, None, [""] * len(legend))
+                for strip in grid.window.strips(_PIECE_VALUES // len(legend)):
+                    self.feedback.check()
                     wider = strip.grown(ordering.REACH).clipped(grid.window)
-                    maps = [self.labels(step.draft)(wider) for step in given]
-                    shares = ordering.usual_shares(maps, classes)[strip.relative_to(wider).slices]
+                    maps = [self.sources.labels(step.draft)(wider) for step in given]
+                    shares = ordering.usual_shares(maps, len(legend))[
+                        strip.relative_to(wider).slices
+                    ]
                     writer.append((shares * _SHARE_STEPS).round().astype(np.uint8))
                 outputs.record(fingerprint=stamp)
         return path
 
     def _pass_on(self, step: Step, to: Step, side: str, has: bool, memory: float) -> None:
         """Writes the message to date `to`: the evidence of this date and of all on its `side`."""
-        path, days = to.working(side), abs(to.date.middle - step.date.middle)
-        stamp = self._stamp(step, [side] * has, days, memory, "packed", *self._binding(step, to))
-        if stored_tag(path, "FINGERPRINT") == stamp:
+        days, finality = abs(to.date.middle - step.date.middle), self.finality
+        stamp = self._stamp(step, [side] * has, days, memory, *finality.state(step, to))
+        if stored_with(to.message(side), "fingerprint") == stamp:
             return
 
-        def carried(free: Array, *said: Callable[[], Array]) -> Array:
-            own, *received = (make() for make in said)
-            if self.possible is None:
-                found = messages.carried(messages.joined(own, *received), days, memory)
-                return messages.packed(found)
-            if step.given:  # a fine map overrules all that came before it
-                received = [message * (own.min(axis=2, keepdims=True) == 0) for message in received]
-            message = messages.joined(own if step.given else lasting.muted(own), *received)
-            possible = self.possible if side == "earlier" else self.possible.T
-            return messages.packed(lasting.carried(message, days, memory, possible, free))
+        def carried(row: Row, said: list[Array], _seen: Array, free: Array) -> bytes:
+            if finality.binds:
+                possible = finality.possible if side == "earlier" else finality.possible.T
+                message = lasting.joined(said[0], said[1:], step.given)
+                message = lasting.carried(message, days, memory, possible, free)
+            else:
+                message = messages.carried(messages.joined(*said), days, memory)
+            return Runs(row.starts, messages.packed(message)[0].T).encoded()
 
-        voices, free = self._voices(step, [side] * has), self._free(step, to)
-        tasks = (
-            partial(carried, free(strip), *(voice(strip) for voice in voices))
-            for strip in self._strips()
-        )
-        with Outputs([], self.feedback) as outputs:
-            names, checksum = [""] * len(self.legend), 0
-            writer = RasterWriter(outputs, path, self.grid, np.uint16, None, names)
-            for message in self._computed(tasks):
-                writer.append(message)
-                checksum = zlib.crc32(np.moveaxis(message, -1, 0).tobytes(), checksum)
-            outputs.record(fingerprint=stamp, checksum=str(checksum))
-
-    def _between(self, one: Step, other: Step) -> list[Step]:
-        """The fine maps on either side of these two neighbours, as far as there are any."""
-        first, last = sorted(step.date.middle for step in (one, other))
-        before = [step for step in self._maps if step.date.middle <= first]
-        return [*before[-1:], *[s for s in self._maps if s.date.middle >= last][:1]]
-
-    def _binding(self, one: Step, other: Step) -> list[Any]:
-        """For a fingerprint: what `possible` and `_free` rest on."""
-        maps = [step.stamp for step in self._between(one, other)]
-        stays = [self._lasting[step.path].tolist() for step in (one, other)]
-        return [] if self.possible is None else [self.possible.tolist(), maps, stays]
-
-    def _free(self, one: Step, other: Step) -> Reader:
-        """The pixels where the fine maps show that an impossible change has happened."""
-        possible, maps = self.possible, self._between(one, other)
-        if possible is None or len(maps) < 2:
-            return lambda window: np.zeros(window.shape, bool)
-        readers = [self.labels(step.draft) for step in maps]
-        return lambda window: lasting.contradicted(possible, *(read(window) for read in readers))
-
-    def _previous(self, step: Step, earlier: Step | None) -> Reader:
-        """The earlier date's labels, where they limit what this date's can be."""
-        if self.possible is None or earlier is None:
-            return self.labels(None)
-        read, free = self.pooled(earlier), self._free(earlier, step)
-        return lambda window: np.where(free(window), np.uint8(NO_CLASS), read(window))
+        pieces = self._pieces(step, [side] * has, [finality.free(step, to)], carried)
+        write_message(to.message(side), pieces, stamp, self.feedback)
 
     def _pool(
         self, step: Step, earlier: Step | None, repeating: dict[str, bool], order: str | None
     ) -> None:
-        sides, repeats = list(repeating), [False, *repeating.values()]
+        sides, repeats, sources = list(repeating), [False, *repeating.values()], self.sources
         paths = step.working("pooled"), step.working("pooled_confidence")
-        ordered_by = order and stored_tag(order, "FINGERPRINT")
-        bound = self._binding(earlier or step, step)
-        if bound and earlier:
-            bound.append(stored_tag(earlier.working("pooled"), "CHECKSUM"))
-        stamp = self._stamp(step, sides, self.pools, repeats, ordered_by, *bound)
+        settings = self.pools, repeats, order and stored_tag(order, "FINGERPRINT")
+        bound = self.finality.state(earlier or step, step, with_labels=bool(earlier))
+        stamp = self._stamp(step, sides, *settings, *bound)
         if {stored_tag(path, "FINGERPRINT") for path in paths} == {stamp}:
             return
-        voices, draft, seen = self._voices(step, sides), self.labels(step.draft), self.seen(step)
-        usual = Raster(Source(order)).read if order else lambda _: None
-        previous = self._previous(step, earlier)
 
-        def task(window: Window) -> Callable[[], tuple[Array, Array, Array]]:
-            said = [voice(window) for voice in voices]
-            layers = draft(window), seen(window) != NO_CLASS, usual(window), previous(window)
-            return partial(self._pooled, step.weight, said, repeats, *layers)
+        def pooled(row: Row, said: list[Array], *layers: Array) -> tuple[Array, Array, Array]:
+            if order:  # it needs each pixel's place
+                whole = list(map(row.piece, said)), *map(row.piece, layers)
+                return self._pooled(step.weight, repeats, 1, *whole)
+            labels, sure, doubt = self._pooled(step.weight, repeats, row.lengths, said, *layers)
+            return row.piece(labels), row.piece(sure), doubt
 
-        rows, doubt, checksum = list(self._rows_of_blocks()), 0, 0
-        results = self._computed(task(window) for row in rows for window in row)
+        readers = [sources.labels(step.draft), self.finality.previous(step, earlier)]
+        readers += [Raster(Source(order)).read] if order else []
+        results, doubt, checksum = self._pieces(step, sides, readers, pooled), 0, 0
         with Outputs([], self.feedback) as outputs:
-            writer = MapWriter(outputs, paths[0], self.grid, self.legend)
-            confidence = RasterWriter(outputs, paths[1], self.grid)
-            for row in rows:
-                labels, sure, doubts = zip(*islice(results, len(row)))
-                writer.append(np.hstack(labels))
+            writer = MapWriter(outputs, paths[0], sources.grid, sources.legend)
+            confidence = RasterWriter(outputs, paths[1], sources.grid, np.uint8, NO_CLASS)
+            for windows in self._rows_of_blocks():
+                labels, sure, doubts = zip(*islice(results, len(windows)))
+                writer.append(strip := np.hstack(labels))
                 confidence.append(np.hstack(sure))
-                doubt += sum(doubts)
-                checksum = zlib.crc32(np.hstack(labels).tobytes(), checksum)
+                doubt, checksum = doubt + sum(doubts), zlib.crc32(strip.tobytes(), checksum)
             outputs.record(
                 fingerprint=stamp, checksum=str(checksum), doubt=np.round(doubt).tolist()
             )
@@ -206,33 +151,37 @@ class Pooler:
     def _pooled(
         self,
         weight: float,
-        said: list[Callable[[], Array]],
         repeats: list[bool],
+        pixels: Array | int,
+        said: list[Array],
+        seen: Array,
         draft: Array,
-        observed: Array,
-        usual: Array | None,
         previous: Array,
+        usual: Array | None = None,
     ) -> tuple[Array, Array, Array]:
-        """The labels, their confidence, and the pixels that each class may lose and gain."""
+        """The labels, their confidence in per cent, and what each class may lose and gain.
+
+        `pixels` is the number that each element of the arrays stands for.
+        """
+        observed = seen != NO_CLASS
         clear = observed & (weight >= POOR)
         # Counting a map twice would hold back every change until the middle between two maps.
-        voices = [
-            make() * ~clear[..., None] if again else make() for make, again in zip(said, repeats)
-        ]
+        said = [own * ~clear[..., None] if again else own for own, again in zip(said, repeats)]
         if usual is None:
-            message = messages.joined(*voices)
+            message = messages.joined(*said)
         else:
-            message = ordering.ordered(voices, usual / np.float32(_SHARE_STEPS), weight * observed)
+            message = ordering.ordered(said, usual / np.float32(_SHARE_STEPS), weight * observed)
         labels = self._chosen(message, draft, observed)
-        if self.possible is not None:
-            labels = np.where(
-                lasting.contradicted(self.possible, previous, labels), previous, labels
-            )
-        chosen = messages.one_hot(labels, len(self.legend))
-        possible = chosen | clear[..., None] | messages.favoured(voices)
+        if self.finality.binds:
+            is_barred = lasting.contradicted(self.finality.possible, previous, labels)
+            labels = np.where(is_barred, previous, labels)
+        chosen = messages.one_hot(labels, message.shape[2])
+        possible = chosen | clear[..., None] | messages.favoured(said)
         chances = messages.probabilities_of(message, possible & (labels != NO_CLASS)[..., None])
-        doubt = [part.sum(axis=(0, 1)) for part in ((1 - chances) * chosen, chances * ~chosen)]
-        return labels, (chances * chosen).sum(axis=2).round(2), np.array(doubt, float)
+        counts = np.asarray(pixels, np.float32)[..., None]
+        parts = (1 - chances) * chosen, chances * ~chosen
+        doubt = np.array([(part * counts).sum(axis=(0, 1)) for part in parts], float)
+        return labels, (100 * (chances * chosen).sum(axis=2) + 0.5).astype(np.uint8), doubt
 
     def _chosen(self, message: Array, draft: Array, observed: Array) -> Array:
         """The likeliest class. The draft's class wins a tie, and stands without evidence."""
@@ -244,56 +193,40 @@ class Pooler:
         return np.where(stands, draft, labels)
 
     def _stamp(self, step: Step, sides: list[str], *settings: Any) -> str:
-        received = [stored_tag(step.working(side), "CHECKSUM") for side in sides]
-        grid = self.grid.transform, self.grid.window
-        return fingerprint(
-            step.stamp,
-            step.content,
-            step.weight,
-            sides,
-            received,
-            settings,
-            self.legend.entries,
-            grid,
-        )
-
-    def _strips(self) -> Iterator[Window]:
-        for strip in self.grid.window.strips(_STRIP_VALUES // len(self.legend)):
-            self.feedback.check()
-            yield strip
+        received = [stored_with(step.message(side), "checksum") for side in sides]
+        grid, legend = self.sources.grid, self.sources.legend
+        own = step.stamp, step.content, step.weight
+        layout = legend.entries, grid.transform, grid.window, _PIECE_VALUES
+        return fingerprint(*own, sides, received, settings, layout)
 
     def _rows_of_blocks(self) -> Iterator[list[Window]]:
         """Pieces of whole ordering blocks, a row of them at a time."""
-        side, whole = ordering.BLOCK, self.grid.window
-        width = max(_STRIP_VALUES // (len(self.legend) * side**2), 1) * side
+        side, whole = ordering.BLOCK, self.sources.grid.window
+        width = max(_PIECE_VALUES // (len(self.sources.legend) * side**2), 1) * side
         height = max(width // whole.cols, 1) * side
         for row in range(0, whole.rows, height):
             lefts = range(0, whole.cols, width)
             yield [Window(row, col, height, width).clipped(whole) for col in lefts]
 
-    def _voices(self, step: Step, sides: list[str]) -> list[Voice]:
-        """The date's own comes first."""
-        received = (passed_on(step.working(side)) for side in sides)
-        own = own_voice(step, self.seen(step), self.grid, self.legend, self._lasting[step.path])
-        return [own, *received]
+    def _pieces(
+        self, step: Step, sides: list[str], more: list[Reader], work: Work
+    ) -> Iterator[Any]:
+        """Does the `work` on each piece, with the messages that this date has from these sides."""
+        grid, legend = self.sources.grid, self.sources.legend
+        own = evidence_of(step, self.sources.seen(step), grid, legend, self.finality.lasting(step))
+        readers, count = [*own.readers, *more], len(own.readers)
 
-    def _computed(self, tasks: Iterable[Callable[[], Any]]) -> Iterator[Any]:
-        return self.resources.local().map(lambda task: task(), tasks, self.feedback)
+        def task(read: tuple[list[Array], list[bytes]]) -> Any:
+            received = [Runs.decoded(stored, len(legend)) for stored in read[1]]
+            row = Row(read[0], received)
+            layers = list(map(row.of, read[0]))
+            said = [own.message(*layers[:count]), *map(row.message, received)]
+            return work(row, said, layers[0], *layers[count:])
 
-    def labels(self, source: Source | None, legend: Legend | None = None) -> Reader:
-        if source is None:
-            return lambda window: np.full(window.shape, NO_CLASS, np.uint8)
-        ignore = [] if legend else self.ignore
-        read = ClassMap(source, ignore, Feedback()).labels_on(self.grid, legend or self.legend)
-        return self.confines.applied(read, self.grid)
+        def read_pieces() -> Iterator[tuple[list[Array], list[bytes]]]:
+            with ExitStack() as stack:
+                files = [stack.enter_context(zipfile.ZipFile(step.message(side))) for side in sides]
+                for number, window in enumerate(w for row in self._rows_of_blocks() for w in row):
+                    yield [read(window) for read in readers], [f.read(str(number)) for f in files]
 
-    def pooled(self, step: Step) -> Reader:
-        return self.labels(step.draft if step.given else Source(step.working("pooled")))
-
-    def seen(self, step: Step) -> Reader:
-        """The draft, with NO_CLASS where the coarse raster had a gap."""
-        read = self.labels(step.draft)
-        if step.given or not step.draft or not os.path.isfile(gaps_path(step.draft.uri)):
-            return read
-        gaps = self.labels(Source(gaps_path(step.draft.uri)), GAP_LEGEND)
-        return lambda window: np.where(gaps(window) == NO_CLASS, read(window), np.uint8(NO_CLASS))
+        return self.resources.local().map(task, read_pieces(), self.feedback)

@@ -11,6 +11,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 from xml.parsers.expat import ExpatError, ParserCreate
+from zipfile import BadZipFile, ZipFile
 
 from ....errors import InputError, listed
 from ....feedback import Feedback
@@ -37,6 +38,7 @@ def damaged_results(folder: str, feedback: Feedback) -> set[str]:
     if found:
         feedback.warn(f"{listed(found, 5)} in '{folder}' are damaged, and are made anew.")
     for name in (name for name in found if name.startswith(WORKING)):
+        Path(folder, name).unlink(missing_ok=True)
         # A draft stands or falls with the layers beside it.
         stem = re.sub(r"(_confidence|_probabilities|_gaps)?\.tif$", "", name)
         for layer in (f"{stem}{kind}" for kind in ("", "_confidence", "_probabilities", "_gaps")):
@@ -55,21 +57,25 @@ def record_sound(folder: str, outputs: Outputs, results: list[str]) -> None:
 
 def _rasters(folder: str) -> dict[str, str]:
     dated = [path for path in Path(folder).glob("*.tif") if re.fullmatch(DATED_NAME, path.name)]
-    working = [p for p in Path(folder, WORKING).glob("*.tif") if re.fullmatch(WORKING_NAME, p.name)]
+    working = [p for p in Path(folder, WORKING).glob("*") if p.suffix in (".tif", ".zip")]
+    working = [path for path in working if re.fullmatch(WORKING_NAME, path.name)]
     paths = sorted([*dated, *working])
     return {path.relative_to(folder).as_posix(): str(path) for path in paths}
 
 
 def _states(path: str) -> list[list[int] | None]:
-    return [state_of(path.removesuffix(".tif") + end) for end in (".tif", *_XML)]
+    return [state_of(path), *(state_of(path.removesuffix(".tif") + end) for end in _XML)]
 
 
 def _is_damaged(path: str, feedback: Feedback) -> bool:
     try:
+        if path.endswith(".zip"):
+            with ZipFile(path) as file:
+                return file.testzip() is not None
         for ending in _XML:
             with suppress(FileNotFoundError):
                 ParserCreate().Parse(Path(path.removesuffix(".tif") + ending).read_bytes(), True)
         Raster(Source(path)).read_through(feedback)
-    except (InputError, ExpatError):
+    except (InputError, ExpatError, BadZipFile, OSError, EOFError, ValueError):
         return True
     return False

@@ -9,6 +9,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from ....cells import Array, Window
 from ....dates import Date
 from ....errors import InputError, listed
 from ....raster.reading.raster import Raster
@@ -24,6 +27,7 @@ WORKING_NAME = (
     r"draft_[\d-]+(_confidence|_probabilities|_gaps)?\.tif|usual_shares\.tif|clarity\.json"
     r"|pair_[\d-]+\.tif|trial_[\d-]+(_from_[\d-]+)?\.npz"
     rf"|(pooled|pooled_confidence|earlier|later)_{DATED_NAME}"
+    r"|(earlier|later)_(map|given)_[\d-]+\.zip"
 )
 FILES = {
     "FIRST_CHANGE": "first_change_date.tif",
@@ -58,6 +62,15 @@ class Step:
         """The path of one of this date's files in the working folder."""
         folder, file = os.path.split(self.path)
         return os.path.join(folder, WORKING, f"{name}_{file}")
+
+    def message(self, side: str) -> str:
+        """The path of what the "earlier" or the "later" dates say of this one."""
+        return self.working(side).removesuffix(".tif") + ".zip"
+
+    def confidence(self, window: Window) -> Array:
+        """Of the pooled labels. Versions up to 0.2.0 stored it as a share, and not in per cent."""
+        values = Raster(Source(self.working("pooled_confidence"))).read_band(0, window)[0]
+        return values / np.float32(100) if values.dtype == np.uint8 else values
 
 
 def marks_path(step: Step) -> str:

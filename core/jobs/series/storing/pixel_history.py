@@ -7,7 +7,7 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,8 +41,18 @@ class Moment(NamedTuple):
 
 def record_dates(outputs: Outputs, folder: str, steps: list[Step]) -> None:
     """Stores where each map's coarse raster is."""
-    sources = {os.path.basename(step.path): to_plain(step.coarse) for step in steps}
+    sources = {os.path.basename(step.path): _absolute(to_plain(step.coarse)) for step in steps}
     outputs.write(os.path.join(folder, _SOURCES), json.dumps(sources))
+
+
+def _absolute(item: Any, key: str = "") -> Any:
+    """A plain description, which then holds from any working directory."""
+    if isinstance(item, dict):
+        return {name: _absolute(value, name) for name, value in item.items()}
+    if isinstance(item, list):
+        return [_absolute(part, key) for part in item]
+    path = Source(item).path if key in ("uri", "tiles") else ""
+    return item.replace(path, os.path.abspath(path), 1) if os.path.isfile(path) else item
 
 
 def pixel_history(folder: str, x: float, y: float, crs: str, feedback: Feedback) -> list[Moment]:
@@ -63,12 +73,21 @@ def pixel_history(folder: str, x: float, y: float, crs: str, feedback: Feedback)
         code, is_given = raster.read(pixel)[0, 0, 0], not raster.tag("METHOD")
         is_given = is_given and raster.tag("UNOBSERVED_PIXELS") == "0"
         legend = Legend.of([] if np.isnan(code) else [int(code)], stored_entries(raster))
-        sure = None if is_given else _value(step.working("pooled_confidence"), pixel)
+        is_rated = not is_given and os.path.isfile(step.working("pooled_confidence"))
+        sure = round(float(step.confidence(pixel)[0, 0]), 2) if is_rated else None
         coarse = _coarse(from_plain(sources.get(name)), x, y, crs or raster.grid.crs)
         entry = next(map(Entry, legend.codes, legend.names, legend.colours), None)
         is_observed = _value(marks_path(step), pixel) in (None, 0, NO_CLASS)
         found.append(Moment(step.date, entry, sure, is_given, is_observed, coarse))
+    # Bands that are named after their file or their date are told apart by their numbers.
+    named = [set(moment.coarse) for moment in found if moment.coarse]
+    if len(named) > 1 and not any(one & other for one, other in zip(named, named[1:])):
+        found = [moment._replace(coarse=_numbered(moment.coarse)) for moment in found]
     return sorted(found, key=lambda m: m.date.middle) if any(m.entry for m in found) else []
+
+
+def _numbered(values: dict[str, float]) -> dict[str, float]:
+    return {f"Band {number}": value for number, value in enumerate(values.values(), 1)}
 
 
 def _pixel(grid: Grid, x: float, y: float, crs: str) -> Window | None:

@@ -37,6 +37,7 @@ class SeriesAreas:
     area: Array  # the same in m²
     overall: Transitions  # from each pixel's first class to its last
     edges: Array  # (dates, classes): the length of each class's border, in pixels
+    net: Array  # (dates, classes): the gain since the date before, in the unit of `overall`
 
     @property
     def dates(self) -> list[Date]:
@@ -60,13 +61,20 @@ class SeriesAreas:
         """In the unit of `overall`."""
         return self.area / HECTARE if self.overall.unit == "ha" else self.pixels
 
+    @property
+    def trend(self) -> Array:
+        """The same, but where a map lacks a pixel it keeps its class, so dates can be compared."""
+        return np.asarray(self.overall.amounts.sum(axis=1) + self.net.cumsum(axis=0))
+
     def ranges(self) -> Array:
         """(dates, low and high, classes), in that unit too."""
         steps, days = self.steps, np.array([step.date.middle for step in self.steps])
         halves, seen = np.zeros((len(steps), 2, self.pixels.shape[1])), np.ones(len(steps))
+        usual = self.amounts.sum(axis=1) / np.maximum(self.pixels.sum(axis=1), 1)
+        each = np.where(self.pixels > 0, self.amounts / np.maximum(self.pixels, 1), usual[:, None])
         for n in np.flatnonzero(~self.given):
             nearest = np.where(self.given, np.abs(days - days[n]), np.inf).argmin()
-            moved = self.pixels[n] - self.pixels[nearest]
+            moved = (self.trend[n] - self.trend[nearest]) / (each[n] + 1e-30)
             doubt = json.loads(stored_tag(steps[n].working("pooled"), "DOUBT"))
             # Change that is missed mostly has the direction of the change that is found.
             along = np.abs(moved) + np.array([-moved, moved]).clip(min=0)
@@ -77,9 +85,8 @@ class SeriesAreas:
         for line in halves.reshape(len(steps), -1).T if clear.any() else ():
             around = np.interp(days, days[clear], line[clear])
             line[:] = np.where(seen >= POOR, line, np.maximum(line, around))
-        usual = self.amounts.sum(axis=1) / np.maximum(self.pixels.sum(axis=1), 1)
-        each = np.where(self.pixels > 0, self.amounts / np.maximum(self.pixels, 1), usual[:, None])
-        return np.asarray((self.pixels[:, None] + halves * [[-1], [1]]).clip(min=0) * each[:, None])
+        ends = (self.pixels[:, None] + halves * [[-1], [1]]) * each[:, None]
+        return np.asarray(ends.clip(0, self.amounts.sum(axis=1)[:, None, None]))
 
     def _unobserved(self, position: int) -> float:
         step = self.steps[position]

@@ -29,7 +29,7 @@ def opening(areas: SeriesAreas, ranges: Array, basis: Basis, note: str) -> Page:
     page.text(verdict(areas, ranges, basis), "verdict")
     figures = {}
     for swing in found[:3]:
-        first = areas.amounts[swing.start, swing.label]
+        first = areas.trend[swing.start, swing.label]
         sign, ratio = "+" if swing.change > 0 else "−", abs(swing.change) / (first or 1e-9)
         share = f" ({sign}{ratio:.0%})" if 0.005 <= ratio < 10 else ""
         name = f"{legend.names[swing.label]}, largest {'rise' if swing.change > 0 else 'fall'}"
@@ -37,7 +37,7 @@ def opening(areas: SeriesAreas, ranges: Array, basis: Basis, note: str) -> Page:
     page.figures(figures)
     entries = list(map(Entry, legend.codes, legend.names, legend.colours))
     labels = [swing.label for swing in found] or [int(areas.pixels[0].argmax())]
-    panels = [(entries[c], areas.amounts[:, c], ranges[..., c]) for c in labels]
+    panels = [(entries[c], areas.trend[:, c], ranges[..., c]) for c in labels]
     days = [date.fromordinal(int(when.middle)) for when in areas.dates]
     chart = charts.curves(days, panels, areas.given, areas.poor, unit)
     page.chart(chart, "The area of each class that changes, by date, with its range")

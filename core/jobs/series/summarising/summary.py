@@ -9,10 +9,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from ....analysis.change import HECTARE, Transitions, stacked_by_zone
+from ....analysis.change import HECTARE, stacked_by_zone
 from ....analysis.overview import Overview
 from ....analysis.tally import Tally
-from ....cells import NO_CLASS, Array
+from ....cells import NO_CLASS
 from ....dates import spans_in_order
 from ....errors import listed
 from ....feedback import Feedback
@@ -21,11 +21,10 @@ from ....raster.aligning.areas import PixelAreas
 from ....raster.aligning.grid import Grid
 from ....raster.aligning.resampling import Reader
 from ....raster.reading.classmap import ClassMap
-from ....raster.reading.raster import Raster
 from ....raster.source import Source
 from ....raster.tables.files import write_table
 from ....raster.vectors.zones import Zones
-from ...change.pair import MapPair, checked_by_zone
+from ...change.pair import MapPair, describe_zones
 from ...plumbing.job import Context, Outcome
 from ..storing.folder import FILES, Step, marks_path
 from ..storing.pixel_history import record_dates
@@ -36,6 +35,7 @@ from .history import ChangeRasters, History
 from .verdict import Basis, verdict
 
 _MOST_PICTURES = 8
+_NONE = np.array([NO_CLASS], np.uint8)
 _TITLES = {
     "FIRST_CHANGE": "Date of first change",
     "FIRST_CHANGE_KIND": "Kind of first change",
@@ -79,7 +79,8 @@ class Summary:
         if partial := [when for when, own in zip(self._dates, areas.covered) if own < WHOLE]:
             feedback.warn(
                 f"The maps of {listed(partial)} cover as little as {areas.covered.min():.1%} of "
-                "the area. Their class areas are smaller for that reason, not through change."
+                "the area. In the tables their class areas are smaller for that reason, not "
+                "through change. In the curves, a pixel that a map lacks keeps its class."
             )
         zones = self._by_zone(self.zones, areas, feedback) if self.zones else {}
         origins, ranges = areas.origins(), areas.ranges()
@@ -87,13 +88,15 @@ class Summary:
         write_table(
             outputs, paths["TABLE"], stacked_by_zone(each) if each else areas.table(origins, ranges)
         )
+        ranges = ranges + (areas.trend - areas.amounts)[:, None]
         feedback.info(verdict(areas, ranges, basis))
 
         page = report.opening(areas, ranges, basis, self._pixel_areas.note)
         report.add_maps(page, areas, self._first.layers["position"], self._maps.layers)
         if table:
             report.add_patches(page, table, areas.overall.unit)
-        report.add_tables(page, areas, self._changed, {n: own.overall for n, own in zones.items()})
+        ends = {name: own.overall for name, own in zones.items() if own.overall.pixels.any()}
+        report.add_tables(page, areas, self._changed, ends)
         if basis.notes:
             page.heading("How the dates were weighed")
             page.items(basis.notes)
@@ -113,7 +116,7 @@ class Summary:
     ) -> SeriesAreas:
         """Follows each strip through all dates."""
         grid, classes, overall = self.grid, len(self.legend), []
-        pixels, area, edges = np.zeros((3, len(self.steps), classes))
+        pixels, area, edges, net = np.zeros((4, len(self.steps), classes))
         pictured = report.spread(len(self.steps), _MOST_PICTURES)
         for strip in grid.window.strips():
             history, pixel_area = History(strip.shape), self._pixel_areas.of(strip)
@@ -126,12 +129,10 @@ class Summary:
                 pixels[position] += tally.matrix(1, 1, classes).diagonal()
                 area[position] += tally.matrix(1, 1, classes, by_area=True).diagonal()
                 edges[position] += 0 if step.given else edge_lengths(labels, classes)
-                moves = tally.matrix(0, 1, classes, by_area=bool(grid.crs))
-                self._changed[position] += (moves.sum() - moves.trace()) / (
-                    HECTARE if grid.crs else 1
-                )
-                stated = None if step.given else Raster(Source(step.working("pooled_confidence")))
-                history.add(position, labels, stated.read(strip)[..., 0] if stated else 1.0)
+                moves = tally.matrix(0, 1, classes, bool(grid.crs)) / (HECTARE if grid.crs else 1)
+                self._changed[position] += moves.sum() - moves.trace()
+                net[position] += moves.sum(axis=0) - moves.sum(axis=1)
+                history.add(position, labels, 1.0 if step.given else step.confidence(strip))
             rasters.append(history)
             if alerts:
                 alerts.append(history)
@@ -140,21 +141,16 @@ class Summary:
             overall.append(Tally.of([history.first, history.latest], pixel_area))
             feedback.progress((strip.row + strip.rows) / grid.rows)
         transitions = MapPair(grid, self.legend, self._pixel_areas, []).transitions(overall)
-        return SeriesAreas(self.steps, pixels.astype(np.int64), area, transitions, edges)
+        return SeriesAreas(self.steps, pixels.astype(np.int64), area, transitions, edges, net)
 
     def _by_zone(
         self, zones: Zones, whole: SeriesAreas, feedback: Feedback
     ) -> dict[str, SeriesAreas]:
         ends = [self._labels(step) for step in (self.steps[0], self.steps[-1])]
         pair, classes = MapPair(self.grid, self.legend, self._pixel_areas, ends), len(self.legend)
-        overall: dict[str, Transitions] = checked_by_zone(
-            pair, zones, whole.pixels[[0, -1]].sum(axis=1).min(), feedback
-        )
-        totals: dict[str, Array] = {n: np.zeros((2, len(self.steps), classes)) for n in overall}
         # As bits, since the zones are slow to lay on the grid, and every date needs them.
-        masks = [
-            (n, strip, np.packbits(inside)) for n, strip, inside in zones.masks() if n in totals
-        ]
+        masks = [(name, strip, np.packbits(inside)) for name, strip, inside in zones.masks()]
+        totals = {name: np.zeros((2, len(self.steps), classes)) for name, _, _ in masks}
         for position, read in enumerate(map(self._labels, self.steps)):
             for name, strip, bits in masks:
                 feedback.check()
@@ -163,9 +159,21 @@ class Summary:
                 tally = Tally.of([labels], self._pixel_areas.of(strip))
                 for total, by_area in zip(totals[name], (False, True)):
                     total[position] += tally.matrix(0, 0, classes, by_area).diagonal()
+        fullest = whole.pixels.sum(axis=1).argmax()
+        held = {name: own[0, fullest].sum() for name, own in totals.items() if own[0].any()}
+        describe_zones(zones, held, whole.pixels[fullest].sum(), feedback)
+        overall, none = pair.by_zone(zones, feedback), pair.transitions([Tally.of([_NONE, _NONE])])
         return {
-            name: SeriesAreas(self.steps, pixels.astype(np.int64), area, overall[name], 0 * area)
+            name: SeriesAreas(
+                self.steps,
+                pixels.astype(np.int64),
+                area,
+                overall.get(name, none),
+                0 * area,
+                0 * area,
+            )
             for name, (pixels, area) in totals.items()
+            if name in held
         }
 
     def _timed(self) -> list[list[str]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....analysis.verdict import CHECK, amount
 from ....cells import Array
-from .areas import WHOLE, SeriesAreas
+from .areas import SeriesAreas
 
 _NOTABLE = 0.1  # of the largest swing of any class
 _MOST_SWINGS = 6
@@ -39,33 +39,50 @@ class Swing(NamedTuple):
 
 def swings(areas: SeriesAreas) -> list[Swing]:
     """Of the classes that change notably. A lake comes before the land that it leaves."""
-    whole = np.flatnonzero(areas.covered >= WHOLE * areas.covered.max())
+    sound = np.flatnonzero(~areas.poor) if (~areas.poor).sum() > 1 else np.arange(len(areas.steps))
     found = []
-    for label, line in enumerate(areas.amounts[whole].T):
+    for label, line in enumerate(areas.trend[sound].T):
         rise, fall = line - np.minimum.accumulate(line), np.maximum.accumulate(line) - line
         sign, sizes = (1, rise) if rise.max() > fall.max() else (-1, fall)
         end = int(sizes.argmax())
         start = end - int((sign * line[end::-1]).argmin())
         share = sizes[end] / max(line[start], line[end], 1e-30)
-        found.append(Swing(label, whole[start], whole[end], sign * sizes[end], share))
+        found.append(Swing(label, sound[start], sound[end], sign * sizes[end], share))
     largest = max(abs(swing.change) for swing in found)
-    notable = [swing for swing in found if abs(swing.change) > _NOTABLE * largest]
+    notable = [swing for swing in found if abs(swing.change) > _NOTABLE * largest + 1e-6]
     notable = sorted(notable, key=lambda swing: -abs(swing.change))[:_MOST_SWINGS]
     return sorted(notable, key=lambda swing: -abs(swing.change) * swing.share**0.5)
 
 
 def verdict(areas: SeriesAreas, ranges: Array, basis: Basis) -> str:
-    found = swings(areas)
-    if not found:
-        return f"No class changes its area from {areas.dates[0]} to {areas.dates[-1]}."
-    # With two classes, the second only mirrors the first.
-    told = found[: 1 if len(areas.overall.legend) == 2 else 2]
-    sentences = [_happened(swing, areas, swing is found[0]) for swing in told]
-    return " ".join([*sentences, _trust(found[0], areas, ranges, basis)]).strip()
+    """`ranges` lie around the trend."""
+    span, found = f"from {areas.dates[0]} to {areas.dates[-1]}", swings(areas)
+    clear = [swing for swing in found if _is_clear(swing, ranges)]
+    if clear:
+        # With two classes, the second only mirrors the first.
+        told = clear[: 1 if len(areas.overall.legend) == 2 else 2]
+        text = " ".join(_happened(swing, areas, swing is told[0]) for swing in told)
+        text += " The change is larger than the likely error." * (not areas.given.all())
+    elif found:
+        name, unit = areas.overall.legend.names[found[0].label], areas.overall.unit
+        text = (
+            f"No class's area clearly changes {span}. The largest change, a "
+            f"{'rise' if found[0].change > 0 else 'fall'} of {name} by "
+            f"{amount(abs(found[0].change))} {unit}, lies within the likely error."
+        )
+    else:
+        text = f"No class changes its area {span}."
+    return text if areas.given.all() else f"{text} {_advice(areas, basis)}"
+
+
+def _is_clear(swing: Swing, ranges: Array) -> bool:
+    """The two dates' errors do not both lie at their worst, so they add as squares."""
+    ends = ranges[[swing.start, swing.end], :, swing.label]
+    return bool(abs(swing.change) > np.linalg.norm(np.diff(ends) / 2))
 
 
 def _happened(swing: Swing, areas: SeriesAreas, in_full: bool) -> str:
-    dates, unit, line = areas.dates, areas.overall.unit, areas.amounts[:, swing.label]
+    dates, unit, line = areas.dates, areas.overall.unit, areas.trend[:, swing.label]
     first, last = line[swing.start], line[swing.end]
     text = (
         f"{areas.overall.legend.names[swing.label]} {'rose' if swing.change > 0 else 'fell'} from "
@@ -74,31 +91,23 @@ def _happened(swing: Swing, areas: SeriesAreas, in_full: bool) -> str:
     )
     if not in_full:
         return f"{text}."
-    done = (line[swing.start : swing.end + 1] - first) / swing.change
+    done = (line[swing.start : swing.end + 1] - first) / (last - first)
     reached = int((done >= 1 - _STRAY).argmax())
     left = int(np.flatnonzero(done[:reached] <= _STRAY)[-1])
     if reached - left < len(done) - 1:
         text += f", mostly between {dates[swing.start + left]} and {dates[swing.start + reached]}"
-    if areas.covered[-1] >= WHOLE and (last - line[-1]) / swing.change > 2 * _STRAY:
+    if (last - line[-1]) / swing.change > 2 * _STRAY:
         text += f". By {dates[-1]} it was back at {amount(line[-1])} {unit}"
     return f"{text}."
 
 
-def _trust(swing: Swing, areas: SeriesAreas, ranges: Array, basis: Basis) -> str:
-    if areas.given.all():
-        return ""
-    one, other = (ranges[position, :, swing.label] for position in (swing.start, swing.end))
-    subject = (
-        f"The {'rise' if swing.change > 0 else 'fall'} of {areas.overall.legend.names[swing.label]}"
-    )
-    text = f"{subject} is larger than the likely error"
-    if max(one[0], other[0]) <= min(one[1], other[1]):
-        text = f"{subject} lies within the likely error, so it may not be real"
+def _advice(areas: SeriesAreas, basis: Basis) -> str:
+    text = ""
     if not basis.is_automap and basis.has_images:
-        text = "Trust it with care, since this method can take an image's noise for land cover"
+        text = "Trust it with care, since this method can take an image's noise for land cover. "
     if poor := int(areas.poor.sum()):
-        text += f"; {poor} of the {len(areas.steps)} dates are poor, and follow their neighbours"
-    return f"{text}. What would help most is {_remedy(areas, basis)}."
+        text += f"Of the {len(areas.steps)} dates, {poor} {'is' if poor == 1 else 'are'} poor. "
+    return f"{text}What would help most is {_remedy(areas, basis)}."
 
 
 def _remedy(areas: SeriesAreas, basis: Basis) -> str:
