@@ -11,7 +11,7 @@ import numpy as np
 from ..cells import NO_CLASS, Array
 from .allocator import soft_values
 from .counting import count_labels
-from .jit import hot
+from .jit import hot, inline
 from .noise import uniform
 from .pricing import Ledger, book_move, open_cell, price_moves
 from .scheduler import checkpoint
@@ -90,12 +90,14 @@ def optimise(
 
     unknown = np.full(labels.shape, np.inf, np.float32)
     rest = _Rest(np.where(open_cells, -1.0, np.inf), np.zeros((rows, cols)), unknown)
+    pulls = np.zeros((labels.size if len(neighbours.link_start) else 0, classes), np.float32)
+    _book_links(pulls, neighbours, board.labels)
     heat = list(temperatures)
     for number in range(sweeps):
         checkpoint()
         temperature = float(heat.pop(0)) if heat else 0.0
         draw = (seed, origin[0] * scale, origin[1] * scale, number)
-        state = (board, counts, ledger, scratch, rest)
+        state = (board, counts, ledger, scratch, rest, pulls)
         changes = _sweep(*state, allowed, visits, scores, neighbours, cost, temperature, draw)
         if changes <= settled * labels.size:
             if not temperature:
@@ -111,6 +113,7 @@ def _sweep(
     ledger: Ledger,
     scratch: _Scratch,
     rest: _Rest,
+    pulls: Array,
     allowed: Array,
     visits: Array,
     scores: Scores,
@@ -161,13 +164,12 @@ def _sweep(
                             gain = history_score(history, c, now, alike) + soft_range[c, 1]
                             gain -= history_score(history, now, now, alike) + soft_range[now, 0]
                             loyal_gain[now] = max(loyal_gain[now], gain - price[now, c])
-                # Most moves fail even if every neighbour favours them, so few windows are summed.
-                if (was == now) & ((will == now) | (will == NO_CLASS)):
-                    linkage = neighbours.link_total[y, x] if linked else 0.0
-                    if loyal_gain[now] + full + linkage <= floor:
-                        continue
+                is_loyal = (was == now) & ((will == now) | (will == NO_CLASS))
                 if linked:
-                    _pull_of_links(neighbours, labels, y, x, options, pull)
+                    for c in options:
+                        pull[c] = pulls[y * labels.shape[1] + x, c]
+                elif is_loyal & (loyal_gain[now] + full <= floor):
+                    continue  # most moves fail even if every neighbour favours them
                 pixel = visits[visit, 0] * scale + visits[visit, 1]
                 staying = history_score(history, now, was, will) + soft[now, pixel] + pull[now]
                 leader, top, second = -1, -np.inf, 0.0
@@ -209,6 +211,9 @@ def _sweep(
                 if best >= 0:
                     lure[y, x] = np.inf
                     relabel(board, y, x, best)
+                    if linked:
+                        width = labels.shape[1]
+                        _pull(pulls, neighbours, width, y * width + x, now, best)
                     book_move(ledger, cost.basis, options, step, now, best)
                     cell[now] -= 1
                     cell[best] += 1
@@ -275,13 +280,18 @@ def _weigh(soft: Array, weight: float, own: float) -> float:
 
 
 @hot
-def _pull_of_links(
-    neighbours: Neighbours, labels: Array, y: int, x: int, options: Array, pull: Array
-) -> None:
-    for c in options:
-        pull[c] = 0.0
-    at = y * labels.shape[1] + x
+def _book_links(pulls: Array, neighbours: Neighbours, labels: Array) -> None:
+    """`pulls` is what each pixel's links offer for each class. It is kept up to date with moves."""
+    for at in range(len(pulls)):
+        label = labels[at // labels.shape[1], at % labels.shape[1]]
+        if label != NO_CLASS:
+            _pull(pulls, neighbours, labels.shape[1], at, NO_CLASS, np.int64(label))
+
+
+@inline
+def _pull(pulls: Array, neighbours: Neighbours, width: int, at: int, old: int, new: int) -> None:
     for link in range(neighbours.link_start[at], neighbours.link_start[at + 1]):
-        other = labels[y + neighbours.link_to[link, 0], x + neighbours.link_to[link, 1]]
-        if other != NO_CLASS:
-            pull[other] += neighbours.link_gain[link]
+        other = at + neighbours.link_to[link, 0] * width + neighbours.link_to[link, 1]
+        pulls[other, new] += neighbours.link_gain[link]
+        if old != NO_CLASS:
+            pulls[other, old] -= neighbours.link_gain[link]

@@ -9,8 +9,9 @@ import numpy as np
 from ..cells import Array
 from .jit import hot, kernel
 
-_RUN = 128  # pixels of a row that are searched together, in vector registers
+_RUN = 256  # pixels of a row that are searched together, in vector registers
 _RANKS = 10  # places of their ranking that are updated in one pass
+_BANDS = 3  # that are compared in one pass
 _GAP = 0x7F800000  # the bits of infinity; those of NaN are higher
 
 
@@ -32,11 +33,14 @@ def links(
     found = np.full(len(at), -1, np.int16)
     for image, floor in zip(images, floors):
         rim = ((0, 0), (reach, reach), (reach, reach + _RUN))
-        planes = np.pad(np.moveaxis(image, -1, 0), rim, constant_values=np.nan)
-        planes = np.ascontiguousarray(planes, np.float32)
-        difference = np.zeros(_RUN, np.float32)
+        # Copies of the first band, which count for nothing, fill the last pass.
+        bands = np.arange(-(-len(floor) // _BANDS) * _BANDS)
+        planes = np.moveaxis(image, -1, 0)[bands * (bands < len(floor))]
+        planes = np.ascontiguousarray(np.pad(planes, rim, constant_values=np.nan), np.float32)
+        difference = np.zeros(2 * _RUN, np.float32)
         scratch = _Scratch(
-            np.zeros((len(planes), _RUN), np.float32),
+            planes.ravel(),
+            np.zeros((len(planes) // _BANDS, 2 * _BANDS * _RUN), np.float32),
             difference,
             difference.view(np.int32),
             np.zeros((-(-chosen.shape[1] // _RANKS), _RANKS * _RUN), np.int32),
@@ -45,14 +49,15 @@ def links(
         )
         _keep_similar(planes, floor, at, wanted.shape[1], steps, chosen, found, scratch)
     arrays = _both_ways(at, chosen, found, steps, closeness, weight, *wanted.shape)
-    return dict(zip(("link_start", "link_to", "link_gain", "link_total"), arrays))
+    return dict(zip(("link_start", "link_to", "link_gain"), arrays))
 
 
 class _Scratch(NamedTuple):
     """About the run in hand. A *key* is a difference whose last bits are replaced by its step."""
 
-    inverse: Array  # of each band's divisor
-    difference: Array
+    values: Array  # of the whole image
+    own: Array  # for each pass: the pixels' values in its bands, then their inverse divisors
+    difference: Array  # for two steps
     keys: Array  # the same memory; positive floats sort as their bits do
     best: Array  # the least keys so far, in order
     chooser: Array  # the last pixel for which an earlier image chose each step
@@ -60,9 +65,14 @@ class _Scratch(NamedTuple):
 
 
 @hot
-def _add_difference(total: Array, centre: Array, other: Array, inverse: Array) -> None:
-    for i in range(len(total)):
-        total[i] += abs(centre[i] - other[i]) * inverse[i]  # Eqs. 5 and 6
+def _add_difference(total: Array, own: Array, values: Array, first: int, apart: int) -> None:
+    """The other pixels' `values` start at `first`, and their bands lie this far `apart`."""
+    for i in range(min(len(total), _RUN)):
+        found = total[i]
+        for band in range(_BANDS):
+            other = values[np.uint64(first + band * apart) + np.uint64(i)]
+            found += abs(own[band * _RUN + i] - other) * own[(_BANDS + band) * _RUN + i]  # Eq. 5
+        total[i] = found
 
 
 @hot
@@ -73,15 +83,16 @@ def _to_keys(keys: Array, step: int, step_bits: int) -> None:
 
 
 @hot
-def _insert(best: Array, keys: Array) -> None:
-    """An insertion sort without a branch. What falls off the end is left in `keys`."""
-    for i in range(min(len(keys), _RUN)):
-        key = keys[i]
+def _insert(best: Array, keys: Array, width: int) -> None:
+    """An insertion sort of two keys, without a branch. What falls off the end is left in `keys`."""
+    for i in range(min(width, _RUN)):
+        one, other = keys[i], keys[_RUN + i]
         for rank in range(_RANKS):
             held = best[rank * _RUN + i]
-            best[rank * _RUN + i] = min(held, key)
-            key = max(held, key)
-        keys[i] = key
+            held, one = min(held, one), max(held, one)
+            held, other = min(held, other), max(held, other)
+            best[rank * _RUN + i] = held
+        keys[i], keys[_RUN + i] = one, other
 
 
 @hot
@@ -96,28 +107,34 @@ def _keep_similar(
     scratch: _Scratch,
 ) -> None:
     """Narrows each pixel's chosen steps to its most similar ones; `found` is −1 at first."""
-    inverse, difference, keys, best, chooser, step_bits = scratch
+    values, own, difference, keys, best, chooser, step_bits = scratch
+    _, height, stride = planes.shape
     reach, start = abs(steps[-1, 0]), 0  # the last step is to a corner
     while start < len(at):
         y, x = at[start] // cols, at[start] % cols
         end, limit = start + 1, y * cols + min(x + _RUN, cols)
-        while end < len(at) and at[end] < min(limit, at[end - 1] + _RUN // 4):
+        while end < len(at) and at[end] < min(limit, at[end - 1] + 32):
             end += 1
         width = (at[end - 1] - at[start]) // 32 * 32 + 32
 
-        for band in range(len(planes)):
+        for band in range(len(floor)):
+            held = own[band // _BANDS, band % _BANDS * _RUN :]
             for i in range(width):
-                inverse[band, i] = 1 / max(planes[band, y + reach, x + reach + i], floor[band])
+                held[i] = planes[band, y + reach, x + reach + i]
+                held[_BANDS * _RUN + i] = 1 / max(held[i], floor[band])
         best[:] = _GAP
-        for step in range(len(steps)):
-            difference[:width] = 0
-            for band in range(len(planes)):
-                centre = planes[band, y + reach, x + reach :]
-                other = planes[band, y + reach + steps[step, 0], x + reach + steps[step, 1] :]
-                _add_difference(difference[:width], centre, other, inverse[band])
-            _to_keys(keys[:width], step, step_bits)
-            for ranks in range(len(best)):
-                _insert(best[ranks], keys[:width])
+        for step in range(len(steps)):  # an even number
+            half = slice(step % 2 * _RUN, step % 2 * _RUN + width)
+            first = (y + reach + steps[step, 0]) * stride + x + reach + steps[step, 1]
+            difference[half] = 0
+            for bands in range(len(own)):
+                start_of_bands = first + bands * _BANDS * height * stride
+                _add_difference(
+                    difference[half], own[bands], values, start_of_bands, height * stride
+                )
+            _to_keys(keys[half], step, step_bits)
+            for ranks in range(len(best) * (step % 2)):
+                _insert(best[ranks], keys, width)
 
         for pixel in range(start, end):
             i, kept = at[pixel] - at[start], 0
@@ -144,7 +161,7 @@ def _both_ways(
     weight: float,
     rows: int,
     cols: int,
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array]:
     start = np.zeros(rows * cols + 1, np.int32)
     for pixel in range(len(at)):
         for k in range(found[pixel]):
@@ -158,7 +175,6 @@ def _both_ways(
         np.empty(start[-1], np.float32),
         start.copy(),
     )
-    totals = np.zeros(rows * cols, np.float32)
     for pixel in range(len(at)):
         total = 0.0
         for k in range(found[pixel]):
@@ -170,6 +186,5 @@ def _both_ways(
                 link = filled[index]
                 to[link, 0], to[link, 1] = sign * down, sign * right
                 gain[link] = weight * closeness[step] / total
-                totals[index] += gain[link]
                 filled[index] += 1
-    return start, to, gain, totals.reshape(rows, cols)
+    return start, to, gain

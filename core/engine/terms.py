@@ -43,7 +43,6 @@ class Neighbours(NamedTuple):
     link_start: Array = np.zeros(0, np.int32)
     link_to: Array = np.zeros((0, 2), np.int8)  # (rows down, columns right)
     link_gain: Array = np.zeros(0, np.float32)
-    link_total: Array = np.zeros((0, 0), np.float32)  # of each pixel's gains
 
     @classmethod
     def within(cls, closeness: Array, weight: float) -> Neighbours:

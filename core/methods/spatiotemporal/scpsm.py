@@ -31,6 +31,7 @@ class Scpsm(Method):
     reads_image = True
     reads_fine_images = True
     needs_fine_image = True
+    dense = True
 
     spatial_weight: float = weight(0.5)
     ancillary_weight: float = weight(2.0)
