@@ -54,11 +54,44 @@ def add_moves(total: Array, planes: Array, weights: Array, own: Array, other: Ar
 
     `weights` is (whether the `other` map has the class, own class, class).
     """
+    classes, cols = len(planes), own.shape[1]
     for y in range(len(own)):
-        for c in range(len(planes)):
-            for x in range(own.shape[1]):
-                label = own[y, x]
-                if label != c and label < len(planes):
-                    moved = planes[c, y, x] * weights[int(other[y, x] == c), label, c]
-                    total[c, y, x] += moved
-                    total[label, y, x] -= moved
+        start = 0
+        for end in range(1, cols + 1):
+            label, second = own[y, start], other[y, start]
+            if end < cols and own[y, end] == label and other[y, end] == second:
+                continue
+            for c in range(classes if label < classes else 0):
+                weight = weights[int(second == c), label, c]
+                if weight and c != label:
+                    for x in range(np.uint64(start), np.uint64(end)):
+                        moved = planes[c, y, x] * weight
+                        total[c, y, x] += moved
+                        total[label, y, x] -= moved
+            start = end
+
+
+@kernel
+def add_leaning(scores: Array, leaning: Array, labels: Array, by_class: Array, top: int) -> None:
+    """Adds each pixel's `leaning`, and the row of `by_class` for its label, or else the last.
+
+    `scores` starts at row `top` of the others. It is kept within what `exp` can take.
+    """
+    last, cols, limit = len(by_class) - 1, scores.shape[2], np.float32(30)
+    for y in range(scores.shape[1]):
+        row, start = labels[top + y], 0
+        for end in range(1, cols + 1):
+            if end == cols or row[end] != row[start]:
+                added = by_class[min(row[start], last)]
+                for c in range(len(scores)):
+                    for x in range(np.uint64(start), np.uint64(end) if added[c] else np.uint64(0)):
+                        scores[c, y, x] += added[c]
+                start = end
+        for c in range(len(scores)):
+            _add_within(scores[c, y], leaning[c, top + y], limit)
+
+
+@hot
+def _add_within(total: Array, values: Array, limit: Array) -> None:
+    for x in range(len(total)):
+        total[x] = min(max(total[x] + values[x], -limit), limit)

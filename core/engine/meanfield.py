@@ -118,14 +118,28 @@ def _gather(
 
 def local_shares(planes: Array, keep: float) -> Array:
     """Each plane's share of a pixel's surroundings, whose weight falls by `keep` at each step."""
-    around = planes
-    for _ in range(2):  # only a pass down the rows vectorises, so the planes are turned
-        turned = np.ascontiguousarray(around.swapaxes(1, 2), np.float32)
-        around, line = np.empty_like(turned), np.empty_like(turned[0, 0])
-        for plane, out in zip(turned, around):
-            _fade(plane, np.float32(keep), line, out)
-    around /= around.sum(axis=0) + np.float32(1e-6)
+    (rows, cols), around = planes.shape[1:], np.zeros(planes.shape, np.float32)
+    turned, faded = np.empty((2, cols, rows), np.float32)
+    back, total = np.empty((rows, cols), np.float32), np.full((rows, cols), 1e-6, np.float32)
+    held = [index for index, plane in enumerate(planes) if plane.any()]
+    for index in held:  # only a pass down the rows vectorises, so the plane is turned
+        _turn(np.ascontiguousarray(planes[index], np.float32), turned)
+        _fade(turned, np.float32(keep), np.empty(rows, np.float32), faded)
+        _turn(faded, back)
+        _fade(back, np.float32(keep), np.empty(cols, np.float32), around[index])
+        total += around[index]
+    for index in held:
+        around[index] /= total
     return around
+
+
+@hot
+def _turn(plane: Array, out: Array) -> None:
+    """A transposition in bands of rows, which stay in the cache."""
+    for top in range(0, len(plane), 16):
+        for x in range(np.uint64(plane.shape[1])):
+            for y in range(np.uint64(top), np.uint64(min(top + 16, len(plane)))):
+                out[x, y] = plane[y, x]
 
 
 @hot

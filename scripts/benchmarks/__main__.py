@@ -24,6 +24,7 @@ SECTIONS = (
     "ablation",
     "unseen",
     "series",
+    "waiting",
     "speed",
     "grids",
     "threads",

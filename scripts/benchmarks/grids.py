@@ -1,4 +1,4 @@
-"""Speed on the grids, legends and series that users have. Linux only."""
+"""Speed on the grids and legends that users have. Linux only."""
 
 from __future__ import annotations
 
@@ -26,11 +26,9 @@ def measure(bench: Bench) -> None:
     table("Grids and scenes", ["Work", "Seconds", "Against", "Ratio"], _ratios(bench, jari))
     header = ["Method", "Seconds", "Peak, MB", "Accuracy", "A copy's"]
     table("10 m maps with 15 classes under 500 m cells", header, _scale_50(bench, jari))
-    header = ["Method", "One run, s", "Each further date, s"]
-    table("A series on the sinusoidal grid", header, _series(bench, jari))
 
 
-def _warped(bench: Bench, case: Case) -> str:
+def sinusoidal(bench: Bench, case: Case) -> str:
     path = bench.fresh()
     options = {"xRes": 300, "yRes": 300, "resampleAlg": "average", "dstNodata": -28672}
     gdal.Warp(path, case.path("image"), dstSRS=_SINUSOIDAL, creationOptions=COMPRESSED, **options)
@@ -42,7 +40,7 @@ def _ratios(bench: Bench, jari: Case) -> Iterator[list[Any]]:
         return [work, time, f"{against}, {other:.2f} s", time / other]
 
     nested = jari.inputs("image", 2)
-    warped = {**nested, "INPUT": _warped(bench, jari), "SCALE": None}
+    warped = {**nested, "INPUT": sinusoidal(bench, jari), "SCALE": None}
     # They take turns, so that a drift in the machine's speed meets both alike.
     times = [
         [seconds(partial(bench.run, "stimfm", **given)) for given in (warped, nested)]
@@ -110,22 +108,3 @@ def _scale_50(bench: Bench, jari: Case) -> Iterator[list[Any]]:
         bench.run(name, **given)  # compiles for this scale
         figures = *cost(bench, name, **given), case.scores(given["OUTPUT"])[0], case.copy(2)[0]
         yield [f"`{name}`, {kind}", *figures]
-
-
-def _series(bench: Bench, jari: Case) -> Iterator[list[Any]]:
-    image, given = _warped(bench, jari), jari.inputs("image", 2)
-    maps = {
-        "MAPS": [given["BEFORE"], given["AFTER"]],
-        "MAP_DATES": [given["BEFORE_DATE"], given["AFTER_DATE"]],
-    }
-    for name in ("automap", "stimfm"):
-        times = []
-        for count in (1, 5):
-            folder = Path(bench.fresh(""))
-            folder.mkdir()
-            for year in range(2004, 2004 + count):
-                (folder / f"coarse_{year}.tif").write_bytes(Path(image).read_bytes())
-            own = {"INPUT_FOLDER": str(folder), "METHOD": name, "OUTPUT": bench.fresh("")}
-            times.append(seconds(partial(bench.run, "series", **maps, **own)))
-        single = seconds(partial(bench.run, name, **{**given, "INPUT": image, "SCALE": None}))
-        yield [f"`{name}`", single, (times[1] - times[0]) / 4]

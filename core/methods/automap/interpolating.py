@@ -7,14 +7,18 @@ are placed more exactly, by `placing`.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
-from ...cells import Array
+from ... import engine
+from ...cells import Array, Window
+from ...spectra.sensor import Sensor
 from .view import View
 
 _PER_SHARE = 5.5  # log-odds for a class that gains a whole cell
-_BESIDE = 1.5  # for a class that holds all the nearest pixels
-_INSIDE = 2.5  # for a pixel's own class, if that holds everything within about a cell
+_OWN = -0.3  # for a pixel's own class, beyond its `Piece.leaning`
+_CACHED = 1 << 17  # values; so many stay in the processor's cache
 _NOISE = 0.1  # the share of a cell's change that the kriging does not reproduce
 
 
@@ -22,18 +26,30 @@ def interpolated(
     view: View, date: int, change: Array, drift: Array | None = None, reluctance: float = 0.0
 ) -> Array:
     """`change` is as the sensor sees it, and `drift` is added by each pixel's class in the map."""
-    tile, (mapped, near, around) = view.piece.tile, view.piece.surroundings(date)
+    tile, piece = view.piece.tile, view.piece
     down, across = (
-        view.sensor.sharpening(cells, axis, tile.scale, _NOISE)
+        _kriging(view.sensor, cells, axis, tile.scale)
         for axis, cells in enumerate(change.shape[:2])
     )
-    down, across = (w / w.sum(axis=1, keepdims=True).clip(min=0.3) for w in (down, across))
     cells = np.ascontiguousarray(np.moveaxis(np.nan_to_num(change), -1, 0) * _PER_SHARE, np.float32)
-    scores = down @ (cells @ across.T)
+    rows, labels = cells @ across.T, np.ascontiguousarray(tile.maps[date])
+    by_class = np.zeros((tile.classes + 1, tile.classes), np.float32)  # the last is off the map
+    by_class[:-1] = (reluctance + _OWN) * np.eye(tile.classes)
     if drift is not None:
-        scores += np.float32(_PER_SHARE * drift.T).take(tile.maps[date], axis=1, mode="clip")
-    scores += np.float32(_BESIDE) * near
-    scores += mapped * (np.float32(_INSIDE) * around + np.float32(reluctance - 0.3))
-    odds = np.exp(scores.clip(-30, 30, out=scores), out=scores)
-    odds /= odds.sum(axis=0)
+        by_class[:-1] += _PER_SHARE * drift
+    leaning, odds = piece.leaning(date), np.empty((tile.classes, *labels.shape), np.float32)
+    for strip in Window(0, 0, *labels.shape).strips(_CACHED // tile.classes):
+        at = strip.slices[0]
+        reached = np.flatnonzero(down[at].any(axis=0))
+        near = slice(reached[0], reached[-1] + 1)
+        scores = down[at, near] @ rows[:, near]
+        engine.deciding.add_leaning(scores, leaning, labels, by_class, strip.row)
+        np.exp(scores, out=scores)
+        np.multiply(scores, 1 / scores.sum(axis=0), out=odds[:, at])
     return odds
+
+
+@lru_cache(maxsize=16)
+def _kriging(sensor: Sensor, cells: int, axis: int, scale: int) -> Array:
+    weights = sensor.sharpening(cells, axis, scale, _NOISE)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True).clip(min=0.3))

@@ -21,6 +21,8 @@ _SIDE = 64  # cells along a piece of the sample
 _MOST_CELLS, _MOST_PIXELS, _MOST_VALUES = 20_000, 16_000_000, 60_000_000
 _TRAINING_PIXELS = 20_000  # from each piece
 _NEAR_KEEP, _RIM_KEEP = 0.27, 0.4  # what is left of a neighbour's weight after one pixel
+_BESIDE = 1.5  # log-odds for a class that holds all the nearest pixels
+_INSIDE = 2.5  # for a pixel's own class, if that holds everything within about a cell
 # Scales the rims like a standardised band, since one ridge penalty applies to both.
 _RIM_HEIGHT = 3.0
 _MOSTLY = 0.8  # a cell counts only if this share of its signal comes from pixels with data
@@ -44,7 +46,7 @@ class Piece:
             if image is not None
         }
         self._rim_parts: dict[int, Array] = {}
-        self._surroundings: dict[int, tuple[Array, Array, Array]] = {}
+        self._leanings: dict[int, Array] = {}
 
     def fine_of(self, date: int) -> Array:
         return np.asarray(self.tile.dated[date].fine_image)
@@ -68,13 +70,17 @@ class Piece:
         classes = np.arange(self.tile.classes, dtype=np.uint8)[:, None, None]
         return np.asarray(self.tile.maps[date] == classes, np.float32)
 
-    def surroundings(self, date: int) -> tuple[Array, Array, Array]:
-        """Each class's share of a pixel, of its nearest pixels, and of about a cell around it."""
-        if date not in self._surroundings:
+    def leaning(self, date: int) -> Array:
+        """(classes, rows, cols): the log-odds that the map around a pixel gives each class."""
+        if date not in self._leanings:
             mapped, shares = self.class_planes(date), engine.meanfield.local_shares
-            far = np.exp(-1.6 / self.tile.scale)
-            self._surroundings[date] = mapped, shares(mapped, _NEAR_KEEP), shares(mapped, far)
-        return self._surroundings[date]
+            found = shares(mapped, np.exp(-1.6 / self.tile.scale))
+            found *= mapped
+            found *= np.float32(_INSIDE / _BESIDE)
+            found += shares(mapped, _NEAR_KEEP)
+            found *= np.float32(_BESIDE)
+            self._leanings[date] = found
+        return self._leanings[date]
 
     def rims(self, date: int) -> Array:
         """(classes, rows, cols): high within a pixel or two of a class's edge, on either side."""
