@@ -87,7 +87,7 @@ def runs_of(case: RealCase) -> Iterator[Run]:
     scene = case.scene
     survey = Survey(scene)
     calibrate(survey)
-    ensemble, tryout = fit_ensemble(survey, sample_of(survey), WEIGHED)
+    ensemble, tryout = fit_ensemble(survey, survey.map(Piece, sample_of(survey)), WEIGHED)
     tile = scene.tile(scene.cells)
     view, known = (
         View(Piece(tile), ensemble.model),

@@ -2,9 +2,11 @@
 
 import json
 import os
+import shutil
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsProject, QgsVectorLayer
 from scipy.ndimage import uniform_filter
 from scipy.spatial.distance import cdist, pdist
@@ -49,6 +51,33 @@ def test_answers_settle_their_patch_and_are_not_asked_again(run, given, asked, s
     assert (mapped[rows + 1, cols] == truth[rows, cols])[1:].mean() > 0.8
     new = np.transpose(pixels_under(again["CHECKPOINTS"], again["OUTPUT"]))
     assert cdist(new, np.column_stack([rows, cols])).min() > 8
+
+
+@pytest.mark.parametrize("kind", ["IMAGE", "FRACTIONS"])
+def test_mapping_again_takes_over_the_last_fit_and_gives_the_same_map(run, sample, kind):
+    given = {"INPUT": sample[kind], "BEFORE": sample["BEFORE"], "CHECKPOINTS": True}
+    points = answer(run("automap", **given)["CHECKPOINTS"], sample["REFERENCE"], 10)
+    again = run("automap", **given, SAMPLES=points, CONFIDENCE=True)
+    assert "its fit is taken over" in run.log
+    run("automap", **given, SAMPLES=points, READING="unchanged")
+    assert "its fit is taken over" not in run.log
+    anew = run("automap", **given, SAMPLES=points, CONFIDENCE=True)
+    assert "its fit is taken over" not in run.log
+    for name in ("OUTPUT", "CONFIDENCE"):
+        assert np.array_equal(read(again[name]), read(anew[name]))
+    assert tag(again["OUTPUT"], "ESTIMATES") == tag(anew["OUTPUT"], "ESTIMATES")
+
+
+def test_an_image_that_was_edited_in_place_is_fitted_anew(run, given, sample, tmp_path):
+    given["INPUT"] = shutil.copy(given["INPUT"], str(tmp_path / "edited.tif"))
+    points = answer(
+        run("automap", **given, CHECKPOINTS=True)["CHECKPOINTS"], sample["REFERENCE"], 10
+    )
+    image = gdal.Open(given["INPUT"], gdal.GA_Update)
+    image.GetRasterBand(1).WriteArray(image.GetRasterBand(1).ReadAsArray(0, 0, 1, 1) * 2)
+    del image
+    run("automap", **given, SAMPLES=points)
+    assert "its fit is taken over" not in run.log
 
 
 def test_a_wrong_answer_does_little_harm(run, given, asked, sample):

@@ -6,7 +6,7 @@ help/methods/automap-model.md gives the model. Exact fractions need no reading, 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from ...pipeline.tally import Comparison, Estimate, Tally
 from ...pipeline.tile import PROBABILITY_STEPS, Mapped, Tile
 from . import doubt, findings
 from .agreement import Agreement
-from .checking import answers, checkpoints
+from .checking import answers, checkpoints, last_run
 from .checking.correction import Correction
 from .checking.features import Describer, Read
 from .comparing import compared
@@ -40,6 +40,7 @@ class Fitted(NamedTuple):
     doubt: doubt.Doubt | None = None  # none for fractions that are followed as they are
     comparison: Comparison | None = None
     faint: bool = False
+    digest: str = ""  # by which `last_run` knows it
 
     def in_series(self, evidence: Evidence, agreements: Sequence[Agreement]) -> Fitted:
         if not isinstance(self.model, Ensemble):
@@ -71,14 +72,22 @@ class Automap(Method):
         return max(4, super().halo(scale))
 
     def fit(self, survey: Survey) -> Fitted:
-        return self.corrected(survey, self.tried(survey)[0])
+        tiles = sample_of(survey)
+        fitted, digest = last_run.fitted(
+            survey, tiles, self.reading, lambda own: self._tried(own, tiles, False)[0]
+        )
+        return self.corrected(survey, fitted._replace(digest=digest))
 
     def corrected(self, survey: Survey, fitted: Fitted) -> Fitted:
         """By the scene's samples, if it has any."""
+        scene = survey.scene
+        if fitted.faint and not scene.samples:
+            survey.feedback.warn(findings.of_faintness(scene))
         sampled = answers.sampled_pixels(
             survey,
-            lambda cells: work_for(self, survey.scene, cells, 0)[0],
-            lambda tile: _read(tile, fitted.model, fitted.correction.scene_wide)[0],
+            scene.windows(self.dense) if last_run.holds_all_of(scene) else None,
+            lambda cells: work_for(self, scene, cells, 0)[0],
+            lambda tile: _read(tile, fitted, True)[0],
             fitted.correction.describe,
         )
         if sampled is None:
@@ -88,14 +97,20 @@ class Automap(Method):
             correction=correction,
             words=[*fitted.words, findings.of_samples(survey, correction, *sampled)],
             doubt=fitted.doubt and fitted.doubt.lessened(correction.remaining),
+            faint=False,
         )
 
     def tried(self, survey: Survey, in_series: bool = False) -> tuple[Fitted, Tryout | None]:
         """The model before any samples correct it, and what its readings made of the scene."""
-        pieces = sample_of(survey)
-        if not pieces:
+        return self._tried(survey, sample_of(survey), in_series)
+
+    def _tried(
+        self, survey: Survey, tiles: list[Tile], in_series: bool
+    ) -> tuple[Fitted, Tryout | None]:
+        if not tiles:
             raise nothing_over_the_maps(survey.scene.name)
-        tiles, describe = [piece.tile for piece in pieces], Describer.fitted(pieces)
+        pieces = survey.map(Piece, tiles)
+        describe = Describer.fitted(pieces)
         if not survey.scene.is_image and self.reading in (WEIGHED, Parcels.key):
             exact = are_exact(tiles)
             if exact or are_unlike_the_maps(tiles):
@@ -138,7 +153,7 @@ class Automap(Method):
             blocks = fitted.model.of_kind(Parcels)[0].placing(view).blocks()
             unseen = fitted.doubt and fitted.doubt.of_pixels(tile, view.known)
             return _decided(tile, blocks, unseen, view.usable & ~view.known)
-        read, strange = _read(tile, fitted.model, is_checked and correction.scene_wide)
+        read, strange = _read(tile, fitted, is_checked)
         planes = np.ascontiguousarray(correction.applied(read)[(..., *read.core.slices)])
         unseen = fitted.doubt and fitted.doubt.of_pixels(tile, read.known)
         mapped = _decided(tile, [(read.core, np.arange(tile.classes), planes)], unseen, strange)
@@ -147,14 +162,22 @@ class Automap(Method):
         return mapped
 
 
-def _read(tile: Tile, model: Ensemble | Counted, keeps_each: bool) -> tuple[Read, Array | None]:
+def _read(tile: Tile, fitted: Fitted, is_checked: bool) -> tuple[Read, Array | None]:
     """With the cells that resemble no class."""
-    each = np.zeros((len(READINGS) * keeps_each, tile.classes, *tile.nearer.shape), np.uint8)
-    if isinstance(model, Counted):
-        return Read(tile, model.placing(tile).planes(), each, tile.observed), None
-    view = View(Piece(tile), model.model)
-    planes = model.probabilities(view, each if keeps_each else None)
-    return Read(tile, planes, each, view.known), view.usable & ~view.known
+    model, keeps_each = fitted.model, is_checked and fitted.correction.scene_wide
+    has_new_class = isinstance(model, Ensemble) and model.model.unmapped
+    own = tile if has_new_class or tile.samples is None else replace(tile, samples=None)
+
+    def work() -> tuple[Array, ...]:
+        each = np.zeros((len(READINGS) * keeps_each, own.classes, *own.nearer.shape), np.uint8)
+        if isinstance(model, Counted):
+            return model.placing(own).planes(), each, own.observed
+        view = View(Piece(own), model.model)
+        planes = model.probabilities(view, each if keeps_each else None)
+        return planes, each, view.known, view.usable & ~view.known
+
+    planes, each, known, *strange = last_run.read(fitted.digest * is_checked, own, work)
+    return Read(tile, planes, each, known), strange[0] if strange else None
 
 
 def _decided(

@@ -82,6 +82,11 @@ class Ensemble:
 
         `each` receives the probabilities of every kind of reading, as `Read.readings`.
         """
+        if self.is_clean:
+            planes = self.of_kind(Parcels)[0].probabilities(view)
+            if each is not None:
+                each[READINGS.index(Parcels)] = planes * PROBABILITY_STEPS
+            return planes
         tile = view.piece.tile
         maps = [np.ascontiguousarray(labels) for labels in tile.maps]
         total = np.zeros((tile.classes, *maps[0].shape), np.float32)
@@ -89,7 +94,7 @@ class Ensemble:
             total += np.float32(share) * view.piece.class_planes(date)
         least = np.float32(_KEPT) * total if self.backing else 0
         seen = to_fine(view.known, tile.scale)
-        for reading in self.of_kind(Parcels if self.is_clean else Reading):
+        for reading in self.readings:
             tables = {date: self.weight_of(reading, date)[: len(maps)] for date in reading.dates}
             counts = max(table.max() for table in tables.values()) >= _NEGLIGIBLE
             if not counts and each is None:

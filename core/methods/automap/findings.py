@@ -157,22 +157,26 @@ def _pairing(reading: FineImage, scene: Scene) -> str:
 
 def tells_little(ensemble: Ensemble, scene: Scene) -> bool:
     """Whether the classes are hard to tell apart, and nothing but their spectra can help."""
-    if scene.samples or any(isinstance(r, (SameLook, FineImage)) for r in ensemble.readings):
+    if any(isinstance(r, (SameLook, FineImage)) for r in ensemble.readings):
         return False
     (parcels,) = ensemble.of_kind(Parcels)
     visible = typically_visible(parcels.model, parcels.transitions)
     return visible > (FAINT if scene.before and scene.after else _BARELY_VISIBLE)
 
 
+def of_faintness(scene: Scene) -> str:
+    """The warning for an image that `tells_little`."""
+    return (
+        f"'{scene.name}' tells little about these classes, so except for large patches the result "
+        "rests on the fine maps. Check its bands, its date and its clouds"
+        + (", or merge classes that look alike." if len(scene.legend) > 2 else ".")
+        + " A map on the other side of its date would help most."
+        * (not (scene.before and scene.after))
+    )
+
+
 def _of_the_image(ensemble: Ensemble, tryout: Tryout, scene: Scene) -> Iterator[str]:
-    model, name, one_map = ensemble.model, scene.name, not (scene.before and scene.after)
-    if tells_little(ensemble, scene):
-        yield (
-            f"'{name}' tells little about these classes, so except for large patches the result "
-            "rests on the fine maps. Check its bands, its date and its clouds"
-            + (", or merge classes that look alike." if len(scene.legend) > 2 else ".")
-            + " A map on the other side of its date would help most." * one_map
-        )
+    model, name = ensemble.model, scene.name
     if max(abs(model.sensor.down), abs(model.sensor.right)) > 0.95 * MOST_SHIFT:
         yield (
             f"'{name}' lies {MOST_SHIFT:g} coarse pixels or more off the maps, which is beyond "

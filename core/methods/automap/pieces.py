@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -98,9 +99,16 @@ class Piece:
         return seen[..., :-1] / np.where(seen[..., -1:] > _MOSTLY, seen[..., -1:], np.nan)
 
 
-def sample_of(survey: Survey) -> list[Piece]:
-    """Pieces that hold both a map and coarse values: some with samples, and the rest spread out."""
+def sample_of(survey: Survey) -> list[Tile]:
+    """Tiles that hold both a map and coarse values, spread over the scene.
+
+    Samples play no part in the fit, and are left out, unless some show a class that no map has.
+    """
     scene, found, cells = survey.scene, [], 0
+    if scene.samples:
+        mapped = sum(counts.sum(axis=(0, 1)) for tile in survey.tiles for counts in tile.map_counts)
+        if np.asarray(mapped)[scene.samples.labels].all():
+            scene = replace(scene, samples=None)
     pixels = min(_MOST_PIXELS, _MOST_VALUES / (len(scene.legend) + 2 * scene.fine_bands))
     most = min(_MOST_CELLS, pixels / scene.scale**2)
     side = int(min(_SIDE, max(most**0.5 / 2, 12)))
@@ -115,7 +123,7 @@ def sample_of(survey: Survey) -> list[Piece]:
         if usable:
             found.append(tile)
             cells += max(usable, window.size // 4)
-    return survey.map(Piece, found)
+    return found
 
 
 def _with_samples(windows: list[Window], scene: Scene, most: int) -> list[Window]:

@@ -61,6 +61,8 @@ def chosen(draw: Draw, correction: Correction, visited: Array) -> Array:
     moves = Moves(Pixels(*columns), to)
     (mean, covariance), places = correction.posterior(moves), moves.pixels.places
 
+    covariance = covariance.astype(np.float32)
+
     def apart(others: Array) -> Array:
         distances = cdist(places, others).min(axis=1, initial=np.inf)
         return np.asarray(1 - np.exp(-((distances / _APART) ** 2)))
@@ -70,8 +72,8 @@ def chosen(draw: Draw, correction: Correction, visited: Array) -> Array:
         spread = np.sqrt(NOISE + covariance.diagonal())
         chance, slope = chance_of_yes(mean / spread)
         information = (slope / spread) ** 2 / (chance * (1 - chance))
-        worth = (areas * slope / spread) @ covariance**2 * information
+        worth = np.float32(areas * slope / spread) @ covariance**2 * information
         found.append(best := int(((worth + 1e-30) * fitness).argmax()))
-        covariance = covariance - information[best] * np.outer(covariance[best], covariance[best])
+        covariance -= np.outer(np.float32(information[best]) * covariance[best], covariance[best])
         fitness = fitness * apart(places[best, None])
     return np.asarray(places[found])
