@@ -49,7 +49,7 @@ def test_imports_run_one_way(folder):
 
 def test_the_top_of_core_and_the_dialogs_import_no_heavy_package():
     top = {name for path in ROOT.glob("core/*.py") for name in imported(path)}
-    assert top & GUARDED == {"methods", "pipeline", "engine"}
+    assert top & GUARDED == {"methods"}
     dialogs = {name for path in QGIS_SIDE for name in imported(path)}
     assert not dialogs & {"numba", "osgeo", "PyQt5", "PyQt6", "matplotlib", "scipy"}
 

@@ -25,8 +25,8 @@ from qgis.PyQt.QtWidgets import (
 from ...core.errors import InputError
 from ...core.feedback import Feedback
 from ...core.legend import Entry, Legend
-from ...core.point_fields import CHECKPOINT, CLASS, VALIDATION, VIEW
 from ...core.raster.reading.classmap import ClassMap
+from ...core.raster.vectors.point_fields import CHECKPOINT, CLASS, VALIDATION, VIEW
 from ..plumbing.layer_sources import raster_source
 from ..plumbing.origin import inputs_again, missing_layers, outputs_again
 from ..plumbing.translation import tr

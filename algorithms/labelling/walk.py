@@ -9,9 +9,16 @@ from qgis.core import QgsField, QgsGeometry, QgsVectorDataProvider, QgsVectorLay
 from qgis.PyQt.QtCore import QVariant
 
 from ...core.errors import InputError
-from ...core.point_fields import CANNOT_TELL, CLASS, DATE, PURPOSE, RANK, is_no_answer
 from ...core.raster.reading.raster import TAG
 from ...core.raster.vectors.layers import stored_metadata
+from ...core.raster.vectors.point_fields import (
+    CANNOT_TELL,
+    CLASS,
+    DATE,
+    PURPOSE,
+    RANK,
+    is_no_answer,
+)
 from ..plumbing.parameter_values import is_empty
 from ..plumbing.translation import tr
 

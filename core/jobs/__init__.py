@@ -17,7 +17,7 @@ from .mapping.job import MapJob
 from .opening.inputs import Inputs
 from .plumbing.job import Job, Outcome
 from .recode import RecodeJob
-from .sampledata import SampleJob
+from .sampledata.job import SampleJob
 from .series import SeriesJob
 from .simulate import SimulateJob
 from .tune import TuneJob

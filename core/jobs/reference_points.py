@@ -12,9 +12,9 @@ from ..cells import NO_CLASS, Array, Window
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import NO_CHANGE, Legend
-from ..point_fields import CHECKPOINT, PURPOSE, STRATUM, STRATUM_AREA
 from ..raster.reading.classmap import ClassMap
 from ..raster.vectors.labelled import Labelled, value_of
+from ..raster.vectors.point_fields import CHECKPOINT, PURPOSE, STRATUM, STRATUM_AREA
 
 _FEW = 50
 _SAME_AREA = 0.03

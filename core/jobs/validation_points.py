@@ -14,13 +14,13 @@ from ..dialog_words import parameter
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Legend
-from ..point_fields import STRATUM, STRATUM_AREA, VALIDATION, VIEW
 from ..raster.aligning.areas import PixelAreas
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.resampling import Reader
 from ..raster.aligning.study_area import Confines
 from ..raster.reading.classmap import ClassMap, joint_legend
 from ..raster.source import Source, StudyArea
+from ..raster.vectors.point_fields import STRATUM, STRATUM_AREA, VALIDATION, VIEW
 from ..raster.vectors.points import reserve_features, write_points
 from .plumbing.grids import common_grid
 from .plumbing.job import Context, Job, Outcome

@@ -17,7 +17,7 @@ from ...pipeline.method import Method
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
-from ...point_fields import CHECKPOINT, view_of
+from ...raster.vectors.point_fields import CHECKPOINT, view_of
 from ...raster.vectors.points import record_guides, reserve_features, write_points
 from ...raster.writing.outputs import HTML, RASTERS
 from ..opening.inputs import Inputs

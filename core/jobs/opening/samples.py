@@ -11,10 +11,10 @@ from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import NO_CHANGE, Entry, Legend
 from ...pipeline.scene import Samples
-from ...point_fields import STRATUM
 from ...raster.aligning.nesting import Nesting
 from ...raster.source import Features
 from ...raster.vectors.labelled import Labelled, value_of
+from ...raster.vectors.point_fields import STRATUM
 
 
 class SampleLayers:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import class_names
 from ...cells import Array
-from ...legend import Legend
+from ...legend import Legend, class_names
 from ...pipeline.scene import Scene
 
 _REGROWTH = 15 * 365  # days in which a forest may be back

@@ -13,13 +13,13 @@ from ...cells import NO_CLASS, Array, Window
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, code_named
-from ...point_fields import PURPOSE, is_no_answer
 from ..aligning.grid import Grid, reproject, same_crs, spatial_reference
 from ..aligning.resampling import require_crs
 from ..drivers import vectors_in_memory
 from ..guard import guarded
 from ..source import Features
 from .files import SAME_CRS, SHEETS, open_layer
+from .point_fields import PURPOSE, is_no_answer
 
 _SLACK = 1e-3  # pixels
 _MISSPELT = 0.75  # how alike two names are, by difflib

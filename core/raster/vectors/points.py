@@ -13,7 +13,6 @@ from osgeo import ogr
 
 from ...cells import Array
 from ...errors import InputError
-from ...point_fields import CLASS, PURPOSE, RANK
 from ...table import Table
 from ..aligning.grid import DEGREES, Grid, is_on_earth, reproject
 from ..reading.raster import TAG, Raster
@@ -23,6 +22,7 @@ from ..writing.outputs import Outputs, table_file
 from .files import open_layer
 from .labelled import value_of
 from .layers import POINTS, Shapes
+from .point_fields import CLASS, PURPOSE, RANK
 
 _MOST_RECORDED = 20_000
 

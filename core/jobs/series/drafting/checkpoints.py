@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ....legend import Legend
-from ....point_fields import CHECKPOINT, DATE, view_of
 from ....raster.aligning.grid import Grid
 from ....raster.reading.raster import Raster
+from ....raster.vectors.point_fields import CHECKPOINT, DATE, view_of
 from ....raster.vectors.points import write_points
 from ....raster.writing.outputs import Outputs
 from ....spectra.clarity import POOR

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .... import class_names
 from ....cells import NO_CLASS, Array, Window
 from ....errors import listed
-from ....legend import Legend
+from ....legend import Legend, class_names
 from ....raster.aligning.resampling import Reader
 from ....raster.reading.raster import Raster, stored_tag
 from ....raster.vectors.points import guides_of

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import Array
+from ..cells import Array
+from ..errors import InputError
 from .colours import hex_colour, unlike
-from .errors import InputError
 
 # Twelve colours that stay apart for most colour-blind readers; later codes step round the hues.
 _PALETTE = (

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .bands import Bands
-from .cells import MAX_CLASSES, MAX_SCALE, NO_CLASS, Array, Window
-from .engine.scheduler import Resources
-from .errors import InputError, listed
-from .feedback import Feedback
-from .legend import Legend
-from .methods import create
-from .pipeline.plan import make_plan, map_strips
-from .pipeline.scene import Reader, Samples, Scene, checked_class_look
-from .pipeline.survey import Survey
+from ..bands import Bands
+from ..cells import MAX_CLASSES, MAX_SCALE, NO_CLASS, Array, Window
+from ..engine.scheduler import Resources
+from ..errors import InputError, listed
+from ..feedback import Feedback
+from ..legend import Legend
+from ..pipeline.plan import make_plan, map_strips
+from ..pipeline.scene import Reader, Samples, Scene, checked_class_look
+from ..pipeline.survey import Survey
+from . import create
 
 
 def map_arrays(

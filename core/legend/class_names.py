@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from .cells import Array
-from .legend import Legend
+from ..cells import Array
+from . import Legend
 
 _FOREST = r"\b(forests?|trees?|woodland|mangroves?|floresta|florestal|bosque|forêt|wald)\b"
 _BUILT = r"\b(built|urban\w*|developed|impervious|settlements?|artificial)\b"

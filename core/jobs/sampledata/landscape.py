@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .cells import Array
-from .legend import Entry, Legend
+from ...cells import Array
+from ...legend import Entry, Legend
 
 FOREST, PASTURE, WATER, BUILT, CROPS, BURNED = range(6)
 LEGEND = Legend(

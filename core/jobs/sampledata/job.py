@@ -6,19 +6,19 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
-from ..cells import Array
-from ..errors import InputError, listed
-from ..landscape import BANDS, BURN_SPECTRUM, BURNED, LEGEND, SPECTRA, WATER, WITH_BURN, Landscape
-from ..raster.aligning.grid import Grid, spatial_reference
-from ..raster.aligning.nesting import require_scale
-from ..raster.reading.raster import TAG
-from ..raster.writing.outputs import RASTERS
-from ..raster.writing.styles import colour_style
-from ..raster.writing.writers import FractionWriter, MapWriter, RasterWriter
-from ..spectra.sensor import Sensor
-from ..spectra.simulation import Simulation, event_patch
-from .degrade import exact_fractions
-from .plumbing.job import Context, Job, Outcome
+from ...cells import Array
+from ...errors import InputError, listed
+from ...raster.aligning.grid import Grid, spatial_reference
+from ...raster.aligning.nesting import require_scale
+from ...raster.reading.raster import TAG
+from ...raster.writing.outputs import RASTERS
+from ...raster.writing.styles import colour_style
+from ...raster.writing.writers import FractionWriter, MapWriter, RasterWriter
+from ...spectra.sensor import Sensor
+from ...spectra.simulation import Simulation, event_patch
+from ..degrade import exact_fractions
+from ..plumbing.job import Context, Job, Outcome
+from .landscape import BANDS, BURN_SPECTRUM, BURNED, LEGEND, SPECTRA, WATER, WITH_BURN, Landscape
 
 # Each output's title and year.
 LAYERS = {

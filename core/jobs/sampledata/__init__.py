@@ -1,0 +1,1 @@
+"""The invented scene with which a newcomer tries the tools."""
