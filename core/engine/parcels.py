@@ -43,9 +43,9 @@ def find_groups(before: Array, after: Array, scale: int) -> tuple[Array, Array, 
 
 
 @kernel
-def find_kin(first: Array, histories: Array, cols: int) -> Array:
+def find_adjacent(first: Array, histories: Array, cols: int) -> Array:
     """(groups, 9): the group of the same history in each of the 3 × 3 cells around, or −1."""
-    kin, own = np.full((len(histories), 9), -1, np.int32), np.full(256 * 256, -1, np.int32)
+    adjacent, own = np.full((len(histories), 9), -1, np.int32), np.full(256 * 256, -1, np.int32)
     rows = (len(first) - 1) // cols
     for cell in range(rows * cols):
         for group in range(first[cell], first[cell + 1]):
@@ -55,8 +55,8 @@ def find_kin(first: Array, histories: Array, cols: int) -> Array:
             if 0 <= row < rows and 0 <= col < cols:
                 for other in range(first[row * cols + col], first[row * cols + col + 1]):
                     if own[histories[other]] >= first[cell]:
-                        kin[own[histories[other]], side] = other
-    return kin
+                        adjacent[own[histories[other]], side] = other
+    return adjacent
 
 
 @kernel
@@ -91,11 +91,11 @@ def matched(
 
 
 class Urn(NamedTuple):
-    """The parcels' prior: a class's chance is its `innovation` plus the area that kin hold."""
+    """The parcels' prior: a class's chance is its `innovation` plus its area in groups nearby."""
 
     first: Array  # each cell's first group
-    kin: Array
-    kin_weights: Array  # for the 3 × 3 cells; 0 for the cell itself
+    adjacent: Array
+    adjacent_weights: Array  # for the 3 × 3 cells; 0 for the cell itself
     innovation: Array  # (groups, classes)
     start: Array  # each group's first parcel
     area: Array  # of one parcel of each group, in cells
@@ -180,10 +180,10 @@ def _sweep(
             for i in range(count):
                 around[i], mean[i] = urn.innovation[group, options[i]], 0.0
             for side in range(9):
-                kin = urn.kin[group, side]
-                if kin >= 0 and side != 4:
+                other = urn.adjacent[group, side]
+                if other >= 0 and side != 4:
                     for i in range(count):
-                        around[i] += urn.kin_weights[side] * urn.held[kin, options[i]]
+                        around[i] += urn.adjacent_weights[side] * urn.held[other, options[i]]
             parcel, end, moved = urn.start[group], urn.start[group + 1], True
             while parcel < end:
                 now, total, low, high = np.int64(urn.labels[parcel]), 0.0, 0.0, 0.0

@@ -18,7 +18,7 @@ from ..feedback import Feedback
 from .calibration import calibrate
 from .method import Method, Options
 from .scene import Scene, unobserved_pixels
-from .screening import MUCH_STRANGE, Screen, some_tiles, strange_warning, warn_if_misplaced
+from .screening import MANY_OUTLIERS, Screen, outlier_warning, some_tiles, warn_if_misplaced
 from .survey import Survey
 from .tally import Tally
 from .tile import Tile
@@ -152,12 +152,12 @@ def _screened(plan: Plan, survey: Survey) -> Survey:
         return survey
     screen = plan.screen = Screen.fitted(tiles, np.asarray(scene.endmembers))
     usable = [tile.observed & (tile.room > 0) for tile in tiles]
-    share = np.concatenate([screen.strange(t.coarse)[at] for t, at in zip(tiles, usable)]).mean()
-    if share <= MUCH_STRANGE:
+    share = np.concatenate([screen.outliers(t.coarse)[at] for t, at in zip(tiles, usable)]).mean()
+    if share <= MANY_OUTLIERS:
         if share:
-            survey.feedback.info(strange_warning(share, scene.name) + _REMEDY)
+            survey.feedback.info(outlier_warning(share, scene.name) + _REMEDY)
         return survey
-    survey.feedback.warn(strange_warning(share, scene.name) + _REMEDY)
+    survey.feedback.warn(outlier_warning(share, scene.name) + _REMEDY)
     clear = replace(scene, coarse=lambda window: screen.cleared(scene.coarse(window)))
     survey = Survey(clear, survey.feedback, survey.resources)
     if clear.estimated:

@@ -14,8 +14,8 @@ from ..spectra.unmixing import least_squares_fractions
 from .survey import Survey
 from .tile import Tile
 
-MUCH_STRANGE = 0.01  # of the cells
-_STRANGE = 8.0  # standard deviations from every mixture of the classes
+MANY_OUTLIERS = 0.01  # of the cells
+_OUTLYING = 8.0  # standard deviations from every mixture of the classes
 _MOST_COMPONENTS = 12
 _MOST_CELLS, _MOST_PIXELS = 20_000, 4_000_000
 _UNRELATED, _FEWEST_CELLS = 0.08, 400  # the share of the detail that the maps explain
@@ -52,15 +52,15 @@ class Screen:
     def project(self, image: Array) -> Array:
         return (image - self.centre) @ self.basis
 
-    def strange(self, image: Array) -> Array:
+    def outliers(self, image: Array) -> Array:
         """The cells that no mixture of the classes comes near: cloud, shadow, fire or snow."""
         values = self.project(image) @ self.residuals.mixing
         spectra = np.vstack([self.spectra, *self.second_looks]) @ self.residuals.mixing
         rest = values - least_squares_fractions(values, spectra) @ spectra
-        return (rest**2).sum(axis=2) > _STRANGE**2
+        return (rest**2).sum(axis=2) > _OUTLYING**2
 
     def cleared(self, image: Array) -> Array:
-        return np.where(self.strange(image)[..., None], np.float32(np.nan), image)
+        return np.where(self.outliers(image)[..., None], np.float32(np.nan), image)
 
 
 def mapped_cells(tile: Tile) -> Array:
@@ -79,7 +79,7 @@ def some_tiles(survey: Survey, enough: int = _MOST_CELLS) -> list[Tile]:
     return found
 
 
-def strange_warning(share: float, name: str) -> str:
+def outlier_warning(share: float, name: str) -> str:
     return (
         f"{share:.1%} of '{name}' resembles no class, as cloud, shadow or snow would. It is "
         "treated as a gap. A cloud mask would also catch the thin cloud around it."
@@ -110,22 +110,22 @@ def warn_if_misplaced(survey: Survey) -> None:
 
 
 def _second_looks(model: Screen, tiles: list[Tile]) -> list[Array]:
-    """Strange cells that keep to one uncommon class in several places are that class, not cloud."""
+    """Outliers that keep to one uncommon class in several places are that class, not cloud."""
     from scipy.ndimage import label
 
     shares, values, usual, patches = [], [], [], 0
     for tile in tiles:
         usable, mapped = tile.observed & (tile.room > 0), tile.shares(tile.nearer_counts)
-        strange = usable & model.strange(tile.coarse)
-        shares.append(mapped[strange])
-        values.append(model.project(tile.coarse[strange]))
+        outliers = usable & model.outliers(tile.coarse)
+        shares.append(mapped[outliers])
+        values.append(model.project(tile.coarse[outliers]))
         usual.append(mapped[usable])
-        patches += label(strange, np.ones((3, 3)))[1]
+        patches += label(outliers, np.ones((3, 3)))[1]
     if patches < 2:
         return []
-    within, strange = np.concatenate(shares), np.concatenate(values)
+    within, outliers = np.concatenate(shares), np.concatenate(values)
     own = within.mean(axis=0) > np.maximum(0.6, 3 * np.concatenate(usual).mean(axis=0))
-    return [np.median(strange[within[:, c] > 0.5], axis=0) for c in np.flatnonzero(own)]
+    return [np.median(outliers[within[:, c] > 0.5], axis=0) for c in np.flatnonzero(own)]
 
 
 def principal_axes(pixels: Array) -> tuple[Array, Array]:

@@ -69,10 +69,10 @@ class Tally:
         self.variance[classes] += sums.sum(axis=0) - [np.vdot(plane, plane) for plane in planes]
         self.wrong += sums.sum() - confidence.sum(dtype=float)
 
-    def find_patches(self, strange: Array, origin: tuple[int, int]) -> None:
+    def find_patches(self, outliers: Array, origin: tuple[int, int]) -> None:
         from scipy.ndimage import label
 
-        numbered = label(strange, np.ones((3, 3)))[0]
+        numbered = label(outliers, np.ones((3, 3)))[0]
         for number in np.argsort(-np.bincount(numbered.ravel())[1:])[:_MOST_PATCHES] + 1:
             cells = np.argwhere(numbered == number) + origin
             bounds = Window(*cells.min(axis=0).tolist(), *(np.ptp(cells, axis=0) + 1).tolist())

@@ -153,10 +153,10 @@ class Automap(Method):
             blocks = fitted.model.of_kind(Parcels)[0].placing(view).blocks()
             unseen = fitted.doubt and fitted.doubt.of_pixels(tile, view.known)
             return _decided(tile, blocks, unseen, view.usable & ~view.known)
-        read, strange = _read(tile, fitted, is_checked)
+        read, outliers = _read(tile, fitted, is_checked)
         planes = np.ascontiguousarray(correction.applied(read)[(..., *read.core.slices)])
         unseen = fitted.doubt and fitted.doubt.of_pixels(tile, read.known)
-        mapped = _decided(tile, [(read.core, np.arange(tile.classes), planes)], unseen, strange)
+        mapped = _decided(tile, [(read.core, np.arange(tile.classes), planes)], unseen, outliers)
         if tile.draws_candidates and mapped.tally:
             mapped.tally.candidates = checkpoints.candidates(read, mapped.labels, correction)
         return mapped
@@ -176,15 +176,15 @@ def _read(tile: Tile, fitted: Fitted, is_checked: bool) -> tuple[Read, Array | N
         planes = model.probabilities(view, each if keeps_each else None)
         return planes, each, view.known, view.usable & ~view.known
 
-    planes, each, known, *strange = last_run.read(fitted.digest * is_checked, own, work)
-    return Read(tile, planes, each, known), strange[0] if strange else None
+    planes, each, known, *outliers = last_run.read(fitted.digest * is_checked, own, work)
+    return Read(tile, planes, each, known), outliers[0] if outliers else None
 
 
 def _decided(
     tile: Tile,
     blocks: Iterable[tuple[Window, Array, Array]],
     unseen: Array | None = None,
-    strange: Array | None = None,
+    outliers: Array | None = None,
 ) -> Mapped:
     """Each block has its pixels, its classes, and their planes of probabilities."""
     labels, tally = tile.nearer.copy(), Tally.empty(tile.classes)
@@ -209,11 +209,11 @@ def _decided(
         tally.count(classes, planes, first_map[at], sure)
 
     core = tile.core_cells
-    seen = tile.observed & (tile.room > 0) & (True if strange is None else ~strange)
+    seen = tile.observed & (tile.room > 0) & (True if outliers is None else ~outliers)
     tally.cells = np.count_nonzero(seen[core.slices])
     tally.unobserved = float((tile.room * ~seen)[core.slices].sum())
-    if strange is not None:
-        tally.find_patches(strange[core.slices], core.moved(*tile.origin)[:2])
+    if outliers is not None:
+        tally.find_patches(outliers[core.slices], core.moved(*tile.origin)[:2])
     outside = tile.nearer == NO_CLASS
     labels[outside] = confidence[outside] = probabilities[:, outside] = NO_CLASS
-    return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), strange, tally)
+    return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), outliers, tally)

@@ -10,7 +10,7 @@ from ...cells import Array
 from ...dialog_words import parameter, set_to
 from ...errors import listed
 from ...pipeline.scene import Scene
-from ...pipeline.screening import MUCH_STRANGE, strange_warning
+from ...pipeline.screening import MANY_OUTLIERS, outlier_warning
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Comparison
 from ...spectra.pairing import LEAST_CELLS
@@ -185,8 +185,8 @@ def _of_the_image(ensemble: Ensemble, tryout: Tryout, scene: Scene) -> Iterator[
     known, usable = (
         sum(getattr(v, own).sum() for v in tryout.views) for own in ("known", "usable")
     )
-    if (strange := 1 - known / max(usable, 1)) > MUCH_STRANGE:
-        yield strange_warning(strange, name)
+    if (share := 1 - known / max(usable, 1)) > MANY_OUTLIERS:
+        yield outlier_warning(share, name)
 
 
 def _of_the_support(ensemble: Ensemble, tryout: Tryout, scene: Scene) -> Iterator[str]:

@@ -45,9 +45,9 @@ class _Bond(NamedTuple):
     expected: float  # the exponent for the neighbours' share at the start, before any placing
 
 
-# _KIN reaches far among pixels of one history, and _NEAR only to the closest pixels. The negative
-# exponent discounts what the kin held at the start, or their common history would count twice.
-_KIN = _Bond(0.8, 0.02, 0.8, -0.46)
+# _FAR reaches far among pixels of one history, and _NEAR only to the closest pixels. The negative
+# exponent discounts what the former held at the start, or their common history would count twice.
+_FAR = _Bond(0.8, 0.02, 0.8, -0.46)
 _NEAR = _Bond(0.3, 0.05, 0.47, 0.42)
 
 
@@ -142,7 +142,7 @@ class Placing:
         start = self._start(around)
         even = np.full((1, tile.scale**2), _NEAR.keep, np.float32)
         bonds, logits = [], _TREND * np.arcsinh(self._trend(slots) / np.float32(_TREND_UNIT))
-        for bond, reach in ((_KIN, self._reach()), (_NEAR, meanfield.Reach(even, even))):
+        for bond, reach in ((_FAR, self._reach()), (_NEAR, meanfield.Reach(even, even))):
             total = reach.gather(ground, inside)[np.searchsorted(ground.cell, slots.cell)]
             per_pixel = 1 / (total + np.float32(1e-3))
             share = reach.gather(around, start)[is_open] * per_pixel + np.float32(bond.floor)
@@ -187,7 +187,7 @@ class Placing:
         tile, steps = self.groups.tile, []
         for axis in (0, 1):
             edge = np.any([labels != np.roll(labels, 1, axis) for labels in tile.maps], axis=0)
-            keep = np.float32(_KIN.keep)
+            keep = np.float32(_FAR.keep)
             if self.contrasts:
                 found = [
                     np.abs(image - np.roll(image, 1, axis)) @ (1 / typical / len(typical))

@@ -63,7 +63,7 @@ class View:
         # Near an outline, the share of the light that comes from within it.
         self.lit = self.optics.see(mapped[..., None].astype(float)).clip(min=0.05)
         self.usable = tile.observed & mapped & (self.lit[..., 0] > 0.5)
-        self.known = self.usable & ~model.strange(tile.coarse)
+        self.known = self.usable & ~model.outliers(tile.coarse)
         # The maps say where in a cell each class lies, which affects what the blurred sensor sees.
         # Change is taken as spread evenly over its cell.
         parts = piece.layout
@@ -116,7 +116,7 @@ def first_model(survey: Survey, pieces: list[Piece]) -> ImageModel:
     unmapped = sorted(sampled & set(np.flatnonzero((mapped == 0) & np.isfinite(endmembers[:, 0]))))
     images = [screen.project(mapped_cells(tile)) for tile in tiles]
     for image, tile in zip(images, tiles):  # cloud must not shape the sensor
-        image[screen.strange(tile.coarse)] = np.nan
+        image[screen.outliers(tile.coarse)] = np.nan
     usual = Sensor() if tiles[0].image is None else USUAL
     sensor = fit_sensor(images, _layouts(pieces), usual, survey.map)
     of_maps = [_screen_of(pieces, date) for date in range(len(tiles[0].maps))]

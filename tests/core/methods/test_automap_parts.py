@@ -92,11 +92,11 @@ def test_sharpened_values_are_seen_as_the_given_ones():
 
 
 def test_a_patch_that_a_tile_edge_cuts_is_counted_once():
-    strange = np.zeros((6, 10), bool)
-    strange[1:4, 3:8] = strange[5, 0] = True
+    outliers = np.zeros((6, 10), bool)
+    outliers[1:4, 3:8] = outliers[5, 0] = True
     left, right = Tally.empty(2), Tally.empty(2)
-    left.find_patches(strange[:, :5], (0, 0))
-    right.find_patches(strange[:, 5:], (0, 5))
+    left.find_patches(outliers[:, :5], (0, 0))
+    right.find_patches(outliers[:, 5:], (0, 5))
     assert (left + right).patches == [
         (15, 2.5, 5.5, Window(1, 3, 3, 5)),
         (1, 5.5, 0.5, (5, 0, 1, 1)),

@@ -69,7 +69,7 @@ def carried(message: Array, days: float, memory: float, possible: Array, free: A
 
 
 def joined(own: Array, received: list[Array], is_map: bool) -> Array:
-    """A fine map overrules all that came before it, and a draft's voice is limited."""
+    """A fine map overrules all that came before it, and a draft's evidence is capped."""
     if is_map:
         return messages.joined(own, *(m * (own.min(axis=2, keepdims=True) == 0) for m in received))
     return messages.joined(np.maximum(own, np.float32(-_LOUDEST)), *received)

@@ -32,18 +32,18 @@ def usual_shares(maps: list[Array], classes: int) -> Array:
     return np.asarray(counts / (counts.sum(axis=2, keepdims=True) + np.float32(1e-9)))
 
 
-def ordered(voices: list[Array], usual: Array, trust: Array) -> Array:
+def ordered(said: list[Array], usual: Array, trust: Array) -> Array:
     """The joint message of a date and its neighbours, after doubtful pixels have traded their odds.
 
     They are ranked by their own odds and by the maps, which count the less, the greater the `trust`
     in the date's image. Each class keeps its area. But an unseen pixel on which the earlier and
     later dates disagree adds only its chance to it, so that the area moves steadily under cloud.
-    The date's own voice comes first, and the arrays start at the corner of a block.
+    The date's own message comes first, and the arrays start at the corner of a block.
     """
-    message, in_transit = messages.joined(*voices), messages.disputed(voices[1:])
+    message, in_transit = messages.joined(*said), messages.disputed(said[1:])
     classes, best = message.shape[2], message.argmax(axis=2)[..., None]
     # A pixel may only take a class that some date, or a fair share of the maps, gives it.
-    rivals = messages.favoured(voices) | (usual > _FAIR_SHARE * np.take_along_axis(usual, best, 2))
+    rivals = messages.favoured(said) | (usual > _FAIR_SHARE * np.take_along_axis(usual, best, 2))
     np.put_along_axis(rivals, best, False, 2)
     row, col = np.nonzero(rivals.any(axis=2) & (in_transit | (message.min(axis=2) < 0)))
     scores = message[row, col] + _PULL * (1 - trust[row, col, None]) * usual[row, col]
@@ -56,7 +56,7 @@ def ordered(voices: list[Array], usual: Array, trust: Array) -> Array:
     pull = _PULL * (1 - np.bincount(group, trust[row, col]) / np.bincount(group))
     rank = odds + pull[group] * (usual[row, col, first] - usual[row, col, second])
     shares, moving = (best == first).astype(float), in_transit[row, col]
-    leads = [(v[row, col, first] - v[row, col, second])[moving] for v in voices]
+    leads = [(own[row, col, first] - own[row, col, second])[moving] for own in said]
     shares[moving] += (1 - trust[row, col][moving]) * (_chance(leads) - shares[moving])
     wins = _foremost(rank, group, np.bincount(group, shares))
     odds[np.lexsort((rank, group))] = odds[np.lexsort((odds, group))]
@@ -68,7 +68,7 @@ def ordered(voices: list[Array], usual: Array, trust: Array) -> Array:
 
 
 def _chance(leads: list[Array]) -> Array:
-    """Of the first class, from its lead in each voice. A change is as likely on any unseen day."""
+    """Of the first class, from its lead in each message. Any unseen day may hold the change."""
     own, earlier, later = leads[0], leads[min(1, len(leads) - 1)], leads[-1]
     since, until = messages.age(earlier), messages.age(later)
     odds = own + np.sign(earlier - later) * np.log(until / since)

@@ -16,7 +16,7 @@ from ...view import ImageModel, Optics, View
 
 _PARCELS = 12  # in a cell of one history
 _INNOVATION = 0.1  # the prior's weight, in cells; the smaller, the more parcels change together
-_KIN = 0.3  # the weight of the same history in an adjacent cell; the parcel's own cell has 1
+_ADJACENT = 0.3  # the weight of the same history in an adjacent cell; the parcel's own cell has 1
 # Within a sweep, a parcel's move updates the log-likelihood's slope this many cells around. The
 # slope is recomputed exactly before each sweep.
 _REACH = 3
@@ -72,8 +72,8 @@ class Chain:
         held[np.arange(len(held)), labels] = groups.area
         self.urn = engine.parcels.Urn(
             groups.first,
-            engine.parcels.find_kin(groups.first, groups.histories, groups.shape[1]),
-            _KIN * np.array([0.5, 1, 0.5, 1, 0, 1, 0.5, 1, 0.5]),
+            engine.parcels.find_adjacent(groups.first, groups.histories, groups.shape[1]),
+            _ADJACENT * np.array([0.5, 1, 0.5, 1, 0, 1, 0.5, 1, 0.5]),
             np.zeros_like(prior),
             start,
             area,
