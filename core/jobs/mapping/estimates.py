@@ -12,9 +12,13 @@ from ...cells import Array, Window
 from ...dialog_words import parameter
 from ...errors import listed
 from ...feedback import Feedback
+from ...pipeline.method import Method
+from ...pipeline.plan import Plan
+from ...pipeline.scene import Scene
 from ...pipeline.tally import Estimate, Patch, Range, Tally
 from ...raster.aligning.areas import PixelAreas
 from ..opening.scene import Opened
+from ..plumbing.job import Context
 from .areas import MappedAreas
 
 # A patch is large from this share of the cells, but always from 50 cells and never under 9.
@@ -25,7 +29,22 @@ _MUCH_OF_AREA, _MUCH_OF_CHANGE = 0.03, 0.6
 _COUNTS = 0.05  # a reading's share among the others
 
 
-def state_areas(
+def record_estimates(
+    plan: Plan, tally: Tally | None, mapped: MappedAreas, opened: Opened, context: Context
+) -> Estimate | None:
+    """In the log and the metadata. Only a method that keeps a tally estimates areas."""
+    words, estimate = plan.method.describe(plan.fitted), None
+    if tally:
+        estimate = plan.method.estimate(plan.fitted, tally)
+        change, ranges = _state_areas(estimate, tally, mapped, opened, context.feedback)
+        shares = dict(zip(opened.scene.legend.codes, np.round(estimate.classes, 6).tolist()))
+        context.outputs.record(areas=ranges, class_shares=shares)
+        words = [change, *words]
+    context.outputs.record(estimates=words or None)
+    return estimate
+
+
+def _state_areas(
     estimate: Estimate, tally: Tally, mapped: MappedAreas, opened: Opened, feedback: Feedback
 ) -> list[str]:
     """Logs the change and the classes' areas, and returns those lines."""
@@ -56,6 +75,18 @@ def state_areas(
         feedback.info(line)
     _warn_of_patches(tally, opened, mapped.pixels, feedback)
     return lines
+
+
+def evidence_of(scene: Scene, method: Method, unobserved: float) -> Evidence:
+    """What the map rests on, for its verdict."""
+    maps = min(bool(scene.before) + bool(scene.after), method.most_maps)
+    found = Evidence(
+        scene.is_image, maps, bool(scene.before_image or scene.after_image), unobserved
+    )
+    found.keeps_fractions = method.keeps_fractions()
+    found.has_pair = bool(scene.before_coarse or scene.after_coarse)
+    found.is_told, found.is_checked = bool(scene.spreading), bool(scene.samples)
+    return found
 
 
 def with_estimate(evidence: Evidence, estimate: Estimate, tally: Tally) -> Evidence:

@@ -9,24 +9,23 @@ from typing import Any
 import numpy as np
 
 from ... import methods
-from ...analysis.verdict import Evidence
 from ...cells import Array
-from ...dialog_words import parameter
-from ...errors import InputError, listed
+from ...errors import InputError
 from ...pipeline.method import Method
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
 from ...raster.vectors.point_fields import CHECKPOINT, view_of
 from ...raster.vectors.points import record_guides, reserve_features, write_points
-from ...raster.writing.outputs import HTML, RASTERS
+from ...raster.writing.outputs import HTML, RASTERS, Outputs
 from ..opening.inputs import Inputs
 from ..opening.scene import Opened, open_scene
 from ..plumbing.job import Context, Job, Outcome
 from .areas import MappedAreas
-from .estimates import state_areas, with_estimate
-from .report import MapReport
+from .estimates import evidence_of, record_estimates, with_estimate
+from .report import MapReport, notes_of
 from .sink import Rasters, Sink
+from .titles import layer_titles
 
 _MOST_STRIP_BYTES = 1 << 30
 
@@ -85,7 +84,49 @@ class MapJob(Job):
         return replace(make_plan(method, survey), checkpoints=bool(self.checkpoints))
 
     def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
-        outputs, scene = context.outputs, opened.scene
+        scene, titles = opened.scene, layer_titles(opened, plan.method.title)
+        self._record(opened, plan, context.outputs)
+        paths = self.output, self.change, self.gaps, self.confidence, self.probabilities
+        sink, areas = Sink(Rasters(*paths), opened, context, self.is_draft), MappedAreas(opened)
+        report = MapReport(opened, areas) if self.report else None
+        for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
+            sink.take(strip)
+            if report or strip.tally:
+                areas.take(strip)
+            if report:
+                report.take(strip)
+        sink.finish()
+
+        outcome, notes = Outcome(), notes_of(plan.method, context.feedback)
+        evidence = evidence_of(scene, plan.method, sink.predicted / sink.mapped)
+        estimate = record_estimates(plan, sink.tally, areas, opened, context)
+        if estimate and sink.tally:
+            evidence = with_estimate(evidence, estimate, sink.tally)
+            low, changed, high = (100 * share for share in estimate.changed)
+            outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
+        if report and self.report:
+            page = report.page(titles["OUTPUT"], evidence, estimate, notes)
+            page.provenance(context.provenance)
+            context.outputs.write(self.report, page.html(context.feedback.warnings))
+            context.feedback.info(report.verdict(evidence))
+        if plan.checkpoints and sink.tally:
+            self.write_checkpoints(opened, plan, sink.tally, context)
+        written = {
+            "OUTPUT": self.output,
+            "REPORT": self.report,
+            "CHANGE": self.change if sink.change else None,
+            "CONFIDENCE": self.confidence,
+            "PROBABILITIES": self.probabilities,
+            "CHECKPOINTS": self.checkpoints if plan.checkpoints and sink.tally else None,
+            "GAPS": sink.gaps.path if sink.gaps else None,
+        }
+        for name, path in written.items():
+            outcome.add(name, path, titles.get(name, ""))
+        return outcome
+
+    def _record(self, opened: Opened, plan: Plan, outputs: Outputs) -> None:
+        """How the map was made, in the metadata of every output."""
+        scene = opened.scene
         before_date, date, after_date = (when and str(when) for when in opened.dates)
         outputs.record(
             method=self.method,
@@ -101,64 +142,6 @@ class MapJob(Job):
         outputs.record(confidence=self.confidence and os.path.abspath(self.confidence), **self.tags)
         if scene.samples:
             record_guides(outputs, opened.nesting.fine, scene.samples.places)
-        paths = self.output, self.change, self.gaps, self.confidence, self.probabilities
-        sink, areas = Sink(Rasters(*paths), opened, context, self.is_draft), MappedAreas(opened)
-        report = MapReport(opened, areas) if self.report else None
-        for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
-            sink.take(strip)
-            if report or strip.tally:
-                areas.take(strip)
-            if report:
-                report.take(strip)
-        sink.finish()
-
-        title = plan.method.title
-        span = (before_date, date) if scene.before else (date, after_date)
-        outcome, estimates = Outcome(), plan.method.describe(plan.fitted)
-        maps = min(bool(scene.before) + bool(scene.after), plan.method.most_maps)
-        has_image = bool(scene.before_image or scene.after_image)
-        evidence = Evidence(scene.is_image, maps, has_image, sink.predicted / sink.mapped)
-        evidence.keeps_fractions = plan.method.keeps_fractions()
-        evidence.has_pair = bool(scene.before_coarse or scene.after_coarse)
-        evidence.is_told, evidence.is_checked = bool(scene.spreading), bool(scene.samples)
-        notes = [note for note in context.feedback.notes if not note.startswith("Compiling")]
-        estimate = None
-        if sink.tally:
-            estimate = plan.method.estimate(plan.fitted, sink.tally)
-            change, ranges = state_areas(estimate, sink.tally, areas, opened, context.feedback)
-            estimates, evidence = (
-                [change, *estimates],
-                with_estimate(evidence, estimate, sink.tally),
-            )
-            shares = dict(zip(scene.legend.codes, np.round(estimate.classes, 6).tolist()))
-            outputs.record(areas=ranges, class_shares=shares)
-            low, changed, high = (100 * share for share in estimate.changed)
-            outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
-        outputs.record(estimates=estimates or None)
-        # Without a date, the coarse raster's name tells two runs apart, as samples do two rounds.
-        sampled = f", {len(scene.samples.labels)} samples" if scene.samples else ""
-        named = f"{date or 'of ' + scene.name} ({title}{sampled})"
-        outcome.add("OUTPUT", self.output, f"Land cover {named}")
-        if report and self.report:
-            options = asdict(plan.method).items()
-            settings = [f"{parameter(name.upper())} = {value}" for name, value in options]
-            notes += [f"{title} ran with {listed(settings, 20)}."] if settings else []
-            page = report.page(outcome.titles["OUTPUT"], evidence, estimate, notes)
-            page.provenance(context.provenance)
-            outputs.write(self.report, page.html(context.feedback.warnings))
-            context.feedback.info(report.verdict(evidence))
-            outcome.add("REPORT", self.report)
-        if sink.change:
-            between = f"{span[0]} to {span[1]} ({title})" if all(span) else f"in land cover {named}"
-            outcome.add("CHANGE", self.change, f"Change {between}")
-        outcome.add("CONFIDENCE", self.confidence, f"Confidence {named}")
-        outcome.add("PROBABILITIES", self.probabilities, f"Class probabilities {named}")
-        if plan.checkpoints and sink.tally:
-            self.write_checkpoints(opened, plan, sink.tally, context)
-            outcome.add("CHECKPOINTS", self.checkpoints, f"Places to check {named}")
-        unseen = f"Not observed {date or 'in ' + scene.name} ({title})"
-        outcome.add("GAPS", sink.gaps.path if sink.gaps else None, unseen)
-        return outcome
 
     def write_checkpoints(self, opened: Opened, plan: Plan, tally: Tally, context: Context) -> None:
         scene, legend = opened.scene, opened.scene.legend

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,10 @@ from ...analysis.page import Page, digits_for
 from ...analysis.verdict import Evidence, amount, verdict
 from ...cells import NO_CLASS, Array, Window
 from ...dialog_words import parameter
+from ...errors import listed
+from ...feedback import Stage
 from ...legend import Entry, Legend
+from ...pipeline.method import Method
 from ...pipeline.plan import Strip
 from ...pipeline.tally import Comparison, Estimate
 from ...raster.writing.styles import shown_bands
@@ -25,6 +28,13 @@ from .areas import KNOWN, RESULT, MappedAreas, known_of
 _CELLS_AT_ONCE = 1 << 18
 # Two readings are alike if they differ in less of what either changes, or of the whole picture.
 _ALIKE, _TOO_FEW = 0.3, 0.005
+
+
+def notes_of(method: Method, log: Stage) -> list[str]:
+    """What has been logged so far, and the method's settings."""
+    notes = [note for note in log.notes if not note.startswith("Compiling")]
+    settings = [f"{parameter(name.upper())} = {value}" for name, value in asdict(method).items()]
+    return [*notes, f"{method.title} ran with {listed(settings, 20)}."] if settings else notes
 
 
 class MapReport:
