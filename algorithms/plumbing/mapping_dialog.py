@@ -50,6 +50,21 @@ SEARCH_WINDOW = (
     tr("The side of the square in which similar pixels are sought: an odd number."),
 )
 SCALED_WINDOW = (tr("Window, in fine pixels (0 follows the scale)"), OPTIONS["window"][1])
+# The advanced parameters, from what many runs need to what few do. "" is the method's own options.
+_BY_NEED = (
+    *("SAMPLES", "SAMPLES_FIELD", "MORE_SAMPLES"),
+    *("BEFORE_DATE", "DATE", "AFTER_DATE", "MASK", "MASK_KIND", "AREA", "EXTENT"),
+    *("AFTER_IMAGE", "AFTER_COARSE", "IGNORE", ""),
+    *("INPUT_BANDS", "BEFORE_BAND", "AFTER_BAND", "MORE_INPUTS"),
+    *("MORE_BEFORE_IMAGE", "MORE_BEFORE_COARSE", "MORE_AFTER_IMAGE", "MORE_AFTER_COARSE"),
+    *("INPUT_KIND", "CLASSES", "ENDMEMBERS", "SCALE", "SEED"),
+)
+
+
+def _need(parameter: Any) -> int:
+    if not parameter.flags() & parameter.Flag.FlagAdvanced:
+        return -1
+    return _BY_NEED.index(parameter.name() if parameter.name() in _BY_NEED else "")
 
 
 class MappingAlgorithm(Algorithm):
@@ -75,7 +90,8 @@ class MappingAlgorithm(Algorithm):
         method = methods.method_class(self.name())
         essential = [common.coarse(), *common.fine_maps(), *self.images()]
         scale = p.advanced(common.scale()) if method.needs_map else [common.scale()]
-        return [*essential, *scale, *self.settings(), *common.input_details(), *self.outputs()]
+        inputs = [*essential, *scale, *self.settings(), *common.input_details()]
+        return [*sorted(inputs, key=_need), *self.outputs()]
 
     def settings(self) -> list[Any]:
         method = methods.method_class(self.method_id())

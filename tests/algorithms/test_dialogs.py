@@ -29,3 +29,13 @@ def test_every_dialog_opens(plugin, sample, tmp_path, qgis_new_project, held):
             if item.type() in ("number", "boolean", "enum"):
                 assert panel.wrappers[item.name()].parameterValue() == item.defaultValue()
         sip.delete(window)
+
+
+@pytest.mark.parametrize(("name", "first"), [("automap", "SAMPLES"), ("stimfm", "BEFORE_DATE")])
+def test_advanced_parameters_are_ordered_by_need(plugin, name, first):
+    items = own_algorithms(plugin)[name].parameterDefinitions()
+    names = [item.name() for item in items if item.flags() & item.Flag.FlagAdvanced]
+    option = "READING" if name == "automap" else "SPATIAL_WEIGHT"
+    landmarks = [first, "DATE", "MASK", "AREA", option, "INPUT_BANDS", "ENDMEMBERS", "SEED"]
+    assert names[0] == first
+    assert [name for name in names if name in landmarks] == landmarks
