@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import configparser
+import json
+import shutil
 import subprocess
 import sys
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -26,11 +29,27 @@ _PATTERNS = (
 _FOR_THE_PUBLISHER = ("email", "homepage", "repository", "tracker")
 
 
+def secrets_in(root: Path, files: list[Path]) -> list[str]:
+    """What detect-secrets finds in a folder of just these files, as the repository scans it."""
+    with tempfile.TemporaryDirectory() as folder:
+        for path in files:
+            copy = Path(folder, path.relative_to(root))
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, copy)
+        # To verify a finding, it would send it to the service that it seems to belong to.
+        command = [sys.executable, "-m", "detect_secrets", "scan", "--all-files", "--no-verify"]
+        scan = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True)
+    findings = (own for found in json.loads(scan.stdout)["results"].values() for own in found)
+    return [f"{own['filename']}:{own['line_number']}: {own['type']}" for own in findings]
+
+
 def main(folder: Path) -> None:
     files = sorted(path for pattern in _PATTERNS for path in ROOT.glob(pattern))
     sources = [str(path) for path in files if path.suffix == ".py"]
     if subprocess.run([sys.executable, "-m", "bandit", "--quiet", *sources]).returncode:
         raise SystemExit("Bandit's findings would block an upload. Mend them first.")
+    if found := secrets_in(ROOT, files):
+        raise SystemExit("\n".join([*found, "These findings would block an upload. Mend them."]))
     metadata = configparser.ConfigParser()
     metadata.read(ROOT / "metadata.txt", encoding="utf-8")
     folder.mkdir(parents=True, exist_ok=True)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -47,6 +48,13 @@ def test_the_zip_meets_the_repositorys_rules(archive):
     assert not {"tests", "scripts"} & {path.parts[1] for path in paths}
     assert {path.suffix for path in paths} <= {"", ".txt", ".py", ".md", ".svg", ".png", ".model3"}
     assert os.path.getsize(archive.filename) < 25e6
+
+
+def test_a_secret_would_stop_the_packing(tmp_path):
+    secrets_in = runpy.run_path(str(ROOT / "scripts" / "package.py"))["secrets_in"]
+    (tmp_path / "plain.py").write_text("size = 3\n")
+    (tmp_path / "login.py").write_text('size = 3\npassword = "an invented one"\n')
+    assert secrets_in(tmp_path, list(tmp_path.iterdir())) == ["login.py:2: Secret Keyword"]
 
 
 def test_the_zip_maps_a_scene_through_qgis_process_in_a_new_profile(archive, tmp_path):

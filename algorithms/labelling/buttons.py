@@ -12,7 +12,8 @@ from qgis.PyQt.QtWidgets import QPushButton, QVBoxLayout, QWidget
 from ...core.legend import Entry
 
 _IN_VIEW = 7  # buttons; further ones may need scrolling
-_KEYS = "123456789QWEUIOFGHJKLZVBNM"  # QGIS itself uses the other letters
+# By rows of the keyboard. QGIS itself uses the other letters.
+_KEYS = "".join(["123456789", "QWEUIO", "FGHJKL", "ZVBNM"])
 
 
 def keyed(text: str, key: str, work: Callable[[], None]) -> QPushButton:

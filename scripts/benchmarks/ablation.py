@@ -26,7 +26,7 @@ _PARTS = {
     ),
     "neighbouring pixels that change together": patch.object(chain, "_INNOVATION", 1e3),
     "the pull of neighbours with the same classes in the maps": patch.object(
-        placing, "_KIN", placing._KIN._replace(pull=0, expected=0)
+        placing, "_FAR", placing._FAR._replace(pull=0, expected=0)
     ),
     "the pull of the nearest pixels": patch.object(
         placing, "_NEAR", placing._NEAR._replace(pull=0, expected=0)
