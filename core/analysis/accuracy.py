@@ -9,7 +9,6 @@ import numpy as np
 
 from ..cells import NO_CLASS, Array
 from ..legend import Entry, Legend
-from .sampling import Adjusted, Stratified
 from .tally import Tally
 
 MAP, REFERENCE = 0, 1  # the first two maps of a tally; those of other dates follow
@@ -155,9 +154,3 @@ def error_labels(mapped: Array, reference: Array, others: list[Array]) -> Array:
     labels = (mapped != reference).view(np.uint8) + 2 * is_changed(reference, others).view(np.uint8)
     labels[(mapped == NO_CLASS) | (reference == NO_CLASS)] = NO_CLASS
     return labels
-
-
-def area_adjusted(samples: Array, strata: Array) -> Adjusted:
-    """From the confusion matrix of a sample that is stratified by the map's classes."""
-    mapped, reference = np.divmod(np.arange(samples.size).repeat(samples.ravel()), len(samples))
-    return Stratified(mapped, strata).adjusted(mapped, reference, len(samples))

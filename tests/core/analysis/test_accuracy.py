@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from subpixel_mapper.core.analysis.accuracy import Assessment, Confusion, area_adjusted
+from subpixel_mapper.core.analysis.accuracy import Assessment, Confusion
+from subpixel_mapper.core.analysis.sampling import Stratified
 from subpixel_mapper.core.analysis.tally import Tally
 
 
@@ -61,7 +62,9 @@ def test_the_measures_agree_with_scikit_learn():
 
 def test_the_worked_example_of_olofsson_2014():
     samples = np.array([[66, 0, 5, 4], [0, 55, 8, 12], [1, 0, 153, 11], [2, 1, 9, 313]])
-    found = area_adjusted(samples, np.array([200_000, 150_000, 3_200_000, 6_450_000]) * 0.09)
+    mapped, reference = np.divmod(np.arange(samples.size).repeat(samples.ravel()), 4)
+    hectares = np.array([200_000, 150_000, 3_200_000, 6_450_000]) * 0.09
+    found = Stratified(mapped, hectares).adjusted(mapped, reference, 4)
     assert found.area[0] == pytest.approx([21_158, 11_686, 285_770, 581_386], abs=1)
     assert found.area[1] == pytest.approx([6158, 3756, 15_510, 16_282], abs=1)
     assert found.overall == pytest.approx((0.95, 0.02), abs=0.005)
