@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingModelAlgorithm, QgsProject
+from qgis.core import QgsProcessingModelAlgorithm, QgsProject, QgsVectorLayer
 from support import Log, read, rows_of
 
 from subpixel_mapper import core
+from subpixel_mapper.algorithms.labelling.walk import stored_with
 from subpixel_mapper.core import jobs
 from subpixel_mapper.core.feedback import Feedback
 
@@ -58,7 +59,7 @@ def test_the_public_functions_of_core_stay():
         assert f"{present[name]} ".startswith(f"{arguments} ".lstrip()), name
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def stored(request, plugin, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(STORED / request.param, tmp_path / "stored"))
 
@@ -91,12 +92,12 @@ def test_a_saved_project_opens_and_its_layers_can_be_used(stored, run, qgis_new_
     assert (again == read(mapped.source())).mean() > 0.8
 
 
-def resume_series(feedback):
-    coarse, maps = ["fractions_2018.tif", "fractions_2021.tif"], ["before.tif"]
+def resume_series(feedback, coarse=("fractions_2018.tif", "fractions_2021.tif"), folder="series"):
+    maps = ["before.tif"]
     for path in (*coarse, *maps):
         os.utime(path, (1e9, 1e9))  # git keeps no times, but a fingerprint does
     sources = ([jobs.Source(path) for path in paths] for paths in (coarse, maps))
-    return jobs.SeriesJob(*sources, "series").run(feedback)
+    return jobs.SeriesJob(*sources, folder).run(feedback)
 
 
 def test_a_half_finished_series_resumes(stored):
@@ -107,3 +108,23 @@ def test_a_half_finished_series_resumes(stored):
     assert "2018: Already mapped, and kept." in lines
     assert "2021: Mapping 'fractions_2021'." in lines
     assert (read(result["LAYERS"][1]) == draft).mean() > 0.98
+
+
+@pytest.mark.parametrize("stored", ["0.3.0"], indirect=True)
+def test_a_finished_series_of_images_is_kept_whole(stored):
+    feedback, lines = Feedback(), []
+    feedback.info = lines.append
+    maps = {name: read(f"weighed/map_{name}.tif") for name in ("2018", "2021")}
+    resume_series(feedback, ["image.tif", "image_2021.tif"], "weighed")
+    for name, labels in maps.items():
+        assert f"{name}: Already mapped, and kept." in lines
+        assert np.array_equal(read(f"weighed/map_{name}.tif"), labels)
+
+
+@pytest.mark.parametrize("stored", ["0.3.0"], indirect=True)
+def test_stored_answers_still_guide_a_map(stored, run):
+    given = {"INPUT": "image.tif", "BEFORE": "before.tif", "SAMPLES": "checked.gpkg"}
+    run("automap", **{name: os.path.abspath(path) for name, path in given.items()})
+    assert "Samples: 5 places correct" in run.log
+    classes = stored_with(QgsVectorLayer("checked.gpkg"))["classes"]
+    assert [name for _, name, _ in classes][:2] == ["Forest", "Pasture"]
