@@ -59,6 +59,14 @@ def test_a_hazy_date_counts_for_little_whatever_the_method(run, series, method):
     assert "Weight" in Path(result["REPORT"]).read_text()
 
 
+def test_the_confidence_fades_while_nothing_is_seen(series, tmp_path):
+    series([LAND] * 5, dict.fromkeys((4, 5), lambda image: image * np.nan))
+    first, second = (
+        read(tmp_path / f"out/working/pooled_confidence_map_{day}.tif") for day in DAYS[4:6]
+    )
+    assert 50 <= np.median(second) < np.median(first) < 90
+
+
 def test_a_flood_that_one_clear_image_shows_survives_and_keeps_its_date(series):
     flooded = np.where(PATCH, 2, LAND)
     result, maps = series([LAND, LAND, flooded, LAND, LAND])

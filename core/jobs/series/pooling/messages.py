@@ -112,3 +112,9 @@ def probabilities_of(message: Array, possible: Array) -> Array:
     """On the scale of a single date's, since neighbouring dates share most of their errors."""
     odds = np.exp(message / np.float32(_SHARPNESS)) * possible
     return np.asarray(odds / (odds.sum(axis=2, keepdims=True) + np.float32(1e-30)))
+
+
+def lead_of(message: Array, chosen: Array) -> Array:
+    """The `chosen` class's probability against its nearest rival. It fades towards a half."""
+    own, rival = (np.where(at, message, 2 * _CERTAIN).max(axis=2) for at in (chosen, ~chosen))
+    return np.asarray(1 / (1 + np.exp((rival - own) / np.float32(_SHARPNESS))))

@@ -181,7 +181,10 @@ class Pooler:
         counts = np.asarray(pixels, np.float32)[..., None]
         parts = (1 - chances) * chosen, chances * ~chosen
         doubt = np.array([(part * counts).sum(axis=(0, 1)) for part in parts], float)
-        return labels, (100 * (chances * chosen).sum(axis=2) + 0.5).astype(np.uint8), doubt
+        sure = (chances * chosen).sum(axis=2)
+        if not clear.all():
+            sure = np.where(clear, sure, np.minimum(sure, messages.lead_of(message, chosen)))
+        return labels, (100 * sure + 0.5).astype(np.uint8), doubt
 
     def _chosen(self, message: Array, draft: Array, observed: Array) -> Array:
         """The likeliest class. The draft's class wins a tie, and stands without evidence."""
