@@ -42,11 +42,16 @@ class Tally:
 
     def _merged(self) -> Tally:
         keys = self.labels @ (256 ** np.arange(self.labels.shape[1], dtype=np.int64))
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        if self.labels.shape[1] > 2:
+            kinds, group = np.unique(keys, return_inverse=True)
+        else:  # so few are possible that they need no sorting
+            held = np.bincount(keys) > 0
+            kinds, group = np.flatnonzero(held), (np.cumsum(held) - 1)[keys]
         pixels, area = (
-            np.bincount(group, values, len(first)) for values in (self.pixels, self.area)
+            np.bincount(group, values, len(kinds)) for values in (self.pixels, self.area)
         )
-        return Tally(self.labels[first], pixels.astype(np.int64), area)
+        labels = (kinds[:, None] >> 8 * np.arange(self.labels.shape[1])) & 255
+        return Tally(labels.astype(self.labels.dtype), pixels.astype(np.int64), area)
 
     def where(self, keep: Array) -> Tally:
         return Tally(self.labels[keep], self.pixels[keep], self.area[keep])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .... import engine
 from ....cells import NO_CLASS, Array
 
 # The share of a cell that a class must gain, beyond both neighbouring dates, to be believed.
@@ -24,19 +25,14 @@ def steadied(
     as a flood does. The arrays hold whole cells.
     """
     taken_back = (earlier == later) & (labels != earlier)
-    y, x = np.nonzero(taken_back & (labels != NO_CLASS) & (earlier != NO_CLASS))
+    taken_back &= np.maximum(labels, earlier) != NO_CLASS
+    y, x = np.divmod(np.flatnonzero(taken_back), labels.shape[1])
     result, new = labels.copy(), labels[y, x]
-    rows, cols = labels.shape[0] // scale, labels.shape[1] // scale
-    for label in np.unique(new):
-        before, now, after = (
-            (values == label)
-            .reshape(rows, scale, -1)
-            .sum(axis=1, dtype=np.int16)
-            .reshape(rows, cols, scale)
-            .sum(axis=2)
-            for values in (earlier, labels, later)
-        )
-        doubted = now - np.maximum(before, after) <= least_gain * scale**2
-        weak = (new == label) & doubted[y // scale, x // scale]
-        result[y[weak], x[weak]] = earlier[y[weak], x[weak]]
+    at, classes = (y // scale, x // scale, new), int(new.max(initial=0)) + 1
+    before, now, after = (
+        engine.counting.count_labels(np.ascontiguousarray(values), scale, classes)[at]
+        for values in (earlier, labels, later)
+    )
+    weak = now - np.maximum(before, after) <= least_gain * scale**2
+    result[y[weak], x[weak]] = earlier[y[weak], x[weak]]
     return result

@@ -25,8 +25,8 @@ def edge_lengths(labels: Array, classes: int) -> Array:
     """Where the map ends is no edge."""
     found = np.zeros(256)
     for one, other in ((labels[1:], labels[:-1]), (labels[:, 1:], labels[:, :-1])):
-        sides = np.array([own[one != other] for own in (one, other)])
-        found += np.bincount(sides[:, sides.max(axis=0) < NO_CLASS].ravel(), minlength=256)
+        at = np.flatnonzero((one != other) & (np.maximum(one, other) != NO_CLASS))
+        found += sum(np.bincount(own.ravel().take(at), minlength=256) for own in (one, other))
     return found[:classes]
 
 
