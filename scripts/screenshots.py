@@ -9,11 +9,13 @@ from typing import Any
 
 import processing
 import pyplugin_installer
+from osgeo import gdal
 from qgis.core import QgsApplication, QgsProject
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import QPoint, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QSplitter, QToolBar
 from qgis.utils import iface
+from scipy.ndimage import distance_transform_edt
 
 WORK, PICTURES = Path(os.environ["WORK"]), Path(os.environ["PICTURES"])
 
@@ -39,6 +41,16 @@ def save(name: str) -> None:
     iface.messageBar().clearWidgets()
     QTest.qWait(1500)
     QgsApplication.primaryScreen().grabWindow(0).save(str(PICTURES / f"{name}.png"))
+
+
+def _on_a_change(canvas: Any) -> QPoint:
+    """A pixel well inside a patch that has changed."""
+    changes = layer("Date of first change")
+    dataset = gdal.Open(changes.source())
+    depth = distance_transform_edt(dataset.ReadAsArray() == 2018)
+    row, col = divmod(int(depth.argmax()), depth.shape[1])
+    place = gdal.ApplyGeoTransform(dataset.GetGeoTransform(), col + 0.5, row + 0.5)
+    return canvas.getCoordinateTransform().transform(*place).toQPointF().toPoint()
 
 
 def follow_the_tutorial() -> None:
@@ -91,11 +103,16 @@ def follow_the_tutorial() -> None:
     for group in QgsProject.instance().layerTreeRoot().children():
         group.setExpanded(False)
         group.setItemVisibilityChecked(False)
-    run_dialog(
-        "series", {"INPUTS": [layer("Sample coarse image 2018")], "MAPS": [*maps.values()]}
-    ).close()
+    names = ("BEFORE_COARSE", "IMAGE", "AFTER_COARSE")
+    made = processing.run("subpixel:sampledata", dict.fromkeys(names, "TEMPORARY_OUTPUT"))
+    images = [made[name] for name in names]
+    run_dialog("series", {"INPUTS": images, "MAPS": [*maps.values()]}).close()
     window.findChild(QDockWidget, "ResultsViewer").hide()
     QgsProject.instance().layerTreeRoot().findGroup("Maps by date").setExpanded(True)
+    next(action for action in bar.actions() if action.text() == "Pixel History").trigger()
+    canvas = iface.mapCanvas()
+    QTest.qWait(500)
+    QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=_on_a_change(canvas))
     save("series")
 
 
