@@ -80,11 +80,18 @@ def test_an_image_that_was_edited_in_place_is_fitted_anew(run, given, sample, tm
     assert "its fit is taken over" not in run.log
 
 
-def test_a_wrong_answer_does_little_harm(run, given, asked, sample):
-    truth = read(sample["REFERENCE"])
-    points = answer(asked["CHECKPOINTS"], sample["REFERENCE"], 10, wrong=[0])
-    mapped = run.pixels("automap", **given, SAMPLES=points)
-    assert (mapped != truth).mean() < (read(asked["OUTPUT"]) != truth).mean() + 0.003
+def test_ten_answers_help_on_average_although_the_first_is_wrong(run):
+    gains = []
+    for seed in range(5):
+        layers = dict.fromkeys(("IMAGE", "BEFORE", "REFERENCE"), True)
+        scene = run("sampledata", SIZE=240, SCALE=8, SEED=seed, **layers)
+        given, truth = {"INPUT": scene["IMAGE"], "BEFORE": scene["BEFORE"]}, scene["REFERENCE"]
+        asked = run("automap", **given, CHECKPOINTS=True)
+        points = answer(asked["CHECKPOINTS"], truth, 10, wrong=[0])
+        maps = read(asked["OUTPUT"]), run.pixels("automap", **given, SAMPLES=points)
+        gains.extend(np.diff([(mapped == read(truth)).mean() for mapped in maps]))
+    assert np.mean(gains) > 0
+    assert min(gains) > -0.01
 
 
 def test_a_layer_without_answers_changes_nothing(run, given, asked):

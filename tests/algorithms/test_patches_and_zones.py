@@ -74,7 +74,7 @@ def test_tables_and_patches_go_by_zone(run, maps, tmp_path):
     assert losses == pytest.approx({"West": 1.08, "East": 2.43, "Park": 0.54})
     assert [row["zone"] for row in rows_of(result["PATCHES"])] == ["East", "East"]
     assert "They overlap" in run.log.warnings[0]
-    assert "no pixel of both maps: Abroad" in run.log
+    assert "no pixel that can be compared: Abroad" in run.log
 
 
 def test_zones_that_touch_share_no_pixel_and_need_no_names(run, maps, tmp_path):

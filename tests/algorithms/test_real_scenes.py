@@ -102,18 +102,17 @@ def test_checked_places_find_change_that_the_map_alone_leaves_in_doubt(run, data
 
 def test_a_series_follows_the_reservoir_from_one_map_and_coarse_images_alone(run, data):
     folder = data / "real" / "reservoir"
-    gauge, ground = rows_of(folder / "gauge.csv")[4:25:2], read(folder / "basin_elevation.tif")
-    days = [row["date"] for row in gauge]
+    gauge, ground = rows_of(folder / "gauge.csv"), read(folder / "basin_elevation.tif")
     result = run(
         "series",
-        INPUTS=[str(folder / f"images/coarse_{day}.tif") for day in days],
-        MASKS=[str(folder / f"masks/cloud_{day}.tif") for day in days],
-        MAPS=[str(folder / f"maps/water_{days[0]}.tif")],
+        INPUT_FOLDER=str(folder / "images"),
+        MASKS=sorted(map(str, folder.glob("masks/*.tif"))),
+        MAPS=[str(folder / "maps/water_2018-07-23.tif")],
         CLASS_LOOK="same",
     )
     truth = np.array([ground <= float(row["level_m"]) for row in gauge])
     water = np.array([read(path) == 1 for path in result["LAYERS"]])
-    assert (water != truth).sum() < 0.85 * (water[0] != truth).sum()
+    assert (water != truth).sum() / len(gauge) * 0.04 < 125  # ha
     assert np.corrcoef(water.sum(axis=(1, 2)), truth.sum(axis=(1, 2)))[0, 1] > 0.9
     assert "Water fell from 910 ha" in run.log
     assert not [text for text in run.log.warnings if "merg" in text]
