@@ -116,11 +116,14 @@ def test_a_real_scene(run, place, stac, data):
 
 def test_a_series_of_a_year_in_many_pages(run, place, front, tmp_path):
     front.page_size, first = 10, RANCH.write(tmp_path / "map_2019-01-01.tif", in_2019(WEEKS[0]))
-    result = place("mapplace", BEFORE=first, DATE="2019", END_DATE="2019")
+    fetched = place("fetch", BEFORE=first, DATE="2019", END_DATE="2019")["COARSE_LAYERS"]
     days = [day for day in WEEKS if day not in (*ABSENT, OVERCAST)]
-    assert [Path(path).stem for path in result["LAYERS"]] == [f"map_{day}" for day in days]
+    assert [tag(path, "DATE") for path in fetched] == list(map(str, days))
     assert f"no image in modis-09A1-061 between {WEEKS[23]} and {WEEKS[28]}" in run.log
     assert f"is clear: {OVERCAST}" in run.log
+    result = place("mapplace", BEFORE=first, DATE="2019-11", END_DATE="2019-12")
+    maps = [Path(path).stem for path in result["LAYERS"]]
+    assert maps[-7:] == [f"map_{day}" for day in days[-7:]]
     truth = in_2019(days[-1])
     assert (read(result["OUTPUT"]) != truth).mean() < 0.5 * (read(first) != truth).mean()
     assert "What was fetched" in Path(result["REPORT"]).read_text(encoding="utf-8")

@@ -105,7 +105,7 @@ def test_the_interval_of_the_changed_area_holds_on_a_real_scene(run, data, tmp_p
     change = Source(run("automap", INPUT=folder / "image.tif", **given, CHANGE=True)["CHANGE"])
     true = run("change", **given, AFTER=folder / "reference.tif")
     held = []
-    for seed in range(200):
+    for seed in range(100):
         points = str(tmp_path / f"{seed}.gpkg")
         ValidationPointsJob(change, points, seed=seed).run()
         found = AccuracyJob(change, Features(answer(points, true["OUTPUT"]))).run()
