@@ -11,8 +11,17 @@ from qgis.PyQt.QtWidgets import QWidget
 from ...core.jobs.series.storing.pixel_history import Moment
 from ..plumbing.translation import tr
 
-_BAND_COLOURS = ("#2b6ca3", "#e08a2e", "#3a9a5c", "#c2473f", "#8a63b8", "#8c6d4f", "#d572b5")
+_OWN_COLOURS = {"blue": "#2b6ca3", "green": "#3a9a5c", "red": "#c2473f"}
+_OTHER_COLOURS = ("#8a63b8", "#e08a2e", "#8c6d4f", "#d572b5", *_OWN_COLOURS.values())
 _LINES = 13  # of text, in height
+
+
+def band_colours(bands: list[str]) -> dict[str, str]:
+    """For as many bands as there are colours. One that is named after a colour gets that."""
+    bands = bands[: len(_OTHER_COLOURS)]
+    own = [_OWN_COLOURS.get(band.lower()) for band in bands]
+    spare = (colour for colour in _OTHER_COLOURS if colour not in own)
+    return {band: colour or next(spare) for band, colour in zip(bands, own)}
 
 
 class Timeline(QWidget):
@@ -56,7 +65,7 @@ class Timeline(QWidget):
         every = [value for _, values in seen for value in values.values()]
         low, left, line = min(every, default=0), 0.0, self.fontMetrics().height()
         scale = box.height() / ((max(every, default=0) - low) or 1)
-        for band, colour in zip(bands, _BAND_COLOURS):
+        for band, colour in band_colours(bands).items():
             points = [
                 QPointF(x, box.bottom() - (v[band] - low) * scale) for x, v in seen if band in v
             ]

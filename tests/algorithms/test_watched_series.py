@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException
+from qgis.PyQt.QtGui import QColor
 from support import ORIGIN, answer, fractions_of, read, rows_of, tag, write, write_features
 
+from subpixel_mapper.algorithms.labelling.timeline import band_colours
 from subpixel_mapper.core.feedback import Feedback
 from subpixel_mapper.core.jobs.series.storing.pixel_history import pixel_history
 from subpixel_mapper.core.spectra.sensor import Sensor
@@ -90,6 +92,13 @@ def test_a_clearing_is_dated_once_and_listed_with_its_date_and_zone(run, tmp_pat
     assert f"{places[0]['date']}: Mapping" in run.log
     assert "Already mapped" in run.log
     assert not [line for line in run.log.warnings if "class" in line and "feature" in line]
+
+
+def test_the_history_draws_a_band_that_is_named_after_a_colour_in_that_colour():
+    colours = band_colours(["Red", "nir", "blue", "green", "swir1", "swir2", "swir3", "thermal"])
+    assert len(set(colours.values())) == 7
+    strongest = [np.argmax(QColor(colours[band]).getRgb()[:3]) for band in ("Red", "green", "blue")]
+    assert strongest == [0, 1, 2]
 
 
 def test_an_answer_overrules_a_final_change_and_spreading_may_name_a_sampled_class(run, tmp_path):
