@@ -32,7 +32,7 @@ _FIRST_TRUST = 2.0
 # A class's variance is drawn towards that of all classes with the weight of this many cells, and is
 # at least this share of it.
 _PRIOR_CELLS, _LEAST_VARIANCE = 20, 0.05
-_ROUNDS, _SPREADING = 12, 12
+_ROUNDS, _SPREADING = 20, 12
 _AT_REST = 0.002  # the spreading ends when no share moves by more
 
 
