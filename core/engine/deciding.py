@@ -91,6 +91,29 @@ def add_leaning(scores: Array, leaning: Array, labels: Array, by_class: Array, t
             _add_within(scores[c, y], leaning[c, top + y], limit)
 
 
+@kernel
+def thin_out(odds: Array, labels: Array, kept: Array, top: int) -> None:
+    """Of each class's odds up to 1, keeps the share that the row of `kept` for the label gives.
+
+    `odds` starts at row `top` of the labels.
+    """
+    cols = odds.shape[2]
+    for y in range(odds.shape[1]):
+        row, start = labels[top + y], 0
+        for end in range(1, cols + 1):
+            if end == cols or row[end] != row[start]:
+                for c in range(len(odds) if row[start] < len(kept) else 0):
+                    if kept[row[start], c] < 1:
+                        _thin_out(odds[c, y, start:end], kept[row[start], c])
+                start = end
+
+
+@hot
+def _thin_out(odds: Array, kept: Array) -> None:
+    for x in range(len(odds)):
+        odds[x] += (kept - np.float32(1)) * min(odds[x], np.float32(1))
+
+
 @hot
 def _add_within(total: Array, values: Array, limit: Array) -> None:
     for x in range(len(total)):

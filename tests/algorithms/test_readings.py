@@ -1,6 +1,7 @@
 """automap's readings: what each is for, how the analyst steers them, and what the report shows."""
 
 import html
+import json
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 from scipy.ndimage import gaussian_filter
-from support import fractions_of, patches, write
+from support import fractions_of, patches, tag, write
 
 from subpixel_mapper.core import map_arrays
 from subpixel_mapper.core.legend import Entry, Legend
@@ -20,10 +21,10 @@ BEFORE = (patches(1, (384, 384), 3, 14.0) + 1).astype(np.uint8)
 SHADE = np.where(patches(2, (48, 48), 3, 2.0) == 0, 0.4, 1).astype(np.float32)
 
 
-def image_of(labels, seed):
+def image_of(labels, seed, spectra=SPECTRA):
     """With the ground's own variety, as a real image has."""
     random = np.random.default_rng(seed)
-    image = np.tensordot(SPECTRA.T, fractions_of(labels, 8, [1, 2, 3]), 1)
+    image = np.tensordot(spectra.T, fractions_of(labels, 8, range(1, len(spectra) + 1)), 1)
     variety = random.normal(0, 0.1, image.shape) + random.normal(0, 0.25, image.shape[1:])
     image *= 1 + gaussian_filter(variety, (0, 1.5, 1.5))
     return gaussian_filter(image, (0, 0.5, 0.5)).astype(np.float32)
@@ -60,6 +61,23 @@ def test_no_change_can_be_chosen_and_a_reading_without_its_input_is_refused(run,
     assert np.array_equal(run.pixels("automap", **scene, READING="unchanged"), BEFORE)
     with pytest.raises(QgsProcessingException, match=r"needs a fine image.*\(READING\)"):
         run("automap", **scene, READING="fine")
+
+
+def test_the_rare_classes_of_a_long_legend_keep_their_small_areas(run, tmp_path):
+    before, now, rare = BEFORE.copy(), CLEARED.copy(), range(4, 10)
+    for code in rare:
+        before[200:216, 32 * code :][:, :16] = now[200:216, 32 * code :][:, :16] = code
+    spectra = np.vstack([SPECTRA, np.random.default_rng(0).uniform(0.02, 0.4, (len(rare), 4))])
+    result = run(
+        "automap",
+        INPUT=write(tmp_path / "now.tif", image_of(now, 1, spectra), 240),
+        BEFORE=write(tmp_path / "map.tif", before),
+        BEFORE_COARSE=write(tmp_path / "then.tif", image_of(before, 2, spectra), 240),
+    )
+    shares = json.loads(tag(result["OUTPUT"], "CLASS_SHARES"))
+    low, share, high = np.transpose([shares[str(code)] for code in rare]) / (now == 4).mean()
+    assert 0.5 < share.mean() < 2
+    assert ((low <= 1) & (high >= 1)).sum() >= 5  # they are 90 % ranges
 
 
 def test_the_ratios_stand_terrain_shadow():

@@ -38,6 +38,7 @@ def interpolated(
     if drift is not None:
         by_class[:-1] += _PER_SHARE * drift
     leaning, odds = piece.leaning(date), np.empty((tile.classes, *labels.shape), np.float32)
+    kept = _by_commonness(view.screen.areas)
     for strip in Window(0, 0, *labels.shape).strips(_CACHED // tile.classes):
         at = strip.slices[0]
         reached = np.flatnonzero(down[at].any(axis=0))
@@ -45,8 +46,20 @@ def interpolated(
         scores = down[at, near] @ rows[:, near]
         engine.deciding.add_leaning(scores, leaning, labels, by_class, strip.row)
         np.exp(scores, out=scores)
+        engine.deciding.thin_out(scores, labels, kept, strip.row)
         np.multiply(scores, 1 / scores.sum(axis=0), out=odds[:, at])
     return odds
+
+
+def _by_commonness(areas: Array) -> Array:
+    """(class in the map, new class): how much of its odds a class keeps if nothing speaks for it.
+
+    Those odds are 1 for every class. So each rare class of a long legend would be given some
+    per cent of the whole scene, many times its own area.
+    """
+    others = (areas + 1.0) * (1 - np.eye(len(areas)))
+    even = others.sum(axis=1, keepdims=True) / max(len(areas) - 1, 1)
+    return np.asarray(np.minimum(others / (even + 1e-30), 1) + np.eye(len(areas)), np.float32)
 
 
 @lru_cache(maxsize=16)

@@ -28,6 +28,7 @@ class ImageModel(Screen):
     sensor: Sensor = field(default_factory=Sensor)
     unmapped: list[int] = field(default_factory=list)  # the classes that only samples have
     of_maps: list[Screen | None] = field(default_factory=list)  # for their coarse images
+    areas: Array = field(default_factory=lambda: np.zeros(0))  # each class's pixels in the maps
 
     @cached_property
     def components(self) -> Array:
@@ -120,7 +121,9 @@ def first_model(survey: Survey, pieces: list[Piece]) -> ImageModel:
     usual = Sensor() if tiles[0].image is None else USUAL
     sensor = fit_sensor(images, _layouts(pieces), usual, survey.map)
     of_maps = [_screen_of(pieces, date) for date in range(len(tiles[0].maps))]
-    return ImageModel(**vars(screen), sensor=sensor, unmapped=unmapped, of_maps=of_maps)
+    return ImageModel(
+        **vars(screen), sensor=sensor, unmapped=unmapped, of_maps=of_maps, areas=mapped
+    )
 
 
 def _screen_of(pieces: list[Piece], date: int) -> Screen | None:
