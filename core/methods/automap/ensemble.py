@@ -27,7 +27,6 @@ Kind = TypeVar("Kind", bound=Reading)
 WEIGHED, UNCHANGED = "weighed", "unchanged"
 _TRIAL_VALUES = 4_000_000  # pixels × classes × maps
 _NEGLIGIBLE = 0.02  # a reading with less weight for every change is not run
-_SKILLED = 0.5
 _CLEAN = 0.9  # where the parcels have this much of all the weight, no other is run
 # A series' weights can add up to more than one. The map's class then still keeps this share, or one
 # hazy date would outvote all the others.
@@ -149,7 +148,7 @@ def _readings(training: Training, chosen: str, in_series: bool) -> list[Reading]
     if not training.survey.scene.is_image:
         return [parcels]
     # Where the parcels will take nearly all the weight, a piece or two will do for the others.
-    if chosen == WEIGHED and parcels.usual_skill > _SKILLED:
+    if chosen == WEIGHED and parcels.is_sharp:
         training = Training(training.survey, _first(training.views))
     kinds = [k for k in READINGS if in_series or not k.needs_series or k.key == chosen]
     dates = range(len(training.views[0].shares))

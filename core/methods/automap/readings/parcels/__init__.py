@@ -58,10 +58,10 @@ class Parcels(Reading):
         return cls(dates, skill, model, transitions, events, contrasts)
 
     @property
-    def usual_skill(self) -> float:
-        """Over the changes that the maps make likely."""
+    def is_sharp(self) -> bool:
+        """Whether it has more than half its skill for the changes that the maps make likely."""
         likely = self.transitions.flows().sum(axis=1)[:, None] * self.transitions.towards
-        return float((likely * self.skill).sum() / (likely.sum() + 1e-30))
+        return bool((likely * self.skill).sum() > likely.sum() / 2)
 
     def skill_between_maps(self) -> Array:
         return _falling(self.model.visible / _BETWEEN_MAPS)
@@ -71,7 +71,7 @@ class Parcels(Reading):
 
     def placing(self, view: View) -> Placing:
         prior = self.transitions.prior(view.groups, _in_events(view, self.events))
-        chances = Chain(view, prior).posterior(self.model, prior)
+        chances = Chain(view, prior).posterior(self.model, prior, self.is_sharp)
         return Placing(view.groups, prior, chances, self.contrasts)
 
 

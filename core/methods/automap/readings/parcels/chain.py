@@ -20,7 +20,8 @@ _ADJACENT = 0.3  # the weight of the same history in an adjacent cell; the parce
 # Within a sweep, a parcel's move updates the log-likelihood's slope this many cells around. The
 # slope is recomputed exactly before each sweep.
 _REACH = 3
-_WARMING, _SWEEPS = 4, 8
+# Sweeps of warming and of averaging. A noisy image leaves more explanations open, so it needs more.
+_IF_SHARP, _IF_NOISY = (4, 8), (6, 18)
 _RENEWAL = 8  # sweeps between those that weigh every class for every group
 
 
@@ -110,7 +111,8 @@ class Chain:
             self.sweeps += 1
         return normalised(np.where(view.known.ravel()[view.groups.cell, None], chances, prior))
 
-    def posterior(self, model: ParcelModel, prior: Array) -> Array:
+    def posterior(self, model: ParcelModel, prior: Array, is_sharp: bool) -> Array:
+        warming, averaged = _IF_SHARP if is_sharp else _IF_NOISY
         # The image's weight rises gradually, so that the chain does not stick at its first guess.
-        self.run(model, prior, np.geomspace(0.1, 1, _WARMING))
-        return self.run(model, prior, np.ones(_SWEEPS))
+        self.run(model, prior, np.geomspace(0.1, 1, warming))
+        return self.run(model, prior, np.ones(averaged))
