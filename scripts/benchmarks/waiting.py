@@ -16,7 +16,6 @@ from .bench import COMPRESSED, Bench, Case, seconds, table
 from .checking import answered
 from .grids import sinusoidal
 
-_TURNS = 3
 _CHECKED = ("prodes", "itoiz", "coleambally_wide")
 
 
@@ -45,9 +44,9 @@ def _row(work: str, against: str, time: float, other: float) -> list[Any]:
     return [work, time, f"{against}, {other:.2f} s", time / other]
 
 
-def _in_turn(*works: Callable[[], Any]) -> list[float]:
+def _in_turn(*works: Callable[[], Any], turns: int = 3) -> list[float]:
     """A drift in the machine's speed then meets all alike. The first turn may compile kernels."""
-    times = [[seconds(work) for work in works] for _ in range(_TURNS + 1)]
+    times = [[seconds(work) for work in works] for _ in range(turns + 1)]
     return list(np.median(times[1:], axis=0))
 
 
@@ -71,7 +70,7 @@ def _further_date(bench: Bench, case: Case, name: str) -> list[float]:
         bench.run("series", **maps, INPUT_FOLDER=str(folder), METHOD=name, OUTPUT=bench.fresh(""))
 
     single = partial(bench.run, name, **{**given, "INPUT": image, "SCALE": None})
-    one_run, short, long = _in_turn(single, partial(series, 1), partial(series, 5))
+    one_run, short, long = _in_turn(single, partial(series, 1), partial(series, 5), turns=1)
     return [(long - short) / 4, one_run]
 
 
