@@ -96,6 +96,8 @@ def _happened(swing: Swing, areas: SeriesAreas, in_full: bool) -> str:
     left = int(np.flatnonzero(done[:reached] <= _STRAY)[-1])
     if reached - left < len(done) - 1:
         text += f", mostly between {dates[swing.start + left]} and {dates[swing.start + reached]}"
+    if (line[0] - first) / swing.change > 2 * _STRAY:
+        text += f". Before that it had been {amount(line[0])} {unit} ({dates[0]})"
     if (last - line[-1]) / swing.change > 2 * _STRAY:
         text += f". By {dates[-1]} it was back at {amount(line[-1])} {unit}"
     return f"{text}."
