@@ -63,6 +63,7 @@ class Features:
     crs: str = ""
     original: str = ""  # the layer's own file, where `path` may be a copy
     dates: list[str] = field(default_factory=list)  # if any, only features whose `date` is one
+    classes: list[Any] = field(default_factory=list)  # (code, name), for names that a map may lack
 
 
 @dataclass

@@ -8,7 +8,17 @@ import pytest
 from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException
 from qgis.PyQt.QtGui import QColor
-from support import ORIGIN, answer, fractions_of, read, rows_of, tag, write, write_features
+from support import (
+    ORIGIN,
+    answer,
+    fractions_of,
+    legend_of,
+    read,
+    rows_of,
+    tag,
+    write,
+    write_features,
+)
 
 from subpixel_mapper.algorithms.labelling.timeline import band_colours
 from subpixel_mapper.core.feedback import Feedback
@@ -16,7 +26,9 @@ from subpixel_mapper.core.jobs.series.storing.pixel_history import pixel_history
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 
-SPECTRA = np.array([[300, 3200, 1400], [900, 2600, 3000], [400, 200, 100], [500, 900, 2200]])
+SPECTRA = np.array(
+    [[300, 3200, 1400], [900, 2600, 3000], [400, 200, 100], [500, 900, 2200], [3000, 3000, 3500]]
+)
 DAYS = [f"2020-06-{day:02}" for day in range(1, 31, 5)]
 ROWS, COLS = np.indices((160, 160))
 LAND = np.select([np.hypot(ROWS - 120, COLS - 40) < 28, COLS > 130], [2, 1], 0).astype(np.uint8)
@@ -41,6 +53,24 @@ def images_of(folder, images):
 
 def cleared(*patches):
     return np.where(np.any(patches, axis=0), np.uint8(1), LAND)
+
+
+def dated_samples(path, places):
+    """Each place is a row, a column, a class and a date."""
+    x, y = ORIGIN
+    points = [(f"POINT ({x + 30 * c + 15} {y - 30 * r - 15})", name) for r, c, name, _ in places]
+    dataset = ogr.Open(write_features(path, points), 1)
+    dataset.ExecuteSQL("ALTER TABLE shapes ADD COLUMN date TEXT")
+    for number, (*_, day) in enumerate(places, 1):
+        dataset.ExecuteSQL(f"UPDATE shapes SET date = '{day}' WHERE fid = {number}")
+    return str(path)
+
+
+def three_dates(folder, second, third):
+    return {
+        "INPUTS": images_of(folder, map(image_of, [LAND, second, third], range(3))),
+        "MAPS": [named_map(folder / f"map_{DAYS[0]}.tif", LAND)],
+    }
 
 
 def test_a_clearing_is_dated_once_and_listed_with_its_date_and_zone(run, tmp_path):
@@ -101,18 +131,64 @@ def test_the_history_draws_a_band_that_is_named_after_a_colour_in_that_colour():
     assert strongest == [0, 1, 2]
 
 
+def test_new_classes_of_different_dates_and_layers_keep_their_names(run, tmp_path):
+    mined = np.where(EARLY, np.uint8(4), LAND)
+    given = three_dates(tmp_path, mined, np.where(LATE, np.uint8(3), mined))
+    mine = [(row, 100, "Mine", DAYS[1]) for row in (60, 68)]
+    burn = [(row, 100, "Burned", DAYS[2]) for row in (124, 132)]
+    both, first, second = (
+        dated_samples(tmp_path / f"{n}.gpkg", own)
+        for n, own in enumerate([mine + burn, burn, mine])
+    )
+    for samples in ({"SAMPLES": both}, {"SAMPLES": first, "MORE_SAMPLES": [second]}):
+        result = run("series", **given, **samples)
+        codes = {name: code for code, (name, _) in legend_of(result["LAYERS"][2]).items()}
+        maps = np.array([read(path) for path in result["LAYERS"]])
+        assert maps[:, 64, 100].tolist() == [1, codes["Mine"], codes["Mine"]]
+        assert maps[:, 128, 100].tolist() == [1, 1, codes["Burned"]]
+
+
+@pytest.mark.parametrize(
+    ("place", "warning"),
+    [
+        ((64, 100, "Forest", DAYS[0]), f"the fine map of {DAYS[0]} stands for that date"),
+        ((64, 100, "Forest", "2020-05-27"), f"the fine map of {DAYS[0]} stands for that date"),
+        ((64, 900, "Forest", DAYS[1]), "lie off the map"),
+    ],
+)
+def test_samples_that_tell_nothing_of_a_mapped_date_are_left_out(run, tmp_path, place, warning):
+    samples = dated_samples(tmp_path / "s.gpkg", [place, (64, 100, "Pasture", DAYS[2])])
+    result = run("series", **three_dates(tmp_path, *[cleared(EARLY)] * 2), SAMPLES=samples)
+    assert warning in " ".join(run.log.warnings)
+    assert read(result["FIRST_CHANGE"])[64, 100] == 20200606
+
+
+def test_a_series_is_mapped_anew_when_its_classes_are_renamed(run, tmp_path):
+    given = {**three_dates(tmp_path, *[cleared(EARLY)] * 2), "OUTPUT": tmp_path / "out"}
+    names, found = Path(f"{given['MAPS'][0]}.aux.xml"), []
+    right = names.read_text()
+    for text in (right.replace("Pasture", "Savanna").replace("Water", "Pasture"), right):
+        names.write_text(text)
+        last = run("series", **given, SPREADING="Pasture")["LAYERS"][2]
+        found.append((read(last) == 2)[EARLY].mean())
+    assert found[0] == 0 and found[1] > 0.5
+
+
+def test_a_recovery_is_told_with_the_fall_before_it(run, tmp_path):
+    lakes = [np.where(ROWS[:, :80] < depth, 1, 2).astype(np.uint8) for depth in (40, 8, 48)]
+    maps = [
+        named_map(tmp_path / f"map_{2010 + n}.tif", lake - 1, ("Water", "Land"))
+        for n, lake in enumerate(lakes)
+    ]
+    page = Path(run("series", MAPS=maps)["REPORT"]).read_text(encoding="utf-8")
+    assert "from 58 ha (2011) to 346 ha (2012). Before that it had been 288 ha (2010)." in page
+
+
 def test_an_answer_overrules_a_final_change_and_spreading_may_name_a_sampled_class(run, tmp_path):
     burned = np.where(LATE, np.uint8(3), cleared(EARLY))
-    given = {
-        "INPUTS": images_of(tmp_path, map(image_of, [LAND, cleared(EARLY), burned], range(3))),
-        "MAPS": [named_map(tmp_path / f"map_{DAYS[0]}.tif", LAND)],
-    }
+    given = three_dates(tmp_path, cleared(EARLY), burned)
     places = [(64, 100, "Forest"), (128, 100, "Burned"), (124, 96, "Burned")]
-    points = [
-        (f"POINT ({ORIGIN[0] + 30 * c + 15} {ORIGIN[1] - 30 * r - 15})", n) for r, c, n in places
-    ]
-    samples = write_features(tmp_path / "samples.gpkg", points)
-    ogr.Open(samples, 1).ExecuteSQL(f"ALTER TABLE shapes ADD COLUMN date TEXT DEFAULT '{DAYS[2]}'")
+    samples = dated_samples(tmp_path / "samples.gpkg", [(*place, DAYS[2]) for place in places])
     maps = run("series", **given, SAMPLES=samples, SPREADING="Pasture, Burned")["LAYERS"]
     assert read(maps[2])[64, 100] == 1
     assert (read(maps[2]) == 4)[LATE].mean() > 0.6

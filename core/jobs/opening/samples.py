@@ -9,8 +9,9 @@ import numpy as np
 from ...cells import NO_CLASS, Array, Window
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...legend import NO_CHANGE, Entry, Legend
+from ...legend import NO_CHANGE, Entry, Legend, code_named
 from ...pipeline.scene import Samples
+from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import Nesting
 from ...raster.source import Features
 from ...raster.vectors.labelled import Labelled, value_of
@@ -35,6 +36,8 @@ class SampleLayers:
         self.entries: list[Entry] = []
         points, passed = [np.zeros((3, 0), np.int64)], [np.zeros((0, 2), np.int64)]
         for features in layers:
+            told = (Entry(*entry) for entry in features.classes)
+            self.entries += [entry for entry in told if code_named(entry.name, known) is None]
             named = [*known, *self.entries]
             found = Labelled(features, nesting.fine, "the map", named, feedback, may_be_new=True)
             if (
@@ -47,7 +50,7 @@ class SampleLayers:
                 )
             passed.append(found.pixels_of(found.passed)[0])
             if found.shapes:
-                points.append(_on_the_map(found, nesting, ignore, feedback))
+                points.append(on_the_map(found, nesting.output, ignore, feedback))
                 self._layers.append(found)
                 self.entries += found.entries
         self._points = np.hstack(points)
@@ -86,12 +89,10 @@ class SampleLayers:
         return Samples(read, self.answered, labels) if burners else None
 
 
-def _on_the_map(
-    found: Labelled, nesting: Nesting, ignore: Sequence[int], feedback: Feedback
-) -> Array:
+def on_the_map(found: Labelled, area: Grid, ignore: Sequence[int], feedback: Feedback) -> Array:
     """Drops the other features. Returns the row, column and code of each that is left."""
     given = len(found.shapes)
-    found.keep(nesting.output, ignore)
+    found.keep(area, ignore)
     points = np.array(found.points())
     if not points.size:
         raise InputError(

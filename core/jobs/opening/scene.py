@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...dates import Date, days_between, elapsed_share, season_gap
 from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...legend import Legend, code_named, require_same_codes
+from ...legend import Entry, Legend, code_named, require_same_codes
 from ...pipeline.scene import Scene, checked_class_look
 from ...products import MASK_KINDS
 from ...raster.aligning.enlarged import own_grid
@@ -46,6 +47,7 @@ class Opened:
     dates: Dates
     library: Library | None = None
     visited: Array | None = None  # the pixels of the samples, also of those that nobody could tell
+    known: Sequence[Entry] = ()  # what the inputs but the samples say of the classes
 
 
 def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> Opened:
@@ -84,7 +86,7 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
         check_legends(scene, before.name, after.name, feedback)
     if contents.bands and maps:
         check_against_maps(scene, contents.bands, pixels, feedback)
-    return Opened(scene, nesting, stack, dates, contents.library, sampled.visited)
+    return Opened(scene, nesting, stack, dates, contents.library, sampled.visited, contents.known)
 
 
 def _census(maps: list[ClassMap], nesting: Nesting, stack: Stack) -> dict[int, int]:

@@ -43,6 +43,7 @@ from .planning import timeline
 from .planning.clarity import Clarities
 from .planning.pairs import Pairs
 from .planning.plan import Plan
+from .planning.sample_layers import settled
 from .planning.samples import with_samples
 from .pooling import lasting
 from .pooling.finishing import Finisher
@@ -108,15 +109,18 @@ class SeriesJob(Job):
         zones = Zones(self.zones, grid, plan.maps[0].source.name) if self.zones else None
         damaged = damaged_results(self.folder, feedback)
         legend = plan.legend(grid, feedback)
-        mapped = [(s, Dated(s.date, s.coarse)) for s in steps if s.coarse and not s.given]
+        mapped = [(s, Dated(s.date, s.coarse)) for s in steps if s.coarse and s.is_mapped]
         covered = [item for item in plan.coarse if item not in [own for _, own in mapped]]
         for item in failures.unreadable(covered, grid, feedback):
             skipped.append(item.source.name)
             masked = [other for other in masked if other.date != item.date]
         to_map = [step for step, _ in mapped]
-        dates, pairs = self._completed(
-            to_map, [plan.inputs(i) for _, i in mapped], masked, feedback
-        )
+        dates = [plan.inputs(item) for _, item in mapped]
+        layers = list(filter(None, [self.shared.samples, *self.shared.more_samples]))
+        if layers and not method.reads_support:
+            feedback.warn(f"{method.title} takes no samples. Use automap for them.")
+        layers = list(settled(layers * method.reads_support, dates, grid, legend, feedback))
+        dates, pairs = self._completed(steps, dates, masked, layers, feedback)
 
         work, drafted = list(zip(to_map, dates)), 0.4 if self.fusion else 0.8
         drafter = Drafter(self.method, self.options, self.seed, self.folder, self.remove_flicker)
@@ -199,7 +203,12 @@ class SeriesJob(Job):
         require_no_foreign_files(self.folder, steps, bool(self.fusion))
 
     def _completed(
-        self, steps: list[Step], dates: list[Inputs], coarse: list[Dated], feedback: Feedback
+        self,
+        steps: list[Step],
+        dates: list[Inputs],
+        coarse: list[Dated],
+        layers: list[Features],
+        feedback: Feedback,
     ) -> tuple[list[Inputs], list[Inputs]]:
         """Weighs the steps, and adds to their inputs what the method can use of other dates.
 
@@ -210,14 +219,12 @@ class SeriesJob(Job):
         pairs = Pairs(coarse, clarities, working, feedback)
         dates = clarities.of_one_kind(dates)
         paired = list(map(pairs.added, dates))
-        for step, inputs, weight in zip(steps, paired, clarities.weights(paired)):
+        to_map = (step for step in steps if step.is_mapped)
+        for step, inputs, weight in zip(to_map, paired, clarities.weights(paired)):
             step.weight, step.is_image = weight, bool(clarities.of(inputs).is_image)
         dates = paired if method.reads_pairs else dates
-        samples = list(filter(None, [self.shared.samples, *self.shared.more_samples]))
         if method.reads_support:
-            dates = with_samples(list(map(pairs.in_own_season, dates)), steps, samples, feedback)
-        elif samples:
-            feedback.warn(f"{method.title} takes no samples. Use automap for them.")
+            dates = with_samples(list(map(pairs.in_own_season, dates)), steps, layers, feedback)
         clarities.save()
         return dates, paired
 

@@ -24,7 +24,7 @@ from ...mapping.sink import gaps_path
 from ...opening.inputs import Inputs
 from ...plumbing.job import Context
 from ..pooling.messages import is_dense
-from ..storing.fingerprint import checksum, fingerprint
+from ..storing.fingerprint import checksum, class_names, fingerprint
 from ..storing.folder import WORKING, Step, beside
 from . import failures
 from .draft import DraftJob
@@ -124,16 +124,20 @@ class Drafter:
         def agreements(codes: list[int]) -> list[Agreement]:
             return trials.agreements(step, inputs, codes) if trials else []
 
-        def stamp() -> str:
+        def stamps() -> tuple[str, str]:
+            """The present one, and that of version 0.2.0 and before, which left out the names."""
             weighed = trials.checksums(step, inputs) if trials else []
-            return fingerprint(self.method, self.options, self.seed, inputs, *weighed)
+            parts = self.method, self.options, self.seed, inputs, *weighed
+            return fingerprint(*parts, class_names(inputs)), fingerprint(*parts)
 
-        step.stamp = stamp()
+        step.stamp, older = stamps()
         confident = methods.method_class(self.method).gives_probabilities
         whole = stored_tag(path, "UNOBSERVED_PIXELS") == "0" or os.path.isfile(gaps_path(path))
         whole = whole and bool(stored_tag(path, "PLACES") or not finds_places)
         files = [path, *[beside(path, stored_tag(path, "BESIDE") or "confidence")] * confident]
-        if whole and {stored_tag(file, "FINGERPRINT") for file in files} == {step.stamp}:
+        stored = {stored_tag(file, "FINGERPRINT") for file in files}
+        if whole and stored in ({step.stamp}, {older}):
+            step.stamp = stored.pop()
             stage.whole.info("Already mapped, and kept.")
         else:
             stage.whole.info(f"Mapping '{inputs.coarse[0].name}'.")
@@ -155,7 +159,7 @@ class Drafter:
                 finds_places=finds_places,
             )
             job.run(stage, context.resources)
-            if stamp() != step.stamp:
+            if stamps()[0] != step.stamp:
                 os.remove(path)
                 raise InputError("An input was changed while it was being read. Run again.")
         step.draft, step.content = Source(path), checksum(path)

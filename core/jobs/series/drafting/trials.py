@@ -29,7 +29,7 @@ from ....raster.writing.outputs import Outputs
 from ...opening.inputs import Inputs
 from ...opening.scene import open_scene
 from ...plumbing.job import Context
-from ..storing.fingerprint import fingerprint
+from ..storing.fingerprint import class_names, fingerprint
 from ..storing.folder import Step
 
 _KEPT_PIXELS, _TRIED_PIXELS = 60_000, 2_000_000
@@ -171,10 +171,8 @@ class Trials:
         self, name: str, inputs: Inputs, context: Context, keeps_fit: bool = False
     ) -> Trial | None:
         """None if the date cannot be mapped, which its draft then reports."""
-        stamp, trial = (
-            fingerprint(inputs, self.grid.transform, self.grid.window, len(READINGS)),
-            None,
-        )
+        layout = self.grid.transform, self.grid.window, len(READINGS)
+        stamp, trial = fingerprint(inputs, *layout, class_names(inputs)), None
         with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
             stored_stamp, stored = self._stored(name)
             trial = stored if stored_stamp == stamp else None

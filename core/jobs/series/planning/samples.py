@@ -13,7 +13,6 @@ from ....errors import InputError, listed
 from ....feedback import Feedback
 from ....raster.reading.dated import Dated
 from ....raster.source import Features
-from ....raster.vectors.labelled import dates_of
 from ....spectra.clarity import POOR
 from ...opening.inputs import Inputs
 from ...opening.scene import open_scene
@@ -28,24 +27,34 @@ _STILL_SHOWS = 0.6
 
 
 def with_samples(
-    dates: list[Inputs], steps: list[Step], layers: list[Features], feedback: Feedback
+    dates: list[Inputs], every_step: list[Step], layers: list[Features], feedback: Feedback
 ) -> list[Inputs]:
     """Each date gets the samples of its own, and those of other dates that still hold."""
+    steps = [step for step in every_step if step.is_mapped]
     mapped = [Dated(step.date, inputs.coarse[0]) for step, inputs in zip(steps, dates)]
+    # Samples from beside a fine map must not pass to the next date, when the ground may differ.
+    given = (s for s in every_step if s.given and (s.coarse or s.date.first == s.date.last))
+    of_maps = [Dated(step.date, step.draft) for step in given if step.draft]
     serving: list[list[Features]] = [[] for _ in dates]
     for layer in layers:
         holding: list[list[str]] = [[] for _ in dates]
-        for text in dates_of(layer):
+        for text in layer.dates:
             when = parse_date(text, f"In '{layer.name or layer.path}', the date")
-            if not (near := standing_for(when, mapped)):
+            if not (near := standing_for(when, [*mapped, *of_maps])):
                 feedback.warn(f"The samples of {text} are not used: no coarse date is near.")
                 continue
+            if near[0] in of_maps:
+                feedback.warn(
+                    f"The samples of {text} are not used, since the fine map of {near[0].date} "
+                    "stands for that date."
+                )
+                continue
             own = mapped.index(near[0])
-            given = replace(dates[own], samples=replace(layer, dates=[text]))
-            if found := sorted(_holding(given, own, dates, [step.weight for step in steps])):
+            sampled = replace(dates[own], samples=replace(layer, dates=[text]))
+            if found := sorted(_holding(sampled, own, dates, [step.weight for step in steps])):
                 # A date with samples of its own is trusted in full. So is any that shows a class
                 # that no map has, since that class lowers its clarity as haze would.
-                for position in found if _brings_a_class(given) else [own]:
+                for position in found if _brings_a_class(sampled) else [own]:
                     steps[position].weight = 1.0
                 served = listed(steps[position].date for position in found)
                 feedback.info(f"The samples of {text} serve {served}.")

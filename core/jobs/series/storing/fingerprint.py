@@ -15,9 +15,11 @@ from ....raster.aligning.grid import spatial_reference
 from ....raster.reading.layers import files_of
 from ....raster.reading.raster import Raster
 from ....raster.reading.remote import version_of
+from ....raster.reading.stored_legend import stored_entries
 from ....raster.remembering import remembered
 from ....raster.source import Source
 from ....raster.writing.scratch import state_of
+from ...opening.inputs import Inputs
 from ...plumbing.job import inputs_of
 
 FORMAT = 1  # of the fingerprints, and of the files in a series' working folder
@@ -36,6 +38,14 @@ def fingerprint(*parts: Any) -> str:
         [_header(item) for item in inputs if isinstance(item, Source)],
     ]
     return hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def class_names(inputs: Inputs) -> list[Any]:
+    """Those of the maps. They steer a map, and may lie in a .aux.xml, which has no fingerprint."""
+    with suppress(InputError):  # the error is reported when the input is read
+        maps = (Raster(source) for source in (inputs.before, inputs.after) if source)
+        return [entry[:2] for raster in maps for entry in stored_entries(raster) if entry.name]
+    return []
 
 
 def checksum(path: str) -> int:

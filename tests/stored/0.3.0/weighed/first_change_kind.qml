@@ -4,9 +4,7 @@
 <rasterrenderer type="paletted" opacity="1" alphaBand="-1" band="1">
 <colorPalette>
 <paletteEntry value="0" color="#f0f0ec" label="No change" alpha="0"/>
-<paletteEntry value="104" color="#5c3d00" label="Forest → Built-up" alpha="255"/>
-<paletteEntry value="105" color="#ffff00" label="Forest → Cropland" alpha="255"/>
-<paletteEntry value="201" color="#ff80d4" label="Pasture → Forest" alpha="255"/>
+<paletteEntry value="105" color="#ff80d4" label="Forest → Cropland" alpha="255"/>
 <paletteEntry value="205" color="#ff00ff" label="Pasture → Cropland" alpha="255"/>
 <paletteEntry value="301" color="#5c004c" label="Water → Forest" alpha="255"/>
 </colorPalette>

@@ -105,7 +105,7 @@
       <Category></Category>
       <Category></Category>
       <Category></Category>
-      <Category>Forest → Built-up</Category>
+      <Category></Category>
       <Category>Forest → Cropland</Category>
       <Category></Category>
       <Category></Category>
@@ -202,7 +202,7 @@
       <Category></Category>
       <Category></Category>
       <Category></Category>
-      <Category>Pasture → Forest</Category>
+      <Category></Category>
       <Category></Category>
       <Category></Category>
       <Category></Category>
