@@ -69,7 +69,8 @@ def measure(bench: Bench) -> None:
 
 
 def _growth(bench: Bench, small: Case, large: Case) -> Iterator[list[Any]]:
-    for name in (*IDS, *_OTHERS):
+    # `fusemap` needs what its fusion does, which has a section of its own.
+    for name in (name for name in (*IDS, *_OTHERS) if name != "fusemap"):
         bench.run(name, **_parameters(bench, bench.scene("amapa"), name))  # compiles
         (quick, _), (slow, peak) = (
             cost(bench, name, **_parameters(bench, c, name)) for c in (small, large)
