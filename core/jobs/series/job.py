@@ -17,10 +17,12 @@ from ...dialog_words import parameter
 from ...engine.scheduler import Resources
 from ...errors import InputError, listed
 from ...feedback import Feedback, Stage
+from ...legend import Legend
 from ...methods.automap import Automap
 from ...methods.fusion import fuser_class
 from ...pipeline.method import Method
 from ...pipeline.plan import check_inputs
+from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import require_size
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.dated import Dated, dated
@@ -109,18 +111,16 @@ class SeriesJob(Job):
         zones = Zones(self.zones, grid, plan.maps[0].source.name) if self.zones else None
         damaged = damaged_results(self.folder, feedback)
         legend = plan.legend(grid, feedback)
-        mapped = [(s, Dated(s.date, s.coarse)) for s in steps if s.coarse and s.is_mapped]
+        mapped = [(s, Dated(s.date, s.coarse)) for s in steps if s.coarse and not s.given]
         covered = [item for item in plan.coarse if item not in [own for _, own in mapped]]
         for item in failures.unreadable(covered, grid, feedback):
             skipped.append(item.source.name)
             masked = [other for other in masked if other.date != item.date]
         to_map = [step for step, _ in mapped]
         dates = [plan.inputs(item) for _, item in mapped]
-        layers = list(filter(None, [self.shared.samples, *self.shared.more_samples]))
-        if layers and not method.reads_support:
-            feedback.warn(f"{method.title} takes no samples. Use automap for them.")
-        layers = list(settled(layers * method.reads_support, dates, grid, legend, feedback))
-        dates, pairs = self._completed(steps, dates, masked, layers, feedback)
+        layers = self._sample_layers(method, dates, grid, legend, feedback)
+        dates, pairs = self._completed(to_map, dates, masked, feedback)
+        dates = with_samples(dates, to_map, [s for s in steps if s.given], layers, feedback)
 
         work, drafted = list(zip(to_map, dates)), 0.4 if self.fusion else 0.8
         drafter = Drafter(self.method, self.options, self.seed, self.folder, self.remove_flicker)
@@ -202,13 +202,17 @@ class SeriesJob(Job):
             reserve_features(outputs, path)
         require_no_foreign_files(self.folder, steps, bool(self.fusion))
 
+    def _sample_layers(
+        self, method: Method, dates: list[Inputs], grid: Grid, legend: Legend, feedback: Feedback
+    ) -> list[Features]:
+        layers = list(filter(None, [self.shared.samples, *self.shared.more_samples]))
+        if layers and not method.reads_support:
+            feedback.warn(f"{method.title} takes no samples. Use automap for them.")
+            return []
+        return list(settled(layers, dates, grid, legend, feedback))
+
     def _completed(
-        self,
-        steps: list[Step],
-        dates: list[Inputs],
-        coarse: list[Dated],
-        layers: list[Features],
-        feedback: Feedback,
+        self, steps: list[Step], dates: list[Inputs], coarse: list[Dated], feedback: Feedback
     ) -> tuple[list[Inputs], list[Inputs]]:
         """Weighs the steps, and adds to their inputs what the method can use of other dates.
 
@@ -219,12 +223,11 @@ class SeriesJob(Job):
         pairs = Pairs(coarse, clarities, working, feedback)
         dates = clarities.of_one_kind(dates)
         paired = list(map(pairs.added, dates))
-        to_map = (step for step in steps if step.is_mapped)
-        for step, inputs, weight in zip(to_map, paired, clarities.weights(paired)):
+        for step, inputs, weight in zip(steps, paired, clarities.weights(paired)):
             step.weight, step.is_image = weight, bool(clarities.of(inputs).is_image)
         dates = paired if method.reads_pairs else dates
         if method.reads_support:
-            dates = with_samples(list(map(pairs.in_own_season, dates)), steps, layers, feedback)
+            dates = list(map(pairs.in_own_season, dates))
         clarities.save()
         return dates, paired
 

@@ -27,14 +27,20 @@ _STILL_SHOWS = 0.6
 
 
 def with_samples(
-    dates: list[Inputs], every_step: list[Step], layers: list[Features], feedback: Feedback
+    dates: list[Inputs],
+    steps: list[Step],
+    given: list[Step],
+    layers: list[Features],
+    feedback: Feedback,
 ) -> list[Inputs]:
-    """Each date gets the samples of its own, and those of other dates that still hold."""
-    steps = [step for step in every_step if step.is_mapped]
+    """Each date gets the samples of its own, and those of other dates that still hold.
+
+    `steps` are those of the `dates`, and `given` those of the fine maps.
+    """
     mapped = [Dated(step.date, inputs.coarse[0]) for step, inputs in zip(steps, dates)]
     # Samples from beside a fine map must not pass to the next date, when the ground may differ.
-    given = (s for s in every_step if s.given and (s.coarse or s.date.first == s.date.last))
-    of_maps = [Dated(step.date, step.draft) for step in given if step.draft]
+    well_dated = (step for step in given if step.coarse or step.date.first == step.date.last)
+    of_maps = [Dated(step.date, step.draft) for step in well_dated if step.draft]
     serving: list[list[Features]] = [[] for _ in dates]
     for layer in layers:
         holding: list[list[str]] = [[] for _ in dates]

@@ -54,11 +54,6 @@ class Step:
     coarse: Source | None = None  # the coarse raster of its date
     is_image: bool = False
 
-    @property
-    def is_mapped(self) -> bool:
-        """Whether its map is made from a coarse raster."""
-        return bool(self.coarse and not self.given)
-
     def present(self, path: str) -> str:
         """Where this date's finished map, or the marks of its gaps, can be read now."""
         return os.path.join(os.path.dirname(self.staged or path), os.path.basename(path))
