@@ -27,7 +27,7 @@ _NUMBERED = (
     r"\b(?:(?:b|band|layer) ?0?|(?=[im]\d))([im]?\d+a?)(?: 1| \d+m| doy\d.*| \d{8}t.*| \(raw\))?$"
 )
 _BY_PLACE = r"^(band|layer) ?\d+$"  # says only where in its file a band is
-_SAME_COLOUR = 0.07  # as a share of the wavelength; red and red edge are further apart
+SAME_COLOUR = 0.07  # as a share of the wavelength; red and red edge are further apart
 
 
 class Bands(NamedTuple):
@@ -80,7 +80,7 @@ def pair_bands(first: Bands, second: Bands) -> BandPairs:
     named = len(found)
     for flat in np.argsort(gaps, axis=None, kind="stable"):
         row, col = divmod(int(flat), len(theirs))
-        if gaps[row, col] < _SAME_COLOUR and row not in found and col not in found.values():
+        if gaps[row, col] < SAME_COLOUR and row not in found and col not in found.values():
             found[row] = col
     if found:
         basis = "name" if len(found) == named else "name and wavelength" if named else "wavelength"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from calendar import isleap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -13,6 +14,10 @@ from .products import recognised, words
 _YEAR = r"((?:19|20)\d\d)"
 _COMPOSITE_DAYS = 35  # the most between the two ends of one
 _DATUMS = r"(epsg|sirgas|gda|mga|cgcs|nzgd|nztm|jgd|itrf|etrf|nad83)[ _:(-]?\d{4,5}"
+# As in lc_2020_10_m. In 2020-07-10_m, the number belongs to the date.
+_PIXEL_SIZE = r"([-_ ])\d{1,3}(\1| |)(k?m|met(er|re)s?)(?![a-z\d])"
+_DAY_OF_YEAR = rf"(?<!\d){_YEAR}[-_. ]((?:doy|day|d)[-_ ]?)?([0-3]\d\d)(?![^\W_])"
+_ROUND_SIZES = ("100", "250", "300")  # after a year, these are more often metres than days
 
 
 @dataclass(frozen=True, order=True)
@@ -67,11 +72,28 @@ def date_in_name(name: str) -> Date | None:
     if pattern := recognised(name).year:  # such a name also carries the date of its release
         year = re.search(pattern, words(name))
         return year and _years(year[1])[0]
-    return (
-        product_date(name)
-        or _whole_span(name)
-        or _only(name, _days(name) or _months(name) or _years(name) or _joined_months(name))
-    )
+    name = re.sub(_PIXEL_SIZE, "", name, flags=re.I)
+    found = product_date(name) or _whole_span(name)
+    for read in (_days, _days_of_year, _months, _years, _joined_months):
+        found = found or _only(name, read(name))
+    return found
+
+
+def with_round_days(names: Sequence[str], dates: list[Date]) -> list[Date]:
+    """Reads "2010_250" as a day where other names of the same form are days of the year."""
+    forms = [re.sub(r"\d", "0", name) for name in names]
+    daily = {form for form, name in zip(forms, names) if _days_of_year(name)}
+    return [
+        (_days_of_year(name, ()) or [when])[0] if form in daily and len(str(when)) == 4 else when
+        for name, form, when in zip(names, forms, dates)
+    ]
+
+
+def without_tile_numbers(names: Sequence[str], dates: list[Date]) -> list[Date]:
+    """For files of different places: "2010_001" and "2010_002" count tiles, and not days."""
+    days = [when.first.timetuple().tm_yday for when in dates]
+    are_counted = all(map(_days_of_year, names)) and set(days) == set(range(1, max(days) + 1))
+    return [_years(str(when.first.year))[0] for when in dates] if are_counted else dates
 
 
 def with_unpadded_months(names: Sequence[str], dates: list[Date]) -> list[Date]:
@@ -177,6 +199,15 @@ def _days(name: str) -> list[Date]:
     days = [day for day in found if day]
     # A year beside a day of another year is as unclear as two days.
     return days and days + [y for y in _years(name) if y.first.year != days[0].first.year]
+
+
+def _days_of_year(name: str, sizes: Sequence[str] = _ROUND_SIZES) -> list[Date]:
+    days = [
+        date(int(year), 1, 1) + timedelta(int(number) - 1)
+        for year, word, number in re.findall(_DAY_OF_YEAR, name, re.I)
+        if 1 <= int(number) <= 365 + isleap(int(year)) and (word or number not in sizes)
+    ]
+    return [Date(day, day) for day in days]
 
 
 def _month(year: str, month: str) -> Date:

@@ -9,7 +9,9 @@ LABELS = {
     "AFTER_COARSE": "Later coarse image",
     "BEFORE_COARSE": "Earlier coarse image",
     "CLASSES": "Class of each fraction band",
+    "CLASS_KINDS": "Kinds of class",
     "CLASS_LOOK": "Do the classes keep their look?",
+    "EXISTING": "If the folder holds a series",
     "EXPECTED": "Expected user's accuracy, %",
     "GAPS": "Unobserved pixels",
     "HOLD_OUT": "Without a reference, judge against",
@@ -32,6 +34,7 @@ LABELS = {
 CHOICES = {
     ("CLASS_LOOK", "same"): "Yes",
     ("CLASS_LOOK", "different"): "No",
+    ("EXISTING", "replace"): "Replace it",
     ("HOLD_OUT", "detect"): "The map whose coarse image is given",
     ("HOLD_OUT", "before"): "The earlier map",
     ("HOLD_OUT", "after"): "The later map",

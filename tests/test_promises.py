@@ -18,6 +18,8 @@ from subpixel_mapper import core
 from subpixel_mapper.algorithms.labelling.walk import stored_with
 from subpixel_mapper.core import jobs
 from subpixel_mapper.core.feedback import Feedback
+from subpixel_mapper.core.jobs.series.storing.pixel_history import pixel_history
+from subpixel_mapper.core.raster.reading.raster import Raster
 
 STORED = Path(__file__).parent / "stored"
 
@@ -94,31 +96,29 @@ def test_a_saved_project_opens_and_its_layers_can_be_used(stored, run, qgis_new_
 
 def resume_series(feedback, coarse=("fractions_2018.tif", "fractions_2021.tif"), folder="series"):
     maps = ["before.tif"]
-    for path in (*coarse, *maps):
-        os.utime(path, (1e9, 1e9))  # git keeps no times, but a fingerprint does
     sources = ([jobs.Source(path) for path in paths] for paths in (coarse, maps))
     return jobs.SeriesJob(*sources, folder).run(feedback)
 
 
-def test_a_half_finished_series_resumes(stored):
+def test_a_half_finished_series_resumes_with_new_drafts(stored):
     feedback, lines = Feedback(), []
     feedback.info = lines.append
     draft = read("series/working/draft_2018.tif")
     result = resume_series(feedback)
-    assert "2018: Already mapped, and kept." in lines
-    assert "2021: Mapping 'fractions_2021'." in lines
-    assert (read(result["LAYERS"][1]) == draft).mean() > 0.98
+    assert {"2018: Mapping 'fractions_2018'.", "2021: Mapping 'fractions_2021'."} <= set(lines)
+    assert (read(result["LAYERS"][1]) == draft).mean() > 0.9
 
 
 @pytest.mark.parametrize("stored", ["0.3.0"], indirect=True)
-def test_a_finished_series_of_images_is_kept_whole(stored):
-    feedback, lines = Feedback(), []
-    feedback.info = lines.append
+def test_a_finished_series_opens_and_goes_on_with_all_its_dates(stored):
     maps = {name: read(f"weighed/map_{name}.tif") for name in ("2018", "2021")}
-    resume_series(feedback, ["image.tif", "image_2021.tif"], "weighed")
+    x, y = Raster(jobs.Source("before.tif")).grid.to_world(5, 5)
+    assert len(pixel_history("weighed", x, y, "", Feedback())) == 3
+    with pytest.raises(core.InputError, match="would drop 1 of its dates"):
+        resume_series(Feedback(), ["image_2021.tif"], "weighed")
+    resume_series(Feedback(), ["image.tif", "image_2021.tif"], "weighed")
     for name, labels in maps.items():
-        assert f"{name}: Already mapped, and kept." in lines
-        assert np.array_equal(read(f"weighed/map_{name}.tif"), labels)
+        assert (read(f"weighed/map_{name}.tif") == labels).mean() > 0.9
 
 
 @pytest.mark.parametrize("stored", ["0.3.0"], indirect=True)

@@ -71,7 +71,9 @@ def test_enums_are_scoped_as_qt6_needs(path):
     for node in nodes(path):
         if isinstance(node, ast.Attribute):
             assert node.attr != "exec_"
-            owner = classes.get(getattr(node.value, "id", None))
+            assert not ast.unparse(node).startswith("QVariant.Type")  # PyQt6 has no such scope
+            name = getattr(node.value, "id", None)
+            owner = None if name == "QVariant" else classes.get(name)
             assert not isinstance(getattr(owner, node.attr, None), int), ast.unparse(node)
 
 

@@ -254,7 +254,7 @@ class LabellingPanel(QgsDockWidget):
         stored, outputs = self.walk.stored, outputs_again(self.walk.stored)
         name = next((n for n in ("mapplace", "series") if n == stored.get("algorithm")), "automap")
         if name == "series":  # in its own folder, only the dates that the answers serve are redone
-            outputs["OUTPUT"] = stored["folder"]
+            outputs["OUTPUT"], given["EXISTING"] = stored["folder"], 0  # it keeps later additions
         dialog = self.open_dialog(name, **given, **outputs)
         dialog.algorithmFinished.connect(self._take_next_round)
         dialog.runAlgorithm()

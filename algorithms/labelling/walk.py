@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
+import os
 from typing import Any
 
-from qgis.core import QgsField, QgsGeometry, QgsVectorDataProvider, QgsVectorLayer
-from qgis.PyQt.QtCore import QVariant
+from qgis.core import QgsGeometry, QgsVectorLayer
 
 from ...core.errors import InputError
+from ...core.raster.paths import moved_origin, relative_to, resolved_from
 from ...core.raster.reading.raster import TAG
 from ...core.raster.vectors.layers import stored_metadata
 from ...core.raster.vectors.point_fields import (
@@ -21,12 +22,27 @@ from ...core.raster.vectors.point_fields import (
 )
 from ..plumbing.parameter_values import is_empty
 from ..plumbing.translation import tr
+from .saving import save_answer
 
 
 def stored_with(layer: QgsVectorLayer) -> dict[str, Any]:
     """What the run that made the points left for the panel. Empty for any other layer."""
     source = "|".join(layer.source().split("|")[:2]).partition("|subset=")[0]
-    return dict(json.loads(stored_metadata(source).get(TAG + "POINTS") or "{}"))
+    stored = dict(json.loads(stored_metadata(source).get(TAG + "POINTS") or "{}"))
+    here, outputs = os.path.dirname(source.partition("|")[0]), stored.get("outputs", {})
+    # Version 0.3.0 stored absolute paths. That of the points tells how far they have moved since.
+    first_place = outputs.get("CHECKPOINTS", outputs.get("OUTPUT")) or ""
+
+    def of_this_copy(path: str) -> str:
+        if os.path.isabs(path) and os.path.isabs(first_place):
+            path = relative_to(os.path.dirname(first_place))(path)
+        return resolved_from(here)(path)
+
+    def if_copied_too(path: str) -> str:
+        moved = of_this_copy(path)
+        return path if os.path.isabs(path) and not os.path.exists(moved) else moved
+
+    return moved_origin(stored, if_copied_too, of_this_copy)
 
 
 class Walk:
@@ -71,19 +87,8 @@ class Walk:
         if self.place().isEmpty():
             self.position = self._next_open(self.position + 1)
             raise InputError(tr("That point has been deleted, so here is the next."))
-        field = self._field() if self._field() >= 0 else self._added_field()
         text = CANNOT_TELL if code is None else str(code)
-        value = code if self.layer.fields()[field].isNumeric() else text
-        feature, provider = self._ids[self.position], self.layer.dataProvider()
-        if self.layer.isEditable():  # committing would also save the user's other edits
-            is_saved = self.layer.changeAttributeValue(feature, field, value)
-        else:
-            changes = {feature: {provider.fields().lookupField(CLASS): value}}
-            can = provider.capabilities() & QgsVectorDataProvider.Capability.ChangeAttributeValues
-            is_saved = bool(can) and provider.changeAttributeValues(changes)
-            self.layer.dataChanged.emit()
-        if not is_saved:
-            raise self._read_only()
+        save_answer(self.layer, self._ids[self.position], text, code)
         self.answers[self.position] = text
         self.position = self._next_open(self.position + 1)
 
@@ -95,17 +100,3 @@ class Walk:
 
     def _field(self) -> int:
         return int(self.layer.fields().lookupField(CLASS))
-
-    def _added_field(self) -> int:
-        new = QgsField(CLASS, QVariant.Type.String, len=40)
-        if self.layer.isEditable():
-            self.layer.addAttribute(new)
-        elif self.layer.dataProvider().addAttributes([new]):
-            self.layer.updateFields()
-        if self._field() < 0:
-            raise self._read_only()
-        return self._field()
-
-    def _read_only(self) -> InputError:
-        text = tr("The answer cannot be saved in '{}'. Save that layer as a GeoPackage first.")
-        return InputError(text.format(self.layer.name()))

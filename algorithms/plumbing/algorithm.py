@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import AbstractContextManager
 from html import escape
+from importlib.util import find_spec
 from typing import Any, ClassVar
 
 from qgis.core import (
@@ -134,16 +135,19 @@ class Algorithm(QgsProcessingAlgorithm):
         That is any HDF or NetCDF file with several layers, which the run reads well.
         """
         bands = [item.name() for item in self.parameterDefinitions() if item.type() == "band"]
-        try:
-            from processing.gui.AlgorithmDialog import AlgorithmDialog
-            from qgis.gui import QgsProcessingParameterWidgetContext
-        except ImportError:  # QGIS 4 has another dialog
-            return None
-        dialog = AlgorithmDialog(self, parent=parent)
-        for name in bands:
+        # QGIS 4.2 renamed the dialog, and its newer panel has no wrappers in Python.
+        if find_spec("processing.gui.algorithm_widget"):
+            from processing.gui.algorithm_widget import AlgorithmWidget as Dialog
+        else:
+            from processing.gui.AlgorithmDialog import AlgorithmDialog as Dialog
+        from qgis.gui import QgsProcessingParameterWidgetContext
+
+        dialog = Dialog(self, parent=parent)
+        wrappers = getattr(dialog.mainWidget(), "wrappers", {})
+        for name in wrappers.keys() & bands:
             without_message_bar = QgsProcessingParameterWidgetContext()
             without_message_bar.setProject(QgsProject.instance())
-            dialog.mainWidget().wrappers[name].setWidgetContext(without_message_bar)
+            wrappers[name].setWidgetContext(without_message_bar)
         return dialog
 
     def initAlgorithm(self, config: Any = None) -> None:

@@ -86,6 +86,15 @@ def spreading() -> Any:
     return p.text("SPREADING", tr("Which classes can gain area?"), tip)
 
 
+def class_kinds() -> Any:
+    tip = tr(
+        "The log shows which classes are taken for forest or built-up land by their names. To say "
+        "otherwise, type for example: 3=forest, Pasto=open. The kinds are forest, built, burned, "
+        "open, water, snow and other. To take nothing from the names, type: none"
+    )
+    return p.text("CLASS_KINDS", tr("Kinds of class"), tip)
+
+
 def samples(label: str) -> list[Any]:
     tip = tr(
         "A few points or polygons whose class you know. They may have a class that no map has, "
@@ -146,7 +155,7 @@ def zones(tip: str) -> list[Any]:
 def support() -> list[Any]:
     """What automap can use besides the maps."""
     pairs = image_pairs()
-    rare = [*pairs[2:], *checked_places(), *more_files("IMAGE", "COARSE")]
+    rare = [*pairs[2:], *checked_places(), class_kinds(), *more_files("IMAGE", "COARSE")]
     return [*pairs[:2], spreading(), class_look(), *p.advanced(*rare)]
 
 
@@ -374,10 +383,10 @@ def read_inputs(values: Values) -> Inputs:
         before_coarse=values.layer("BEFORE_COARSE"),
         after_coarse=values.layer("AFTER_COARSE"),
         samples=values.layer("SAMPLES"),
-        # Left empty if it is the default, so that the drafts of an older series still match.
         class_look=next((look for look in values.choices("CLASS_LOOK") if look != "detect"), ""),
         mask_kind=next((kind for kind in values.choices("MASK_KIND") if kind != "detect"), ""),
         area=values.study_area(),
         spreading=values.items("SPREADING"),
         more_samples=values.layers("MORE_SAMPLES"),
+        class_kinds=values.items("CLASS_KINDS"),
     )

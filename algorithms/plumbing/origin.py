@@ -75,13 +75,19 @@ def inputs_again(origin: dict[str, Any]) -> dict[str, Any]:
     """A layer is given by its id while the project has it, since its style may name the classes."""
 
     def given(layer: dict[str, str]) -> str:
-        is_loaded = QgsProject.instance().mapLayer(layer.get("id", ""))
-        return layer["id"] if is_loaded else layer["source"] or layer["id"]
+        loaded, file = QgsProject.instance().mapLayer(layer.get("id", "")), _file(layer["source"])
+        # A copy of a project has the same ids, but files of its own.
+        is_ours = loaded and (not os.path.exists(file) or _file(loaded.source()) == file)
+        return layer["id"] if is_ours else layer["source"] or layer["id"]
 
     found = dict(origin.get("settings", {}))
     for name, layers in origin.get("layers", {}).items():
         found[name] = list(map(given, layers)) if isinstance(layers, list) else given(layers)
     return found
+
+
+def _file(address: str) -> str:
+    return address and os.path.realpath(Source(address).path.partition("|")[0])
 
 
 def missing_layers(origin: dict[str, Any]) -> list[str]:
@@ -92,7 +98,7 @@ def missing_layers(origin: dict[str, Any]) -> list[str]:
         item
         for item in (one for own in items for one in (own if isinstance(own, list) else [own]))
         if not QgsProject.instance().mapLayer(item)
-        and not (os.path.exists(Source(item).path.partition("|")[0]) or "/vsi" in gdal_path(item))
+        and not (os.path.exists(_file(item)) or "/vsi" in gdal_path(item))
     ]
 
 

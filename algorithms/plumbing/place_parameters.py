@@ -54,7 +54,7 @@ def sources() -> list[Any]:
             p.choice(
                 "MAP_PRODUCT",
                 tr("Map to fetch"),
-                tr("WorldCover has 2020 and 2021, and the annual map every year from 2017."),
+                tr("WorldCover has 2020 and 2021, and the annual map 2017 to 2023."),
                 maps | {key: item.title for key, item in MAPS.items()},
             ),
             p.choice(

@@ -52,7 +52,11 @@ class Mapplace(Automap):
             common.spreading(),
             *place.sources(),
             *p.advanced(
-                common.class_look(), *common.checked_places(), common.ignore(), common.seed()
+                common.class_look(),
+                common.class_kinds(),
+                *common.checked_places(),
+                common.ignore(),
+                common.seed(),
             ),
             *self.settings(),
             *self.outputs(),

@@ -36,7 +36,7 @@ class Series(Algorithm):
     )
     advice = tr(
         "For many coarse dates and a few fine maps, in any order. Dates are read from the layers "
-        "or their names. Run it again into the same folder to resume, or to add dates."
+        "or their names. To add images to a series, choose only those and its folder."
     )
     keywords = tr(
         "land cover change,super-resolution,downscale,time series,temporal,monitoring,modis"
@@ -78,6 +78,19 @@ class Series(Algorithm):
                 ),
                 True,
             ),
+            p.choice(
+                "EXISTING",
+                tr("If the folder holds a series"),
+                tr(
+                    "To add images, choose only those, and the series' folder as the output. Its "
+                    "other images, its maps and its settings are kept."
+                ),
+                {
+                    "add": tr("Add these images to it"),
+                    "replace": tr("Replace it with only what is chosen here"),
+                },
+                optional=True,
+            ),
             *p.advanced(
                 p.text("DATES", tr("Dates of the coarse rasters"), dates),
                 p.text("MAP_DATES", tr("Dates of the fine maps"), dates),
@@ -106,6 +119,7 @@ class Series(Algorithm):
                     True,
                 ),
                 common.mask_kind(),
+                common.class_kinds(),
                 *common.zones(tr("The table then has each zone's areas, and each patch its zone.")),
                 *method_options.definitions(method_class("automap"), Automap.options),
                 *common.study_area(),
@@ -162,7 +176,6 @@ class Series(Algorithm):
     def job(self, values: Values) -> SeriesJob:
         self._load = values.flag("LOAD")
         options = method_options.typed(values)
-        # Left out if it is the default, so that the drafts of an older series still match.
         if (reading := next(iter(values.choices("READING")), "weighed")) != "weighed":
             options["reading"] = reading
         return SeriesJob(
@@ -186,6 +199,7 @@ class Series(Algorithm):
             values.number("LEAST_AREA"),
             values.layer("ZONES"),
             {**self.origin, "folder": os.path.abspath(folder)},
+            keeps_dates="replace" not in values.choices("EXISTING"),
         )
 
     def present(

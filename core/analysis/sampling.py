@@ -42,6 +42,11 @@ class Adjusted(NamedTuple):
     area: tuple[Array, Array]  # in the units of the strata's areas
 
 
+def _unmet(points: Array) -> Array:
+    """The upper end of Wilson's interval for a share that none of so many points has met."""
+    return Z95**2 / (points + Z95**2)
+
+
 class Stratified:
     """A stratum without points is left out. One with a single point makes the intervals NaN."""
 
@@ -53,20 +58,31 @@ class Stratified:
     def _means(self, values: Array) -> Array:
         return np.asarray(np.bincount(self.strata, values) / self.counts)
 
-    def total(self, values: Array) -> tuple[float, float]:
-        """Of something known at each point, with half the width of its interval."""
-        means = self._means(values)
-        scatter = self._means((values - means[self.strata]) ** 2)
+    def _halves(self, values: Array) -> Array:
+        """Each stratum's part in the half-width of a total's interval. They add as squares."""
+        scatter = self._means((values - self._means(values)[self.strata]) ** 2)
         with np.errstate(invalid="ignore"):
-            variance = self.areas**2 @ (scatter / (self.counts - 1))
-        return float(self.areas @ means), Z95 * float(variance) ** 0.5
+            return np.asarray(Z95 * self.areas * np.sqrt(scatter / (self.counts - 1)))
 
-    def ratio(self, top: Array, bottom: Array) -> tuple[float, float]:
-        """Likewise, of two totals."""
+    def total(self, values: Array) -> tuple[float, float]:
+        """The total of something known at each point, with half the width of its interval."""
+        return float(self.areas @ self._means(values)), float(np.linalg.norm(self._halves(values)))
+
+    def share(self, top: Array, bottom: Array, may_hide: bool = True) -> tuple[float, float]:
+        """The share of the area `bottom` that is also `top`, with half the width of its interval.
+
+        The usual estimator takes what no point has met for impossible. With `may_hide`, a stratum
+        whose points agree, or all but one, gets at least Wilson's interval for points that agree.
+        """
         if not (whole := self.total(bottom)[0]):
             return np.nan, np.nan
-        ratio = self.total(top)[0] / whole
-        return ratio, self.total(top - ratio * bottom)[1] / whole
+        share = self.total(top)[0] / whole
+        hits, points = (np.bincount(self.strata, values) for values in (top, bottom))
+        hidden = self.areas * points / self.counts * _unmet(points)
+        hidden *= may_hide & (np.minimum(hits, points - hits) < 2)
+        return share, float(
+            np.linalg.norm(np.maximum(self._halves(top - share * bottom), hidden))
+        ) / whole
 
     def bounded(self, has: Array) -> tuple[float, float, float]:
         """The area of something rare, between the ends of its 95 % interval.
@@ -87,15 +103,19 @@ class Stratified:
         """A point at which the map has NO_CLASS stands for ground that it does not cover."""
         covered = (mapped != NO_CLASS) & (reference != NO_CLASS)
         right = covered & (mapped == reference)
-        by_class = [
-            (
-                self.ratio(right & (mapped == label), covered & (mapped == label)),
-                self.ratio(right & (mapped == label), covered & (reference == label)),
-                self.total(covered & (reference == label)),
-            )
-            for label in range(classes)
-        ]
+        unmet = self.areas * _unmet(self.counts)  # in each stratum, the area that may hide
+        by_class = []
+        for label in range(classes):
+            hit, true = right & (mapped == label), covered & (reference == label)
+            found, found_half = self.share(hit, true, may_hide=False)
+            size, size_half = self.total(true)
+            if found_half < 1e-12 or size_half < 1e-12:  # no stratum's points vary
+                hidden = float(np.linalg.norm(unmet))
+                found_half = max(found_half, hidden / (size + hidden))
+                size_half = max(size_half, hidden * (size_half < 1e-12))
+            user = self.share(hit, covered & (mapped == label))
+            by_class.append((user, (found, found_half), (size, size_half)))
         users, producers, area = (
             (values, halves) for values, halves in np.transpose(by_class, (1, 2, 0))
         )
-        return Adjusted(self.ratio(right, covered), users, producers, area)
+        return Adjusted(self.share(right, covered), users, producers, area)

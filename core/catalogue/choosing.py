@@ -12,7 +12,7 @@ from ..cells import Array
 from ..errors import listed
 from ..products import QUALITIES
 from .collections import Collection
-from .downloads import Downloads, Missing
+from .downloads import Downloads
 from .scenes import Scene
 
 _COST_OF_A_DAY = 0.01  # an image that is ten days further off must show a tenth more of the area
@@ -36,6 +36,7 @@ class Choice:
     scenes: list[Scene]
     shares: list[float]  # of the area, that each gives clear
     passed_over: list[tuple[Scene, float]] = field(default_factory=list)  # nearer, but cloudier
+    path: str = ""  # of its clip, once that is made
 
     @property
     def date(self) -> date:
@@ -72,7 +73,7 @@ class Chooser:
     def __init__(self, downloads: Downloads):
         self.downloads, self.place = downloads, downloads.place
         self.keeps_snow = False
-        self._looks: dict[tuple[str, str], Array] = {}
+        self._looks: dict[tuple[str, ...], Array] = {}
 
     def best(self, scenes: Sequence[Scene], day: date) -> Choice | None:
         """None if no scene shows anything."""
@@ -109,16 +110,13 @@ class Chooser:
 
     def _look(self, scene: Scene) -> Array:
         """Which points of the area are clear."""
-        collection, key = scene.collection, (scene.collection.id, str(scene))
+        collection = scene.collection
+        key = (collection.id, *(item["id"] for item in scene.tiles))
         if key not in self._looks:
             clear = np.zeros(self.place.inside.sum(), bool)
-            try:
-                for asset in scene.assets(collection.flags):
-                    flags = self.downloads.read(asset, self.place.glance)[self.place.inside]
-                    clear |= ~is_hidden(flags, collection, self.keeps_snow)
-            except Missing:
-                self.downloads.feedback.warn(f"A file of {scene} is missing from the catalogue.")
-                clear[:] = False
+            for asset in scene.assets(collection.flags):
+                flags = self.downloads.read(asset, self.place.glance)[self.place.inside]
+                clear |= ~is_hidden(flags, collection, self.keeps_snow)
             self._looks[key] = clear
         return self._looks[key]
 

@@ -1,4 +1,4 @@
-"""The folder of one place. Whatever was searched or downloaded is kept there, and never twice."""
+"""The folder of one place. Its searches and downloads are kept there, and no file comes twice."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +28,17 @@ from .scenes import Asset, Scene, assets_of, scenes_of
 from .search import Item, search
 from .service import TRIES, Refused, Service, Unreachable, without_tokens
 
-_SETTLED = timedelta(60)  # after which no more images of a date arrive
-_FRESH = 6 * 3600  # seconds for which a search holds that found nothing, or is of recent dates
+_FRESH = 6 * 3600  # seconds for which a search holds; the catalogue also fills old gaps
+_TIFF_STARTS = (b"II", b"MM")
 _STRIP = 1024  # rows
 
 
-class Missing(InputError):
-    """A file that the catalogue lists, but does not have."""
+class Broken(InputError):
+    """A file that the catalogue lists, but that is missing or unreadable for good."""
+
+    def __init__(self, asset: Asset, fault: str):
+        super().__init__(f"The catalogue lists {asset.name}, but its file is {fault}.")
+        self.item = asset.item
 
 
 class _ReadFailed(Exception):
@@ -56,14 +60,24 @@ class Downloads:
         corner = f"{'SN'[south >= 0]}{abs(south):.2f}{'WE'[west >= 0]}{abs(west):.2f}"
         self.folder = os.path.join(folder, f"{corner}_{digest(service.root, place.box)}")
         self.fetched = 0  # files, in this run
+        self.broken: set[str] = set()  # the ids of the records with such a file
         self._is_offline = False
+
+    def give_up(self, error: Broken) -> None:
+        self.broken.add(error.item)
+        self.feedback.warn(f"{error} That scene is passed over.")
+
+    def sound(self, scenes: Sequence[Scene]) -> list[Scene]:
+        """The scenes without the tiles that were given up."""
+        tiles = ([item for item in s.tiles if item["id"] not in self.broken] for s in scenes)
+        return [scene._replace(tiles=own) for scene, own in zip(scenes, tiles) if own]
 
     def scenes(self, collection: Collection, first: date, last: date) -> list[Scene]:
         path = Path(self.folder, "searches", f"{collection.id}_{first}_{last}.json")
         kept: dict[str, Any] = {}
         with suppress(OSError, ValueError):
             kept = json.loads(path.read_text(encoding="utf-8"))
-        if time.time() < kept.get("until", 0) or (kept and self._is_offline):
+        if time.time() < kept.get("made", 0) + _FRESH or (kept and self._is_offline):
             return scenes_of(kept["items"], collection)
         try:
             items = search(self.service, collection.id, self.place.box, first, last)
@@ -80,10 +94,10 @@ class Downloads:
                 "lack the newest images."
             )
             return scenes_of(kept["items"], collection)
-        self._keep(path, items, collection, bool(items) and last + _SETTLED < date.today())
+        self._keep(path, items, collection)
         return scenes_of(items, collection)
 
-    def _keep(self, path: Path, items: list[Item], collection: Collection, is_final: bool) -> None:
+    def _keep(self, path: Path, items: list[Item], collection: Collection) -> None:
         """Addresses that came signed are stored without their tokens, and so must be asked anew."""
         wanted = assets_of(collection)
         text = json.dumps(
@@ -97,9 +111,9 @@ class Downloads:
             ]
         )
         plain = without_tokens(text)
-        until = 0 if plain != text else 1e12 if is_final else time.time() + _FRESH
+        made = time.time() if plain == text else 0
         with Outputs([], self.feedback) as outputs:
-            outputs.write(str(path), f'{{"until": {until}, "items": {plain}}}')
+            outputs.write(str(path), f'{{"made": {made}, "items": {plain}}}')
 
     def grid_of(self, asset: Asset) -> Grid:
         """The pixels of its file, over the whole place."""
@@ -141,15 +155,18 @@ class Downloads:
                 reason = " ".join(w for w in words if len(w) < 5 or w.strip(",:") not in address)
             forget_downloads()
             try:
-                self.service.await_file(asset.href)
+                head = self.service.peek(asset.href)
             except Refused as error:
-                if error.status not in (404, 410):
+                if error.status not in (404, 410, 416):
                     raise
-                raise Missing(
-                    f"The catalogue lists {asset.name}, but its file is missing."
-                ) from None
+                raise Broken(asset, "missing") from None
+            if attempt and head not in _TIFF_STARTS:
+                raise Broken(asset, "no GeoTIFF")
             if 0 < attempt < TRIES - 1:
                 self.service.wait(asset.href, "a file broke off", attempt)
+        with suppress(Refused, Unreachable):
+            self.service.peek(asset.href, 2)
+            raise Broken(asset, "damaged")  # since the server does serve parts of it
         raise self.service.outage(asset.href, f"{asset.name} cannot be read: {reason}")
 
     def _copy(self, uri: str, path: str, outputs: Outputs) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..dates import product_date
 from ..products.sentinel import BASELINE_4
@@ -19,6 +19,7 @@ class Asset(NamedTuple):
     href: str
     scale: float
     offset: float
+    item: str  # the id of its record
 
 
 class Scene(NamedTuple):
@@ -41,7 +42,7 @@ class Scene(NamedTuple):
 
     def _asset(self, item: Item, key: str) -> Asset:
         asset, own = item["assets"][key], self.collection
-        stated: dict[str, float] = next(iter(asset.get("raster:bands") or []), {})
+        stated = _encoding(item, asset)
         # The Planetary Computer's records of Sentinel-2 do not state its offset.
         has_offset = str(item["properties"].get("s2:processing_baseline", "")) >= "04"
         return Asset(
@@ -49,7 +50,16 @@ class Scene(NamedTuple):
             asset["href"],
             stated.get("scale", own.scale),
             stated.get("offset", BASELINE_4.offset if has_offset else own.offset),
+            item["id"],
         )
+
+
+def _encoding(item: Item, asset: dict[str, Any]) -> dict[str, float]:
+    """STAC 1.0 states scale and offset in a band. In 1.1 a band may also inherit them."""
+    found = dict((asset.get("raster:bands") or [{}])[0] or {})
+    for holder in (item["properties"], asset, (asset.get("bands") or [{}])[0] or {}):
+        found |= {k: holder[f"raster:{k}"] for k in ("scale", "offset") if f"raster:{k}" in holder}
+    return found
 
 
 def assets_of(collection: Collection) -> list[str]:
@@ -93,9 +103,13 @@ def _satellite(item: Item) -> str:
 
 
 def _tile(item: Item) -> str:
-    """On the sinusoidal grid, in the military grid, or by path and row."""
+    """On the sinusoidal grid, in the military grid, or by path and row.
+
+    A tile of Sentinel-2 can come in two datastrips, which began at different times.
+    """
     found = re.search(r"\.h\d\dv\d\d\.|_T\d\d[A-Z]{3}_|^L[A-Z]\d\d_\w{4}(_\d{6}_)", item["id"])
-    return str(found[1] or found[0] if found else item["id"])
+    began = re.search(r"_S\d{8}T\d{6}", str(item["properties"].get("s2:datastrip_id", "")))
+    return str(found[1] or found[0] if found else item["id"]) + (began[0] if began else "")
 
 
 def _version(item: Item) -> tuple[bool, str, str]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from datetime import date, timedelta
 from typing import Any
+from urllib.parse import urlencode, urljoin
 
 from ..errors import InputError
-from .service import Refused, Service
+from .service import SEARCH_TRIES, Refused, Service
 
 PAGE = 250
+_MOST_IDLE_PAGES = 10  # empty ones in a row
 
 Item = dict[str, Any]
 
@@ -33,21 +35,54 @@ def search(
 
 def _pages(service: Service, query: dict[str, Any]) -> tuple[dict[str, Item], bool]:
     """By id, and whether these are all. Links to the next page can vanish, break or loop."""
-    page, body = service.json(f"{service.root}/search", query), query
+    address, body = f"{service.root}/search", query
+    page, idle = _first_page(service, address, query), 0
     items: dict[str, Item] = {}
     while True:
         if not isinstance(page.get("features"), list):
             raise InputError(f"{service.root} is not the root of a STAC API. Check the address.")
-        known = len(items)
-        items |= {item["id"]: item for item in page["features"]}
-        link = next((link for link in page.get("links", []) if link.get("rel") == "next"), None)
-        if not (link and page["features"]):
+        known, listed = len(items), list(filter(None, page["features"]))
+        items |= {item["id"]: _with_full_addresses(item, address) for item in listed}
+        if not (link := _link(page, "next")):
             matched = page.get("numberMatched") or page.get("context", {}).get("matched")
-            return items, len(items) >= matched if matched else len(page["features"]) < PAGE
-        if len(items) == known:
+            return items, len(items) >= matched if matched else len(listed) < PAGE
+        idle = 0 if listed else idle + 1
+        if idle > _MOST_IDLE_PAGES:  # some servers link on for ever after the last record
+            return items, True
+        if listed and len(items) == known:
             return items, False
         body = {**body, **link.get("body", {})} if link.get("merge") else link.get("body", body)
+        address = urljoin(address, link["href"])
         try:
-            page = service.json(link["href"], body if link.get("method") == "POST" else None)
+            page = service.json(
+                address, body if link.get("method") == "POST" else None, SEARCH_TRIES
+            )
         except Refused:
             return items, False
+
+
+def _first_page(service: Service, address: str, query: dict[str, Any]) -> dict[str, Any]:
+    """The STAC API requires only GET, but POST is what most servers are tried with."""
+    try:
+        return service.json(address, query, SEARCH_TRIES)
+    except Refused as error:
+        if error.status not in (403, 405, 501):
+            raise
+    words = {k: ",".join(map(str, v)) if isinstance(v, list) else v for k, v in query.items()}
+    return service.json(f"{address}?{urlencode(words)}", None, SEARCH_TRIES)
+
+
+def _link(record: dict[str, Any], relation: str) -> dict[str, Any]:
+    links = filter(None, record.get("links", []))
+    return next((link for link in links if link.get("rel") == relation and link.get("href")), {})
+
+
+def _with_full_addresses(item: Item, page_address: str) -> Item:
+    """A relative address counts from the record's own."""
+    base = urljoin(page_address, _link(item, "self").get("href", ""))
+    assets = {
+        key: {**asset, "href": urljoin(base, asset["href"])}
+        for key, asset in item.get("assets", {}).items()
+        if asset.get("href")
+    }
+    return {"properties": {}, **item, "assets": assets}

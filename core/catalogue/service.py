@@ -13,7 +13,7 @@ from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
-from urllib.request import ProxyHandler, Request, build_opener
+from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_opener
 
 from ..errors import InputError
 from ..feedback import Feedback
@@ -22,10 +22,13 @@ from ..version import VERSION
 PLANETARY_COMPUTER = "https://planetarycomputer.microsoft.com/api/stac/v1"
 PATIENCE = 35.0  # seconds without an answer; the Planetary Computer itself gives up after 30
 TRIES = 5
+# In bad weeks 70 % of searches time out. With this many tries, one in a thousand still fails.
+SEARCH_TRIES = 20
 KEPT = "What was downloaded is kept, and the next run goes on from there."
 
 _BUSY = (408, 429, 500, 502, 503, 504)
 _LONGEST_WAIT = 300  # seconds
+_LONGEST_PAUSE = 4  # seconds between two tries, unless the service asks for more
 _RENEWAL = 60  # seconds before a token expires
 _AZURE = ".blob.core.windows.net"
 
@@ -55,6 +58,22 @@ def _host(url: str) -> str:
     return urlsplit(url).hostname or ""
 
 
+class _Redirects(HTTPRedirectHandler):
+    """A moved search is sent again as it was. By default urllib drops its body, or gives up."""
+
+    http_error_308 = HTTPRedirectHandler.http_error_302
+
+    def redirect_request(
+        self, request: Request, _reply: Any, status: int, _text: str, _headers: Any, url: str
+    ) -> Request | None:
+        body = None if status == 303 else request.data
+        return Request(url, body, request.headers) if is_web_address(url) else None
+
+
+def _without_nulls(members: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in members.items() if value is not None}
+
+
 class Service:
     """Without `token_service`, it is where the Planetary Computer has it, beside the catalogue."""
 
@@ -79,31 +98,34 @@ class Service:
         # A worker has QGIS's proxy in its environment. Within QGIS, it comes as those variables.
         stated = {name.removesuffix("_proxy"): value for name, value in (proxies or {}).items()}
         is_direct = not stated or self.host in stated.get("no", "").split(",")
-        self._opener = build_opener(ProxyHandler(None if is_direct else stated))
+        self._opener = build_opener(ProxyHandler(None if is_direct else stated), _Redirects)
         self._tokens: dict[str, tuple[str, float]] = {}  # with its expiry, by container
 
-    def json(self, url: str, body: Any = None) -> dict[str, Any]:
-        """By POST, if there is a body."""
+    def json(self, url: str, body: Any = None, tries: int = TRIES) -> dict[str, Any]:
+        """By POST, if there is a body. Members that are null are left out."""
         data = None if body is None else json.dumps(body).encode()
-        reply = self._request(url, data, {"Content-Type": "application/json"} if data else {})
+        headers = {"Content-Type": "application/json"} if data else {}
+        reply = self._request(url, data, headers, tries=tries)
         with suppress(ValueError):
-            if isinstance(found := json.loads(reply), dict):
+            if isinstance(found := json.loads(reply, object_hook=_without_nulls), dict):
                 return found
         raise InputError(
             f"{_host(url)} answered with something other than JSON. Check the catalogue's address, "
             "and whether your network wants a login first."
         )
 
-    def await_file(self, href: str) -> None:
-        """Returns once the file is served again. GDAL does not tell why a read failed."""
-        for may_renew in (True, False):
+    def peek(self, href: str, start: int = 0) -> bytes:
+        """Two bytes of a file, once it is served again. GDAL does not tell why a read failed."""
+        may_renew = True
+        while True:
             try:
-                self._request(self.signed(href), None, {"Range": "bytes=0-0"}, 1)
-                return
+                span = {"Range": f"bytes={start}-{start + 1}"}
+                return self._request(self.signed(href), None, span, 2)
             except Refused as error:
                 is_signed = self._tokens.pop(self._container(href), None)
                 if not (may_renew and is_signed and error.status in (401, 403, 409)):
                     raise
+                may_renew = False
 
     def signed(self, href: str) -> str:
         if not (container := self._container(href)):
@@ -137,12 +159,18 @@ class Service:
         return str(reply.get("token", "")), expiry
 
     def _request(
-        self, url: str, data: bytes | None, headers: dict[str, str], most: int | None = None
+        self,
+        url: str,
+        data: bytes | None,
+        headers: dict[str, str],
+        most: int | None = None,
+        tries: int = TRIES,
     ) -> bytes:
         if not is_web_address(url):
             raise Refused(self.root, 400)
         request = Request(url, data, {"User-Agent": f"Sub-pixel Mapper/{VERSION}", **headers})
-        for attempt in range(TRIES):
+        reason = ""
+        for attempt in range(tries):
             self.feedback.check()
             asked = 0.0
             try:
@@ -153,7 +181,7 @@ class Service:
                     raise Refused(url, error.code) from None
                 reason, asked = f"status {error.code}", _wait_asked(error)
             except URLError as error:
-                if attempt:
+                if reason == "no connection":  # twice in a row
                     raise Unreachable(
                         f"There is no connection to {_host(url)}: {error.reason}. Check the "
                         f"network, and the proxy under Settings > Options > Network. {KEPT}"
@@ -161,7 +189,7 @@ class Service:
                 reason = "no connection"
             except (OSError, HTTPException):
                 reason = "it stopped answering"
-            if attempt == TRIES - 1 or asked > _LONGEST_WAIT:
+            if attempt == tries - 1 or asked > _LONGEST_WAIT:
                 break
             self.wait(url, reason, attempt, asked)
         raise self.outage(url, reason)
@@ -172,7 +200,7 @@ class Service:
         )
 
     def wait(self, url: str, reason: str, attempt: int, asked: float = 0.0) -> None:
-        seconds = max(asked, 2**attempt * self.patience / PATIENCE)
+        seconds = max(asked, min(2**attempt, _LONGEST_PAUSE) * self.patience / PATIENCE)
         self.feedback.status(f"Waiting {seconds:.0f} s for {_host(url)}: {reason}.")
         end = time.monotonic() + seconds
         while time.monotonic() < end:

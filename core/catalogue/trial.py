@@ -14,7 +14,7 @@ def trial(service: Service) -> str:
     for collection in known:
         page = service.json(f"{service.root}/search", {"collections": [collection.id], "limit": 5})
         for scene in scenes_of(page.get("features") or [], collection):
-            service.await_file(scene.assets(collection.bands[0].asset)[0].href)
+            service.peek(scene.assets(collection.bands[0].asset)[0].href)
             return f"{service.root} serves {collection.id}"
     raise InputError(
         f"{service.root} answers, but has none of {listed(item.id for item in known)}. Name "

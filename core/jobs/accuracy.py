@@ -24,7 +24,8 @@ from ..raster.aligning.study_area import Confines
 from ..raster.reading.classmap import ClassMap, joint_legend, limited_legend
 from ..raster.source import Features, Source, StudyArea
 from ..raster.tables.files import TABLES, write_table
-from ..raster.vectors.labelled import Labelled, box_around
+from ..raster.vectors.burning import box_around
+from ..raster.vectors.labelled import Labelled
 from ..raster.vectors.points import guides_of
 from ..raster.writing.outputs import HTML, RASTERS
 from ..raster.writing.writers import MapWriter
@@ -33,6 +34,7 @@ from .plumbing.job import Context, Job, Outcome
 from .reference_points import (
     ReferencePoints,
     Strata,
+    merge_repeats,
     require_same_kind,
     set_aside_guides,
     warn_of_other_area,
@@ -88,6 +90,8 @@ class AccuracyJob(Job):
             guides = guides_of(judged.raster, grid)
             is_sample = set_aside_guides(labelled, guides, judged.name, feedback)
             labelled.shrink_plots(feedback)
+            if labelled.are_points:
+                merge_repeats(labelled, feedback)
             pieces, patches = self._pieces(labelled, grid, feedback)
             known = known or joint_legend([judged, *others], grid, pieces=[*pieces, *patches])
             legend = limited_legend(

@@ -17,7 +17,7 @@ from ..raster.aligning.grid import Grid
 from ..raster.aligning.nesting import require_size
 from ..raster.aligning.resampling import Reader, shared_window
 from ..raster.aligning.study_area import Confines
-from ..raster.reading.classmap import ClassMap, limited_legend
+from ..raster.reading.classmap import MOST_OF_RIM, ClassMap, limited_legend
 from ..raster.reading.continuous import is_continuous, ranges_on
 from ..raster.reading.map_checks import Interpolated, NotAMap
 from ..raster.source import Source, StudyArea
@@ -29,7 +29,6 @@ from ..table import Table
 from .plumbing.job import Context, Job, Outcome
 
 _CLEAR_MAJORITY = 0.6
-_MOST_OF_RIM = 0.5  # a coast may line less of a map's edge with water
 _TYPED = "the table"
 
 
@@ -56,7 +55,10 @@ class RecodeJob(Job):
         outputs.protect([self.table.partition("|")[0]] if self.table else [])
         outputs.reserve(RASTERS, self.output)
         outputs.reserve(TABLES, self.crosswalk)
-        fine_map, confines = ClassMap(self.source, self.ignore, feedback), Confines(self.area)
+        confines = Confines(self.area)
+        fine_map = ClassMap(self.source, self.ignore, feedback, bool(confines))
+        if zero := self._zero():
+            fine_map.keep_zero(zero.name, PRODUCTS[self.product].title, bool(confines))
         grid = confines.part_of(fine_map.grid.north_up(), fine_map.name)
         require_size(grid)
         typed = self._rules(feedback)
@@ -156,10 +158,14 @@ class RecodeJob(Job):
         outcome.add("CROSSWALK", self.crosswalk, f"Crosswalk of {fine_map.name}")
         return outcome
 
+    def _zero(self) -> Entry | None:
+        """The product's class of the code 0, if it has one."""
+        rows = PRODUCTS[self.product].rows() if self.product in PRODUCTS else []
+        return next((entry for entry, to in rows if to and not entry.code), None)
+
     def _warn_of_background(self, fine_map: ClassMap, codes: list[int], feedback: Feedback) -> None:
-        product = PRODUCTS.get(self.product)
-        zero = next((e for e, to in product.rows() if to and not e.code), None) if product else None
-        if product and zero and 0 in codes and (share := fine_map.share_of_rim(0)) >= _MOST_OF_RIM:
+        product, zero = PRODUCTS.get(self.product), self._zero()
+        if product and zero and 0 in codes and (share := fine_map.share_of_rim(0)) >= MOST_OF_RIM:
             feedback.warn(
                 f"In '{fine_map.name}', 0 lines {share:.0%} of the edge, as the background around "
                 f"a clipped export does. But in {product.title} it is {zero.name}, and is recoded "

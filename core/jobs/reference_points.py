@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from statistics import mode
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from ..raster.vectors.point_fields import CHECKPOINT, PURPOSE, STRATUM, STRATUM_
 
 _FEW = 50
 _SAME_AREA = 0.03
+_ASTRAY = 0.02  # of the points may lie in another stratum than most of their mapped class
+_STRATUM_FIELDS = (STRATUM, "strata", "stratum_id", "strata_id", "pl_stratum", "pl_strata")
 
 
 class Strata(NamedTuple):
@@ -51,6 +54,30 @@ def set_aside_guides(labelled: Labelled, guides: Array, map_name: str, feedback:
         )
         labelled.select(np.flatnonzero(~are_guides).tolist())
     return not are_guides.all()
+
+
+def merge_repeats(labelled: Labelled, feedback: Feedback) -> None:
+    """Keeps one of the rows of each place, since two people's answers are not two draws.
+
+    Its class is the commonest, or in a tie the first. Dropping disputed places would flatter a map.
+    """
+    places: dict[str, list[int]] = {}
+    for position, shape in enumerate(labelled.shapes):
+        places.setdefault(shape.ExportToWkt(), []).append(position)
+    if len(places) == len(labelled.shapes):
+        return
+    answers = [[labelled.codes[n] for n in rows] for rows in places.values()]
+    disputed = sum(len(set(own)) > 1 for own in answers)
+    (feedback.warn if disputed else feedback.info)(
+        f"The {len(labelled.shapes)} rows of '{labelled.name}' repeat places, and count as "
+        f"{len(places)}. At {disputed} of them the rows disagree; the commonest class is taken, or "
+        "in a tie the first."
+    )
+    labelled.select([rows[own.index(mode(own))] for rows, own in zip(places.values(), answers)])
+
+
+def _stratum_of(row: Any) -> str:
+    return next(filter(None, (value_of(row, field) for field in _STRATUM_FIELDS)), "")
 
 
 def require_same_kind(labelled: Labelled, judged: ClassMap, known: Legend | None) -> None:
@@ -101,7 +128,7 @@ class ReferencePoints:
         """Those that 'Draw validation points' wrote into the layer."""
         labelled, areas = self._labelled, dict[str, float]()
         for row in (*labelled.rows, *labelled.unanswered):
-            name, text = value_of(row, STRATUM), value_of(row, STRATUM_AREA).replace(",", ".")
+            name, text = _stratum_of(row), value_of(row, STRATUM_AREA).replace(",", ".")
             if not (name and text):
                 continue
             is_number = text.replace(".", "", 1).replace("e+", "").replace("e-", "").isdigit()
@@ -110,10 +137,27 @@ class ReferencePoints:
                     f"In '{labelled.name}', the points of the stratum '{name}' do not share one "
                     f"area in '{STRATUM_AREA}'. If it joins the samples of two maps, use only one."
                 )
+        names = np.array(list(map(_stratum_of, labelled.rows)))[self._features]
+        unsized = sorted(set(names.tolist()) - {"", *areas})
+        if unsized and (areas or not self._follow_the_map(names)):
+            raise InputError(
+                f"The points of '{labelled.name}' were drawn by strata, but the size of "
+                f"{listed(unsized, 6)} is not given, so they cannot be weighed. Add a field "
+                f"'{STRATUM_AREA}' with the hectares of each point's stratum. If they are a simple "
+                "random sample, delete the field of strata."
+            )
         position = {name: number for number, name in enumerate(areas)}
-        own = np.array([position.get(value_of(row, STRATUM), -1) for row in labelled.rows])
-        found = Strata(list(areas), np.array(list(areas.values())), own[self._features])
-        return found if areas else None
+        own = np.array([position.get(name, -1) for name in names])
+        return Strata(list(areas), np.array(list(areas.values())), own) if areas else None
+
+    def _follow_the_map(self, strata: Array) -> bool:
+        """Whether each mapped class lies in one stratum, so that the map gives the weights."""
+        mapped = self.labels[0]
+        usual = sum(
+            np.unique(strata[mapped == label], return_counts=True)[1].max()
+            for label in np.unique(mapped[mapped != NO_CLASS])
+        )
+        return bool(usual >= (1 - _ASTRAY) * (mapped != NO_CLASS).sum())
 
     def mapped_strata(self, legend: Legend, areas: Array) -> Strata:
         """The map's own classes, with these areas."""
@@ -135,7 +179,6 @@ class ReferencePoints:
             )
         elif taken.sum() < _FEW:
             feedback.warn(
-                f"With only {taken.sum()} points, the intervals are likely too short: an error "
-                "that none of them met counts as impossible. Label more."
+                f"With only {taken.sum()} points, the intervals are likely too short. Label more."
             )
         return Stratified(own[own >= 0], areas), self.labels[:, own >= 0]

@@ -51,6 +51,7 @@ def map_arrays(
     coarse date between the maps, from 0 to 1. For automap, `before_coarse` and `after_coarse`
     are like `image`, and `samples` is a fine array of the codes known at the coarse date, with
     `no_data` elsewhere. `spreading` are the codes that may gain area.
+    In a masked array, what is masked counts as a gap or as `no_data`.
     Further keywords are the method's options.
     """
     feedback = feedback or Feedback()
@@ -59,7 +60,10 @@ def map_arrays(
     if coarse is None or (fractions is not None and image is not None) or np.ndim(coarse) != 3:
         raise InputError("Give either fractions or an image, as an array of (bands, rows, cols).")
     cells = Window(0, 0, *np.shape(coarse)[1:])
-    maps = [np.asarray(fine) for fine in (before, after) if fine is not None]
+    before, after, samples = (
+        None if fine is None else _unmasked(fine, no_data) for fine in (before, after, samples)
+    )
+    maps = [fine for fine in (before, after) if fine is not None]
     scale = len(maps[0]) // cells.rows if maps else scale
     if not scale or not 2 <= scale <= MAX_SCALE:
         raise InputError(f"Give a fine map or a scale, which must be from 2 to {MAX_SCALE}.")
@@ -75,7 +79,7 @@ def map_arrays(
                 "The coarse image of a map's date needs that map, and `image`'s shape."
             )
 
-    mapped = {int(code) for fine in maps for code in np.unique(fine[fine == fine])} - {no_data}
+    mapped = {int(code) for fine in maps for code in np.unique(fine)} - {no_data}
     rows = len(coarse) if image is None else None if endmembers is None else len(endmembers)
     given = list(classes) if classes is not None else sorted(mapped or range(1, (rows or 0) + 1))
     sampled = set() if samples is None else set(np.unique(samples).tolist()) - {no_data}
@@ -90,6 +94,8 @@ def map_arrays(
         raise InputError(f"`spreading` has {listed(unknown)}, but the classes are {legend.codes}.")
     codes = np.array(legend.codes)
 
+    if np.ma.is_masked(endmembers):
+        raise InputError("Some endmembers are masked. Give every value, or leave them all out.")
     values = _bands_last(coarse)
     if image is None:
         shares = np.zeros((*cells.shape, len(legend)), np.float32)
@@ -140,8 +146,13 @@ def map_arrays(
     return table.astype(np.uint8 if table.min() >= 0 and table.max() < 256 else np.int32)[result]
 
 
+def _unmasked(codes: Array, no_data: int) -> Array:
+    codes = np.ma.masked_invalid(np.ma.asarray(codes))
+    return codes.astype(np.result_type(codes.dtype, np.min_scalar_type(no_data))).filled(no_data)
+
+
 def _bands_last(bands: Array) -> Array:
-    values = np.moveaxis(np.array(bands, np.float32), 0, -1)
+    values = np.moveaxis(np.ma.array(bands, np.float32, copy=True).filled(np.nan), 0, -1)
     values[~np.isfinite(values).all(axis=2)] = np.nan
     return values
 

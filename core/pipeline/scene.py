@@ -59,6 +59,7 @@ class Scene:
     bands: dict[str, Bands] = field(default_factory=dict)  # of "coarse" and the two fine images
     days: Sequence[float | None] = (None, None)  # between each given map and the coarse date
     spreading: Sequence[int] = ()  # the labels of the classes that may gain area; none means any
+    kinds: Sequence[str] = ()  # of each class, from class_names.KINDS; empty if none is known
 
     @property
     def pixels(self) -> Window:

@@ -10,6 +10,16 @@ _DYNAMIC_WORLD = (
     "snow and ice",
 )  # fmt: skip
 
+DYNAMIC_WORLD = Product(
+    "Dynamic World",
+    "Earth Engine's catalogue",
+    name=r"dynamic ?world",
+    bands=r"(?s:^(trees|crops|built)$.*^label$)",
+    auxiliary=r"^label$",
+    covers={f"^{name}$": 1 for name in _DYNAMIC_WORLD},
+    classes={f"^{name}$": code for code, name in enumerate(_DYNAMIC_WORLD)},
+    label=r"^label$",
+)
 PRODUCTS = (
     Product(
         "NLCD",
@@ -29,14 +39,5 @@ PRODUCTS = (
         name=r"\bhansen gfc ?\d{4}",
         year=rf"treecover{_YEAR}",
     ),
-    Product(
-        "Dynamic World",
-        "Earth Engine's catalogue",
-        name=r"dynamic ?world",
-        bands=r"(?s:^(trees|crops|built)$.*^label$)",
-        auxiliary=r"^label$",
-        covers={f"^{name}$": 1 for name in _DYNAMIC_WORLD},
-        classes={f"^{name}$": code for code, name in enumerate(_DYNAMIC_WORLD)},
-        label=r"^label$",
-    ),
+    DYNAMIC_WORLD,
 )

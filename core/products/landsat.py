@@ -20,7 +20,12 @@ _LANDSAT = Product(
         r"\bst b(6|10)\b": Encoding(REFLECTANCE.title, 0.00341802, 149, "kelvin"),
     },
 )
-_HLS = Product("HLS", "HLS user guide, version 2.0", qualities={r"\bfmask\b": "hls_fmask"})
+_HLS = Product(
+    "HLS",
+    "HLS user guide, version 2.0",
+    qualities={r"\bfmask\b": "hls_fmask"},
+    satellite=r"\b(?:hls ?)?([ls])30\b",
+)
 
 PRODUCTS = (
     # Up to Landsat 7, band 6 is thermal. So the bands can tell the mission where the name does not.

@@ -7,6 +7,9 @@ from .entry import Encoding, Product, exactly, numbered
 # The sinusoidal tiles of both, in metres.
 SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m +no_defs"
 TILE_SIDE = 1111950.5197665
+# The short names of the products on those tiles, and of those on tiles of ten degrees.
+ON_SINUSOIDAL_TILES = r"\b(m[oyc]d|vnp|vj\d)\d\d"
+ON_TILES_OF_DEGREES = r"\b((vnp|vj\d)46|[mv]cdwd)|grid dnb"
 
 _SATELLITE, _VIIRS_SATELLITE = r"\bm([oy])d\d\d", r"\bv(np|j\d)\d\d"
 _MODIS = numbered({"1": 645, "2": 858, "3": 469, "4": 555, "5": 1240, "6": 1640, "7": 2130})
@@ -106,6 +109,13 @@ PRODUCTS = (
         wavelengths={r"\bswir ?1\b": 1240, r"\bswir ?2\b": 1610, r"\bswir ?3\b": 2250},
         qualities={r"pixel ?reliability": "viirs_reliability"},
         fills={r"reflectance": exactly(-1000), r"\b(ndvi|evi2?)\b": exactly(-13000, -15000)},
+        satellite=_VIIRS_SATELLITE,
+    ),
+    Product(
+        "VIIRS night lights (VNP46)",
+        "Black Marble user guide",
+        name=r"\bv(np|j\d)46",
+        image=r"gap filled dnb brdf corrected ntl$|allangle composite snow free$",
         satellite=_VIIRS_SATELLITE,
     ),
 )

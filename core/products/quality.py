@@ -1,7 +1,8 @@
 """The kinds of quality layer, and what their flags mean.
 
 The sources are the user guides of MOD09 and MOD13 (collection 6.1), VNP09 and VNP13, Landsat
-collections 1 and 2, HLS 2.0, and the Sentinel-2 product specification.
+collections 1 and 2, HLS 2.0, the Sentinel-2 product specification, and the Sentinel-3 Synergy
+user guide.
 """
 
 from __future__ import annotations
@@ -75,6 +76,12 @@ QUALITIES = {
         "Sentinel-2 SCL", r"\bscl\b", 11, _values(0, 1, 3, 8, 9, 10), _values(11)
     ),
     "sentinel2_qa60": Quality("Sentinel-2 QA60", r"\bqa60\b", 65535, _bits(10, 11), _bits()),
+    "synergy_cloud": Quality(
+        "Sentinel-3 Synergy CLOUD_flags", r"\bcloud flags\b", 15, _bits(0, 1, 2), _bits(3)
+    ),
+    "vegetation_status": Quality(
+        "Sentinel-3 VG1 or V10 status map", r"\bstatus map\b", 255, _bits(0, 1), _bits(2)
+    ),
 }
 QUALITY_NAME = "|".join(kind.pattern for kind in QUALITIES.values())
 MASK_KINDS = ("detect", "nonzero", "none", *QUALITIES)

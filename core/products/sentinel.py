@@ -11,6 +11,7 @@ BASELINE_4, BASELINE_4_START = (
     Encoding("Sentinel-2 since baseline 4", 1e-4, -0.1),
     date(2022, 1, 25),
 )
+BEFORE_BASELINE_4 = Encoding("Sentinel-2 before baseline 4", 1e-4)
 SENTINEL_2_METADATA = r"MTD_MSIL(1C|2A)\.xml"
 SENTINEL_2_BANDS = numbered(
     {"1": 443, "2": 492, "3": 560, "4": 665, "5": 704, "6": 740, "7": 783, "8": 833}
@@ -37,6 +38,16 @@ SENTINEL_2 = Product(
 )
 PRODUCTS = (
     SENTINEL_2,
+    Product(
+        "Sentinel-3 Synergy vegetation (VG1, V10)",
+        "Sentinel-3 Synergy user guide; the Planetary Computer's collections",
+        name=r"\b(s3[abcd]? sy 2|sentinel ?3\w*( \w+){0,2}) (vg1|v10|vgp)\b|\bvg1\b",
+        bands=r"(?s:\A(?=.*\bb0$)(?=.*\bmir$))",
+        image=r"\b(b[023]|mir)$",
+        auxiliary=r"\b(ag|og|wvg|tg)$",
+        wavelengths={r"\bb0\b": 450, r"\bb2\b": 645, r"\bb3\b": 835, r"\bmir\b": 1665},
+        qualities={r"\bsm\b": "vegetation_status"},
+    ),
     Product(
         "Sentinel-3 OLCI or Synergy",
         "Sentinel-3 OLCI, SLSTR and Synergy user guides",

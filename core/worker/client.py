@@ -24,7 +24,8 @@ from .programs import drain
 
 _PROGRAM = os.path.join(os.path.dirname(os.path.abspath(__file__)), "main.py")
 _GRACE = 1.0  # seconds that a cancelled job gets to stop by itself
-_ROUTINE = re.compile(rb"Warning \d+:|.*PIXELTYPE")  # GDAL's warnings would hide a crash report
+# GDAL's warnings would hide a crash report. One may even start within a line of that.
+_ROUTINE = re.compile(rb"Warning \d+:.*|^(?!.*Warning).*PIXELTYPE.*", re.S)
 
 
 class WorkerError(RuntimeError):
@@ -69,8 +70,8 @@ class _Worker:
         if line.startswith(b"Fatal Python error"):
             # The report of a crash is kept whole, and the line before it may give the cause.
             self.complaints = deque(list(self.complaints)[-1:])
-        if not _ROUTINE.match(line):
-            self.complaints.append(line)
+        if rest := _ROUTINE.sub(b"", line):
+            self.complaints.append(rest)
 
     def _send(self, **message: Any) -> None:
         pipe: Any = self.process.stdin

@@ -82,7 +82,7 @@ def test_points_give_area_adjusted_figures(run, tmp_path):
     fine[:10] = 2
     labels = {5: [2] * 15 + [1] * 5, 50: [1] * 18 + [2] * 2, 200: [1]}
     points = [
-        (f"POINT({ORIGIN[0] + 15 + 30 * (n // 2)} {ORIGIN[1] - 15 - 30 * row})", code)
+        (f"POINT({ORIGIN[0] + 15 + 15 * n - 7} {ORIGIN[1] - 15 - 30 * row})", code)
         for row, codes in labels.items()
         for n, code in enumerate(codes)
     ]

@@ -107,7 +107,7 @@ def test_lasting_trouble_leaves_no_clip_and_tells_no_token(front, fetched, tmp_p
 def test_without_a_network_an_old_search_serves(front, fetched, tmp_path):
     expected, notes = fetched("downloads"), Notes()
     for path in tmp_path.glob("downloads/*/searches/*.json"):
-        path.write_text(json.dumps({**json.loads(path.read_text()), "until": 0}))
+        path.write_text(json.dumps({**json.loads(path.read_text()), "made": 0}))
     front.trouble = lambda request: True  # it hangs up
     assert np.array_equal(fetched("downloads", notes), expected)
     assert any("an earlier search is used" in line for line in notes.lines)
@@ -143,7 +143,7 @@ def test_real_records_are_understood(data):
     offsets = {scene.date: scene.assets("B04")[0].offset for scene in scenes(SENTINEL_2).values()}
     assert (offsets[date(2019, 6, 29)], offsets[date(2025, 3, 12)]) == (0, -0.1)
     (other,) = scenes(SENTINEL_2_C1, "earth-search").values()
-    assert other.assets("red")[0][2:] == (1e-4, -0.1)
+    assert other.assets("red")[0][2:4] == (1e-4, -0.1)
 
 
 def test_azure_files_are_signed_by_their_own_container(front):

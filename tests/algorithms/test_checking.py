@@ -174,7 +174,7 @@ def test_an_answer_that_cannot_be_saved_is_not_lost_quietly(plugin, tmp_path):
     (tmp_path / "plots.csv").write_text("x,y,class\n1,2,\n")
     address = f"{(tmp_path / 'plots.csv').as_uri()}?xField=x&yField=y"
     walk = Walk(QgsVectorLayer(address, "plots", "delimitedtext"))
-    with pytest.raises(InputError, match="Save that layer as a GeoPackage"):
+    with pytest.raises(InputError, match="save that layer as a GeoPackage"):
         walk.answer(1)
     assert walk.position == 0
 

@@ -190,7 +190,7 @@ def test_a_missing_file_or_collection_costs_only_the_fine_image(run, place, fron
     result = place("fetch", **border)
     assert result["MAP_COARSE"]
     assert "MAP_IMAGE" not in result
-    assert "2020-07-15 cannot be used" in run.log.warnings[-1]
+    assert "nir08, but its file is missing" in run.log.warnings[-1]
     assert "MAP_IMAGE" not in place("fetch", **border, BEFORE_DATE="2015-07-14")
 
 

@@ -115,7 +115,7 @@ def test_the_output_is_a_tiled_geotiff_with_its_legend_and_history(run, sample):
         "2018",
     )
     assert json.loads(tag(path, "PARAMETERS"))["temporal_weight"] == 5
-    assert json.loads(tag(path, "INPUTS"))["before"] == sample["BEFORE"]
+    assert json.loads(tag(path, "INPUTS"))["before"] == "before.tif"
 
 
 def test_results_load_with_telling_names_and_real_legends(plugin, sample, qgis_new_project):

@@ -172,7 +172,7 @@ def test_an_index_that_looks_like_fractions_on_one_date_is_still_an_image(run, t
     for seed, (day, values) in enumerate(zip(DAYS[1:], ([-0.2, 0.7], [0, 1], [-0.2, 0.7]))):
         simulation = Simulation(np.array(values, float)[:, None], 8, seed=seed)
         image = simulation.coarse_image(simulation.fine_image(land))[..., 0].clip(max=1)
-        inputs.append(write(tmp_path / f"ndvi_{day}.tif", image, 240))
+        inputs.append(write(tmp_path / f"index_{day}.tif", image, 240))
     run("automap", INPUT=inputs[1], BEFORE=write(tmp_path / "lc_2019.tif", land))
     assert "is read as class fractions" in run.log
     run("series", INPUTS=inputs, MAPS=[str(tmp_path / "lc_2019.tif")], OUTPUT=tmp_path / "out")

@@ -4,6 +4,7 @@ import html
 import json
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from support import fractions_of, patches, tag, write
 
 from subpixel_mapper.core import map_arrays
 from subpixel_mapper.core.legend import Entry, Legend
+from subpixel_mapper.core.legend.class_names import kinds_of
 from subpixel_mapper.core.methods.automap import expectations
 
 SPECTRA = np.array([[0.03, 0.32, 0.13, 0.05], [0.08, 0.3, 0.27, 0.14], [0.05, 0.03, 0.01, 0.01]])
@@ -121,9 +123,10 @@ def test_spreading_takes_names_and_refuses_what_is_no_class(run, sample):
 def test_the_legend_says_which_way_change_runs():
     names = ["Evergreen forest", "Non-forest", "Built-up", "Built or bare"]
     legend = Legend.of(range(4), [Entry(*item) for item in enumerate(names)])
+    scene = SimpleNamespace(legend=legend, kinds=kinds_of(legend))
     expected = [[0, 1, 1, 1], [-1, 0, 1, 0], [-1, -1, 0, -1], [-1, 0, 1, 0]]
-    assert expectations._direction(legend, 700) == pytest.approx(np.array(expected), abs=0.01)
-    assert expectations._direction(legend, 40 * 365)[1, 0] > -0.05  # by then it may be back
+    assert expectations._direction(scene, 700) == pytest.approx(np.array(expected), abs=0.01)
+    assert expectations._direction(scene, 40 * 365)[1, 0] > -0.05  # by then it may be back
 
 
 def test_the_report_sets_disagreeing_readings_side_by_side(run, scene, tmp_path):

@@ -89,4 +89,5 @@ def test_virtual_fields_and_merged_layers_are_read(run, truth, tmp_path):
     layer.addExpressionField('"class"', QgsField("virtual", QVariant.Int))
     assert run("accuracy", INPUT=truth, REFERENCE=layer, REFERENCE_FIELD="virtual")["OA"] == 100
     merged = processing.run("native:mergevectorlayers", {"LAYERS": paths, "OUTPUT": "memory:"})
-    assert run("accuracy", INPUT=truth, REFERENCE=merged["OUTPUT"])["COUNT"] == 120
+    assert run("accuracy", INPUT=truth, REFERENCE=merged["OUTPUT"])["COUNT"] == 60
+    assert "The 120 rows" in run.log

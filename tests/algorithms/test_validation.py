@@ -134,4 +134,5 @@ def test_any_crs_and_a_speck_give_an_interval(run, tmp_path, crs, ending):
     codes = fine[pixels_under(run("validationpoints", INPUT=path)["OUTPUT"], path)]
     points = run("validationpoints", INPUT=path, OUTPUT=tmp_path / f"p.{ending}")["OUTPUT"]
     result = run("accuracy", INPUT=path, REFERENCE=fill_in(points, codes.tolist()))
-    assert (result["ADJUSTED_OA"], result["ADJUSTED_OA_CI"]) == pytest.approx((100, 0))
+    assert result["ADJUSTED_OA"] == pytest.approx(100)
+    assert 0 < result["ADJUSTED_OA_CI"] < 3

@@ -25,7 +25,7 @@ from hands import (
     until,
     xdotool,
 )
-from osgeo import ogr
+from osgeo import gdal, ogr
 from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsProject, QgsRectangle
 from qgis.gui import QgsFileWidget, QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtWidgets import (
@@ -36,6 +36,7 @@ from qgis.PyQt.QtWidgets import (
     QLabel,
     QLineEdit,
     QListWidget,
+    QScrollArea,
     QTableWidget,
     QTextEdit,
     QToolBar,
@@ -152,6 +153,23 @@ def series():
     yield from until(lambda: not dialog(), 120)
     seen["series again"] = tree(PROJECT.layerTreeRoot())[0]
     yield from click(panel().findChild(QAbstractButton, "qt_dockwidget_closebutton"))
+
+
+def add_an_image():
+    """A folder with one new image, and the folder of the series."""
+    (WORK / "new").mkdir()
+    gdal.Translate(
+        str(WORK / "new" / "c.tif"), seen["sample"]["IMAGE"], metadataOptions=["SUBPIXEL_DATE=2019"]
+    )
+    iface.newProject(False)
+    yield from toolbar("Map a Time Series")
+    yield from until(dialog)
+    for name, folder in (("INPUT_FOLDER", WORK / "new"), ("OUTPUT", seen["series"]["OUTPUT"])):
+        field = dialog().mainWidget().wrappers[name].wrappedWidget()
+        shown(QScrollArea, dialog())[0].ensureWidgetVisible(field)
+        yield from type_into(shown(QLineEdit, field)[0], folder)
+    yield from run("added")
+    seen["added tree"] = tree(PROJECT.layerTreeRoot())[0]
 
 
 def play():
@@ -328,6 +346,7 @@ def journey():
     yield from check_places()
     yield from validate()
     yield from series()
+    yield from add_an_image()
     if folder := os.environ.get("REAL_SCENE"):
         yield from real_data(Path(folder))
     yield from place()

@@ -171,6 +171,12 @@ def test_the_places_of_a_series_are_asked_with_their_date_and_mapped_again_in_pl
     ]
 
 
+def test_an_image_and_the_folder_add_a_date_to_the_series(seen):
+    assert dict(n for n in seen["added tree"][1] if isinstance(n, list))["Maps by date"] == [
+        f"{year} land cover" for year in (2021, 2019, 2018, 2015)
+    ]
+
+
 def test_a_real_scene_is_mapped_from_the_toolbar(seen):
     if "real" not in seen:
         pytest.skip("the public data sets are absent")

@@ -40,9 +40,10 @@ def confidence_of(
 def _written_with(fine_map: ClassMap) -> Source | None:
     """The files may have moved together, or another run may have replaced that one."""
     stated, raster = fine_map.raster.tag("CONFIDENCE"), fine_map.raster
-    beside = os.path.join(os.path.dirname(raster.source.path), os.path.basename(stated))
-    for path in (stated, beside) if stated else ():
-        if all(stored_tag(path, name) == raster.tag(name) for name in ("INPUTS", "AREAS")):
+    folder = os.path.dirname(raster.source.path)
+    for name in (os.path.basename(stated), stated) if stated else ():
+        path = os.path.join(folder, name)
+        if all(stored_tag(path, tag) == raster.tag(tag) for tag in ("INPUTS", "AREAS")):
             return Source(path)
     return None
 

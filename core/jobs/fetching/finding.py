@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date, timedelta
+from functools import partial
 from itertools import groupby
+from typing import Callable
 
 from ...catalogue import collections
 from ...catalogue.choosing import Choice, Chooser
+from ...catalogue.clips import image_clip, map_clip
 from ...catalogue.collections import Collection
-from ...catalogue.downloads import Downloads
+from ...catalogue.downloads import Broken, Downloads
 from ...catalogue.scenes import Scene
 from ...dates import Date
 from ...errors import InputError, listed
@@ -52,12 +55,21 @@ class Finder:
     def __init__(self, downloads: Downloads, feedback: Stage):
         self.downloads, self.chooser, self.feedback = downloads, Chooser(downloads), feedback
 
-    def fine_map(self, products: Sequence[Collection], day: date) -> Scene:
-        """The last of an earlier year. A map of the same year may already hold the change."""
+    def fine_map(self, products: Sequence[Collection], day: date) -> tuple[Scene, str]:
+        """The last of an earlier year, and its clip. One of the same year may hold the change."""
+        while True:
+            scene = self._best_map(products, day)
+            try:
+                return scene, map_clip(scene, self.downloads)
+            except Broken as error:
+                self.downloads.give_up(error)
+
+    def _best_map(self, products: Sequence[Collection], day: date) -> Scene:
         found: list[Scene] = []
         for span in ((_FIRST_MAPS, date(day.year - 1, 12, 31)), (_FIRST_MAPS, _LAST_MAPS)):
             if not found and span[0] < span[1]:
-                found = [s for product in products for s in self.downloads.scenes(product, *span)]
+                scenes = [s for product in products for s in self.downloads.scenes(product, *span)]
+                found = self.downloads.sound(scenes)
         if not found:
             raise InputError(
                 f"The catalogue has no map of this area in {listed(p.id for p in products)}. "
@@ -83,13 +95,40 @@ class Finder:
     def image(
         self, products: Sequence[Collection], day: date, other: date | None = None
     ) -> Choice | None:
-        found = []
-        for product in products:
-            choice = self.chooser.best(self.near(product, day, other), day)
-            if choice and choice.clear >= _ENOUGH:
-                return choice
-            found += [choice] if choice and choice.clear >= _LEAST else []
-        return max(found, key=lambda choice: choice.clear, default=None)
+        """From the first product that is clear enough, or else from the clearest."""
+
+        def choose() -> Choice | None:
+            found = []
+            for product in products:
+                choice = self._best(self.near(product, day, other), day)
+                if choice and choice.clear >= _ENOUGH:
+                    return choice
+                found += [choice] if choice else []
+            return max(found, key=lambda choice: choice.clear, default=None)
+
+        return self._clipped(choose)
+
+    def _best(self, scenes: Sequence[Scene], day: date) -> Choice | None:
+        while True:
+            try:
+                choice = self.chooser.best(self.downloads.sound(scenes), day)
+                return choice if choice and choice.clear >= _LEAST else None
+            except Broken as error:
+                self.downloads.give_up(error)
+
+    def _clipped(self, choose: Callable[[], Choice | None]) -> Choice | None:
+        """Downloads the choice. If a file of it is broken, it chooses again without that."""
+        while choice := choose():
+            try:
+                choice.path = image_clip(choice, self.downloads, self.chooser.keeps_snow)
+                break
+            except Broken as error:
+                self.downloads.give_up(error)
+        return choice
+
+    @property
+    def _faults(self) -> str:
+        return "cloudy, snowy or broken" if self.downloads.broken else "cloudy or snowy"
 
     def coarse_image(self, products: Sequence[Collection], day: date, map_day: date) -> Choice:
         other = map_day if map_day != day else None
@@ -98,7 +137,7 @@ class Finder:
         reach = max(product.reach for product in products)
         if any(self.near(product, day, other) for product in products):
             raise InputError(
-                f"Every image within {reach} days of {day} is cloudy or snowy over this area. "
+                f"Every image within {reach} days of {day} is {self._faults} over this area. "
                 "Choose another date, best of the dry season."
             )
         raise _missing(products, f"within {reach} days of {day}", "nearer to it than to the map")
@@ -126,10 +165,15 @@ class Finder:
                     break
         if not tried:
             raise _missing(products, f"from {first} to {last}")
-        found, scenes = max(tried, key=lambda item: len(item[0]))
+        clear, scenes = max(tried, key=lambda item: len(item[0]))
+        found = []
+        for done, same in enumerate(clear):
+            self.feedback.progress(0.2 + 0.7 * done / len(clear))
+            if choice := self._clipped(partial(self._best, same, same[0].date)):
+                found.append(choice)
         if not found:
             raise InputError(
-                f"Every image from {first} to {last} is cloudy or snowy over this area. Choose a "
+                f"Every image from {first} to {last} is {self._faults} over this area. Choose a "
                 "longer span."
             )
         self._warn_of_holes(scenes, first, until)
@@ -139,13 +183,14 @@ class Finder:
             )
         return found
 
-    def _clear(self, dates: list[list[Scene]]) -> list[Choice]:
-        """No date is filled from another, since a series does that itself."""
+    def _clear(self, dates: list[list[Scene]]) -> list[list[Scene]]:
+        """The dates that show enough. None is filled from another, since a series does that."""
         found = []
         for done, scenes in enumerate(dates):
             self.feedback.progress(0.2 * done / len(dates))
-            found.append(self.chooser.best(scenes, scenes[0].date))
-        return [choice for choice in found if choice and choice.clear >= _LEAST]
+            if self._best(scenes, scenes[0].date):
+                found.append(scenes)
+        return found
 
     def _warn_of_holes(self, scenes: list[Scene], first: date, last: date) -> None:
         days, product = [first, *(scene.date for scene in scenes), last], scenes[0].collection

@@ -7,9 +7,8 @@ from datetime import date
 
 from ...analysis.page import Page
 from ...catalogue.choosing import Choice
-from ...catalogue.clips import image_clip, map_clip
 from ...catalogue.collections import COARSE, MAPS, Collection
-from ...catalogue.downloads import Downloads, Missing
+from ...catalogue.downloads import Downloads
 from ...catalogue.place import Place
 from ...catalogue.service import PATIENCE, Service
 from ...dates import Date, parse_date
@@ -64,18 +63,16 @@ class FetchJob(Job):
         finder, metres = Finder(downloads, feedback), place.metres if own_map else 10
         products = coarse_products(self.coarse_product, metres)
         feedback.info(f"The area covers {place.km2:,.0f} km². The catalogue is {service.root}.")
+        days = (min(end.last, date.today()) - start.first).days if end else 0
+        self._state_size(finder, metres, products[0], 1 + days // products[0].period)
 
         outcome, fetched_map = Outcome({"DOWNLOADS": downloads.folder}), None
         if not map_date:
             maps = [item for key, item in MAPS.items() if self.map_product in ("detect", key)]
-            fetched_map = finder.fine_map(maps, start.first)
+            fetched_map, path = finder.fine_map(maps, start.first)
             map_date = parse_date(str(fetched_map.date.year))
             feedback.info(f"The map is {fetched_map.collection.title}, of {map_date}.")
-        days = (min(end.last, date.today()) - start.first).days if end else 0
-        self._state_size(finder, metres, products[0], 1 + days // products[0].period)
-        if fetched_map:
-            title = f"{fetched_map.collection.title} {map_date}"
-            outcome.add("MAP", map_clip(fetched_map, downloads), title)
+            outcome.add("MAP", path, f"{fetched_map.collection.title} {map_date}")
         finder.chooser.keeps_snow = has_snow([own_map or Raster(Source(outcome["MAP"]))])
 
         credits = [fetched_map.collection.credit] if fetched_map else []
@@ -113,18 +110,14 @@ class FetchJob(Job):
             coarse = [finder.coarse_image(products, day, same_season(day, map_date))]
             _state_wanted(coarse[0], day, feedback)
         pair, image = _of_the_maps_date(finder, coarse[0], day, map_date, metres, bool(end))
-        clips = _clipped(finder, [*coarse, *filter(None, (pair, image))])
-        coarse, pair = [c for c in coarse if c in clips], pair if pair in clips else None
-        if not coarse:
-            raise InputError(f"{feedback.warnings[-1]} Choose another date or product.")
-        outcome.values["COARSE_LAYERS"] = [clips[choice] for choice in coarse]
+        outcome.values["COARSE_LAYERS"] = [choice.path for choice in coarse]
         for name, kind, choice in (
             ("COARSE", "Coarse", coarse[0]),
             ("MAP_COARSE", "Coarse", pair),
             ("MAP_IMAGE", "Fine", image),
         ):
-            if choice and choice in clips:
-                outcome.add(name, clips[choice], f"{kind} image {choice.date}")
+            if choice:
+                outcome.add(name, choice.path, f"{kind} image {choice.date}")
                 credits.append(choice.collection.credit)
         is_one_season = not end and _is_one_season(coarse[0], pair, feedback)
         outcome.values.update(
@@ -217,18 +210,6 @@ def _of_the_maps_date(
         else f"No fine image is used: those near {day} are missing, cloudy or too large."
     )
     return pair, image
-
-
-def _clipped(finder: Finder, chosen: list[Choice]) -> dict[Choice, str]:
-    """Each one's file. One that cannot be had is left out."""
-    found = {}
-    for done, choice in enumerate(chosen):
-        finder.feedback.progress(0.2 + 0.75 * done / len(chosen))
-        try:
-            found[choice] = image_clip(choice, finder.downloads, finder.chooser.keeps_snow)
-        except Missing as error:
-            finder.feedback.warn(f"The image of {choice.date} cannot be used. {error}")
-    return found
 
 
 def _is_one_season(now: Choice, then: Choice | None, feedback: Feedback) -> bool:

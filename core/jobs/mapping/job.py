@@ -11,10 +11,12 @@ import numpy as np
 from ... import methods
 from ...cells import Array
 from ...errors import InputError
+from ...legend.class_names import report_kinds
 from ...pipeline.method import Method
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
+from ...raster.paths import relative_to
 from ...raster.vectors.point_fields import CHECKPOINT, view_of
 from ...raster.vectors.points import record_guides, reserve_features, write_points
 from ...raster.writing.outputs import HTML, RASTERS, Outputs
@@ -68,6 +70,8 @@ class MapJob(Job):
             raise InputError(f"{method.title} takes no samples, so it asks for none. Use automap.")
         reserve_features(context.outputs, self.checkpoints)
         opened = open_scene(inputs, feedback)
+        if method.reads_support and opened.scene.is_image and not self.is_draft:
+            report_kinds(opened.scene.legend, opened.scene.kinds, feedback)
         if (
             self.probabilities
             and len(opened.scene.legend) * opened.nesting.shown.cols * 1024 > _MOST_STRIP_BYTES
@@ -139,7 +143,8 @@ class MapJob(Job):
             before_date=before_date,
             after_date=after_date,
         )
-        outputs.record(confidence=self.confidence and os.path.abspath(self.confidence), **self.tags)
+        beside = relative_to(os.path.dirname(self.output))
+        outputs.record(confidence=self.confidence and beside(self.confidence), **self.tags)
         if scene.samples:
             record_guides(outputs, opened.nesting.fine, scene.samples.places)
 

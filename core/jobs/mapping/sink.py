@@ -120,8 +120,8 @@ class Sink:
             share, feedback = self.predicted / self.mapped, self.context.feedback
             (feedback.warn if share >= _NOTABLE_GAPS else feedback.info)(
                 f"{percent(share).capitalize()} of the map lies under gaps in the coarse "
-                f"raster, and is predicted from the fine maps alone. '{self.gaps.path}' marks "
-                "those pixels."
+                f"raster, and is predicted from the fine maps alone. "
+                f"'{os.path.basename(self.gaps.path)}' marks those pixels."
             )
         earlier = gaps_path(self.paths.output)
         if stored_tag(earlier, "ROLE") == "gaps":

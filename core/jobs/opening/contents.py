@@ -20,6 +20,10 @@ from .inputs import Inputs
 _RARE = 0.01  # a class below this share of the maps may go without an endmember
 
 
+class KindUnknown(InputError):
+    """Neither the names nor the values of a raster tell an image from fractions."""
+
+
 @dataclass
 class Contents:
     """Fractions have `bands`, and an image may have a `library` of endmembers."""
@@ -77,7 +81,13 @@ def _is_image(
                 "fractions, say so under "
                 f"{parameter('INPUT_KIND')}."
             )
-    is_image = not inputs.classes and not holds_fractions(stack, sample, known, len(codes))
+    are_fractions = bool(inputs.classes) or holds_fractions(stack, sample, known, len(codes))
+    if are_fractions is None:
+        raise KindUnknown(
+            f"'{stack.name}' could be an image or class fractions: its values would suit either, "
+            f"and its bands' names do not tell. Say which under {parameter('INPUT_KIND')}."
+        )
+    is_image = not are_fractions
     feedback.info(f"'{stack.name}' is read as {'an image' if is_image else 'class fractions'}.")
     return is_image
 

@@ -45,7 +45,7 @@ def hold_out(inputs: Inputs, choice: str, feedback: Feedback) -> tuple[Inputs, S
         else:
             own = replace(own, bands=own.bands or inputs.coarse[0].bands)
         # The mask and the samples are of another date.
-        inputs = replace(inputs, coarse=[own], mask=None, samples=None)
+        inputs = replace(inputs, coarse=[own], mask=None, samples=None, more_samples=[])
     elif dated and role != dated:
         raise InputError(
             f"'{inputs.coarse[0].name}' is of the date of the other map, so it cannot show the one "

@@ -35,6 +35,7 @@ class Inputs:
     spreading: list[str] = field(default_factory=list)  # the codes or names that may gain area
     more_samples: list[Features] = field(default_factory=list)  # such as further rounds of checks
     may_lack_spreading: bool = False  # in a series, where samples bring a class on some dates only
+    class_kinds: list[str] = field(default_factory=list)  # as "3=forest", over the classes' names
 
     def flagged(self, keeps_snow: bool = False) -> Inputs:
         """With each image and the mask told how to read their quality flags."""
@@ -64,7 +65,7 @@ class Inputs:
             }
         )
         found.update(classes=self.classes, ignore=self.ignore, class_look=self.class_look)
-        found.update(spreading=self.spreading)
+        found.update(spreading=self.spreading, class_kinds=self.class_kinds)
         found.update(mask_kind=self.mask_kind, extent=self.area and self.area.extent)
         for name, layer in (("samples", self.samples), ("area", self.area and self.area.polygons)):
             found[name] = layer and (layer.original or layer.path)

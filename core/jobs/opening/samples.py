@@ -14,6 +14,7 @@ from ...pipeline.scene import Samples
 from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import Nesting
 from ...raster.source import Features
+from ...raster.vectors.burning import box_around
 from ...raster.vectors.labelled import Labelled, value_of
 from ...raster.vectors.point_fields import STRATUM
 
@@ -21,13 +22,15 @@ from ...raster.vectors.point_fields import STRATUM
 class SampleLayers:
     """The points or polygons that lie on the map. They may name classes that are not `known`.
 
-    Where two layers disagree, the later one holds.
+    Where two layers disagree, the later one holds. `whole` is the map before it is cut to the
+    study area.
     """
 
     def __init__(
         self,
         layers: Sequence[Features],
         nesting: Nesting,
+        whole: Grid,
         known: Sequence[Entry],
         ignore: Sequence[int],
         feedback: Feedback,
@@ -35,6 +38,7 @@ class SampleLayers:
         self._layers: list[Labelled] = []
         self.entries: list[Entry] = []
         points, passed = [np.zeros((3, 0), np.int64)], [np.zeros((0, 2), np.int64)]
+        is_answered = False
         for features in layers:
             told = (Entry(*entry) for entry in features.classes)
             self.entries += [entry for entry in told if code_named(entry.name, known) is None]
@@ -50,14 +54,16 @@ class SampleLayers:
                 )
             passed.append(found.pixels_of(found.passed)[0])
             if found.shapes:
-                points.append(on_the_map(found, nesting.output, ignore, feedback))
+                is_answered = True
+                points.append(on_the_map(found, nesting.output, whole, ignore, feedback))
+            if found.shapes:
                 self._layers.append(found)
                 self.entries += found.entries
         self._points = np.hstack(points)
         self.codes = set(self._points[2].tolist())
         self.answered = self._points[:2].T  # rows and columns
         self.visited = np.vstack([self.answered, *passed])  # also where nobody could tell
-        if layers and not self._layers:
+        if layers and not is_answered:
             feedback.warn(
                 f"No feature of '{found.name}' has a class, so the map is made without samples. "
                 "Answer some, or choose the field that holds their class."
@@ -89,19 +95,24 @@ class SampleLayers:
         return Samples(read, self.answered, labels) if burners else None
 
 
-def on_the_map(found: Labelled, area: Grid, ignore: Sequence[int], feedback: Feedback) -> Array:
-    """Drops the other features. Returns the row, column and code of each that is left."""
+def on_the_map(
+    found: Labelled, area: Grid, whole: Grid, ignore: Sequence[int], feedback: Feedback
+) -> Array:
+    """Drops the features outside the area. Returns the row, column and code of each that is left.
+
+    Samples that all miss the `whole` map are a mistake, but a study area may well hold none.
+    """
     given = len(found.shapes)
-    found.keep(area, ignore)
-    points = np.array(found.points())
-    if not points.size:
+    pairs = zip(found.shapes, found.codes)
+    if not any(box_around([shape], found.crs, whole).size for shape, c in pairs if c not in ignore):
         raise InputError(
             f"No sample of '{found.name}' lies on the map with a class that is in use. Check "
             "its CRS and its class field."
         )
+    found.keep(area, ignore)
     if len(found.shapes) < given:
         feedback.warn(
-            f"{given - len(found.shapes)} of the {given} samples of "
-            f"'{found.name}' lie off the map or have an ignored class, and are left out."
+            f"{given - len(found.shapes)} of the {given} samples of '{found.name}' lie off the "
+            "map or the study area, or have an ignored class, and are left out."
         )
-    return points
+    return np.array(found.points())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, code_named, require_same_codes
+from ...legend.class_names import kind_of, kinds_of
 from ...pipeline.scene import Scene, checked_class_look
 from ...products import MASK_KINDS
 from ...raster.aligning.enlarged import own_grid
@@ -34,7 +34,6 @@ from .samples import SampleLayers
 from .supporting import coarse_image, fine_image
 
 KINDS = ("detect", "fractions", "image")
-_SNOW = r"^(?!.*(perennial|perpetual|permanent)).*\b(snow|neige|nieve|neve|schnee)\b"
 
 Dates = tuple["Date | None", "Date | None", "Date | None"]  # before, coarse, after
 
@@ -58,11 +57,13 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     _check_choices(inputs)
     files = [Raster(source) if source else None for source in (inputs.before, inputs.after)]
     rasters = [raster for raster in files if raster]
-    inputs = inputs.flagged(keeps_snow=has_snow(rasters))
+    inputs = inputs.flagged(keeps_snow=has_snow(rasters, inputs.class_kinds))
     stack, confines = Stack(inputs.coarse, inputs.ignore), Confines(inputs.area)
     nesting = _nesting(inputs, stack, rasters, confines, needs_grid, feedback)
     # After the grids, which tell best if the coarse raster and a map are swapped.
-    before, after = (ClassMap(r, inputs.ignore, feedback) if r else None for r in files)
+    before, after = (
+        ClassMap(r, inputs.ignore, feedback, bool(confines)) if r else None for r in files
+    )
     maps = [fine_map for fine_map in (before, after) if fine_map]
     dates = _dates(before, stack, after, feedback)
 
@@ -74,11 +75,13 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     for fine_map in maps:
         fine_map.warn_of_background(list(pixels))
     layers = [layer for layer in (inputs.samples, *inputs.more_samples) if layer]
-    sampled = SampleLayers(layers, nesting, contents.known, inputs.ignore, feedback)
+    whole = (rasters[0] if rasters else stack).grid
+    sampled = SampleLayers(layers, nesting, whole, contents.known, inputs.ignore, feedback)
     legend = _legend(inputs, stack, maps, set(pixels), contents, sampled)
 
     scene = _coarse_scene(inputs, stack, nesting, contents, legend, feedback)
     scene.spreading = spreading_labels(inputs.spreading, legend, inputs.may_lack_spreading)
+    scene.kinds = kinds_of(legend, inputs.class_kinds, contents.known)
     scene.samples = sampled.on(legend)
     _add_maps(scene, (before, after), dates, nesting, confines)
     add_images(scene, inputs, stack, nesting, feedback)
@@ -202,9 +205,10 @@ def spreading_labels(typed: list[str], legend: Legend, may_lack: bool = False) -
     return labels
 
 
-def has_snow(maps: list[Raster]) -> bool:
+def has_snow(maps: list[Raster], typed_kinds: Sequence[str] = ()) -> bool:
     """Where snow is a class, the flags that mark it must not hide it."""
-    return any(re.search(_SNOW, e.name, re.I) for raster in maps for e in stored_entries(raster))
+    names = (entry.name for raster in maps for entry in stored_entries(raster))
+    return "snow" in (*map(kind_of, names), *(text.split("=")[-1].strip() for text in typed_kinds))
 
 
 def _check_choices(inputs: Inputs) -> None:

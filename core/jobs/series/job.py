@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from ... import methods
+from ...dates import parse_date
 from ...dialog_words import parameter
 from ...engine.scheduler import Resources
 from ...errors import InputError, listed
 from ...feedback import Feedback, Stage
 from ...legend import Legend
+from ...legend.class_names import kinds_of, report_kinds
 from ...methods.automap import Automap
 from ...methods.fusion import fuser_class
 from ...pipeline.method import Method
@@ -36,7 +38,7 @@ from ...raster.writing.outputs import HTML, TIFF, Outputs
 from ...requirements import require
 from ..opening.inputs import Inputs
 from ..opening.scene import spreading_labels
-from ..plumbing.job import Context, Job, Outcome
+from ..plumbing.job import Context, Job, Outcome, inputs_of
 from .drafting import failures
 from .drafting.checkpoints import dates_to_check, write_checkpoints
 from .drafting.drafts import Drafter
@@ -53,6 +55,7 @@ from .pooling.pooler import Pooler
 from .pooling.sources import Sources
 from .storing.damage import damaged_results, record_sound
 from .storing.folder import FILES, WORKING, Step, locked, marks_path, require_no_foreign_files
+from .storing.record import continued, require_all_dates, with_full_paths, write_record
 from .summarising.summary import Summary
 from .summarising.verdict import Basis
 
@@ -83,6 +86,7 @@ class SeriesJob(Job):
     least_area: float | None = None  # of a patch, in hectares
     zones: Features | None = None  # its `class_field` holds their names
     origin: dict[str, Any] = field(default_factory=dict)  # as in `MapJob`
+    keeps_dates: bool = True  # whether it adds to a series in the folder, or else replaces that
 
     def run(
         self,
@@ -95,14 +99,33 @@ class SeriesJob(Job):
 
     @remembering()
     def work(self, context: Context) -> Outcome:
-        feedback, skipped = context.feedback, list[str]()
+        require("matplotlib")  # for the report
+        skipped: list[str] = []
+        job = with_full_paths(self._dated(skipped, context.feedback))
+        return continued(job, context.feedback)._map(context, skipped)
+
+    def _dated(self, skipped: list[str], feedback: Feedback) -> SeriesJob:
+        """With one raster for each date in each of its lists, in order."""
+        coarse = [*self.coarse, *timeline.in_folder(self.coarse_folder, feedback)]
+        maps = [*self.maps, *timeline.in_folder(self.map_folder, feedback)]
+        found = {
+            "coarse": dated(coarse, self.coarse_dates, "coarse rasters", feedback, skipped, True),
+            "maps": dated(maps, self.map_dates, "fine maps", feedback),
+            "fine_images": dated(self.fine_images, None, "fine images", feedback, has_bands=True),
+            "masks": dated(self.masks, None, "masks", feedback),
+        }
+        lists: dict[str, Any] = {name: [i.source for i in own] for name, own in found.items()}
+        return replace(self, **lists)
+
+    def _map(self, context: Context, skipped: list[str]) -> Outcome:
+        feedback = context.feedback
         if "reading" in self.options and self.method != "automap":
             raise InputError(
                 f"Only automap has readings. Choose it as the {parameter('METHOD')}, or set "
                 f"{parameter('READING')} back to its first choice."
             )
         method = methods.create(self.method, **self.options)
-        plan = self._plan(method, skipped, feedback)
+        plan = self._plan(method, feedback)
         confines, masked = Confines(self.shared.area), plan.masked(feedback)
         grid = confines.part_of(plan.grid(), plan.maps[0].source.name)
         require_size(grid)
@@ -139,6 +162,9 @@ class SeriesJob(Job):
                 f"{feedback.warnings[-1] if feedback.warnings else ''}"
             )
 
+        finished = [str(step.date) for step in steps]
+        require_all_dates(self, finished, feedback.warnings)
+        write_record(context.outputs, self, finished)
         pooling = _part(context, 0.8, 0.9)
         self._pool(
             method, steps, Sources(grid, legend, self.shared.ignore, confines), pooling, damaged
@@ -165,21 +191,12 @@ class SeriesJob(Job):
         record_sound(self.folder, context.outputs, [*results, *(fused or [])])
         return outcome
 
-    def _plan(self, method: Method, skipped: list[str], feedback: Feedback) -> Plan:
-        require("matplotlib")  # for the report
-        coarse = [*self.coarse, *timeline.in_folder(self.coarse_folder, feedback)]
-        plan = Plan(
-            dated(coarse, self.coarse_dates, "coarse rasters", feedback, skipped, has_bands=True),
-            dated(
-                [*self.maps, *timeline.in_folder(self.map_folder, feedback)],
-                self.map_dates,
-                "fine maps",
-                feedback,
-            ),
-            dated(self.fine_images, None, "fine images", feedback, has_bands=True),
-            dated(self.masks, None, "masks", feedback),
-            self.shared,
+    def _plan(self, method: Method, feedback: Feedback) -> Plan:
+        coarse, maps, images, masks = (
+            [Dated(parse_date(source.date), source) for source in sources]
+            for sources in (self.coarse, self.maps, self.fine_images, self.masks)
         )
+        plan = Plan(coarse, maps, images, masks, self.shared)
         if not plan.maps or len(plan.coarse) + len(plan.maps) < 2:
             raise InputError(
                 "A series needs at least one fine map, and a coarse raster or another map of a "
@@ -194,7 +211,7 @@ class SeriesJob(Job):
 
     def _reserve(self, plan: Plan, steps: list[Step], outputs: Outputs) -> None:
         rasters = (*plan.coarse, *plan.maps, *plan.images, *plan.masks)
-        outputs.protect(files_of(*(item.source for item in rasters)))
+        outputs.protect(files_of(*(item.source for item in rasters), *inputs_of(self)))
         outputs.reserve(TIFF, *(step.path for step in steps))
         summaries = (os.path.join(self.folder, name) for name in FILES.values())
         outputs.reserve((*TIFF, *TABLES, *HTML), *summaries)
@@ -243,10 +260,14 @@ class SeriesJob(Job):
         possible = np.ones((len(legend), len(legend)), bool)
         spreading = spreading_labels(self.shared.spreading, legend)
         # Fractions measure a change that is undone, whatever the classes are called.
-        if self.remove_flicker and method.reads_support and any(step.is_image for step in steps):
+        reads_kinds = method.reads_support and any(step.is_image for step in steps)
+        kinds = kinds_of(legend, self.shared.class_kinds)
+        if reads_kinds:
+            report_kinds(legend, kinds, feedback)
+        if self.remove_flicker and reads_kinds:
             days = steps[-1].date.middle - steps[0].date.middle
-            found = lasting.possible_changes(legend, spreading, days)
-            if text := lasting.described(found, legend):
+            found = lasting.possible_changes(kinds, spreading, days)
+            if text := lasting.described(found, legend, kinds):
                 possible = found
                 feedback.info(text)
         finality = lasting.Finality(possible, steps, sources)

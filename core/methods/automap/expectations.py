@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cells import Array
-from ...legend import Legend, class_names
+from ...legend import class_names
 from ...pipeline.scene import Scene
 
 _REGROWTH = 15 * 365  # days in which a forest may be back
@@ -31,7 +31,7 @@ class Expectations(NamedTuple):
         """`offset` is how far the two coarse images' means lie apart, in standard deviations."""
         days, classes = scene.days[date], len(scene.legend)
         allowed = np.ones((classes, classes), bool)
-        direction = _direction(scene.legend, _USUAL_DAYS if days is None else days)
+        direction = _direction(scene, _USUAL_DAYS if days is None else days)
         if scene.spreading:
             allowed, direction = allowed & np.isin(range(classes), scene.spreading), 0 * direction
         if date or not scene.before:  # the map is the later of the two
@@ -43,9 +43,10 @@ class Expectations(NamedTuple):
         return cls(allowed, direction, days, same_look, bool(scene.spreading))
 
 
-def _direction(legend: Legend, days: float) -> Array:
+def _direction(scene: Scene, days: float) -> Array:
     """(earlier class, later class): forest goes and does not soon return; built land stays."""
-    forest, built = class_names.forests(legend), class_names.built(legend)
+    kinds = np.array(scene.kinds or [""] * len(scene.legend))
+    forest, built = kinds == "forest", kinds == "built"
     usual = np.maximum(
         np.outer(forest, ~forest) / (1 + (days / _REGROWTH) ** 4), np.outer(~built, built)
     )
@@ -57,6 +58,6 @@ def _by_season(scene: Scene, date: int) -> float:
     if gap is None or days is None:
         return _ACROSS_SEASONS
     # Within one year, a legend of green, bare and water is there to follow the season.
-    follows_season = class_names.states(scene.legend).all() and days <= gap + 1
+    follows_season = class_names.are_states(scene.legend) and days <= gap + 1
     otherwise = _IF_STATES if follows_season else _ACROSS_SEASONS
     return float(otherwise + (1 - otherwise) / (1 + (gap / _ONE_SEASON) ** 8))

@@ -8,8 +8,8 @@ from osgeo import ogr
 from ...cells import NO_CLASS, Array, Window
 from ...errors import InputError
 from ..source import StudyArea
+from ..vectors.burning import Burner, box_around, rectangle
 from ..vectors.files import SAME_CRS, open_layer
-from ..vectors.labelled import Burner, box_around
 from .grid import Grid
 from .resampling import Reader, require_crs
 
@@ -34,10 +34,7 @@ class Confines:
                 )
             self._outlines.append((name, shapes, crs))
         if area and area.extent:
-            west, south, east, north = area.extent
-            ring = f"{west} {south},{east} {south},{east} {north},{west} {north},{west} {south}"
-            box = ogr.CreateGeometryFromWkt(f"POLYGON(({ring}))")
-            box.Segmentize(max(east - west, north - south) / 100)
+            box = rectangle(*area.extent)
             self._outlines.append(("the extent", [box], area.extent_crs or SAME_CRS))
 
     def __bool__(self) -> bool:

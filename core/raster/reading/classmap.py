@@ -16,6 +16,7 @@ from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import NO_CHANGE, Entry, Legend, require_same_codes
 from ...products import matches
+from ...products.land_cover import DYNAMIC_WORLD
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader, nearest, shared_window
 from ..remembering import remembered
@@ -31,11 +32,18 @@ from .map_checks import (
 from .raster import Raster
 from .stored_legend import stored_entries
 
+MOST_OF_RIM = 0.5  # a coast may line less of a map's edge with water
 _BACKGROUNDS = (0, 255, -1, -128, 127, -9999, -32768, 32767, 65535)
 
 
 class ClassMap:
-    def __init__(self, source: Source | Raster, ignore: Sequence[int], feedback: Feedback):
+    def __init__(
+        self,
+        source: Source | Raster,
+        ignore: Sequence[int],
+        feedback: Feedback,
+        is_outlined: bool = False,
+    ):
         self.raster = _one_band(source if isinstance(source, Raster) else Raster(source), feedback)
         self.name, self.grid = source.name, self.raster.grid
         if self.raster.source.more:
@@ -43,6 +51,29 @@ class ClassMap:
                 f"'{self.name}' is one of several files that are the bands of an image. {NOT_A_MAP}"
             )
         self.ignore, self.feedback = list(ignore), feedback
+        if self.raster.product is DYNAMIC_WORLD and not self.raster.tag("VERSION"):
+            self.keep_zero("Water", DYNAMIC_WORLD.title, is_outlined)
+
+    def keep_zero(self, name: str, product: str, is_outlined: bool = False) -> None:
+        """For a product in which 0 is a class, but whose exports often declare 0 as no-data.
+
+        With `is_outlined`, a study area keeps out any background around the map.
+        """
+        source, number = self.raster.source, self.raster.bands[0].GetBand()
+        is_declared = self.raster.bands[0].GetNoDataValue() == 0 and number not in source.all_data
+        if not is_declared or 0 in self.ignore:
+            return
+        self.raster = Raster(replace(source, all_data=[*source.all_data, number]))
+        if not is_outlined and self.share_of_rim(0) >= MOST_OF_RIM:
+            raise InputError(
+                f"'{self.name}' declares 0 as no-data, and 0 lines its edge as a background does. "
+                f"But in {product}, 0 is also {name}. To keep that, use 'Recode classes' with the "
+                f"outline as the study area. To drop both, enter 0 under {parameter('IGNORE')}."
+            )
+        self.feedback.warn(
+            f"'{self.name}' declares 0 as no-data, but in {product} it is {name}, and is read so. "
+            f"To leave it out, enter 0 under {parameter('IGNORE')}."
+        )
 
     @cached_property
     def entries(self) -> list[Entry]:

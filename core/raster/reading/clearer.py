@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ... import products
+from ...bands import SAME_COLOUR
 from ...cells import Array
 from ...errors import InputError, listed
 from .records import Record
@@ -17,23 +18,39 @@ _BRIGHTER, _LESS_GREEN = 0.03, 0.1
 _OTHER_UNITS = 50  # not even cloud makes an image this many times as bright
 
 
-def in_the_same_order(first: Sequence[Record], second: Sequence[Record]) -> list[Record]:
-    """The second image's bands, by their wavelengths or indices where both images have them."""
-    own, theirs = ([_kind(record) for record in image] for image in (first, second))
-    are_known = all(own + theirs) and len(set(own)) == len(own)
-    if len(own) != len(theirs) or (are_known and set(own) != set(theirs)):
+def paired(first: Sequence[Record], second: Sequence[Record]) -> list[tuple[Record, Record]]:
+    """The two images' bands, by their wavelengths or indices where both images have them.
+
+    Of two different sensors, only the colours that both see are kept.
+    """
+    partners = [_partner(record, second) for record in first]
+    pairs = [(own, other) for own, other in zip(first, partners) if other]
+    are_one_to_one = len({other for _, other in pairs}) == len(pairs) > 0
+    is_one_sensor = first[0].product.wavelengths == second[0].product.wavelengths
+    if are_one_to_one and (len(pairs) == len(first) == len(second) or not is_one_sensor):
+        return pairs
+    kinds = [_index(record) or record.wavelength > 0 for record in (*first, *second)]
+    if len(first) != len(second) or (all(kinds) and len(pairs) < len(first)):
         titles = [listed(record.title for record in image) for image in (first, second)]
         raise InputError(
             f"'{first[0].raster.name}' and '{second[0].raster.name}' are of one day, but have "
             f"other bands ({titles[0]}; {titles[1]}). Give both with the same bands, or leave one "
             "out."
         )
-    return [second[theirs.index(kind)] for kind in own] if are_known else list(second)
+    return list(zip(first, second))
 
 
-def _kind(record: Record) -> object:
-    index = re.search(products.INDEX, products.words(record.name))
-    return index[0] if index else record.wavelength if record.wavelength > 0 else None
+def _partner(record: Record, others: Sequence[Record]) -> Record | None:
+    if index := _index(record):
+        return next((other for other in others if _index(other) == index), None)
+    gaps = {other: abs(other.wavelength / record.wavelength - 1) for other in others}
+    alike = [other for other, gap in gaps.items() if gap < SAME_COLOUR and not _index(other)]
+    return min(alike, key=gaps.__getitem__, default=None)
+
+
+def _index(record: Record) -> str:
+    found = re.search(products.INDEX, products.words(record.name))
+    return found[0] if found else ""
 
 
 def require_same_units(first: Array, second: Array, name: str, other_name: str) -> None:

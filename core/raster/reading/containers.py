@@ -99,19 +99,20 @@ def _in_folder(folder: str, feedback: Feedback, depth: int) -> list[str]:
         return _of_one_product(_within(folder))
     paths = [os.path.join(folder, name) for name in names]
     rasters = [path for path, name in zip(paths, names) if _is_raster(name)]
+    own_name = os.path.basename(os.path.abspath(folder))
     folders = [path for path in paths if os.path.isdir(path)]
     if rasters and folders:
-        feedback.info(f"'{folder}' holds rasters itself, so its subfolders are not read.")
+        feedback.info(f"'{own_name}' holds rasters itself, so its subfolders are not read.")
     archives = [path for path in paths if _archive(path)]
     if rasters and archives:
-        feedback.info(f"'{folder}' holds rasters itself, so its archives are not read.")
+        feedback.info(f"'{own_name}' holds rasters itself, so its archives are not read.")
     if rasters or not depth:
         return rasters
     found = [path for inner in folders for path in _in_folder(inner, feedback, depth - 1)]
     if found and depth == _DEEPEST:
         inner = dict.fromkeys(os.path.relpath(os.path.dirname(path), folder) for path in found)
         feedback.warn(
-            f"'{folder}' holds no raster itself, so the {len(found)} in its subfolders "
+            f"'{own_name}' holds no raster itself, so the {len(found)} in its subfolders "
             f"{listed(inner, 6)} are used. Check that they all belong."
         )
     unpacked = set(map(os.path.basename, found))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from ...dates import Date, parse_date, with_unpadded_months
+from ...dates import Date, parse_date, with_round_days, with_unpadded_months, without_tile_numbers
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ..source import Source
@@ -61,10 +61,7 @@ def dated(
             found += parts
         else:
             undivided.append(raster)
-    dates = [_date_of(raster, or_list, feedback) for raster in undivided]
-    months = with_unpadded_months([raster.name for raster in undivided], dates)
-    if months != dates and are_one_place(undivided):  # otherwise the numbers count tiles
-        dates = months
+    dates = _read_together(undivided, [_date_of(each, or_list, feedback) for each in undivided])
     found += map(Dated, dates, (raster.source for raster in undivided))
     if sources and not found:
         raise InputError(f"None of the {len(sources)} {what} can be read. {failure}")
@@ -93,6 +90,16 @@ def dated(
         )
     # Each date is settled now, so that a single run does not judge it again.
     return [Dated(when, _settled(source, str(when))) for when, source in found]
+
+
+def _read_together(rasters: list[Raster], dates: list[Date]) -> list[Date]:
+    """A number after the year is a month or a day at one place, and counts tiles at several."""
+    if len(rasters) < 2:
+        return dates
+    names = [raster.name for raster in rasters]
+    at_one_place = with_round_days(names, with_unpadded_months(names, dates))
+    as_tiles = without_tile_numbers(names, dates)
+    return at_one_place if at_one_place == as_tiles or are_one_place(rasters) else as_tiles
 
 
 def _settled(source: Source, date: str) -> Source:

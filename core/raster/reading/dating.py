@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from ...dates import Date, date_in_name, parse_date, product_date
+from ...dates import Date, date_in_name, parse_date, product_date, with_round_days
 from ...errors import InputError
 
 if TYPE_CHECKING:
@@ -33,7 +33,8 @@ def band_dates(raster: Raster) -> list[Date]:
         return raster.axis
     with suppress(InputError):
         dates = list(filter(None, map(date_in_name, raster.descriptions)))
-        return dates if len(dates) == len(raster.bands) else []
+        if len(dates) == len(raster.bands):
+            return with_round_days(raster.descriptions, dates)
     return []
 
 

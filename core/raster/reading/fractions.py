@@ -13,13 +13,17 @@ from ...dialog_words import parameter
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, code_named
-from ...products import matches, stated_for
+from ...products import INDEX, matches, stated_for
 from ..aligning.resampling import Reader
 from .records import Record
 from .stack import Stack, day_bands
 from .units import UNITS, flags_in, lone_unit, reported_flags, summed_unit
 
 _EXTRA_BAND = re.compile(r"\b(rmse?|residuals?|errors?|shade|shadow)\b", re.I)
+_FRACTION_WORDS = r"\b(frac(tion)?s?|abundances?|unmix\w*|proportions?|shares?|per ?cent\w*)\b"
+# The misfit of sums to a unit: of exact fractions, of plain ones, and the most of any.
+_EXACT, _CLOSE, _LOOSE = 0.015, 0.05, 0.25
+_PURE_CELLS = 0.27  # a lone band of fractions has more of them than a stretched image has
 _CODE_TAGS = ("CLASS_CODE", "CLASS", "CODE")
 
 
@@ -76,7 +80,7 @@ def proper(read: Reader) -> Reader:
 
 def averageable(stack: Stack, sample: Array, feedback: Feedback) -> Reader:
     """The values of an image or of fractions, in their own units, with NaN in every gap."""
-    if not holds_fractions(stack, sample, stack.entries, 0):
+    if holds_fractions(stack, sample, stack.entries, 0) is False:
         return stack.read_image
     flags = reported_flags(stack, sample, feedback)
 
@@ -89,8 +93,10 @@ def averageable(stack: Stack, sample: Array, feedback: Feedback) -> Reader:
     return read
 
 
-def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes: int) -> bool:
-    """Judged by metadata where that is plain, otherwise by the values.
+def holds_fractions(
+    stack: Stack, sample: Array, known: Sequence[Entry], classes: int
+) -> bool | None:
+    """By what the bands say of themselves, and then by the values. None if it could be either.
 
     `classes` is the number of classes in the fine maps, or 0 without any.
     """
@@ -98,19 +104,39 @@ def holds_fractions(stack: Stack, sample: Array, known: Sequence[Entry], classes
         return True
     if all(record.cover for record in stack.kept) and (len(stack.kept) > 1 or classes <= 2):
         return True
-    if day_bands(sample).any():
+    is_named = [code is not None for code in _stated_codes(stack, known)]
+    has_words = any(matches(_FRACTION_WORDS, text) for text in (stack.name, *stack.descriptions))
+    # A class may be called "Green", so one such band does not outweigh the others' names.
+    is_spectral = [_is_spectral(record) and not n for record, n in zip(stack.kept, is_named)]
+    if day_bands(sample).any() or (2 * sum(is_spectral) > len(is_named) and not has_words):
         return False
     if sample.shape[1] == 1:
-        low, high = np.percentile(sample[~np.isin(sample, flags_in(sample))], [0.5, 99.5])
-        named = _stated_codes(stack, known)[0] is not None
-        spans_a_unit = any(
-            -0.1 * unit <= low <= 0.3 * unit and 0.9 <= high / unit <= 1.1
-            for unit in (*UNITS, 1 / stack.unapplied_scale)
-        )
-        return classes in (0, 1, 2) and (named or spans_a_unit)
+        return classes <= 2 and (is_named[0] or _is_a_share(stack, sample, has_words))
     filled = np.flatnonzero(np.abs(sample) @ np.ones(sample.shape[1], sample.dtype) != 0)
     some = sample[filled[:: len(filled) // 10_000 | 1]]  # an odd step visits every column
-    return _misfit(some) < 0.25 or (some.shape[1] > 2 and _misfit(some[:, :-1]) < 0.25)
+    misfit = min(_misfit(some), _misfit(some[:, :-1]) if some.shape[1] > 2 else np.inf)
+    if misfit >= _LOOSE:
+        return False
+    overshoots = (some < 0).any(axis=1).mean() > 0.05  # as unconstrained unmixing does
+    return True if misfit < _CLOSE or overshoots or has_words or any(is_named) else None
+
+
+def _is_spectral(record: Record) -> bool:
+    """Whether it is a colour, an index, or a band of a sensor's product."""
+    if record.wavelength > 0 or matches(INDEX, record.name or record.raster.name):
+        return True
+    return bool(record.product.wavelengths) and matches(record.product.image, record.name)
+
+
+def _is_a_share(stack: Stack, sample: Array, has_words: bool) -> bool | None:
+    """Of a lone band: whether it runs from none to all of a pixel."""
+    values = sample[~np.isin(sample, flags_in(sample))]
+    low, high = np.percentile(values, [0.5, 99.5])
+    for unit in (*UNITS, 1 / stack.unapplied_scale):
+        if -0.1 * unit <= low <= 0.3 * unit and 0.9 <= high / unit <= 1.1:
+            is_pure = (values < 0.03 * unit) | (values > 0.97 * high)
+            return True if has_words or is_pure.mean() > _PURE_CELLS else None
+    return False
 
 
 def _misfit(sample: Array) -> float:
@@ -123,7 +149,7 @@ def _misfit(sample: Array) -> float:
     # Reflectances can also sum to about one, but then no pixel is mostly one band.
     some_pure = np.percentile(values.max(axis=1), 98) > 0.75
     some_absent = np.percentile(values.min(axis=1), 25) < 0.1
-    return misfit if misfit < 0.015 or (some_pure and some_absent) else np.inf
+    return misfit if misfit < _EXACT or (some_pure and some_absent) else np.inf
 
 
 def _stated_codes(stack: Stack, known: Sequence[Entry]) -> list[int | None]:

@@ -55,7 +55,7 @@ def with_tiles_joined(sources: Sequence[Source]) -> Sequence[Source]:
 
 
 def by_satellite(sources: list[Source]) -> list[list[Source]]:
-    """Terra's files and Aqua's, or those of two VIIRS. Any other files are one group."""
+    """Terra's files and Aqua's, or those of two VIIRS or of HLS. Any other files are one group."""
     groups: dict[str, list[Source]] = {}
     for source in sources:
         name = f"{stem(source.path)} {source.name}"

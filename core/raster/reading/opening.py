@@ -12,8 +12,9 @@ from osgeo import gdal
 
 from ...errors import InputError
 from ...feedback import Feedback
-from ...products.modis import SINUSOIDAL, TILE_SIDE
-from ..aligning.grid import same_crs
+from ...products import matches
+from ...products.modis import ON_SINUSOIDAL_TILES, ON_TILES_OF_DEGREES, SINUSOIDAL, TILE_SIDE
+from ..aligning.grid import DEGREES, same_crs
 from ..drivers import require_driver
 from ..guard import guarded, quiet
 from ..source import Features, Source
@@ -78,12 +79,16 @@ def _placed(dataset: gdal.Dataset, source: Source) -> gdal.Dataset:
     tile = re.search(r"\.h(\d\d)v(\d\d)\.", os.path.basename(source.path))
     if not (tile and source.layer and dataset.RasterCount) or dataset.GetProjection():
         return dataset
-    west, north = (int(tile[1]) - 18) * TILE_SIDE, (9 - int(tile[2])) * TILE_SIDE
-    bounds = [west, north, west + TILE_SIDE, north - TILE_SIDE]
+    if matches(ON_TILES_OF_DEGREES, f"{stem(source.path)} {source.uri.split(source.path)[-1]}"):
+        crs, side = DEGREES, 10.0
+    elif matches(ON_SINUSOIDAL_TILES, stem(source.path)):
+        crs, side = SINUSOIDAL, TILE_SIDE
+    else:  # other products number other grids alike
+        return dataset
+    west, north = (int(tile[1]) - 18) * side, (9 - int(tile[2])) * side
+    bounds = [west, north, west + side, north - side]
     with guarded(f"'{source.name}' cannot be placed", DAMAGED):
-        return gdal.Translate(
-            "", source.uri, format="VRT", outputSRS=SINUSOIDAL, outputBounds=bounds
-        )
+        return gdal.Translate("", source.uri, format="VRT", outputSRS=crs, outputBounds=bounds)
 
 
 def _mosaic(source: Source) -> gdal.Dataset:

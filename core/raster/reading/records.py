@@ -17,7 +17,12 @@ from ...errors import InputError
 from ...products import Encoding, Product
 from ...products.entry import Span
 from ...products.landsat import REFLECTANCE
-from ...products.sentinel import BASELINE_4, BASELINE_4_START, SENTINEL_2_METADATA
+from ...products.sentinel import (
+    BASELINE_4,
+    BASELINE_4_START,
+    BEFORE_BASELINE_4,
+    SENTINEL_2_METADATA,
+)
 from .map_checks import middle_of
 from .raster import Raster
 
@@ -120,7 +125,7 @@ def _encoding(raster: Raster, index: int, name: str, product: Product) -> Encodi
     if band.DataType != gdal.GDT_UInt16:
         return found if found is REFLECTANCE and _holds_counts(raster, index) else None
     if found is BASELINE_4:
-        return found if _has_baseline_4(raster.origin(index)) else None
+        return _of_sentinel_2(raster.origin(index))
     return found if found.offset or band.GetScale() in (None, 1) else None
 
 
@@ -133,20 +138,29 @@ def _holds_counts(raster: Raster, index: int) -> bool:
     )
 
 
-def _has_baseline_4(raster: Raster) -> bool:
+def _of_sentinel_2(raster: Raster) -> Encoding | None:
     """Exports have mostly lost the offset, so only ESA's own files count."""
-    if baseline := raster.dataset.GetMetadataItem("PROCESSING_BASELINE"):
-        return str(baseline) >= "04"
+    baseline = raster.dataset.GetMetadataItem("PROCESSING_BASELINE")
+    if not (baseline or raster.source.path.lower().endswith(".jp2")):
+        return None
+    has_offset = str(baseline) >= "04" if baseline else _has_baseline_4(raster)
+    return BASELINE_4 if has_offset else BEFORE_BASELINE_4
+
+
+def _has_baseline_4(raster: Raster) -> bool:
+    """By the metadata of its product, by the name of that folder, or else by its date."""
     path = raster.source.path
-    if not path.lower().endswith(".jp2"):
-        return False
     for _ in range(_SAFE_DEPTH):
         path = os.path.dirname(path)
         for name in gdal.ReadDir(path or ".") or []:
             if re.fullmatch(SENTINEL_2_METADATA, name):
-                return bool(
-                    re.search(rb"ADD_OFFSET[^>]*>\s*-1000", _bytes_of(f"{path or '.'}/{name}"))
-                )
+                metadata = _bytes_of(f"{path or '.'}/{name}")
+                if re.search(rb"ADD_OFFSET[^>]*>\s*-1000", metadata):
+                    return True
+                if stated := re.search(rb"PROCESSING_BASELINE>\s*(\d\d)", metadata):
+                    return stated[1] >= b"04"
+        if named := re.search(r"_MSIL.._.*_N(\d\d)\d\d_", os.path.basename(path)):
+            return named[1] >= "04"
     with suppress(InputError):
         when = raster.stated_date()
         return bool(when and when.first >= BASELINE_4_START)
@@ -173,5 +187,7 @@ def quality_kind(name: str, product: Product, values: Array) -> str:
     keys = (key for key in (stated, *named) if key and highest <= products.QUALITIES[key].highest)
     key = next(keys, "")
     # Zeros and ones are a mask that someone made from it, unless a clear day can look so.
+    if key == "synergy_cloud":  # its 1 is cloud, as in such a mask
+        return key
     may_be_clear = key.endswith("reliability") or (key.endswith("fmask") and bool(product.title))
     return key if highest > 1 or (may_be_clear and not products.matches(_HAND_MADE, name)) else ""

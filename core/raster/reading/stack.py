@@ -16,11 +16,12 @@ from ...cells import Array, Window
 from ...errors import InputError, listed, no_usable_cells
 from ...feedback import Feedback
 from ...legend import Entry
+from ...products.sentinel import BEFORE_BASELINE_4
 from ..aligning.grid import Grid
 from ..aligning.nesting import Nesting
 from ..aligning.resampling import Reader, averaged, shared_window
 from ..source import Source
-from .clearer import clearer, in_the_same_order, require_same_units
+from .clearer import clearer, paired, require_same_units
 from .gaps import zero_gaps
 from .grouping import with_tiles_joined
 from .layers import expand, quality_layers
@@ -56,7 +57,10 @@ class Stack:
         first = self._sources[0]
         told = replace(source, flags=first.flags, keeps_snow=first.keeps_snow, masks=first.masks)
         other = Stack([replace(told, bands=told.bands or first.bands)], self._ignore)
-        other._arrange(in_the_same_order(self.kept, other.kept))
+        shared, partners = map(list, zip(*paired(self.kept, other.kept)))
+        self.reasons |= {r: "not seen by both satellites" for r in self.kept if r not in shared}
+        self._arrange(shared)
+        other._arrange(partners)
         own, theirs = (stack.read_alone(middle_of(stack.grid.window)) for stack in (self, other))
         require_same_units(own, theirs, self.name, other.name)
         return other
@@ -78,7 +82,10 @@ class Stack:
         self.scales, self.offsets = np.float32([(r.scale, r.offset) for r in kept]).T  # type: ignore[misc, arg-type]
         # A scale that all bands share does not affect the map, and MODIS states its inverse. So
         # scales are applied only if they differ, or come with offsets.
-        self.is_packed = bool(self.offsets.any() or np.ptp(self.scales))
+        # Older Sentinel-2 has no offset, but must come out in the units of the newer.
+        self.is_packed = bool(
+            self.offsets.any() or np.ptp(self.scales) or BEFORE_BASELINE_4 in self.encodings
+        )
         self.unapplied_scale = 1.0 if self.is_packed else kept[0].scale
         self._readers = [self._reader(raster) for raster in self.rasters]
 
@@ -251,7 +258,7 @@ class Stack:
             )
         for mask in self.qualities:
             feedback.info(f"Pixels of '{self.name}' are left out under {mask.meaning}.")
-        for encoding in (encoding for encoding in self.encodings if encoding.offset):
+        for encoding in self.encodings if self.is_packed else ():
             feedback.info(f"'{self.name}' is turned into {encoding.unit}, as {encoding.title}.")
         if self.with_zero_gaps:
             feedback.info(

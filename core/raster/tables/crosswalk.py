@@ -19,6 +19,13 @@ _COLUMNS = (
     r"((to|new|class)[ _]?)?(name|label)",
     r"((to|new)[ _]?)?colou?r",
 )
+# A table of ranges, as R's terra and QGIS's own 'Reclassify by table' have it.
+_RANGE_COLUMNS = (
+    r"from|(min(imum)?|low(er)?|start)([ _]?(value|bound))?",
+    r"to|(max(imum)?|high(er)?|upper|end)([ _]?(value|bound))?",
+    r"becomes|new|(new|out(put)?)?[ _]?(code|class|value)|reclass|output",
+)
+_COUNTS = r"pixels|count|area.*|overlap|share|percent"
 _NO_DATA = r"no[ _-]?data|none|null|nan?"
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _SPAN = rf"([<>]=?)?\s*({_NUMBER})(?:\s*(?:-|–|to|\.\.)\s*({_NUMBER}))?"
@@ -33,33 +40,76 @@ class Rule(NamedTuple):
 def rules_of(rows: Sequence[tuple[int, Sequence[str]]], name: str) -> list[Rule]:
     """From numbered rows of from, to, name and colour. A header may give another order."""
     columns: list[int | None] = [0, 1, 2, 3]
-    for position, (_, row) in enumerate(rows):
-        titled = [
-            next((n for n, t in enumerate(row) if re.fullmatch(c, t, re.I)), None) for c in _COLUMNS
-        ]
+    for position, (_, header) in enumerate(rows):
+        body = [item for item in rows[position + 1 :] if item[1] != header]
+        titled, ranged = (
+            [next((n for n, t in enumerate(header) if re.fullmatch(c, t, re.I)), None) for c in own]
+            for own in (_COLUMNS, _RANGE_COLUMNS)
+        )
+        if None not in ranged and _are_ranges(spans := _cells(body, [*ranged, *titled[2:]], name)):
+            return _rules_of_ranges(spans)
         if None not in titled[:2]:
-            columns, rows = titled, [item for item in rows[position + 1 :] if item[1] != row]
+            for other, title in enumerate(header):
+                if other not in titled and not re.fullmatch(_COUNTS, title, re.I):
+                    _refuse_ranges(_cells(body, [*titled[:2], other], name))
+            columns, rows = titled, body
             break
+    cells = _cells(rows, columns, name)
+    _refuse_ranges(cells)
+    return [Rule(old, _target(where, *rest), where) for where, (old, *rest) in cells.items()]
+
+
+def _cells(
+    rows: Sequence[tuple[int, Sequence[str]]], columns: Sequence[int | None], name: str
+) -> dict[str, list[str]]:
+    """These columns of each row that says anything, by the start of a message on that row."""
     cells = {
         f"In {name}, line {line},": [
             "" if n is None or n >= len(row) else row[n].strip() for n in columns
         ]
         for line, row in rows
     }
-    cells = {where: row for where, row in cells.items() if any(row[:2]) and row[0][:2] != "# "}
-    if cells and all(map(_is_range_and_code, cells.values())):
-        where, (low, high, code, _) = next(iter(cells.items()))
+    return {where: row for where, row in cells.items() if any(row[:2]) and row[0][:2] != "# "}
+
+
+def _are_ranges(cells: dict[str, list[str]]) -> bool:
+    """Otherwise the third column names the new class, or the first two are old and new codes."""
+    return bool(cells) and all(
+        re.fullmatch(f"{_NUMBER}|{_NO_DATA}", code, re.I)
+        and all(re.fullmatch(rf"{_NUMBER}|[-+]?inf|", end, re.I) for end in (low, high))
+        and float(low or "-inf") <= float(high or "inf")
+        for low, high, code, *_ in cells.values()
+    )
+
+
+def _rules_of_ranges(cells: dict[str, list[str]]) -> list[Rule]:
+    """An end that two ranges share belongs to the lower, as it does in terra and in QGIS."""
+    ends = [np.float32([low or "-inf", high or "inf"]) for low, high, *_ in cells.values()]
+    rules = []
+    for (low, high), (where, (_, _, *target)) in zip(ends, cells.items()):
+        if low < high and any(low == end for _, end in ends):
+            low = np.nextafter(low, high)
+        first, last = (np.format_float_positional(end, trim="-") for end in (low, high))
+        text = f"<= {last}" if np.isinf(low) else f">= {first}" if np.isinf(high) else ""
+        rules.append(Rule(text or f"{first} to {last}", _target(where, *target), where))
+    return rules
+
+
+def _refuse_ranges(cells: dict[str, list[str]]) -> None:
+    differ = any(row[1] != row[2] for row in cells.values())
+    if differ and all(map(_is_range_and_code, cells.values())):
+        where, (low, high, code, *_) = next(iter(cells.items()))
         raise InputError(
             f"{where} '{low}, {high}, {code}' looks like a range and its new code, but the columns "
-            f"are from, to and name. Write '{low}-{high}' under From, and '{code}' under To."
+            f"are from, to and name. Write '{low}-{high}' under From, and '{code}' under To, or "
+            "title the columns of a file from, to and becomes."
         )
-    return [Rule(old, _target(where, *rest), where) for where, (old, *rest) in cells.items()]
 
 
 def _is_range_and_code(row: list[str]) -> bool:
     """As QGIS's own 'Reclassify by table' takes them."""
     are_numbers = all(re.fullmatch(_NUMBER, text) for text in row[:3])
-    return are_numbers and float(row[0]) <= float(row[1]) != float(row[2])
+    return are_numbers and float(row[0]) <= float(row[1])
 
 
 def crosswalk_of(rules: Sequence[Rule], known: Sequence[Entry]) -> tuple[Crosswalk, list[Rule]]:

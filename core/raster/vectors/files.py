@@ -20,7 +20,9 @@ SAME_CRS = "as the map"  # for coordinates that have no CRS and are not degrees
 _UNDEFINED = r"Undefined (geographic|[Cc]artesian) SRS"  # how a GeoPackage spells no CRS
 _X = r"lon(g|gitude)?|lng", r"x|east(ing)?"
 _Y = r"lat(itude)?", r"y|north(ing)?"
-_AFFIX = r"((point|center|centre|coord|utm|decimal|gps|pl)[ _]?)?({})([ _]?\(?(coord|dd|deg|m)\)?)?"
+_PREFIX = "point|center|centre|coord|utm|decimal|gps|pl|location"
+_AFFIX = rf"(({_PREFIX})[ _]?)?({{}})([ _]?\(?(coord|dd|deg|m)\)?)?"
+_TOTAL = r"((grand|sub) ?)?(tota(l[es]?|al|is|ux)|sum[ma]?|summe|som[ma]+|gesamt|итого|合计|合計):?"
 
 
 def open_layer(features: Features) -> tuple[gdal.Dataset, ogr.Layer, str]:
@@ -68,7 +70,8 @@ def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer,
     layer, places = dataset.CreateLayer("points"), []
     for number, title in enumerate(header):
         layer.CreateField(ogr.FieldDefn(title or f"column {number + 1}", ogr.OFTString))
-    for row in (row for row in rows[first + 1 :] if row != header):
+    body = [row for row in rows[first + 1 :] if row != header]
+    for row in _without_totals(body, x):
         feature, cells = ogr.Feature(layer.GetLayerDefn()), row + [""] * len(header)
         for number in range(len(header)):
             feature.SetField(number, re.sub(r"^(\d+)[.,]0*$", r"\1", cells[number]))
@@ -85,9 +88,26 @@ def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer,
                 feature.SetGeometry(shape)
                 places.append(shape.GetEnvelope())
         layer.CreateFeature(feature)
+    stated = {
+        row[n] for n, t in enumerate(header) if t == "location_srs" for row in body if row[n:]
+    }
+    if not features.crs and len(stated) == 1 and re.fullmatch(r"EPSG:\d+", crs := stated.pop()):
+        with guarded(f"The CRS {crs} of '{name}' is unknown", "Correct its 'location_srs'."):
+            return dataset, layer, spatial_reference(crs).ExportToWkt()  # Collect Earth's
     in_degrees = bool(places) and np.median(np.abs(places), axis=0).max() <= 360
     degrees = spatial_reference(DEGREES).ExportToWkt()
     return dataset, layer, features.crs or (degrees if in_degrees else SAME_CRS)
+
+
+def _without_totals(rows: list[list[str]], x: int | None) -> list[list[str]]:
+    """A row of totals is called so, or comes last and holds the sum of the column `x`."""
+    rows = [row for row in rows if not re.fullmatch(_TOTAL, next(filter(None, row)), re.I)]
+    with suppress(ValueError, IndexError):
+        if x is not None and len(rows) > 3:
+            *others, last = (_number(row[x]) for row in rows)
+            if np.isclose(sum(others), last, 1e-4) and abs(last) > 2 * np.abs(others).max():
+                return rows[:-1]
+    return rows
 
 
 def _number(cell: str) -> float:

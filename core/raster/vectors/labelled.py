@@ -7,21 +7,20 @@ from collections.abc import Sequence
 from difflib import SequenceMatcher
 
 import numpy as np
-from osgeo import gdal, ogr
+from osgeo import ogr
 
-from ...cells import NO_CLASS, Array, Window
+from ...cells import NO_CLASS, Array
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Entry, Legend, code_named
-from ..aligning.grid import Grid, reproject, same_crs, spatial_reference
+from ..aligning.grid import Grid, reproject
 from ..aligning.resampling import require_crs
-from ..drivers import vectors_in_memory
 from ..guard import guarded
 from ..source import Features
+from .burning import Burner, box_around
 from .files import SAME_CRS, SHEETS, open_layer
 from .point_fields import PURPOSE, is_no_answer
 
-_SLACK = 1e-3  # pixels
 _MISSPELT = 0.75  # how alike two names are, by difflib
 _MOST_NEW, _MANY_CLASSES = 2, 15
 _USUAL_FIELDS = (
@@ -321,54 +320,3 @@ def _points_of(shape: ogr.Geometry) -> list[ogr.Geometry]:
     if ogr.GT_IsSubClassOf(shape.GetGeometryType(), ogr.wkbGeometryCollection):
         return [point for part in shape for point in _points_of(part.Clone())]
     return [shape.PointOnSurface() if shape.GetDimension() else shape]
-
-
-class Burner:
-    """A reader of labels on the grid: a pixel takes the class of the last feature at its centre."""
-
-    def __init__(
-        self, grid: Grid, name: str, shapes: list[ogr.Geometry], crs: str, labels: list[int]
-    ):
-        self.grid = grid
-        self._store = vectors_in_memory()
-        target = spatial_reference(self.grid.crs) if self.grid.crs else None
-        self._layer = self._store.CreateLayer("labels", target)
-        self._layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))
-        source = None if same_crs(crs, self.grid.crs) else spatial_reference(crs)
-        with guarded(f"'{name}' cannot be reprojected", "Check its CRS."):
-            for shape, label in zip(shapes, labels):
-                shape = shape.GetLinearGeometry()
-                if source:
-                    shape.AssignSpatialReference(source)
-                    shape.TransformTo(target)
-                feature = ogr.Feature(self._layer.GetLayerDefn())
-                feature.SetGeometry(shape)
-                feature.SetField(0, label)
-                self._layer.CreateFeature(feature)
-
-    def __call__(self, window: Window) -> Array:
-        canvas = gdal.GetDriverByName("MEM").Create("", window.cols, window.rows)
-        canvas.SetGeoTransform(self.grid.part(window).transform)
-        canvas.SetProjection(self.grid.crs)
-        canvas.GetRasterBand(1).Fill(NO_CLASS)
-        with guarded("The features cannot be rasterised", "Check their geometries."):
-            gdal.RasterizeLayer(canvas, [1], self._layer, options=["ATTRIBUTE=label"])
-        return np.asarray(canvas.ReadAsArray())
-
-
-def box_around(shapes: list[ogr.Geometry], crs: str, grid: Grid) -> Window:
-    """The grid's pixels within the bounds of the shapes."""
-    corners = []
-    for shape in shapes:
-        hull = shape.ConvexHull()
-        west, east, south, north = hull.GetEnvelope()
-        hull.Segmentize(max(east - west, north - south, 1e-9) / 20)  # a straight edge may bend
-        points = (hull.GetGeometryRef(0) if hull.GetGeometryCount() else hull).GetPoints()
-        corners += [point[:2] for point in points]
-    x, y = np.transpose(corners)
-    col, row = grid.to_pixel(*grid.wrapped(*reproject(x, y, crs, grid.crs)))
-    if not np.isfinite(col).any():
-        return Window(0, 0, 0, 0)
-    top, left = (int(np.floor(np.nanmin(values) + _SLACK)) for values in (row, col))
-    bottom, right = (int(np.ceil(np.nanmax(values) - _SLACK)) for values in (row, col))
-    return Window(top, left, max(bottom - top, 1), max(right - left, 1)).clipped(grid.window)

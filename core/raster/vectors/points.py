@@ -15,6 +15,7 @@ from ...cells import Array
 from ...errors import InputError
 from ...table import Table
 from ..aligning.grid import DEGREES, Grid, is_on_earth, reproject
+from ..paths import moved_origin, relative_to
 from ..reading.raster import TAG, Raster
 from ..source import Features
 from ..tables.files import FEATURES, write_table
@@ -64,7 +65,10 @@ def write_points(
     for point, x, y in zip(points, *grid.to_world(pixels[:, 1] + 0.5, pixels[:, 0] + 0.5)):
         point.AddPoint_2D(x, y)
     side = float(np.hypot(*grid.transform[1::3]))
-    stored = json.dumps({**for_the_panel, "pixel": side}, ensure_ascii=False)
+    move = relative_to(os.path.dirname(table_file(path)[0]))
+    stored = json.dumps(
+        moved_origin({**for_the_panel, "pixel": side}, move, move), ensure_ascii=False
+    )
     shapes = Shapes(name, POINTS, grid.crs, points, {TAG + "POINTS": stored})
     write_table(outputs, path, table, shapes)
 

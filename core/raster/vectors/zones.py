@@ -14,8 +14,9 @@ from ...errors import InputError, listed
 from ..aligning.grid import Grid
 from ..aligning.resampling import require_crs
 from ..source import Features
+from .burning import Burner, box_around
 from .files import SAME_CRS, open_layer
-from .labelled import Burner, box_around, value_of
+from .labelled import value_of
 
 _NUDGE = 1e-5  # pixels
 _NAME = r"name|nom[eb]?|zone|district|munic|county|region"
@@ -66,6 +67,8 @@ class Zones:
         _, a, b, _, d, e = self.grid.transform
         grid = replace(self.grid, transform=(x, a, b, y, d, e))
         for name, shapes in self.shapes.items():
+            if not self._boxes[name].size:
+                continue
             burn = Burner(grid, self.name, shapes, self.crs, [1] * len(shapes))
-            for strip in self._boxes[name].strips() if self._boxes[name].size else ():
+            for strip in self._boxes[name].strips():
                 yield name, strip, np.asarray(burn(strip) == 1)

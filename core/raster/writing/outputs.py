@@ -15,6 +15,7 @@ from ...feedback import Feedback
 from ...version import VERSION
 from ..drivers import require_driver
 from ..guard import guarded
+from ..paths import without_folders
 from ..reading.opening import open_dataset
 from ..reading.raster import TAG
 from ..source import Source
@@ -105,8 +106,12 @@ class Outputs:
         self._inputs.update(map(_identity, inputs))
 
     def record(self, **items: Any) -> None:
-        """Metadata for every raster of the job. Anything but text is stored as JSON."""
-        for name, value in items.items():
+        """Metadata for every raster of the job. Anything but text is stored as JSON.
+
+        The `inputs` lose their folders, since a result is handed on.
+        """
+        for name, given in items.items():
+            value = without_folders(given) if name == "inputs" else given
             if value is not None:
                 text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
                 self.metadata[TAG + name.upper()] = text

@@ -8,6 +8,7 @@ from subpixel_mapper.core.jobs.series.drafting.trials import _heard
 from subpixel_mapper.core.jobs.series.pooling import lasting, messages
 from subpixel_mapper.core.jobs.series.pooling.runs import Row, Runs
 from subpixel_mapper.core.legend import Legend
+from subpixel_mapper.core.legend.class_names import kinds_of
 from subpixel_mapper.core.methods.automap.agreement import Agreement, Sighting
 from subpixel_mapper.core.methods.automap.readings import READINGS
 
@@ -66,7 +67,7 @@ NAMES = ["Forest", "Pasture", "Water", "Urban area", "Burned", "Mire"]
 )
 def test_the_changes_that_cannot_happen(spreading, years, barred):
     legend = Legend.of(range(6), [(code, name, "") for code, name in enumerate(NAMES)])
-    possible = lasting.possible_changes(legend, spreading, 365 * years)
+    possible = lasting.possible_changes(kinds_of(legend), spreading, 365 * years)
     assert {NAMES[a][0] + NAMES[b][0] for a, b in np.argwhere(~possible)} == set(barred.split())
 
 

@@ -124,20 +124,18 @@ class Drafter:
         def agreements(codes: list[int]) -> list[Agreement]:
             return trials.agreements(step, inputs, codes) if trials else []
 
-        def stamps() -> tuple[str, str]:
-            """The present one, and that of version 0.2.0 and before, which left out the names."""
+        def stamp() -> str:
             weighed = trials.checksums(step, inputs) if trials else []
             parts = self.method, self.options, self.seed, inputs, *weighed
-            return fingerprint(*parts, class_names(inputs)), fingerprint(*parts)
+            return fingerprint(*parts, class_names(inputs))
 
-        step.stamp, older = stamps()
+        step.stamp = stamp()
         confident = methods.method_class(self.method).gives_probabilities
         whole = stored_tag(path, "UNOBSERVED_PIXELS") == "0" or os.path.isfile(gaps_path(path))
         whole = whole and bool(stored_tag(path, "PLACES") or not finds_places)
         files = [path, *[beside(path, stored_tag(path, "BESIDE") or "confidence")] * confident]
         stored = {stored_tag(file, "FINGERPRINT") for file in files}
-        if whole and stored in ({step.stamp}, {older}):
-            step.stamp = stored.pop()
+        if whole and stored == {step.stamp}:
             stage.whole.info("Already mapped, and kept.")
         else:
             stage.whole.info(f"Mapping '{inputs.coarse[0].name}'.")
@@ -159,7 +157,7 @@ class Drafter:
                 finds_places=finds_places,
             )
             job.run(stage, context.resources)
-            if stamps()[0] != step.stamp:
+            if stamp() != step.stamp:
                 os.remove(path)
                 raise InputError("An input was changed while it was being read. Run again.")
         step.draft, step.content = Source(path), checksum(path)

@@ -11,6 +11,7 @@ from ....raster.aligning.grid import Grid
 from ....raster.reading.dated import Dated
 from ....raster.reading.stack import Stack
 from ....raster.source import Features, Source
+from ...opening.contents import KindUnknown
 from ...opening.inputs import Inputs
 
 
@@ -20,6 +21,8 @@ def is_shared(error: InputError, inputs: Inputs) -> bool:
     def names(*sources: Source | Features | None) -> bool:
         return any(f"'{source.name}'" in str(error) for source in sources if source)
 
+    if isinstance(error, KindUnknown):
+        return True
     maps = (inputs.before, inputs.after, inputs.before_coarse, inputs.after_coarse)
     # A map is also named where the date's raster does not fit it, and then the date is at fault.
     return names(inputs.before_image, inputs.after_image) or (

@@ -17,6 +17,7 @@ from ....pipeline.survey import Survey
 from ....raster.reading.stack import Stack
 from ....raster.writing.outputs import Outputs
 from ....spectra.clarity import clarity, weights_of
+from ...opening.contents import KindUnknown
 from ...opening.inputs import Inputs
 from ...opening.scene import open_scene
 from ..storing.fingerprint import fingerprint
@@ -27,6 +28,7 @@ _SIDE, _MOST_CELLS, _MOST_PIXELS = 64, 12_000, 4_000_000
 class Measured(NamedTuple):
     is_image: bool | None  # None if the date cannot be opened
     clarity: float | None
+    is_doubtful: bool = False  # whether it could be an image or fractions
 
 
 class Clarities:
@@ -41,18 +43,23 @@ class Clarities:
             self._stored = json.load(file)
 
     def of_one_kind(self, dates: list[Inputs]) -> list[Inputs]:
-        """Reads doubtful dates as images if most dates are images.
+        """Reads doubtful dates as most other dates are read.
 
         A vegetation index can pass for fractions on one date, but not on most.
         """
-        kinds = [self.of(inputs).is_image for inputs in dates]
-        if kinds.count(True) <= kinds.count(False):
-            return dates
+        measured = list(map(self.of, dates))
+        kinds, doubts = [m.is_image for m in measured], sum(m.is_doubtful for m in measured)
+        if kinds.count(True) > kinds.count(False):
+            return [
+                replace(inputs, kind="image")
+                if own.is_doubtful or (own.is_image is False and not _names_classes(inputs))
+                else inputs
+                for inputs, own in zip(dates, measured)
+            ]
+        are_fractions = kinds.count(False) > kinds.count(True) + doubts
         return [
-            replace(inputs, kind="image")
-            if is_image is False and not _names_classes(inputs)
-            else inputs
-            for inputs, is_image in zip(dates, kinds)
+            replace(inputs, kind="fractions") if own.is_doubtful and are_fractions else inputs
+            for inputs, own in zip(dates, measured)
         ]
 
     def weights(self, dates: list[Inputs]) -> list[float]:
@@ -75,6 +82,7 @@ class Clarities:
     def of(self, inputs: Inputs) -> Measured:
         self.feedback.check()
         inputs = replace(inputs, before_image=None, after_image=None, class_look="", spreading=[])
+        inputs.class_kinds = []
         inputs.may_lack_spreading = False
         stamp = fingerprint(inputs)
         if stamp not in self._used:
@@ -91,6 +99,8 @@ def _measure(inputs: Inputs, feedback: Feedback) -> Measured:
     try:
         scene = open_scene(inputs, Feedback()).scene
         return Measured(scene.is_image, _clarity(scene, feedback) if scene.is_image else None)
+    except KindUnknown:
+        return Measured(None, None, True)
     except InputError:  # it is reported when the date is mapped
         return Measured(None, None)
 

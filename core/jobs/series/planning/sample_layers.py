@@ -10,6 +10,7 @@ from ....errors import InputError, listed
 from ....feedback import Feedback
 from ....legend import Entry, Legend
 from ....raster.aligning.grid import Grid
+from ....raster.reading.raster import Raster
 from ....raster.source import Features
 from ....raster.vectors.labelled import Labelled, dates_of, value_of
 from ...opening.inputs import Inputs
@@ -27,13 +28,14 @@ def settled(
     if not (layers and dates):
         return
     known = [*legend.entries, *_known_on_one_date(dates)]
+    whole = Raster(dates[0].before or dates[0].after or dates[0].coarse[0]).grid
     for layer in layers:
         dates_of(layer)  # refuses a feature without a date
         found = Labelled(layer, grid, "the map", known, Feedback(), may_be_new=True)
         known += found.numbered
         answered = {value_of(row, "date") for row in found.rows}
         if found.shapes:
-            on_the_map(found, grid, dates[0].ignore, Feedback())
+            on_the_map(found, grid, whole, dates[0].ignore, Feedback())
         kept = {value_of(row, "date") for row in found.rows}
         if answered - kept:
             feedback.warn(

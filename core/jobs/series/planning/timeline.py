@@ -25,7 +25,7 @@ def in_folder(folder: str, feedback: Feedback) -> list[Source]:
     results = [file for file in files if stored_tag(file.uri, "ROLE") == "series"]
     if results:
         feedback.info(
-            f"{listed((os.path.basename(file.uri) for file in results), 5)} in '{folder}' came "
+            f"{listed((os.path.basename(file.uri) for file in results), 5)} came "
             "from a series, and are left out. To use one, choose it as a layer."
         )
     return [file for file in files if file not in results]

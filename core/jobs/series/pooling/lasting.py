@@ -9,7 +9,7 @@ import numpy as np
 
 from ....cells import NO_CLASS, Array, Window
 from ....errors import listed
-from ....legend import Legend, class_names
+from ....legend import Legend
 from ....raster.aligning.resampling import Reader
 from ....raster.reading.raster import Raster, stored_tag
 from ....raster.vectors.points import guides_of
@@ -22,29 +22,28 @@ _NO_REGROWTH, _NO_HEALING = 5 * 366, 2 * 366  # days, of a cleared forest and of
 # A draft is far surer of the map's class, where it sees nothing, than of a change that it sees.
 # With this limit on either, a clearing stands if about half of the later dates show it.
 _LOUDEST = 2.0
+_PASSING = ("water", "snow")  # they cover the ground for a while, and leave it as it was
 
 
-def possible_changes(legend: Legend, spreading: Sequence[int], days: float) -> Array:
+def possible_changes(kinds: Sequence[str], spreading: Sequence[int], days: float) -> Array:
     """(earlier class, later class), within a series of this length.
 
-    Unless the analyst says what spreads, a class with an unknown name is never bound.
+    Unless the analyst says what spreads, a class with an unknown kind is never bound.
     """
     if spreading:
-        barred = np.outer(~class_names.passing(legend), ~np.isin(range(len(legend)), spreading))
+        barred = np.outer(~np.isin(kinds, _PASSING), ~np.isin(range(len(kinds)), spreading))
     else:
-        forest, built, burned = (
-            kind(legend) for kind in (class_names.forests, class_names.built, class_names.burned)
-        )
-        cleared = (class_names.open_land(legend) | built | burned) & ~forest
+        forest, built, burned = (np.isin(kinds, kind) for kind in ("forest", "built", "burned"))
+        cleared = np.isin(kinds, ("open", "built", "burned"))
         barred = np.outer(cleared, forest) & (days <= _NO_REGROWTH)
         for stays in (built, burned & (days <= _NO_HEALING)):
             barred |= np.outer(stays, (cleared | forest) & ~stays)
-    return np.asarray(~barred | np.eye(len(legend), dtype=bool))
+    return np.asarray(~barred | np.eye(len(kinds), dtype=bool))
 
 
-def described(possible: Array, legend: Legend) -> str:
+def described(possible: Array, legend: Legend, kinds: Sequence[str]) -> str:
     """Empty if no change is final."""
-    final = possible & ~possible.T & ~class_names.passing(legend)[:, None]
+    final = possible & ~possible.T & ~np.isin(kinds, _PASSING)[:, None]
     moves = listed((f"{legend.names[a]} → {legend.names[b]}" for a, b in np.argwhere(final)), 6)
     return f"These changes are taken as final, and dated once: {moves}." if moves else ""
 

@@ -36,7 +36,7 @@ def damaged_results(folder: str, feedback: Feedback) -> set[str]:
         if sound.get(name) != _states(path) and _is_damaged(path, feedback)
     ]
     if found:
-        feedback.warn(f"{listed(found, 5)} in '{folder}' are damaged, and are made anew.")
+        feedback.warn(f"{listed(found, 5)} are damaged, and are made anew.")
     for name in (name for name in found if name.startswith(WORKING)):
         Path(folder, name).unlink(missing_ok=True)
         # A draft stands or falls with the layers beside it.

@@ -1,4 +1,4 @@
-"""Tells whether stored work was made from the same inputs and parameters."""
+"""Tells whether stored work was made from the same inputs and parameters, by the same code."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import os
 import zlib
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from ....errors import InputError
@@ -22,7 +24,14 @@ from ....raster.writing.scratch import state_of
 from ...opening.inputs import Inputs
 from ...plumbing.job import inputs_of
 
-FORMAT = 1  # of the fingerprints, and of the files in a series' working folder
+_CORE = Path(__file__).parents[3]
+
+
+@cache
+def code_version() -> str:
+    """Changes with any edit of the code, so that the dates of a series come from one method."""
+    files = sorted(path for ending in ("py", "npz") for path in _CORE.rglob(f"*.{ending}"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
 def fingerprint(*parts: Any) -> str:
@@ -32,7 +41,7 @@ def fingerprint(*parts: Any) -> str:
     paths = [path for path in sorted(set(files_of(*inputs))) if not path.endswith(".aux.xml")]
     states = [state_of(path) if os.path.isfile(path) else _remote_state(path) for path in paths]
     described = [
-        FORMAT,
+        code_version(),
         _stated(parts),
         list(filter(None, states)),
         [_header(item) for item in inputs if isinstance(item, Source)],
@@ -62,7 +71,7 @@ def _remote_state(path: str) -> list[object]:
 
 
 def _stated(item: Any) -> Any:
-    """The item as plain data. Empty fields are left out, so new options keep old work valid."""
+    """The item as plain data."""
     if is_dataclass(item):
         values = {member.name: getattr(item, member.name) for member in fields(item)}
         return {name: _stated(value) for name, value in values.items() if value}

@@ -20,7 +20,7 @@ from ....raster.writing.locks import Lock
 from ....raster.writing.outputs import TIFF, writing
 from ....raster.writing.scratch import sweep
 
-WORKING = "working"
+WORKING, RECORD = "working", "series.json"
 # The names of its own files, since the user may keep others in the same folders.
 DATED_NAME = r"(map|given|gaps|fused)_[\d-]+\.tif"
 WORKING_NAME = (
@@ -113,7 +113,7 @@ def require_no_foreign_files(folder: str, steps: list[Step], fused: bool) -> Non
     has_run = any(re.fullmatch(WORKING_NAME, n) for n in working) or os.path.isfile(summaries[0])
     foreign = []
     dated = [*(s.path for s in steps), *map(marks_path, steps), *map(fused_path, steps * fused)]
-    for path in (*summaries, *dated):
+    for path in (*summaries, *dated, os.path.join(folder, RECORD)):
         if os.path.isfile(path):
             is_ours = has_run
             if path.endswith(TIFF):

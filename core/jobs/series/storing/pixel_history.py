@@ -7,7 +7,7 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ....errors import InputError
 from ....feedback import Feedback
 from ....legend import Entry, Legend
 from ....raster.aligning.grid import Grid, reproject
+from ....raster.paths import moved_description, relative_to, resolved_from
 from ....raster.reading.raster import Raster, stored_tag
 from ....raster.reading.stack import Stack
 from ....raster.reading.stored_legend import stored_entries
@@ -41,25 +42,17 @@ class Moment(NamedTuple):
 
 def record_dates(outputs: Outputs, folder: str, steps: list[Step]) -> None:
     """Stores where each map's coarse raster is."""
-    sources = {os.path.basename(step.path): _absolute(to_plain(step.coarse)) for step in steps}
-    outputs.write(os.path.join(folder, _SOURCES), json.dumps(sources))
-
-
-def _absolute(item: Any, key: str = "") -> Any:
-    """A plain description, which then holds from any working directory."""
-    if isinstance(item, dict):
-        return {name: _absolute(value, name) for name, value in item.items()}
-    if isinstance(item, list):
-        return [_absolute(part, key) for part in item]
-    path = Source(item).path if key in ("uri", "tiles") else ""
-    return item.replace(path, os.path.abspath(path), 1) if os.path.isfile(path) else item
+    sources = {os.path.basename(step.path): to_plain(step.coarse) for step in steps}
+    stored = moved_description(sources, relative_to(folder))
+    outputs.write(os.path.join(folder, _SOURCES), json.dumps(stored))
 
 
 def pixel_history(folder: str, x: float, y: float, crs: str, feedback: Feedback) -> list[Moment]:
     """In order of date. Empty outside the maps."""
     sources = {}
     with suppress(OSError, ValueError):
-        sources = json.loads(Path(folder, _SOURCES).read_bytes())
+        stored = json.loads(Path(folder, _SOURCES).read_bytes())
+        sources = moved_description(stored, resolved_from(folder))
     names = sources or [
         n for n in os.listdir(folder) if re.fullmatch(r"(map|given)_[\d-]+\.tif", n)
     ]
