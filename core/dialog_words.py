@@ -19,7 +19,7 @@ LABELS = {
     "INPUT_KIND": "The coarse raster holds",
     "MASK_KIND": "Kind of mask",
     "PRECISION": "Precision of the overall accuracy, ± %",
-    "READING": "Reading to follow",
+    "READING": "Assumption to follow",
     "SPREADING": "Which classes can gain area?",
     "SAMPLES": "Samples",
     "SCALE": "Scale",

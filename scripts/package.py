@@ -21,6 +21,7 @@ _PATTERNS = (
     "algorithms/**/*.py",
     "algorithms/models/*.model3",
     "core/**/*.py",
+    "core/**/*.npz",
     "icons/*.svg",
     "i18n/*.qm",
     "help/**/*.md",

@@ -23,19 +23,23 @@ SECRET = "s3cr3t"
 _direct = build_opener(ProxyHandler({}))
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+def free_ports():
+    """Two, which are sure to differ."""
+    with (
+        socket.create_server(("127.0.0.1", 0)) as one,
+        socket.create_server(("127.0.0.1", 0)) as two,
+    ):
+        return one.getsockname()[1], two.getsockname()[1]
 
 
 class Pgstac:
     def __init__(self, folder):
-        self.folder, self.port = Path(folder), free_port()
+        self.folder, (self.port, database_port) = Path(folder), free_ports()
         self.url = f"http://127.0.0.1:{self.port}"
         self.variables = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
         self.variables |= dict.fromkeys(("PGUSER", "PGPASSWORD", "PGDATABASE"), "postgres")
         # Without hydration by the API, null values would be dropped.
-        self.variables |= {"PGHOST": "127.0.0.1", "PGPORT": str(free_port())}
+        self.variables |= {"PGHOST": "127.0.0.1", "PGPORT": str(database_port)}
         self.variables["USE_API_HYDRATE"] = "true"
 
     def call(self, *command, user=None):

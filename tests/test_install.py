@@ -46,7 +46,16 @@ def test_the_zip_meets_the_repositorys_rules(archive):
     assert {path.parts[0] for path in paths} == {"subpixel_mapper"}
     assert {"LICENSE", "metadata.txt", "__init__.py"} <= {path.parts[1] for path in paths}
     assert not {"tests", "scripts"} & {path.parts[1] for path in paths}
-    assert {path.suffix for path in paths} <= {"", ".txt", ".py", ".md", ".svg", ".png", ".model3"}
+    assert {path.suffix for path in paths} <= {
+        "",
+        ".txt",
+        ".py",
+        ".md",
+        ".svg",
+        ".png",
+        ".model3",
+        ".npz",
+    }
     assert os.path.getsize(archive.filename) < 25e6
 
 

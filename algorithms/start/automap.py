@@ -1,6 +1,6 @@
 """The dialog of `subpixel:automap`."""
 
-from ...core.methods.automap.readings import READINGS
+from ...core.methods.automap.assumptions import ASSUMPTIONS
 from ..plumbing.groups import START
 from ..plumbing.mapping_dialog import MappingAlgorithm
 from ..plumbing.translation import tr
@@ -11,8 +11,8 @@ class Automap(MappingAlgorithm):
     toolbox_group = START
     summary = tr(
         "Makes a fine map from a coarse image or fractions and one or two fine maps of other "
-        "dates, with each pixel's probability of being right. It reads the image in several ways, "
-        "and weighs them by what your data shows."
+        "dates, with each pixel's probability of being right. A small network reads the image. It "
+        "has learned from invented scenes, and takes any sensor."
     )
     advice = tr(
         "Start here: there is nothing to tune. With one map, add the coarse image of its date, and "
@@ -23,12 +23,12 @@ class Automap(MappingAlgorithm):
     keeps_origin = True
     options = {
         "reading": (
-            tr("Reading to follow"),
-            tr("The report shows each reading. Choose one if you can see that it is right."),
+            tr("Assumption to follow"),
+            tr("The report shows each assumption. Choose one if you can see that it is right."),
             {
                 "weighed": tr("All, weighed"),
                 "unchanged": tr("No change"),
-                **{kind.key: kind.title for kind in READINGS},
+                **{own.key: own.title for own in ASSUMPTIONS},
             },
         )
     }

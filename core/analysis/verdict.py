@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..cells import Array
 from ..dialog_words import parameter
 from .change import Transitions
 
@@ -32,9 +33,10 @@ class Evidence:
     keeps_fractions: bool = False  # whether the method gives each cell exactly its fractions
     left_empty: float = 0.0  # the share of the known map that a single-date method left out
     changed: tuple[float, float, float] | None = None  # low, likely and high share of the area
+    moves: Array | None = None  # (earlier class, later class): the shares that make up the likely
     confidence: float = 0.0  # the share of the pixels that is expected to be right
     faint: bool = False  # the image tells little about the classes
-    disputed: tuple[float, float] | None = None  # the least and most change, if readings disagree
+    disputed: tuple[float, float] | None = None  # the least and most change, if assumptions differ
     has_pair: bool = False  # the coarse image of a map's date
     is_told: bool = False  # which classes spread
     is_checked: bool = False  # it has samples
@@ -66,24 +68,38 @@ def _change(transitions: Transitions, span: str, evidence: Evidence) -> str:
             f"with {percent(amounts[largest, largest] / total)} of the area."
         )
     moves = amounts * (1 - np.eye(len(amounts)))
-    start, end = np.unravel_index(moves.argmax(), moves.shape)
-    text = f"The map shows no change {span}"
     if moves.any() and not evidence.maps:
         return (
             f"The map differs from the known one on {percent(moves.sum() / total)} of the area, "
             "but this method does not use that map, so much of it may be error and not change."
         )
-    if moves.any():
-        text = (
-            f"The map shows change on {percent(moves.sum() / total)} of the area {span} "
-            f"({amount(moves.sum())} {transitions.unit}), "
-            f"{'mostly' if moves.max() > moves.sum() / 2 else 'led by'} "
-            f"{names[start]} → {names[end]}"
+    shown = f"{percent(moves.sum() / total)} of the area"
+    if not evidence.changed or evidence.moves is None:
+        if not moves.any():
+            return f"The map shows no change {span}."
+        return (
+            f"The map shows change on {shown} {span} ({amount(moves.sum())} {transitions.unit}), "
+            f"{_largest(moves, names)}."
         )
-    if evidence.changed:
-        low, likely, high = map(percent, evidence.changed)
-        text += f"; with what is too small to place, {likely} has likely changed ({low} to {high})"
-    return text + "."
+    low, likely, high = evidence.changed
+    if not low:
+        placed = f" The map changes {shown}." if moves.any() else ""
+        return (
+            f"Nothing shows clear change {span}: between none and {percent(high)} of the area has "
+            f"changed.{placed}"
+        )
+    return (
+        f"About {percent(likely)} of the area has changed {span} ({amount(likely * total)} "
+        f"{transitions.unit}; 90% range {percent(low)} to {percent(high)}), "
+        f"{_largest(evidence.moves, names)}. The map places change on {shown}."
+    )
+
+
+def _largest(moves: Array, names: list[str]) -> str:
+    start, end = np.unravel_index(moves.argmax(), moves.shape)
+    return (
+        f"{'mostly' if moves.max() > moves.sum() / 2 else 'led by'} {names[start]} → {names[end]}"
+    )
 
 
 def _trust(evidence: Evidence) -> str:
@@ -130,7 +146,7 @@ def _remedy(evidence: Evidence) -> str:
         return f"a cloud mask, or if the patch is no cloud, a few {parameter('SAMPLES')} in it"
     if evidence.disputed:
         told = "" if evidence.is_told else f"an answer to {parameter('SPREADING')}, or "
-        chosen = f"to compare the readings in the report and choose the {parameter('READING')}"
+        chosen = f"to compare the assumptions in the report and choose the {parameter('READING')}"
         return f"{CHECK}, {told or 'or '}{chosen}"
     if not evidence.maps:
         return "a method that takes a fine map of another date, such as the recommended one"

@@ -116,55 +116,6 @@ def _gather(
             leaving[x] = flow
 
 
-def local_shares(planes: Array, keep: float) -> Array:
-    """Each plane's share of a pixel's surroundings, whose weight falls by `keep` at each step."""
-    (rows, cols), around = planes.shape[1:], np.zeros(planes.shape, np.float32)
-    turned, faded = np.empty((2, cols, rows), np.float32)
-    back, total = np.empty((rows, cols), np.float32), np.full((rows, cols), 1e-6, np.float32)
-    held = [index for index, plane in enumerate(planes) if plane.any()]
-    for index in held:  # only a pass down the rows vectorises, so the plane is turned
-        _turn(np.ascontiguousarray(planes[index], np.float32), turned)
-        _fade(turned, np.float32(keep), np.empty(rows, np.float32), faded)
-        _turn(faded, back)
-        _fade(back, np.float32(keep), np.empty(cols, np.float32), around[index])
-        total += around[index]
-    for index in held:
-        around[index] /= total
-    return around
-
-
-@hot
-def _turn(plane: Array, out: Array) -> None:
-    """A transposition in bands of rows, which stay in the cache."""
-    for top in range(0, len(plane), 16):
-        for x in range(np.uint64(plane.shape[1])):
-            for y in range(np.uint64(top), np.uint64(min(top + 16, len(plane)))):
-                out[x, y] = plane[y, x]
-
-
-@hot
-def _fade(plane: Array, keep: Array, line: Array, out: Array) -> None:
-    line[:] = 0
-    for y in range(len(plane)):
-        _downwards(line, keep, plane[y], out[y])
-    line[:] = 0
-    for y in range(len(plane) - 2, -1, -1):
-        _upwards(line, keep, plane[y + 1], out[y])
-
-
-@hot
-def _downwards(line: Array, keep: Array, row: Array, out: Array) -> None:
-    for x in range(len(line)):
-        out[x] = line[x] = line[x] * keep + row[x] + _TINY
-
-
-@hot
-def _upwards(line: Array, keep: Array, row: Array, out: Array) -> None:
-    for x in range(len(line)):
-        line[x] = (line[x] + row[x]) * keep + _TINY
-        out[x] += line[x]
-
-
 def balance(
     odds: Array, first: Array, tilt: Array, shares: Array, stiffness: Array, steps: int
 ) -> Array:

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
-from ..cells import Array
+from ..cells import Array, Window
 from ..dialog_words import parameter
 from ..errors import InputError, listed
 from .tally import Estimate, Tally
 from .tile import Mapped, Tile
 
 if TYPE_CHECKING:
+    from .scene import Scene
     from .survey import Survey
 
 
@@ -101,6 +102,10 @@ class Method(Options):
     def fit(self, survey: Survey) -> Any:
         """Whatever must be the same in every tile. It is passed to `map_tile`."""
         return None
+
+    def tiling(self, scene: Scene, fitted: Any) -> tuple[list[Window], int]:
+        """The tiles' cells, and their halo."""
+        return scene.windows(self.dense), self.halo(scene.scale)
 
     def describe(self, fitted: Any) -> list[str]:
         """What was estimated, in plain words, for the output's metadata."""

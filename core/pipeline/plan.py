@@ -167,9 +167,11 @@ def _screened(plan: Plan, survey: Survey) -> Survey:
     return survey
 
 
-def work_for(method: Options, scene: Scene, cells: Window, seed: int) -> tuple[Tile, Window]:
+def work_for(
+    method: Options, scene: Scene, cells: Window, seed: int, halo: int | None = None
+) -> tuple[Tile, Window]:
     """What a `Plan` takes: these cells with their halo, and the pixels to keep."""
-    context = cells.grown(method.halo(scene.scale)).clipped(scene.cells)
+    context = cells.grown(halo or method.halo(scene.scale)).clipped(scene.cells)
     kept = cells.scaled(scene.scale).clipped(scene.pixels).relative_to(context.scaled(scene.scale))
     tile = scene.tile(context, seed, not isinstance(method, Method) or method.reads_fine_images)
     tile.core = cells.relative_to(context)
@@ -180,8 +182,8 @@ def map_strips(
     plan: Plan, scene: Scene, seed: int, resources: Resources, feedback: Feedback
 ) -> Iterator[Strip]:
     """The result, one row of tiles at a time from the top down."""
-    windows = scene.windows(plan.method.dense)
-    work = (work_for(plan.method, scene, window, seed) for window in windows)
+    windows, halo = plan.method.tiling(scene, plan.fitted)
+    work = (work_for(plan.method, scene, window, seed, halo) for window in windows)
     done = 0
     results = zip(windows, resources.map(plan, work, feedback))
     for _, row in groupby(results, lambda result: result[0].row):

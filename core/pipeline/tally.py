@@ -11,25 +11,24 @@ from .. import engine
 from ..cells import NO_CLASS, Array, Window
 
 _MOST_PATCHES = 50
+# A patch is large from this share of the cells, but always from 50 cells and never under 9.
+_LARGE_SHARE, _LARGE_CELLS = 0.002, (9, 50)
 
 
 class Patch(NamedTuple):
     """Adjoining cells that resemble no class."""
 
     cells: int
-    row: float  # of their centre, in the scene's cells
-    col: float
+    heart: tuple[float, float]  # the row and column of its innermost cell's centre, in the scene
     bounds: Window
 
     def joined(self, other: Patch) -> Patch:
-        cells, one, two = self.cells + other.cells, self.bounds, other.bounds
-        row, col = (
-            np.multiply(self[1:3], self.cells) + np.multiply(other[1:3], other.cells)
-        ) / cells
+        one, two = self.bounds, other.bounds
         top, left = min(one.row, two.row), min(one.col, two.col)
         bottom = max(one.row + one.rows, two.row + two.rows)
         right = max(one.col + one.cols, two.col + two.cols)
-        return Patch(cells, row, col, Window(top, left, bottom - top, right - left))
+        bounds = Window(top, left, bottom - top, right - left)
+        return Patch(self.cells + other.cells, max(self, other).heart, bounds)
 
 
 class Draw(NamedTuple):
@@ -51,7 +50,9 @@ class Tally:
     """In pixels, except for the `cells` that were observed."""
 
     flows: Array  # (class in the first map, or last for none; class at the coarse date)
-    variance: Array  # for each class, the sum of p × (1 − p)
+    gained: Array  # for each class, by how much its cells exceed those of the first map
+    shown: Array  # for each class, those that the result has changed to it
+    unknown: float = 0.0  # in cells that resemble no class
     wrong: float = 0.0  # expected
     unobserved: float = 0.0
     cells: int = 0
@@ -60,24 +61,32 @@ class Tally:
 
     @classmethod
     def empty(cls, classes: int) -> Tally:
-        return cls(np.zeros((classes + 1, classes)), np.zeros(classes))
+        return cls(np.zeros((classes + 1, classes)), np.zeros(classes), np.zeros(classes))
 
     def count(self, classes: Array, planes: Array, first_map: Array, confidence: Array) -> None:
         """Adds the probabilities of these classes. They are zero outside the map."""
         sums = engine.deciding.sums_by_label(planes, np.ascontiguousarray(first_map))
-        self.flows[:, classes] += sums[[*range(len(self.variance)), NO_CLASS]]
-        self.variance[classes] += sums.sum(axis=0) - [np.vdot(plane, plane) for plane in planes]
+        self.flows[:, classes] += sums[[*range(len(self.gained)), NO_CLASS]]
         self.wrong += sums.sum() - confidence.sum(dtype=float)
 
     def find_patches(self, outliers: Array, origin: tuple[int, int]) -> None:
-        from scipy.ndimage import label
+        from scipy.ndimage import distance_transform_edt, label
 
         numbered = label(outliers, np.ones((3, 3)))[0]
+        depth = distance_transform_edt(np.pad(outliers, 1))[1:-1, 1:-1]
         for number in np.argsort(-np.bincount(numbered.ravel())[1:])[:_MOST_PATCHES] + 1:
             cells = np.argwhere(numbered == number) + origin
             bounds = Window(*cells.min(axis=0).tolist(), *(np.ptp(cells, axis=0) + 1).tolist())
-            row, col = (cells.mean(axis=0) + 0.5).tolist()
-            self.patches.append(Patch(len(cells), row, col, bounds))
+            off_centre = np.abs(cells - cells.mean(axis=0)).sum(axis=1)  # decides among equals
+            row, col = (
+                cells[np.lexsort((off_centre, -depth[numbered == number]))[0]] + 0.5
+            ).tolist()
+            self.patches.append(Patch(len(cells), (row, col), bounds))
+
+    @property
+    def large_patches(self) -> list[Patch]:
+        least = np.clip(_LARGE_SHARE * self.cells, *_LARGE_CELLS)
+        return [patch for patch in self.patches if patch.cells >= least]
 
     def __add__(self, other: Tally) -> Tally:
         patches = list(self.patches)
@@ -89,7 +98,9 @@ class Tally:
             patches.append(patch)
         return Tally(
             self.flows + other.flows,
-            self.variance + other.variance,
+            self.gained + other.gained,
+            self.shown + other.shown,
+            self.unknown + other.unknown,
             self.wrong + other.wrong,
             self.unobserved + other.unobserved,
             self.cells + other.cells,
@@ -111,28 +122,28 @@ class Range(NamedTuple):
 
 
 class Alternative(NamedTuple):
-    """One reading of the image, alone."""
+    """The image as it is read under one assumption."""
 
     key: str
     title: str
     changed: float  # the share of the area
-    weight: float  # in the result; what the weights leave goes to the unchanged map
-    share: float  # among the readings, however far they are trusted
+    weight: float  # in the result
     labels: Array
 
 
 class Comparison(NamedTuple):
-    """The readings, the weightiest first, in the place where they differ most."""
+    """The assumptions, the weightiest first, in one part of the scene."""
 
-    readings: list[Alternative]
-    pixels: Window  # of the scene
-    step: int  # between the pixels that are kept
+    alternatives: list[Alternative]
+    pixels: Window
     known: Array  # the map's labels there
 
 
 class Estimate(NamedTuple):
+    """In shares of the mapped area. Its parts add up."""
+
     changed: Range
     classes: list[Range]
+    moves: Array  # (class in the first map, other class at the coarse date)
     faint: bool = False  # the image tells little about the classes
-    disagreement: float = 0.0  # the readings' standard deviation, as a share of the area
     comparison: Comparison | None = None

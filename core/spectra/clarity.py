@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..cells import Array
-from .pairing import LEAST_CELLS
-from .regression import robust_fit, stacked
+from .regression import LEAST_CELLS, robust_fit, stacked
 
 POOR = 0.5  # a date of less weight is called poor
 _GOOD_DATES = 0.85  # the quantile that stands for a clear date

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..cells import Array
 
+LEAST_CELLS = 30  # on which two images are compared
 _FREEDOM = 6  # of Student's t
 _SMOOTH = 4  # cells; haze is broader than this
 
@@ -68,10 +69,3 @@ def robust_fit(x: Array, y: Array, ridge: float = 1e-6) -> tuple[Array, Array]:
 
 def robust_mean(values: Array) -> Array:
     return robust_fit(np.ones((len(values), 1)), values)[0][0]
-
-
-def robust_covariance(values: Array) -> Array:
-    """Of standardised values; it is never singular."""
-    centre, weights = robust_fit(np.ones((len(values), 1)), values)
-    values = values - centre
-    return (values.T * weights) @ values / weights.sum() + 1e-3 * np.eye(values.shape[1])

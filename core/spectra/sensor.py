@@ -51,20 +51,6 @@ class Sensor:
         # Denormal numbers would slow every product with this matrix.
         return np.where(weights > 1e-7, weights, 0).astype(np.float32)
 
-    def sharpening(self, cells: int, axis: int, parts: int, noise: float) -> Array:
-        """(cells × parts, cells): turns coarse values into smooth fine ones that would give them.
-
-        This is area-to-point kriging. `noise` is the share of a cell's variance that is taken as
-        noise, and so is not reproduced.
-        """
-        from scipy.ndimage import gaussian_filter1d
-
-        weights = self.weights(cells, axis, parts).astype(float)
-        towards = gaussian_filter1d(weights, parts / 2, axis=1)
-        between = towards @ weights.T
-        found = np.linalg.solve(between + noise * between.max() * np.eye(cells), towards).T
-        return np.where(np.abs(found) > 1e-5, found, 0).astype(np.float32)
-
     def observe(self, fine: Array, parts: int) -> Array:
         """The coarse (rows, cols, bands) of an array with this many parts along each cell."""
         rows, cols = (length // parts for length in fine.shape[:2])

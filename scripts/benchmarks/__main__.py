@@ -13,7 +13,6 @@ from .bench import Bench
 
 SECTIONS = (
     "real",
-    "left_out",
     "checking",
     "real_series",
     "fusion",
@@ -21,7 +20,6 @@ SECTIONS = (
     "accuracy",
     "findings",
     "automap",
-    "ablation",
     "unseen",
     "series",
     "waiting",

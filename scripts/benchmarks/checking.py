@@ -11,10 +11,10 @@ from osgeo import gdal, ogr
 from subpixel_mapper.core.jobs import AccuracyJob, Features, Source, ValidationPointsJob
 
 from .bench import Bench, Case, read, table
-from .real import SETTINGS, accuracy, parameters, real_scene
-from .real_cases import SCENES
+from .real import SCENES, SETTINGS, accuracy, parameters, real_scene
 
 _ROUND, _TRIES, _DRAWS = 10, 3, 200
+_CHECKED = 17  # the first of the scenes
 _VALIDATED = ("prodes", "itoiz", "cujubim")
 
 
@@ -57,7 +57,7 @@ def _rounds(bench: Bench, case: Case, given: dict[str, Any], seed: int) -> Itera
 
 def _loop(bench: Bench, setting: str, tries: int) -> Iterator[list[Any]]:
     gains, losses = [], []
-    for case in (real_scene(bench, name) for name in SCENES):
+    for case in (real_scene(bench, name) for name in SCENES[:_CHECKED]):
         given, copy = parameters(case, *SETTINGS[setting]), accuracy(case, case.path("before"))
         points = np.array([list(_rounds(bench, case, given, seed)) for seed in range(tries)]) - copy
         gains.append(100 * points / (100 - copy))

@@ -10,8 +10,12 @@ from typing import Any
 import numpy as np
 
 from .bench import Bench, Case, read, table
-from .real_cases import SCENES
 
+SCENES = (
+    "coleambally", "coleambally_wide", "itoiz", "prodes", "taizhou", "ruhr", "boreas",
+    "flood_polder", "flood_france", "potholes", "cujubim", "bahia_north", "bahia_south", "mamore",
+    "pucallpa", "shenzhen", "bhubaneswar", "lalang_garram", "vilomara", "slovenia",
+)  # fmt: skip
 _RIVALS = ("stimfm", "scpsm", "lstsrm", "fcmstsrm")
 _ALL = ("", "_image", "_coarse")
 # The maps, the endings of their files, and what is told. A row skips a scene that lacks the last.
@@ -44,6 +48,8 @@ def parameters(
         found[f"{role.upper()}_DATE"] = case.facts[f"{role}_date"]
         names = (role + ending for ending in endings)
         found |= {name.upper(): case.path(name) for name in names if Path(case.path(name)).exists()}
+    if told == "spreading" and case.facts[told] not in read(case.path("before")):
+        return {}
     return found | ({told.upper(): case.facts[told]} if told else {})
 
 
@@ -95,7 +101,7 @@ def _gains(cases: list[Case], accuracies: list[Any], roles: tuple[str, ...]) -> 
             for c, a in zip(cases, accuracies)
         ]
     )
-    gains = 100 * (ours - copies) / (100 - copies)
+    gains = 100 * (ours - copies) / np.where(copies < 100, 100 - copies, np.nan)
     summary = np.nanmean(gains), np.nanmedian(gains), np.nanmin(ours - copies)
     return [*("" if np.isnan(g) else str(round(g)) for g in gains), *(f"{v:.1f}" for v in summary)]
 
@@ -114,7 +120,7 @@ def _calibration(cases: list[Case], runs: list[Any]) -> list[str]:
         held.append(
             run["CHANGED_LOW"] <= 100 - accuracy(case, case.path("before")) <= run["CHANGED_HIGH"]
         )
-        widths.append(run["CHANGED_HIGH"] / run["CHANGED_LOW"])
+        widths.append(run["CHANGED_HIGH"] / max(run["CHANGED_LOW"], 1e-9))
     return [f"{np.mean(off):.1f}", f"{sum(held)} of {len(held)}", f"{np.median(widths):.1f}"]
 
 

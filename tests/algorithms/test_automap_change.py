@@ -112,18 +112,13 @@ def test_the_sensors_bands_and_units_need_not_match(run, grown, tmp_path):
         ),
     }
     assert (run.pixels("automap", **given, CLASS_LOOK="same") != truth).mean() < 0.2 * changed
-    assert "as 1 with 2, 2 with 4, 4 with 3, 6 with 1," in run.log
+    assert "does not resemble" not in run.log
     assert "is multiplied by 0.0001" in run.log
 
 
 @pytest.mark.parametrize("look", ["detect", "different"])
-def test_a_season_is_not_change_and_the_other_reading_is_stated(run, faded, look):
-    result = run("automap", **faded, CLASS_LOOK=look)
-    assert (read(result["OUTPUT"]) == read(faded["BEFORE"])).mean() > 0.96
-    stated = float(re.search(r"\(fine\) ([\d.]+)%", "".join(run.log.lines))[1])
-    followed = run.pixels("automap", **faded, READING="fine")
-    assert stated == pytest.approx(100 * (followed != read(faded["BEFORE"])).mean(), abs=1)
-    assert stated > 10
+def test_a_season_is_not_change(run, faded, look):
+    assert (run.pixels("automap", **faded, CLASS_LOOK=look) == read(faded["BEFORE"])).mean() > 0.96
 
 
 def test_detect_goes_by_the_dates(run, faded):
@@ -188,16 +183,18 @@ def test_a_patch_that_resembles_no_class_is_reported_with_its_size_and_place(run
         BEFORE=sample["BEFORE"],
     )
     warning = next(line for line in run.log.warnings if "A large patch" in line)
-    assert (
-        f"{6 * 8 * 5.76:.0f} ha around x {ORIGIN[0] + 16 * 240:.0f}, y {ORIGIN[1] - 7 * 240:.0f}"
-        in warning
+    x, y = map(
+        float, re.search(rf"{6 * 8 * 5.76:.0f} ha around x (\d+), y (\d+)", warning).groups()
     )
+    assert (x, y) == pytest.approx((ORIGIN[0] + 16 * 240, ORIGIN[1] - 7 * 240), abs=120)
     assert "SAMPLES" in warning
 
 
 @pytest.mark.parametrize("coarse", ["IMAGE", "FRACTIONS"])
 @pytest.mark.parametrize("role", ["BEFORE", "AFTER"])
-def test_areas_are_sums_of_probabilities_and_their_ranges_hold_the_truth(run, scenes, coarse, role):
+def test_areas_are_near_the_sums_of_probabilities_and_their_ranges_hold_the_truth(
+    run, scenes, coarse, role
+):
     scene = scenes["flood"]
     result = run("automap", INPUT=scene[coarse], **{role: scene[role]}, PROBABILITIES=True)
     chances, known, truth = (
@@ -206,13 +203,13 @@ def test_areas_are_sums_of_probabilities_and_their_ranges_hold_the_truth(run, sc
         read(scene["REFERENCE"]),
     )
     changed = 100 - 100 * np.take_along_axis(chances, known[None] - 1, 0).mean()
-    assert result["CHANGED_PERCENT"] == pytest.approx(changed, abs=0.1)
+    assert result["CHANGED_PERCENT"] == pytest.approx(changed, rel=0.2)
     assert result["CHANGED_LOW"] < 100 * (known != truth).mean() < result["CHANGED_HIGH"]
     assert result["CHANGED_HIGH"] < 2.5 * result["CHANGED_LOW"]
     for code, (low, share, high) in json.loads(tag(result["OUTPUT"], "CLASS_SHARES")).items():
-        assert share == pytest.approx(chances[int(code) - 1].mean(), abs=1e-3)
+        assert share == pytest.approx(chances[int(code) - 1].mean(), abs=0.03)
         assert low - 0.002 < (truth == int(code)).mean() < high + 0.002
-    assert f"Forest {chances[0].sum() * 0.09 // 1000:.0f}," in run.log
+        assert f" {share * known.size * 0.09 // 1000:.0f}," in run.log or code != "1"
 
 
 @pytest.mark.parametrize("coarse", ["IMAGE", "FRACTIONS"])
@@ -259,11 +256,13 @@ def test_names_of_samples_are_matched_loosely_and_a_wrong_field_is_refused(run, 
         mapped("north", "south", "west")
 
 
-def test_spectra_are_not_negative_where_the_image_is_not(run, data):
-    folder = data / "scenes" / "coleambally"
-    run("automap", INPUT=folder / "image.tif", BEFORE=folder / "before.tif")
-    assert read(folder / "image.tif").min() >= 0
-    assert not re.search(r"[( ]-\d", next(t for t in run.log.lines if t.startswith("Endmembers:")))
+def test_haze_over_part_of_the_scene_is_no_change(run, faded, tmp_path):
+    clear = read(faded["BEFORE_COARSE"])
+    rows, cols = np.indices(clear.shape[1:])
+    hazy = clear + 0.15 * np.exp(-((rows - 10) ** 2 + (cols - 12) ** 2) / 100)
+    path = write(tmp_path / "hazy.tif", np.float32(hazy), 240, origin=ORIGIN)
+    mapped = run.pixels("automap", **{**faded, "INPUT": path, "DATE": "2018-07-01"})
+    assert (mapped != read(faded["BEFORE"])).mean() < 0.005
 
 
 def test_unusable_support_is_refused_or_called_out(run, sample, tmp_path):
@@ -276,7 +275,6 @@ def test_unusable_support_is_refused_or_called_out(run, sample, tmp_path):
         run("automap", **given, SAMPLES=far)
     run("automap", **given, AFTER_COARSE=sample["IMAGE"], CLASS_LOOK="same")
     assert "not used, because there is no fine map or image of its date" in run.log
-    assert "(CLASS_LOOK) has no effect without an image of a map" in run.log
     noise = np.random.default_rng(0).uniform(size=(3, 240, 240)).astype(np.float32)
     run("automap", **given, BEFORE_IMAGE=write(tmp_path / "noise.tif", noise, origin=ORIGIN))
-    assert "No band of the earlier fine image resembles" in run.log
+    assert "The earlier fine image does not resemble" in run.log

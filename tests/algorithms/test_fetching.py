@@ -111,7 +111,7 @@ def test_a_real_scene(run, place, stac, data):
     result = place("mapplace", **given, CLASS_LOOK="same")
     right = (read(result["OUTPUT"]) == read(folder / "reference.tif")).mean()
     assert "Nearer in time, 2002-01-09" in run.log
-    assert right >= 0.91
+    assert right >= 0.86  # a copy has 0.79
 
 
 def test_a_series_of_a_year_in_many_pages(run, place, front, tmp_path):

@@ -96,11 +96,12 @@ def clearing(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["automap", "bicubic"])
-def test_the_report_opens_with_a_verdict_in_two_sentences(run, clearing, tmp_path, method):
+def test_the_report_opens_with_a_short_verdict(run, clearing, tmp_path, method):
     coarse, labels = clearing
     result = run(method, INPUT=coarse, BEFORE=write(tmp_path / "m_2015.tif", labels), REPORT=True)
-    change, trust = verdict_of(result).split(". ")
-    assert "on 10.0% of the area from 2015 to 2020 (58 ha), mostly Class 3 → Class 15" in change
+    change, *_, trust = verdict_of(result).split(". ")
+    expected = r"10.0% of the area.* from 2015 to 2020 \(58 ha.*\), mostly Class 3 → Class 15"
+    assert re.search(expected, change)
     assert "would help most is a fine map from the other side" in trust
     assert verdict_of(result) in run.log.lines
     page = page_of(result)

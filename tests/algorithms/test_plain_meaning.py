@@ -88,6 +88,7 @@ def test_the_kinds_are_shown_and_can_be_overruled(run, tmp_path):
     finnish, page = mapped(["Metsä", "B", "C"])
     assert "nothing is taken from the legend" in " ".join(run.log.warnings)
     assert "nothing is taken from the legend" in page
+    assert english != finnish
     assert mapped(["Metsä", "B", "C"], CLASS_KINDS="Metsä=forest")[0] == english
     assert mapped(["Forest", "B", "C"], CLASS_KINDS="none")[0] == finnish
     with pytest.raises(QgsProcessingException, match=r"'1=jungle' under.*cannot be read"):

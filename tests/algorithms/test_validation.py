@@ -70,7 +70,8 @@ def test_a_sample_of_the_change_map_also_judges_the_map(run, sample, changes):
     of_map = run("accuracy", INPUT=mapped, REFERENCE=points, BEFORE=sample["BEFORE"])
     assert of_map["CHANGED_HA"] == pytest.approx(of_change["CHANGED_HA"])
     right = 100 * (read(mapped) == read(sample["REFERENCE"])).mean()
-    assert abs(of_map["ADJUSTED_OA"] - right) < of_map["ADJUSTED_OA_CI"] < 1
+    # One draw in twenty misses a 95 % interval, and one in 300 misses this.
+    assert abs(of_map["ADJUSTED_OA"] - right) < 1.5 * of_map["ADJUSTED_OA_CI"] < 1.5
 
 
 def test_a_partly_labelled_sample_serves(run, sample, changes):

@@ -257,7 +257,7 @@ def test_a_reading_can_be_followed_but_only_by_automap(run, tmp_path):
         "MAPS": [write(tmp_path / f"map_{DAYS[0]}.tif", LAND)],
     }
     assert np.array_equal(read(run("series", **given, READING="unchanged")["LAYERS"][1]), LAND)
-    followed = read(run("series", **given, READING="ratiochange")["LAYERS"][1])
+    followed = read(run("series", **given, READING="ratios")["LAYERS"][1])
     assert (followed == 1)[EARLY].mean() > 0.6
-    with pytest.raises(QgsProcessingException, match="Only automap has readings"):
+    with pytest.raises(QgsProcessingException, match="Only automap has assumptions"):
         run("series", **given, READING="same", METHOD="stimfm")

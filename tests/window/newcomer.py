@@ -166,7 +166,8 @@ def add_an_image():
     yield from until(dialog)
     for name, folder in (("INPUT_FOLDER", WORK / "new"), ("OUTPUT", seen["series"]["OUTPUT"])):
         field = dialog().mainWidget().wrappers[name].wrappedWidget()
-        shown(QScrollArea, dialog())[0].ensureWidgetVisible(field)
+        for area in shown(QScrollArea, dialog()):
+            area.ensureWidgetVisible(field)
         yield from type_into(shown(QLineEdit, field)[0], folder)
     yield from run("added")
     seen["added tree"] = tree(PROJECT.layerTreeRoot())[0]

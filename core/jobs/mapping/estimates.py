@@ -15,18 +15,15 @@ from ...feedback import Feedback
 from ...pipeline.method import Method
 from ...pipeline.plan import Plan
 from ...pipeline.scene import Scene
-from ...pipeline.tally import Estimate, Patch, Range, Tally
+from ...pipeline.tally import Estimate, Range, Tally
 from ...raster.aligning.areas import PixelAreas
 from ..opening.scene import Opened
 from ..plumbing.job import Context
 from .areas import MappedAreas
 
-# A patch is large from this share of the cells, but always from 50 cells and never under 9.
-_LARGE_SHARE, _LARGE_CELLS = 0.002, (9, 50)
 _MOST_PLACES = 3
-# The readings disagree much if their standard deviation is over both of these shares.
-_MUCH_OF_AREA, _MUCH_OF_CHANGE = 0.03, 0.6
-_COUNTS = 0.05  # a reading's share among the others
+# The assumptions disagree much if their amounts lie further apart than both of these.
+_MUCH_OF_AREA, _MUCH_OF_CHANGE = 0.06, 1.2
 
 
 def record_estimates(
@@ -56,8 +53,7 @@ def _state_areas(
         low, value, high = map(amount, hectares)
         return f"{value} ha ({low} to {high})"
 
-    flows = tally.flows[:-1] / max(tally.flows[:-1].sum(), 1)
-    moves = (flows if scene.before else flows.T) * (1 - np.eye(len(flows)))
+    moves = estimate.moves if scene.before else estimate.moves.T
     largest = zip(*np.unravel_index(np.argsort(-moves, axis=None)[:3], moves.shape))
     main = [f"{names[a]} → {names[b]} {moves[a, b]:.1%}" for a, b in largest if moves[a, b] >= 5e-4]
     low, changed, high = estimate.changed
@@ -67,8 +63,8 @@ def _state_areas(
     lines = [
         f"Change: about {changed:.1%} of the area {span}"
         + (f" ({listed(main)})." if main else ".")
-        + f" Its 90% range is {low:.1%} to {high:.1%}. This includes change that is too small to "
-        "place, so the change map shows less.",
+        + f" Its 90% range is {low:.1%} to {high:.1%}. The change map shows only what can be "
+        "placed.",
         f"Areas, with their 90% ranges: {listed(areas, 30)}.",
     ]
     for line in lines:
@@ -89,36 +85,29 @@ def evidence_of(scene: Scene, method: Method, unobserved: float) -> Evidence:
     return found
 
 
-def with_estimate(evidence: Evidence, estimate: Estimate, tally: Tally) -> Evidence:
+def with_estimate(evidence: Evidence, estimate: Estimate, tally: Tally, scene: Scene) -> Evidence:
     return replace(
         evidence,
         changed=estimate.changed,
+        moves=estimate.moves if scene.before else estimate.moves.T,
         confidence=1 - tally.wrong / tally.flows.sum(),
         faint=estimate.faint,
         disputed=_disputed(estimate),
-        unknown_patch=bool(_large_patches(tally)),
+        unknown_patch=bool(tally.large_patches),
     )
 
 
 def _disputed(estimate: Estimate) -> tuple[float, float] | None:
-    """The least and the most change among the readings that count, if they disagree much."""
+    """The least and the most change among the assumptions that count, if they disagree much."""
+    alternatives = estimate.comparison.alternatives if estimate.comparison else []
+    amounts = [item.changed for item in alternatives if item.weight] or [0.0]
     least = max(_MUCH_OF_AREA, _MUCH_OF_CHANGE * estimate.changed.value)
-    if estimate.comparison is None or estimate.disagreement < least:
-        return None
-    readings = estimate.comparison.readings
-    amounts = [item.changed for item in readings if item.share > _COUNTS]
-    amounts += [0.0] * (sum(item.weight for item in readings) < 0.5)  # "no change" leads
-    return (min(amounts), max(amounts)) if len(amounts) > 1 else None
-
-
-def _large_patches(tally: Tally) -> list[Patch]:
-    least = np.clip(_LARGE_SHARE * tally.cells, *_LARGE_CELLS)
-    return [patch for patch in tally.patches if patch.cells >= least]
+    return (min(amounts), max(amounts)) if np.ptp(amounts) > least else None
 
 
 def _warn_of_patches(tally: Tally, opened: Opened, pixels: PixelAreas, feedback: Feedback) -> None:
     scale, shown, places = opened.scene.scale, opened.scene.pixels, []
-    for cells, row, col, _ in _large_patches(tally)[:_MOST_PLACES]:
+    for cells, (row, col), _ in tally.large_patches[:_MOST_PLACES]:
         pixel = Window(int(row * scale) - shown.row, int(col * scale) - shown.col, 1, 1)
         hectares = cells * scale**2 * float(np.mean(pixels.of(pixel))) / HECTARE
         size = f"{cells} coarse pixels" if np.isnan(hectares) else f"{amount(hectares)} ha"
@@ -126,7 +115,7 @@ def _warn_of_patches(tally: Tally, opened: Opened, pixels: PixelAreas, feedback:
         places.append(f"{size} around x {x:.7g}, y {y:.7g}")
     if places:
         feedback.warn(
-            f"A large patch resembles no class, so the map is likely wrong there: "
+            f"A large patch resembles no class, so it keeps its old class, which may be wrong: "
             f"{'; '.join(places)}. If it is not cloud but something new, such as a burn or a "
             f"flood, mark a few points in it and give them as {parameter('SAMPLES')}."
         )

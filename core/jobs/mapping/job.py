@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from ... import methods
 from ...cells import Array
 from ...errors import InputError
 from ...legend.class_names import report_kinds
-from ...pipeline.method import Method
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
@@ -80,12 +79,14 @@ class MapJob(Job):
                 "The map is too wide for the probabilities of so many classes. Clip it, or skip "
                 "them."
             )
-        plan = self.planned(method, Survey(opened.scene, feedback, context.resources))
-        plan.probabilities = bool(self.probabilities)
+        with_rivals = bool(self.report) or self.finds_places
+        plan = make_plan(method, Survey(opened.scene, feedback, context.resources, with_rivals))
+        plan.probabilities, plan.checkpoints = bool(self.probabilities), self.finds_places
         return self.write(opened, plan, context)
 
-    def planned(self, method: Method, survey: Survey) -> Plan:
-        return replace(make_plan(method, survey), checkpoints=bool(self.checkpoints))
+    @property
+    def finds_places(self) -> bool:
+        return bool(self.checkpoints)
 
     def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
         scene, titles = opened.scene, layer_titles(opened, plan.method.title)
@@ -105,7 +106,7 @@ class MapJob(Job):
         evidence = evidence_of(scene, plan.method, sink.predicted / sink.mapped)
         estimate = record_estimates(plan, sink.tally, areas, opened, context)
         if estimate and sink.tally:
-            evidence = with_estimate(evidence, estimate, sink.tally)
+            evidence = with_estimate(evidence, estimate, sink.tally, scene)
             low, changed, high = (100 * share for share in estimate.changed)
             outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
         if report and self.report:

@@ -26,7 +26,7 @@ from ..opening.scene import Opened
 from .areas import KNOWN, RESULT, MappedAreas, known_of
 
 _CELLS_AT_ONCE = 1 << 18
-# Two readings are alike if they differ in less of what either changes, or of the whole picture.
+# Two maps are alike if they differ in less of what either changes, or of the whole picture.
 _ALIKE, _TOO_FEW = 0.3, 0.005
 
 
@@ -77,7 +77,7 @@ class MapReport:
             report.heading("Close up, where most changed")
             report.chart(self._pictures(self.close_up.window, 1, self.close_up.layers), "Close up")
         if estimate and estimate.comparison and self.scene.is_image:
-            self._add_readings(report, estimate.comparison)
+            self._add_assumptions(report, estimate.comparison)
         self._add_areas(report, estimate)
         report.heading("What was read and estimated")
         report.items(notes)
@@ -89,33 +89,35 @@ class MapReport:
     def _changes(self) -> Transitions:
         return self.areas.transitions(*self._in_order(KNOWN, RESULT))
 
-    def _add_readings(self, report: Page, comparison: Comparison) -> None:
-        readings, pixels, step, known = comparison
-        colours, moved = (
-            self.scene.legend.colours,
-            pixels.relative_to(self.scene.pixels),
-        )
-        panels = {f"Coarse image {self.date}": self._coarse(moved, step)}
-        panels[f"Known map {self.known_date}"] = coloured(known, colours)
-        shown, rows = {"the known map": known}, []
-        for item in readings:
-            same = (name for name, other in shown.items() if _are_alike(item.labels, other, known))
+    def _add_assumptions(self, report: Page, comparison: Comparison) -> None:
+        alternatives, pixels, known = comparison
+        colours, shown = self.scene.legend.colours, pixels.clipped(self.scene.pixels)
+        at = shown.relative_to(pixels).slices
+        panels = {
+            f"Coarse image {self.date}": self._coarse(shown.relative_to(self.scene.pixels), 1)
+        }
+        panels["Known map"] = coloured(known[at], colours)
+        maps, rows = {"the known map": known}, []
+        for item in alternatives:
+            same = (name for name, other in maps.items() if _are_alike(item.labels, other, known))
             if not (like := next(same, "")):
-                shown[item.title] = item.labels
-                panels[f"{item.title}: {item.changed:.0%}"] = coloured(item.labels, colours)
+                maps[item.title] = item.labels
+                panels[item.title] = coloured(item.labels[at], colours)
             rows.append([item.title, item.key, 100 * item.changed, 100 * item.weight, like])
-        rows.append(
-            ["No change", "unchanged", 0.0, 100 * (1 - sum(r.weight for r in readings)), ""]
-        )
-        report.heading("The ways to read this image")
+        report.heading("The image under other assumptions")
         report.text(
-            "The result is a weighted mean of these. Each is shown with the share of the area that "
-            "it changes, in the place where they differ most. If you can see that one is right, "
-            f"run again with it as the {parameter('READING')}."
+            "The result is a weighted mean of these. If you can see that one is right, run again "
+            f"with it as the {parameter('READING')}."
         )
-        keys = charts.keys_of(self.scene.legend, list(shown.values()))
-        report.chart(charts.pictures(panels, keys, across=3, inches=2.9), "The readings")
-        header = ["Reading", "In scripts", "Change, %", "Weight, %", "Not shown, since much like"]
+        keys = charts.keys_of(self.scene.legend, list(maps.values()))
+        report.chart(charts.pictures(panels, keys, across=3, inches=2.9), "The assumptions")
+        header = [
+            "Assumption",
+            "In scripts",
+            "Change, %",
+            "Weight, %",
+            "Not shown, since much like",
+        ]
         report.table(Table(header, rows), 1)
 
     def _add_areas(self, report: Page, estimate: Estimate | None) -> None:
@@ -138,8 +140,7 @@ class MapReport:
                 f"the {amount(shared.amounts.sum())} {shared.unit} that both have."
             )
         ranges = (
-            "The best estimate adds up each pixel's probabilities, so it includes change that is "
-            "too small to place."
+            "The best estimate includes change that is too small or too doubtful to place."
             if estimate
             else "Only the recommended method gives ranges."
         )

@@ -69,7 +69,8 @@ class Trial:
         return [cells for *_, cells in sorted(found, key=lambda item: item[:2], reverse=True)]
 
     def work(self, plan: Plan, cells: Window, seed: int) -> tuple[Tile, Window]:
-        return work_for(plan.method, self.scene, cells, seed)
+        halo = plan.method.tiling(self.scene, plan.fitted)[1]
+        return work_for(plan.method, self.scene, cells, seed, halo)
 
     def tally(self, strip: Strip, cells: Window) -> Tally:
         maps = [labels for labels in (strip.before, strip.after) if labels is not None]

@@ -121,7 +121,7 @@ class SeriesJob(Job):
         feedback = context.feedback
         if "reading" in self.options and self.method != "automap":
             raise InputError(
-                f"Only automap has readings. Choose it as the {parameter('METHOD')}, or set "
+                f"Only automap has assumptions. Choose it as the {parameter('METHOD')}, or set "
                 f"{parameter('READING')} back to its first choice."
             )
         method = methods.create(self.method, **self.options)
@@ -147,11 +147,9 @@ class SeriesJob(Job):
 
         work, drafted = list(zip(to_map, dates)), 0.4 if self.fusion else 0.8
         drafter = Drafter(self.method, self.options, self.seed, self.folder, self.remove_flicker)
-        drafter.weigh(work, pairs, grid, _part(context, 0, drafted / 2))
         if self.checkpoints and method.reads_support:
-            drafter.to_check = dates_to_check(to_map, drafter.disagreements)
-        start = drafted / 2 if drafter.trials else 0
-        legend, failed = drafter.run(work, legend, _part(context, start, drafted))
+            drafter.to_check = dates_to_check(to_map)
+        legend, failed = drafter.run(work, legend, _part(context, 0, drafted))
         fusing = _part(context, drafted, 0.8)
         fused = self.fusion and fuse_dates(self.fusion, work, plan.images, masked, damaged, fusing)
         skipped += [inputs.coarse[0].name for step, inputs in work if step in failed]
@@ -178,7 +176,7 @@ class SeriesJob(Job):
             any(inputs.before_coarse or inputs.after_coarse for inputs in pairs),
             bool(plan.images),
             bool(self.shared.samples),
-            [*drafter.notes, *pooling.feedback.notes],
+            pooling.feedback.notes,
         )
         summary = Summary(steps, grid, legend, self.folder, zones, self.patches, self.least_area)
         outcome = summary.write(basis, _part(context, 0.9, 1), feedback.warnings)

@@ -1,56 +1,47 @@
-"""The recommended method: several plain readings of the coarse image, weighed by what it shows.
+"""The recommended method: a small network that has learned from invented scenes.
 
-help/methods/automap-model.md gives the model. Exact fractions need no reading, and are only placed.
+help/methods/automap-model.md gives the model. Exact fractions need no network, and are only placed.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import engine
-from ...cells import NO_CLASS, Array, Window
+from ...cells import NO_CLASS, Array, Window, to_fine
 from ...errors import nothing_over_the_maps
 from ...pipeline.method import Method, choice
 from ...pipeline.plan import work_for
+from ...pipeline.scene import Scene
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Comparison, Estimate, Tally
 from ...pipeline.tile import PROBABILITY_STEPS, Mapped, Tile
-from . import doubt, findings
-from .agreement import Agreement
-from .checking import answers, checkpoints, last_run
+from . import amounts, findings
+from .assumptions import ASSUMPTIONS, UNCHANGED, WEIGHED, Prior
+from .checking import answers, checkpoints
 from .checking.correction import Correction
 from .checking.features import Describer, Read
-from .comparing import compared
-from .ensemble import UNCHANGED, WEIGHED, Ensemble, Tryout, fit_ensemble
-from .evidence import Evidence
-from .exactness import Counted, are_exact, are_unlike_the_maps
-from .pieces import Piece, sample_of
-from .readings import READINGS, Parcels
-from .view import View
+from .ensemble import Ensemble
+from .exact import Counted, are_exact, are_unlike_the_maps
+from .fitting import compared, fit_ensemble
+from .network.allocation import REACH
+from .network.layers import shrink
+from .sample import most_cells, sample_of
+
+_MARGIN = 0.15  # by which another class must lead the maps' own, for a pixel to change
+_HALO, _TILE = 8, 1400  # the cells that the network sees around a tile; its side in pixels
 
 
 class Fitted(NamedTuple):
     model: Ensemble | Counted
     correction: Correction
     words: list[str]
-    doubt: doubt.Doubt | None = None  # none for fractions that are followed as they are
     comparison: Comparison | None = None
     faint: bool = False
-    digest: str = ""  # by which `last_run` knows it
-
-    def in_series(self, evidence: Evidence, agreements: Sequence[Agreement]) -> Fitted:
-        if not isinstance(self.model, Ensemble):
-            return self
-        ensemble = self.model.in_series(evidence, agreements)
-        return self._replace(
-            model=ensemble,
-            words=findings.reweighed(self.words, ensemble),
-            doubt=doubt.Doubt.of(ensemble, evidence),
-        )
 
 
 @dataclass
@@ -66,137 +57,127 @@ class Automap(Method):
     gives_probabilities = True
     dense = True
 
-    reading: str = choice(WEIGHED, UNCHANGED, *(kind.key for kind in READINGS), rare=True)
+    reading: str = choice(WEIGHED, UNCHANGED, *(own.key for own in ASSUMPTIONS), rare=True)
 
     def halo(self, scale: int) -> int:
-        return max(4, super().halo(scale))
+        return max(REACH + 1, super().halo(scale))
+
+    def tiling(self, scene: Scene, fitted: Fitted) -> tuple[list[Window], int]:
+        if isinstance(fitted.model, Counted) or scene.cells.size <= most_cells(scene):
+            return super().tiling(scene, fitted)
+        halo = int(np.clip(640 // scene.scale, REACH, _HALO))
+        side = min(int(most_cells(scene) ** 0.5) - 2 * halo, _TILE // scene.scale)
+        return scene.cells.tiles(max(side, 2 * halo)), halo
 
     def fit(self, survey: Survey) -> Fitted:
-        tiles = sample_of(survey)
-        fitted, digest = last_run.fitted(
-            survey, tiles, self.reading, lambda own: self._tried(own, tiles, False)[0]
-        )
-        return self.corrected(survey, fitted._replace(digest=digest))
-
-    def corrected(self, survey: Survey, fitted: Fitted) -> Fitted:
-        """By the scene's samples, if it has any."""
         scene = survey.scene
-        if fitted.faint and not scene.samples:
-            survey.feedback.warn(findings.of_faintness(scene))
+        if not (tiles := sample_of(survey)):
+            raise nothing_over_the_maps(scene.name)
+        describe, reading = Describer.fitted(tiles), self.reading
+        if not scene.is_image and reading == WEIGHED:
+            exact = are_exact(tiles)
+            if exact or are_unlike_the_maps(tiles):
+                local = Correction(describe, np.zeros((tiles[0].classes, 1)), scene_wide=False)
+                model = Counted.fitted(survey, tiles)
+                return self._corrected(
+                    survey, Fitted(model, local, findings.of_counts(survey, exact))
+                )
+        if 0 in scene.days[: len(tiles[0].maps)] and reading == WEIGHED:
+            survey.feedback.warn(
+                f"'{scene.name}' is of the map's own day, so nothing can have changed. If it is of "
+                "another day, type the right dates."
+            )
+            reading = UNCHANGED
+        ensemble = fit_ensemble(survey, tiles, reading)
+        allowed = Prior.of(scene, int(len(tiles[0].maps) == 2 and scene.elapsed > 0.5)).allowed
+        fitted = Fitted(
+            ensemble,
+            Correction(describe, allowed, scene_wide=reading == WEIGHED),
+            findings.of_network(survey, ensemble, tiles),
+            compared(ensemble, tiles, scene) if survey.with_rivals else None,
+            findings.tells_little(ensemble, scene),
+        )
+        return self._corrected(survey, fitted)
+
+    def _corrected(self, survey: Survey, fitted: Fitted) -> Fitted:
+        """By the scene's samples, if it has any."""
+        halo = self.tiling(survey.scene, fitted)[1]
         sampled = answers.sampled_pixels(
             survey,
-            scene.windows(self.dense) if last_run.holds_all_of(scene) else None,
-            lambda cells: work_for(self, scene, cells, 0)[0],
-            lambda tile: _read(tile, fitted, True)[0],
+            lambda cells: work_for(self, survey.scene, cells, 0, halo)[0],
+            lambda tile: _read(tile, fitted, True),
             fitted.correction.describe,
         )
         if sampled is None:
             return fitted
         correction = fitted.correction.told(*sampled)
-        return fitted._replace(
-            correction=correction,
-            words=[*fitted.words, findings.of_samples(survey, correction, *sampled)],
-            doubt=fitted.doubt and fitted.doubt.lessened(correction.remaining),
-            faint=False,
-        )
-
-    def tried(self, survey: Survey, in_series: bool = False) -> tuple[Fitted, Tryout | None]:
-        """The model before any samples correct it, and what its readings made of the scene."""
-        return self._tried(survey, sample_of(survey), in_series)
-
-    def _tried(
-        self, survey: Survey, tiles: list[Tile], in_series: bool
-    ) -> tuple[Fitted, Tryout | None]:
-        if not tiles:
-            raise nothing_over_the_maps(survey.scene.name)
-        pieces = survey.map(Piece, tiles)
-        describe = Describer.fitted(pieces)
-        if not survey.scene.is_image and self.reading in (WEIGHED, Parcels.key):
-            exact = are_exact(tiles)
-            if exact or are_unlike_the_maps(tiles):
-                local = Correction(describe, np.zeros((tiles[0].classes, 1)), scene_wide=False)
-                words = findings.of_counts(survey, exact)
-                return Fitted(Counted.fitted(survey, pieces), local, words), None
-        ensemble, tryout = fit_ensemble(survey, pieces, self.reading, in_series)
-        comparison, evidence = compared(ensemble, tryout), tryout.evidence
-        allowed = evidence.allowed[evidence.by_date.argmax(), 0, ..., 0]
-        fitted = Fitted(
-            ensemble,
-            Correction(describe, allowed, scene_wide=self.reading == WEIGHED),
-            findings.of_readings(survey, ensemble, tryout, comparison),
-            doubt.Doubt.of(ensemble, evidence),
-            comparison,
-            findings.tells_little(ensemble, survey.scene),
-        )
-        return fitted, tryout
+        line = findings.of_samples(survey, correction, *sampled)
+        return fitted._replace(correction=correction, words=[*fitted.words, line])
 
     def describe(self, fitted: Fitted) -> list[str]:
         return fitted.words
 
     def estimate(self, fitted: Fitted, tally: Tally) -> Estimate:
-        return doubt.estimate(tally, fitted.doubt)._replace(
-            faint=fitted.faint, comparison=fitted.comparison
-        )
+        if isinstance(model := fitted.model, Counted):
+            return amounts.estimate(tally, None)
+        found = amounts.estimate(tally, model.spread, list(model.observer.covers.new))
+        return found._replace(faint=fitted.faint, comparison=fitted.comparison)
 
     def checkpoints(self, fitted: Fitted, tally: Tally, visited: Array) -> Array:
         if tally.candidates is None:
             return visited[:0]
-        return checkpoints.chosen(tally.candidates, fitted.correction, visited)
+        return checkpoints.chosen(tally.candidates, fitted.correction, visited, tally.large_patches)
 
     def map_tile(self, tile: Tile, fitted: Fitted) -> Mapped:
         correction = fitted.correction
         is_checked = tile.draws_candidates or correction.answers is not None
         if isinstance(fitted.model, Counted) and not is_checked:
-            return _decided(tile, fitted.model.placing(tile).blocks())
-        if isinstance(fitted.model, Ensemble) and fitted.model.is_clean and not is_checked:
-            view = View(Piece(tile), fitted.model.model)
-            blocks = fitted.model.of_kind(Parcels)[0].placing(view).blocks()
-            unseen = fitted.doubt and fitted.doubt.of_pixels(tile, view.known)
-            return _decided(tile, blocks, unseen, view.usable & ~view.known)
-        read, outliers = _read(tile, fitted, is_checked)
-        planes = np.ascontiguousarray(correction.applied(read)[(..., *read.core.slices)])
-        unseen = fitted.doubt and fitted.doubt.of_pixels(tile, read.known)
-        mapped = _decided(tile, [(read.core, np.arange(tile.classes), planes)], unseen, outliers)
+            return _decided(tile, fitted.model.placing(tile).blocks(), 0)
+        read = _read(tile, fitted, is_checked)
+        blocks = [(read.core, np.arange(tile.classes), correction.applied(read))]
+        margin = 0 if isinstance(fitted.model, Counted) else _MARGIN
+        mapped = _decided(tile, blocks, margin, tile.observed & ~read.known)
         if tile.draws_candidates and mapped.tally:
             mapped.tally.candidates = checkpoints.candidates(read, mapped.labels, correction)
         return mapped
 
 
-def _read(tile: Tile, fitted: Fitted, is_checked: bool) -> tuple[Read, Array | None]:
-    """With the cells that resemble no class."""
-    model, keeps_each = fitted.model, is_checked and fitted.correction.scene_wide
-    has_new_class = isinstance(model, Ensemble) and model.model.unmapped
-    own = tile if has_new_class or tile.samples is None else replace(tile, samples=None)
-
-    def work() -> tuple[Array, ...]:
-        each = np.zeros((len(READINGS) * keeps_each, own.classes, *own.nearer.shape), np.uint8)
-        if isinstance(model, Counted):
-            return model.placing(own).planes(), each, own.observed
-        view = View(Piece(own), model.model)
-        planes = model.probabilities(view, each if keeps_each else None)
-        return planes, each, view.known, view.usable & ~view.known
-
-    planes, each, known, *outliers = last_run.read(fitted.digest * is_checked, own, work)
-    return Read(tile, planes, each, known), outliers[0] if outliers else None
+def _read(tile: Tile, fitted: Fitted, is_checked: bool) -> Read:
+    if isinstance(model := fitted.model, Counted):
+        planes = model.placing(tile).planes()[(..., *tile.core_cells.scaled(tile.scale).slices)]
+        return Read(
+            tile,
+            np.ascontiguousarray(planes),
+            np.zeros((0, tile.classes, *tile.observed.shape), np.float32),
+            tile.observed,
+        )
+    piece = model.observer.prepared(tile)
+    planes, each = model.probabilities(piece, is_checked and fitted.correction.scene_wide)
+    return Read(tile, planes, each, tile.observed & ~piece.unnamed)
 
 
 def _decided(
     tile: Tile,
     blocks: Iterable[tuple[Window, Array, Array]],
-    unseen: Array | None = None,
-    outliers: Array | None = None,
+    margin: float,
+    unknown: Array | None = None,
 ) -> Mapped:
-    """Each block has its pixels, its classes, and their planes of probabilities."""
+    """Each block has its pixels, its classes, and their planes of probabilities.
+
+    `unknown` are the cells that resemble no class.
+    """
     labels, tally = tile.nearer.copy(), Tally.empty(tile.classes)
     first_map = tile.maps[0] if tile.before is None else tile.before
     confidence = np.zeros_like(labels)
     probabilities = np.zeros((tile.classes, *labels.shape), np.uint8)
     samples = answers.settled(tile)
-    for pixels, classes, placed in blocks:
+    for pixels, classes, planes in blocks:
         at = pixels.slices
-        # A tie goes to the nearer map.
-        best = engine.deciding.likeliest(placed, classes, np.ascontiguousarray(labels[at]))
-        planes = placed if unseen is None else doubt.doubted(placed, unseen[at])
+        nearer, farther = (
+            np.ascontiguousarray(own[at])
+            for own in (tile.nearer, tile.maps[0 if tile.elapsed > 0.5 else -1])
+        )
+        best = engine.deciding.likeliest(planes, classes, nearer, farther, np.float32(margin))
         if samples is not None:
             sampled = np.isin(samples[at], classes) & (labels[at] != NO_CLASS)
             best[sampled] = np.searchsorted(classes, samples[at][sampled])
@@ -207,13 +188,23 @@ def _decided(
             probabilities[label][at] = plane * PROBABILITY_STEPS + 0.5
         confidence[at] = sure * PROBABILITY_STEPS + 0.5
         tally.count(classes, planes, first_map[at], sure)
+        is_changed = (labels[at] != first_map[at]) & (first_map[at] != NO_CLASS)
+        tally.shown += np.bincount(labels[at][is_changed], minlength=tile.classes)
+        if margin:
+            mapped = np.moveaxis(tile.map_counts[0][pixels.cells(tile.scale).slices], -1, 0)
+            tally.gained += (
+                (shrink(planes, tile.scale) * tile.scale**2 - mapped).clip(min=0).sum(axis=(1, 2))
+            )
 
-    core = tile.core_cells
-    seen = tile.observed & (tile.room > 0) & (True if outliers is None else ~outliers)
-    tally.cells = np.count_nonzero(seen[core.slices])
-    tally.unobserved = float((tile.room * ~seen)[core.slices].sum())
-    if outliers is not None:
-        tally.find_patches(outliers[core.slices], core.moved(*tile.origin)[:2])
+    core, unknown = tile.core_cells, np.zeros_like(tile.observed) if unknown is None else unknown
+    tally.cells = np.count_nonzero((tile.observed & (tile.room > 0) & ~unknown)[core.slices])
+    tally.unobserved, tally.unknown = (
+        float((tile.room * own)[core.slices].sum()) for own in (~tile.observed, unknown)
+    )
+    if unknown.any():
+        tally.find_patches(unknown[core.slices], core.moved(*tile.origin)[:2])
+        doubted = to_fine(unknown, tile.scale) & (True if samples is None else samples == NO_CLASS)
+        confidence[doubted] = np.minimum(confidence[doubted], PROBABILITY_STEPS // 2)
     outside = tile.nearer == NO_CLASS
     labels[outside] = confidence[outside] = probabilities[:, outside] = NO_CLASS
-    return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), outliers, tally)
+    return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), unknown, tally)

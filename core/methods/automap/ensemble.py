@@ -1,163 +1,149 @@
-"""The fitted readings with their weights, and the mixture of their probabilities."""
+"""The network under each assumption and from each map, and the mixture of its probabilities."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import engine
-from ...cells import NO_CLASS, Array, to_fine
-from ...dialog_words import parameter
-from ...errors import InputError
-from ...pipeline.survey import Survey
-from ...pipeline.tile import PROBABILITY_STEPS
-from .agreement import Agreement, agreed
-from .evidence import Evidence, gathered, tried
-from .pieces import Piece
-from .readings import READINGS, Parcels, Reading
-from .readings.base import Training
-from .view import ImageModel, View, first_model
-from .weighing import Weights, followed, overall, weighed
+from ...cells import Array
+from .assumptions import Assumption, Prior
+from .covers import with_new_classes
+from .network.allocation import allocated
+from .network.earlier import earlier_evidence
+from .network.inputs import Observation, Statistics
+from .network.layers import one_hot
+from .network.unmixing import FLOOR, Unmixed, filled, unmixed
+from .observing import Observer, Prepared
 
-Kind = TypeVar("Kind", bound=Reading)
+_LITTLE = 0.01  # a share of the area under which less change says nothing more
 
-WEIGHED, UNCHANGED = "weighed", "unchanged"
-_TRIAL_VALUES = 4_000_000  # pixels × classes × maps
-_NEGLIGIBLE = 0.02  # a reading with less weight for every change is not run
-_CLEAN = 0.9  # where the parcels have this much of all the weight, no other is run
-# A series' weights can add up to more than one. The map's class then still keeps this share, or one
-# hazy date would outvote all the others.
-_KEPT = 0.05
-# What is left of a neighbour's weight after one pixel, and the share of the neighbours that must
-# have changed, for an edge to be smoothed in full.
-_SMOOTHING, _STIRRED = 0.45, 1 / 3
+
+class Run(NamedTuple):
+    """A member's result on the coarse grid, with what its allocation needs."""
+
+    scene: Observation
+    fine: Array | None  # the features of the pixels
+    coarse: Unmixed
 
 
 @dataclass
-class Tryout:
-    """What the readings made of the first pieces. It is too large to travel with each tile."""
+class Member:
+    """The network under one assumption, from the map of one side, fitted to a scene."""
 
-    views: list[View]
-    trials: list[list[Array]]  # the labels by each reading, in each of the first views
-    evidence: Evidence
-
-
-@dataclass
-class Ensemble:
-    model: ImageModel
-    readings: list[Reading]
-    weights: Weights
-    overall: Array  # each kind of reading's weight, over all the change that is found
-    backing: float = 0.0  # the share of the weights that comes from a whole series
+    assumption: Assumption
+    side: int
+    prior: Prior
+    recorded: list[Any]  # the scene's statistics
+    gains: Array  # the share of the sample that each of the network's classes gains
+    spread: Array  # as in `Unmixed`
+    uses_fine_image: bool
+    whole: Unmixed | None  # the result, where the sample is the whole scene
+    weight: float = 0.0  # in the mixture
 
     @property
-    def is_clean(self) -> bool:
-        """Whether the image is so plain a mixture of the classes that the parcels alone read it."""
-        return bool(self.overall[READINGS.index(Parcels)] > _CLEAN and not self.model.unmapped)
+    def changed(self) -> float:
+        """The share of the sample that has most likely changed."""
+        return max(float((self.gains.sum() + FLOOR) * np.exp(self.spread[1]) - FLOOR), 0.0)
 
-    def in_series(self, evidence: Evidence, agreements: Sequence[Agreement]) -> Ensemble:
-        """Weighed by what all dates show, but for the share that the parcels have earned."""
-        kept = float(self.overall[READINGS.index(Parcels)])
-        both = zip(self.weights, agreed(evidence, agreements))
-        weights = Weights(*(kept * own + (1 - kept) * shared for own, shared in both))
-        in_all = overall(weights.moves, weights, evidence)
-        return replace(
-            self, weights=weights, overall=in_all / max(in_all.sum(), 1), backing=1 - kept
-        )
+    @classmethod
+    def fitted(
+        cls,
+        observer: Observer,
+        sample: list[Prepared],
+        assumption: Assumption,
+        side: int,
+        prior: Prior,
+    ) -> Member:
+        """A tile without a `core` is the whole scene."""
+        scene = observer.observation(sample, side, prior, assumption, statistics := Statistics())
+        image = filled(scene, statistics)
+        result = unmixed(scene, image, earlier_evidence(scene, image, statistics), statistics)
+        gains = (result.fractions - scene.known).clip(min=0)[:, statistics.inside].mean(axis=1)
+        whole = result if sample[0].tile.core is None else None
+        found = statistics.recorded, gains, result.spread, scene.fine is not None, whole
+        return cls(assumption, side, prior, *found)
 
-    def of_kind(self, kind: type[Kind]) -> list[Kind]:
-        return [reading for reading in self.readings if isinstance(reading, kind)]
+    def run(self, observer: Observer, piece: Prepared) -> Run:
+        statistics = Statistics(self.recorded)
+        scene = observer.observation([piece], self.side, self.prior, self.assumption, statistics)
+        earlier = earlier_evidence(scene, image := filled(scene, statistics), statistics)
+        known = self.known(piece)
+        return Run(scene, earlier.pixels, known or unmixed(scene, image, earlier, statistics))
 
-    def weight_of(self, reading: Reading, date: int) -> Array:
-        """(whether the other map has the new class, class in the map, new class)"""
-        kind = READINGS.index(type(reading))
-        return np.asarray(self.weights.maps[date] * self.weights.moves[date, ..., kind])
+    def known(self, piece: Prepared) -> Unmixed | None:
+        """The fractions of the tile's cells, if the fit has already found them."""
+        at, whole = (..., *piece.tile.cells.slices), self.whole
+        return whole and Unmixed(whole.fractions[at], whole.handed[at], self.spread)
 
-    def probabilities(self, view: View, each: Array | None = None) -> Array:
-        """(classes, rows, cols). Each reading moves its share of a pixel out of the map's class.
-
-        `each` receives the probabilities of every kind of reading, as `Read.readings`.
-        """
-        if self.is_clean:
-            planes = self.of_kind(Parcels)[0].probabilities(view)
-            if each is not None:
-                each[READINGS.index(Parcels)] = planes * PROBABILITY_STEPS
+    def probabilities(self, observer: Observer, piece: Prepared, run: Run) -> Array:
+        """(classes, rows, cols), within the tile's core."""
+        tile, core = piece.tile, piece.tile.core_cells
+        planes = allocated(run.scene, run.coarse, run.fine, core)
+        labels = tile.maps[self.side][core.scaled(tile.scale).slices]
+        if len(planes) < tile.classes:
+            planes, placed = np.zeros((tile.classes, *labels.shape), np.float32), planes
+            planes[observer.classes] = placed
+        is_mapped = np.isin(range(256), observer.classes)
+        if self.prior.allowed.all() and is_mapped[labels].all():
             return planes
-        tile = view.piece.tile
-        maps = [np.ascontiguousarray(labels) for labels in tile.maps]
-        total = np.zeros((tile.classes, *maps[0].shape), np.float32)
-        for date, share in enumerate(self.weights.maps):
-            total += np.float32(share) * view.piece.class_planes(date)
-        least = np.float32(_KEPT) * total if self.backing else 0
-        seen = to_fine(view.known, tile.scale)
-        for reading in self.readings:
-            tables = {date: self.weight_of(reading, date)[: len(maps)] for date in reading.dates}
-            counts = max(table.max() for table in tables.values()) >= _NEGLIGIBLE
-            if not counts and each is None:
+        # What is ruled out stays in the map's class, and so does a class that the network lacks.
+        allowed = np.zeros((tile.classes, 256), bool)
+        allowed[:, : tile.classes] = self.prior.allowed.T
+        planes = planes * (allowed & is_mapped).take(labels, axis=1)
+        return planes + one_hot(labels, tile.classes) * (1 - planes.sum(axis=0))
+
+
+def weighed(members: list[Member]) -> list[Member]:
+    """Of two maps, the one from which less has changed is the better start."""
+    weights = np.ones(len(members))
+    for side in {member.side for member in members}:
+        own = [member.side == side for member in members]
+        changed = np.mean([member.gains.sum() for member in members if member.side == side])
+        weights[own] = (changed + _LITTLE) ** -2 / sum(own)
+    return [replace(m, weight=float(w)) for m, w in zip(members, weights / weights.sum())]
+
+
+class Ensemble(NamedTuple):
+    observer: Observer
+    members: list[Member]  # without any that has a weight, the map stays as it is
+
+    def probabilities(self, piece: Prepared, with_rivals: bool) -> tuple[Array, Array]:
+        """The mixture within the core, and `with_rivals` each member's fractions of every cell.
+
+        The members from one map share one allocation, of the mean of their fractions.
+        """
+        tile, observer, rivals = piece.tile, self.observer, []
+        nearer = tile.nearer[tile.core_cells.scaled(tile.scale).slices]
+        total = np.zeros((tile.classes, *nearer.shape), np.float32)
+        for side in range(len(tile.maps)):
+            own = [m for m in self.members if m.side == side and (m.weight or with_rivals)]
+            if not own:
                 continue
-            planes, speaks = reading.probabilities(view), seen | reading.fills_gaps
-            if each is not None:
-                steps = np.float32(PROBABILITY_STEPS * len(tables) / len(maps))
-                each[READINGS.index(type(reading))] += (planes * speaks * steps).astype(np.uint8)
-            for date, table in tables.items() if counts else ():
-                own = np.where(speaks, maps[date], np.uint8(NO_CLASS))
-                weights = np.ascontiguousarray(table[[0, -1]], np.float32)
-                engine.deciding.add_moves(total, planes, weights, own, maps[-1 - date])
-        np.maximum(total, least, out=total)
-        total /= total.sum(axis=0) + np.float32(1e-30)
-        return _smoothed(total, maps, self.backing) if self.backing else total
-
-
-def _smoothed(planes: Array, maps: list[Array], strength: float) -> Array:
-    """The specks along a map's edge do not outlast a change there. Elsewhere they stay."""
-    labels = engine.deciding.likeliest(planes, np.arange(len(planes)), maps[0])
-    changed = ((labels != maps[0]) | (labels != maps[-1])) & (maps[0] != NO_CLASS)
-    stirred = engine.meanfield.local_shares(np.array([changed, ~changed]), _SMOOTHING)[0]
-    share = np.float32(strength) * (stirred / np.float32(_STIRRED)).clip(max=1)
-    around = engine.meanfield.local_shares(planes, _SMOOTHING)
-    return np.asarray(planes + share * (maps[0] != NO_CLASS) * (around - planes))
-
-
-def fit_ensemble(
-    survey: Survey, pieces: list[Piece], chosen: str, in_series: bool = False
-) -> tuple[Ensemble, Tryout]:
-    model = first_model(survey, pieces)
-    training = Training(survey, survey.map(lambda piece: View(piece, model), pieces))
-    readings = _readings(training, chosen, in_series)
-    if chosen not in (WEIGHED, UNCHANGED, *(reading.key for reading in readings)):
-        kind = next(kind for kind in READINGS if kind.key == chosen)
-        raise InputError(
-            f"The reading '{kind.title}' needs {kind.needs}. Give that, or choose another "
-            f"{parameter('READING')}."
+            run = own[0].run(observer, piece)
+            results = [
+                run.coarse,
+                *(m.known(piece) or m.run(observer, piece).coarse for m in own[1:]),
+            ]
+            rivals += [result.fractions[:, 0] for result in results]
+            if weight := sum(member.weight for member in own):
+                mean = (
+                    sum(m.weight / weight * v for m, v in zip(own, part)) for part in zip(*results)
+                )
+                run = run._replace(coarse=Unmixed(*mean))
+                total += np.float32(weight) * own[0].probabilities(observer, piece, run)
+        each = np.zeros(
+            (len(rivals) + 1 if with_rivals else 0, tile.classes, *tile.room.shape), "f"
         )
-    views = _first(training.views)
-    done = iter(survey.map(lambda pair: tried(*pair), [(r, v) for r in readings for v in views]))
-    trials = [[next(done) for _ in views] for _ in readings]
-    evidence = gathered(training, readings, views, trials)
-    weights = weighed(evidence) if chosen == WEIGHED else followed(evidence, chosen)
-    ensemble = Ensemble(model, readings, weights, overall(weights.moves, weights, evidence))
-    return ensemble, Tryout(training.views, trials, evidence)
+        if with_rivals:
+            each[:, observer.classes] = [*rivals, observer.covers.plainly_unmixed(tile)]
+        if not any(member.weight for member in self.members):
+            total += one_hot(nearer, tile.classes)
+        return with_new_classes(total, piece.new, tile), each
 
-
-def _readings(training: Training, chosen: str, in_series: bool) -> list[Reading]:
-    parcels = Parcels.fitted(training, 0)
-    # Fractions measure the classes directly, so there is only one way to read them.
-    if not training.survey.scene.is_image:
-        return [parcels]
-    # Where the parcels will take nearly all the weight, a piece or two will do for the others.
-    if chosen == WEIGHED and parcels.is_sharp:
-        training = Training(training.survey, _first(training.views))
-    kinds = [k for k in READINGS if in_series or not k.needs_series or k.key == chosen]
-    dates = range(len(training.views[0].shares))
-    others = (k.fitted(training, date) for date in dates for k in kinds if k is not Parcels)
-    return [*filter(None, others), parcels]
-
-
-def _first(views: list[View]) -> list[View]:
-    """As many as give enough pixels."""
-    tile = views[0].piece.tile
-    values = np.cumsum([v.piece.tile.nearer.size for v in views]) * tile.classes * len(tile.maps)
-    return views[: np.searchsorted(values, _TRIAL_VALUES) + 1]
+    @property
+    def spread(self) -> Array:
+        """As in `Unmixed`, for the change from the first map."""
+        own = [m.spread for m in self.members if m.weight and not m.side]
+        return np.mean(own, axis=0) if own else np.zeros(3)

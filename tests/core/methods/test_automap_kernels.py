@@ -28,14 +28,6 @@ def test_gathering_is_the_sum_over_paths_along_the_row_and_then_the_column():
     np.testing.assert_allclose(found, by_cell(expected), rtol=1e-4)
 
 
-def test_local_shares_weigh_pixels_by_their_steps_apart():
-    planes = np.random.default_rng(3).uniform(0, 1, (2, 5, 7))
-    down, across = (0.6 ** np.abs(np.subtract.outer(range(n), range(n))) for n in (5, 7))
-    expected = down @ planes @ across
-    found = engine.meanfield.local_shares(planes, 0.6)
-    np.testing.assert_allclose(found, expected / expected.sum(axis=0), rtol=1e-4)
-
-
 def test_balancing_equals_iterative_proportional_fitting():
     random = np.random.default_rng(1)
     odds, shares = random.uniform(0.01, 1, (3, 4, 4)), np.array([0.6, 0.1, 0.3])
@@ -52,7 +44,7 @@ def test_balancing_equals_iterative_proportional_fitting():
 def test_groups_are_the_pixels_of_one_cell_and_history():
     before, after = patches(2, (8, 12), 3, 1.0, dates=2)
     before[0, :5] = 255
-    index, first, histories, sizes = engine.parcels.find_groups(before, after, 4)
+    index, first, histories, sizes = engine.grouping.find_groups(before, after, 4)
     inside = before != 255
     cell = np.add.outer(np.arange(8) // 4 * 3, np.arange(12) // 4)
     history = before.astype(int) * 256 + after
@@ -61,30 +53,6 @@ def test_groups_are_the_pixels_of_one_cell_and_history():
     assert np.array_equal(histories[index[inside]], history[inside])
     assert np.array_equal(np.searchsorted(first, index[inside], "right") - 1, cell[inside])
     assert np.array_equal(sizes, np.bincount(index[inside]))
-
-
-def test_the_sampler_draws_from_the_exact_posterior():
-    """One cell of three parcels and two classes, whose eight states can be listed."""
-    innovation, spectra, seen, area = np.array([0.3, 0.1]), np.array([[0.0], [3.0]]), 2.2, 1 / 3
-    weights = []
-    for state in itertools.product((0, 1), repeat=3):
-        urn = np.prod([innovation[c] + area * state[:n].count(c) for n, c in enumerate(state)])
-        weights.append((urn * np.exp(-0.5 * (seen - 3 * np.mean(state)) ** 2), np.mean(state)))
-    expected = sum(w * share for w, share in weights) / sum(w for w, _ in weights)
-
-    urn = engine.parcels.Urn(
-        np.array([0, 1], np.int32), np.full((1, 9), -1, np.int32), np.zeros(9), innovation[None],
-        np.array([0, 3]), np.array([area]), np.zeros(3, np.uint8), np.array([[1.0, 0.0]]),
-    )  # fmt: skip
-    image = engine.parcels.Likelihood(
-        spectra, np.full((1, 1, 1), seen), np.ones((1, 1, 1)), 4.5 * (1 - np.eye(2))
-    )
-    chances, sweeps = np.zeros((1, 2)), 20_000
-    shortlist, active = engine.parcels.Shortlist.empty(1, 2), np.ones((1, 1), bool)
-    for number in range(sweeps):
-        renewal, draw = 0 if number % 5 else 5, (0, 0, 0, number)
-        engine.parcels.sweep(urn, image, shortlist, renewal, active, 1.0, draw, chances)
-    assert abs(chances[0, 1] / sweeps - expected) < 0.01
 
 
 def test_a_fresh_compilation_sums_as_the_cached_one_does(tmp_path):
@@ -107,10 +75,11 @@ def test_deciding_equals_argmax_and_bincount():
     labels[3, 5:9] = 255
     planes, classes = np.random.default_rng(4).random((2, 20, 30), np.float32), np.array([0, 2])
     planes[1, :4] = planes[0, :4]  # ties
-    expected = np.where(planes[0] == planes[1], labels == 2, planes.argmax(axis=0))
-    apart = (np.abs(planes[0] - planes[1]) > 1e-3) | (planes[0] == planes[1])
-    assert np.array_equal(
-        engine.deciding.likeliest(planes, classes, labels)[apart], expected[apart]
-    )
+    for margin in (0, 0.15):
+        ahead = planes + margin * (labels == classes[:, None, None])
+        expected = np.where(ahead[0] == ahead[1], labels == 2, ahead.argmax(axis=0))
+        apart = (np.abs(ahead[0] - ahead[1]) > 1e-3) | (ahead[0] == ahead[1])
+        found = engine.deciding.likeliest(planes, classes, labels, labels, np.float32(margin))
+        assert np.array_equal(found[apart], expected[apart])
     sums = [np.bincount(labels.ravel(), plane.ravel(), 256) for plane in planes]
     np.testing.assert_allclose(engine.deciding.sums_by_label(planes, labels).T, sums, rtol=1e-5)

@@ -21,12 +21,12 @@ from ..storing.folder import Step
 _DATES, _COUNT = 3, 30
 
 
-def dates_to_check(steps: list[Step], disagreements: Mapping[str, float]) -> list[Step]:
-    """In each third of the series, the clear date on which the readings disagree most."""
+def dates_to_check(steps: list[Step]) -> list[Step]:
+    """In each third of the series, the clearest date, and of equals the latest."""
     usable = [s for s in steps if s.weight >= POOR] or [s for s in steps if s.weight]
 
     def worth(step: Step) -> tuple[float, ...]:
-        return step.weight**2 * disagreements.get(str(step.date), 0), step.weight, step.date.middle
+        return step.weight, step.date.middle
 
     parts = np.array_split(np.arange(len(usable)), _DATES)
     chosen = [max((usable[n] for n in part), key=worth) for part in parts if len(part)]

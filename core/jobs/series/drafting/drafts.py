@@ -5,17 +5,13 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from .... import methods
 from ....errors import InputError, NothingObserved, listed
 from ....feedback import Stage
 from ....legend import Entry, Legend
-from ....methods.automap import Automap
-from ....methods.automap.agreement import Agreement
-from ....methods.automap.ensemble import WEIGHED
-from ....raster.aligning.grid import Grid
 from ....raster.reading.classmap import limited_legend
 from ....raster.reading.raster import Raster, stored_tag
 from ....raster.source import Source
@@ -23,13 +19,11 @@ from ....spectra.clarity import POOR
 from ...mapping.sink import gaps_path
 from ...opening.inputs import Inputs
 from ...plumbing.job import Context
-from ..pooling.messages import is_dense
 from ..storing.fingerprint import checksum, class_names, fingerprint
 from ..storing.folder import WORKING, Step, beside
 from . import failures
 from .draft import DraftJob
 from .log import Quiet, merged
-from .trials import Trials
 
 _MOST_PROBABILITIES = 24  # classes
 
@@ -41,38 +35,7 @@ class Drafter:
     seed: int
     folder: str
     remove_flicker: bool
-    trials: Trials | None = None  # by which automap's readings are weighed
     to_check: Sequence[Step] = ()
-    notes: list[str] = field(default_factory=list)  # for the report
-
-    @property
-    def disagreements(self) -> dict[str, float]:
-        return self.trials.disagreements if self.trials else {}
-
-    def weigh(
-        self, work: list[tuple[Step, Inputs]], pairs: list[Inputs], grid: Grid, context: Context
-    ) -> None:
-        """Weighs automap's readings by the clear dates, unless one reading is to be followed."""
-        method = methods.create(self.method, **self.options)
-        images = [(step, inputs) for step, inputs in work if step.is_image and step.weight]
-        if not isinstance(method, Automap) or method.reading != WEIGHED or len(images) < 2:
-            return
-        # Between years, an image that the maps explain poorly mostly shows change, and not haze.
-        if is_dense([step.date.middle for step, _ in work]):
-            images = [(step, inputs) for step, inputs in images if step.weight >= POOR]
-        # A date that is compared with its own season shows that season again by design.
-        apart = {
-            str(step.date)
-            for (step, own), usual in zip(work, pairs)
-            if (own.before_coarse, own.after_coarse) != (usual.before_coarse, usual.after_coarse)
-        }
-        images = [(step, inputs) for step, inputs in images if str(step.date) not in apart]
-        context.feedback.status(f"Trying the readings on {len(images)} dates.")
-        self.trials = Trials(method, grid, os.path.join(self.folder, WORKING), apart=apart)
-        self.trials.run(images, pairs, context)
-        if text := self.trials.described():
-            context.feedback.info(text)
-            self.notes.append(text)
 
     def run(
         self, work: list[tuple[Step, Inputs]], legend: Legend, context: Context
@@ -119,15 +82,10 @@ class Drafter:
     ) -> Legend:
         """Maps a date unless its draft is up to date. Returns the legend with its classes."""
         path = os.path.join(self.folder, WORKING, f"draft_{step.date}.tif")
-        trials, finds_places = self.trials, step in self.to_check
-
-        def agreements(codes: list[int]) -> list[Agreement]:
-            return trials.agreements(step, inputs, codes) if trials else []
+        finds_places = step in self.to_check
 
         def stamp() -> str:
-            weighed = trials.checksums(step, inputs) if trials else []
-            parts = self.method, self.options, self.seed, inputs, *weighed
-            return fingerprint(*parts, class_names(inputs))
+            return fingerprint(self.method, self.options, self.seed, inputs, class_names(inputs))
 
         step.stamp = stamp()
         confident = methods.method_class(self.method).gives_probabilities
@@ -152,9 +110,7 @@ class Drafter:
                 seed=self.seed,
                 tags={"fingerprint": step.stamp, "beside": kind},
                 is_draft=True,
-                fit=lambda: trials.fits.pop(str(step.date), None) if trials else None,
-                agreements=agreements,
-                finds_places=finds_places,
+                stores_places=finds_places,
             )
             job.run(stage, context.resources)
             if stamp() != step.stamp:

@@ -22,8 +22,7 @@ from ....raster.reading.raster import stored_tag
 from ....raster.source import Source
 from ....raster.writing.outputs import Outputs
 from ....raster.writing.writers import RasterWriter
-from ....spectra.pairing import LEAST_CELLS
-from ....spectra.regression import robust_fit, robust_mean, stacked
+from ....spectra.regression import LEAST_CELLS, robust_fit, robust_mean, stacked
 from ...opening.inputs import Inputs
 from ...opening.scene import Opened, open_scene
 from ..storing.fingerprint import fingerprint

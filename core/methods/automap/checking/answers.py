@@ -18,22 +18,17 @@ _BLOCK = 96  # pixels along a side, which are read at once
 
 def sampled_pixels(
     survey: Survey,
-    windows: list[Window] | None,
     tile_of: Callable[[Window], Tile],
     read: Callable[[Tile], Read],
     by: Describer,
 ) -> tuple[Pixels, Array] | None:
-    """With their labels. A polygon counts once in each cell; of very many, some are taken.
-
-    They are read in these `windows`, or else in small blocks.
-    """
+    """With their labels. A polygon counts once in each cell; of very many, some are taken."""
     scene = survey.scene
     if scene.samples is None:
         return None
-    if windows is None:
-        side = max(_BLOCK // scene.scale, 4)
-        blocks = np.unique(scene.samples.places // (scene.scale * side), axis=0)
-        windows = [Window(r, c, 1, 1).scaled(side) for r, c in _some(blocks, _MOST_BLOCKS).tolist()]
+    side = max(_BLOCK // scene.scale, 4)
+    blocks = np.unique(scene.samples.places // (scene.scale * side), axis=0)
+    windows = [Window(r, c, 1, 1).scaled(side) for r, c in _some(blocks, _MOST_BLOCKS).tolist()]
 
     def within(tile: Tile) -> tuple[Pixels, Array] | None:
         core = tile.core_cells.scaled(tile.scale)

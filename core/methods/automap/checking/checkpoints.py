@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ....cells import NO_CLASS, Array, to_fine
-from ....pipeline.tally import Draw
-from ....pipeline.tile import as_probability
+from ....pipeline.tally import Draw, Patch
 from .answers import PATCH
 from .correction import NOISE, Correction, chance_of_yes
 from .features import Moves, Pixels, Read
 
-_COUNT, _CANDIDATES = 30, 1200
-_ANYWHERE = 0.03  # the chance of a draw where no reading sees change, against one where one is sure
+_COUNT, _CANDIDATES, _MOST_PATCHES = 30, 1200, 3
+_ANYWHERE = 0.03  # the chance of a draw where no member sees change, against one where one is sure
 _APART = 2.0  # cells
 
 
@@ -23,8 +22,9 @@ def candidates(read: Read, labels: Array, correction: Correction) -> Draw:
     """
     tile, at = read.tile, read.core.slices
     own = tile.nearer[at]
-    seen = as_probability(read.readings[(..., *at)].max(axis=0, initial=0))
-    seen = np.maximum(seen, read.planes[(..., *at)])
+    gains = read.gains().max(axis=0, initial=0)[(..., *tile.core_cells.slices)]
+    seen = np.array([to_fine(plane, tile.scale) for plane in gains])
+    seen = np.maximum(seen, read.planes)
     seen *= own != np.arange(tile.classes, dtype=np.uint8)[:, None, None]
     weights = seen.max(axis=0) + _ANYWHERE
     keys = np.random.default_rng([tile.seed, *tile.origin]).random(own.shape) / weights
@@ -49,11 +49,12 @@ def _inside(maps: list[Array], rows: Array, cols: Array) -> Array:
     return np.asarray(np.all(same, axis=0).mean(axis=0))
 
 
-def chosen(draw: Draw, correction: Correction, visited: Array) -> Array:
+def chosen(draw: Draw, correction: Correction, visited: Array, patches: list[Patch]) -> Array:
     """(places, 2) in cells, best first. Each allows for what the earlier ones will have told.
 
     An answer moves the log-odds of all that covaries with it, and that mends pixels in
-    proportion to how many lie at the threshold. `visited` are places not to ask again.
+    proportion to how many lie at the threshold. `visited` are places not to ask again. The
+    `patches` that resemble no class come first, since no other answer can tell what they are.
     """
     from scipy.spatial.distance import cdist
 
@@ -68,7 +69,9 @@ def chosen(draw: Draw, correction: Correction, visited: Array) -> Array:
         return np.asarray(1 - np.exp(-((distances / _APART) ** 2)))
 
     found, fitness = list[int](), inside**2 * apart(visited)
-    while len(found) < _COUNT and fitness.max(initial=0) > 1e-6:
+    unknown = np.reshape([patch.heart for patch in patches[:_MOST_PATCHES]], (-1, 2))
+    unknown = unknown[cdist(unknown, visited).min(axis=1, initial=np.inf) > 1]
+    while len(found) < _COUNT - len(unknown) and fitness.max(initial=0) > 1e-6:
         spread = np.sqrt(NOISE + covariance.diagonal())
         chance, slope = chance_of_yes(mean / spread)
         information = (slope / spread) ** 2 / (chance * (1 - chance))
@@ -76,4 +79,4 @@ def chosen(draw: Draw, correction: Correction, visited: Array) -> Array:
         found.append(best := int(((worth + 1e-30) * fitness).argmax()))
         covariance -= np.outer(np.float32(information[best]) * covariance[best], covariance[best])
         fitness = fitness * apart(places[best, None])
-    return np.asarray(places[found])
+    return np.vstack([unknown, places[found]])

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....cells import NO_CLASS, Array
-from .features import FLOOR, Describer, Moves, Pixels, Read
+from .features import Describer, Moves, Pixels, Read, floors
 
 WRONG = 0.1  # the chance that an answer is wrong
 NOISE = 1.7**2  # with this variance, the normal distribution function is near the logistic
@@ -62,14 +62,6 @@ class Correction:
         pulls, precision = propagated(mean, prior, np.where(labels[rows] == answers.to, 1, -1))
         return replace(self, answers=answers, pulls=pulls, precision=precision)
 
-    @property
-    def remaining(self) -> float:
-        """The share of the weights' standard deviation that the answers leave."""
-        if self.answers is None or not self.scene_wide:
-            return 1.0
-        prior, posterior = self.covariance(self.answers, self.answers), self.posterior(self.answers)
-        return float(posterior[1].sum() / prior.sum()) ** 0.5
-
     def shift(self, pixels: Pixels) -> Array:
         """(pixels, classes): what is added to the log-odds. It is `posterior`, made quick."""
         found, answers = np.zeros(pixels.odds.shape), self.answers
@@ -92,7 +84,7 @@ class Correction:
         return found
 
     def applied(self, read: Read) -> Array:
-        """The tile's planes, corrected within its core."""
+        """The planes of the tile's core, corrected."""
         if self.answers is None:
             return read.planes
         planes, core = read.planes.copy(), read.core
@@ -100,7 +92,8 @@ class Correction:
             rows, cols = np.nonzero(read.tile.nearer[strip.slices] != NO_CLASS)
             rows, cols = rows + strip.row, cols + strip.col
             pixels = self.describe(read, rows, cols)
-            floor = FLOOR * self.allowed[pixels.own]
+            rows, cols = rows - core.row, cols - core.col
+            floor = floors(pixels.features) * self.allowed[pixels.own]
             factors = np.exp(self.shift(pixels).clip(-30, 30))
             found = ((planes[:, rows, cols].T + floor) * factors - floor).clip(min=0)
             planes[:, rows, cols] = found.T / (found.sum(axis=1) + 1e-30)

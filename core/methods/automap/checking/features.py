@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....cells import Array, Window
-from ....pipeline.tile import Tile, as_probability
+from ....pipeline.tile import Tile
 from ....spectra.regression import Standard
-from ..pieces import Piece
 
-FLOOR = 0.003  # added to a probability, so that answers can raise a class that no reading sees
-_PER_READING = 1.5  # the standard deviation of the log-odds that a sure reading may add
+# Added to a probability, so that answers can raise a class that few members see, or none.
+_FLOOR, _FLOOR_IF_SEEN = 0.003, 0.1
+_PER_MEMBER = 1.5  # the standard deviation of the log-odds that a sure member may add
 _COMPONENTS = 6
 
 
@@ -20,13 +20,18 @@ class Read(NamedTuple):
     """What the model makes of a tile, before any answer."""
 
     tile: Tile
-    planes: Array  # (classes, rows, cols)
-    readings: Array  # (readings, classes, rows, cols), in PROBABILITY_STEPS
+    planes: Array  # (classes, rows, cols), within the core
+    fractions: Array  # (members, classes, rows, cols) of all cells, by each member of the ensemble
     known: Array  # the cells that are neither gap nor cloud
 
     @property
     def core(self) -> Window:
         return self.tile.core_cells.scaled(self.tile.scale)
+
+    def gains(self) -> Array:
+        """As `fractions`: the share of each cell's other classes that each class has taken."""
+        known = np.moveaxis(self.tile.shares(self.tile.nearer_counts), -1, 0)
+        return ((self.fractions - known) / (1.05 - known)).clip(min=0)
 
 
 class Pixels(NamedTuple):
@@ -37,7 +42,7 @@ class Pixels(NamedTuple):
     coarse: Array  # (pixels, components): its spectrum on all coarse dates; NaN in a gap
     fine: Array  # likewise in a fine image; NaN without one
     odds: Array  # (pixels, classes): the log-odds against its own class
-    features: Array  # (pixels, classes, features): a constant, and what each reading says
+    features: Array  # (pixels, classes, features): a constant, and what each member says
 
     def rows(self, at: Array | slice) -> Pixels:
         return Pixels(*(column[at] for column in self))
@@ -82,14 +87,19 @@ class Describer(NamedTuple):
     fine_date: int
 
     @classmethod
-    def fitted(cls, pieces: list[Piece]) -> Describer:
-        cells = np.concatenate([_all_dates(p.tile)[p.tile.observed] for p in pieces])
-        date = min(pieces[0].fine, default=0)
-        fine = [row for p in pieces if p.fine for row in p.fine[date].pixels[::10]]
-        return cls(_Components.of(cells), _Components.of(np.array(fine)) if fine else None, date)
+    def fitted(cls, tiles: list[Tile]) -> Describer:
+        cells = np.concatenate([_all_dates(tile)[tile.observed] for tile in tiles])
+        for date, images in enumerate(zip(*(tile.dated for tile in tiles))):
+            if images[0].fine_image is not None:
+                fine = np.vstack(
+                    [np.vstack(np.asarray(own.fine_image)[::5, ::5]) for own in images]
+                )
+                if len(fine := fine[np.isfinite(fine[:, 0])]):
+                    return cls(_Components.of(cells), _Components.of(fine), date)
+        return cls(_Components.of(cells), None, 0)
 
     def __call__(self, read: Read, rows: Array, cols: Array) -> Pixels:
-        """These pixels of the tile, which must lie on the map."""
+        """These pixels of the tile, which must lie on the map and in the core."""
         from scipy.ndimage import map_coordinates
 
         tile, own = read.tile, read.tile.nearer[rows, cols]
@@ -101,11 +111,18 @@ class Describer(NamedTuple):
         if self.fine:
             values = np.asarray(tile.dated[self.fine_date].fine_image)[rows, cols]
             fine = self.fine(values) + 0 * values[:, :1]
-        logs = np.log(read.planes[:, rows, cols].T + np.float32(FLOOR))
+        members = read.gains()[:, :, rows // tile.scale, cols // tile.scale].T
+        rows, cols = rows - read.core.row, cols - read.core.col
+        constant = np.ones((len(own), tile.classes), np.float32)
+        features = np.dstack([constant, np.float32(_PER_MEMBER) * members])
+        logs = np.log(read.planes[:, rows, cols].T + floors(features))
         odds = logs - logs[np.arange(len(own)), own, None]
-        readings = as_probability(read.readings[:, :, rows, cols].T)
-        features = np.dstack([np.ones_like(odds), np.float32(_PER_READING) * readings])
         return Pixels(own, cells.T + tile.origin, coarse, fine, odds, features)
+
+
+def floors(features: Array) -> Array:
+    """(pixels, classes), from the `features` of `Pixels`."""
+    return _FLOOR + _FLOOR_IF_SEEN / _PER_MEMBER * features[..., 1:].max(axis=2, initial=0)
 
 
 def joined(parts: list[Pixels]) -> Pixels:

@@ -1,0 +1,163 @@
+"""The network's rounds on the coarse grid: expectation-maximisation with learned steps."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .... import engine
+from ....cells import Array
+from ....engine.scheduler import checkpoint
+from .earlier import CELL_FEATURES, Earlier
+from .evidence import (
+    Clusters,
+    Mixture,
+    Whitener,
+    as_seen,
+    likeness,
+    mean_of,
+    per_row,
+    regress,
+    rivals_of,
+    times,
+)
+from .inputs import Observation, Statistics
+from .layers import blur, gaussian, gelu, linear, scale_fact
+from .rounds import State
+
+FLOOR = 0.001  # is added to a share of the area before its logarithm is taken
+_ROUNDS = 4
+_HINT = 0.6  # about a fifth of a cell
+
+
+class Unmixed(NamedTuple):
+    fractions: Array
+    handed: Array  # (6, classes, pieces, rows, cols): what the allocation is told besides
+    spread: Array  # log-factors from the fractions' change to the 5, 50 and 95 % of all change
+
+
+def filled(scene: Observation, statistics: Statistics) -> Array:
+    """The image, with what the maps would show in its gaps."""
+    expected = blur(_between(scene), 0.5)
+
+    def fit(image: Array, expected: Array, clear: Array) -> Array:
+        mean = (
+            image[:, clear].mean(axis=1, keepdims=True, dtype=float)
+            if clear.any()
+            else image[:, :1]
+        )
+        return np.float32(mean) + regress(expected, image - mean, clear, 0.02)
+
+    spectra = statistics(fit, scene.image, expected, scene.clear)
+    return np.where(scene.clear, scene.image, times(spectra, expected))
+
+
+def _between(scene: Observation) -> Array:
+    return (
+        scene.known
+        if scene.other is None
+        else scene.known + scene.way * (scene.other - scene.known)
+    )
+
+
+def unmixed(scene: Observation, image: Array, earlier: Earlier, statistics: Statistics) -> Unmixed:
+    """`image` is the scene's, with its gaps filled."""
+    known, start, white = scene.known, _between(scene), statistics(Whitener.of, image)
+    other, image = known if scene.other is None else scene.other, white(image)
+    described, detail = statistics(Clusters.of, image)(image), image - blur(image, 2)
+    given = None if scene.endmembers is None else white(scene.endmembers.T)
+    facts = _facts(scene, earlier, len(image), statistics)
+    fractions, trust = start, np.ones_like(known)
+    for number in range(_ROUNDS):
+        checkpoint()
+        seen, moved = as_seen(fractions, detail, statistics), fractions - known
+        weight = ((trust * fractions).sum(axis=0) + 1e-3) * scene.clear
+        weight = (weight + 1e-9) / (mean_of(weight[None], statistics)[0] + 1e-9)
+        rivals, both, evidence = (
+            rivals_of(fractions, statistics),
+            np.concatenate([seen, earlier.traits]),
+            [],
+        )
+        fits = (image, seen, given), (image, both, None), (detail, both - blur(both, 2), None)
+        for values, design, spectra in fits:
+            mixture = statistics(partial(Mixture.of, given=spectra), values, design, weight)
+            evidence += mixture.towards_classes(mixture.residual(values, design), rivals)
+        evidence += likeness(image, seen, trust * scene.clear, statistics)
+        read = times(statistics(partial(regress, ridge=0.3), described, seen, weight), described)
+        evidence += [read, 3 * (read - seen)]
+        if not scene.clear.all():
+            evidence = [feature * scene.clear for feature in evidence]
+        evidence += [seen, 3 * moved, trust, 3 * (fractions - other), 3 * blur(moved, 3)]
+        evidence += [0.4 * np.log(own + 0.002) + 1.5 for own in _turnover(moved, statistics)]
+        if not number:
+            everything = np.ones(known.shape, bool)
+            state = State(
+                everything if statistics.is_recording else _active(scene, evidence, earlier), facts
+            )
+        pooled = state.update(f"rounds.{number}", evidence, known, fractions, statistics)
+        out = state.read_out(f"rounds.{number}.leave", 0)
+        out[0] -= ~state.active & (start == 0)
+        steep = 40 * (start + 0.3 * out[0])  # a softplus keeps the fractions positive
+        fractions = (
+            steep.clip(min=0) + np.log(1 + np.exp(-np.abs(steep).clip(max=30)))
+        ) / 40 + 1e-6
+        fractions, trust = fractions / fractions.sum(axis=0), 0.5 + 0.5 * np.tanh((out[1] + 1) / 2)
+
+    gained, lost = map(np.ravel, _turnover(fractions - known, statistics))
+    found = np.log(np.transpose([gained, lost, np.full_like(lost, gained.sum())]) + FLOOR)
+    spread = linear("amount.2", gelu(linear("amount.0", np.hstack([pooled, 0.4 * found + 1.5]))))
+    return Unmixed(fractions, state.read_out("hand_down", 0), spread[:, 6:].mean(axis=0))
+
+
+def _turnover(moved: Array, statistics: Statistics) -> list[Array]:
+    """The share of the scene that each class has gained, and lost."""
+    return [mean_of(own.clip(min=0), statistics) for own in (moved, -moved)]
+
+
+def _facts(
+    scene: Observation, earlier: Earlier, bands: int, statistics: Statistics
+) -> list[Array | float]:
+    """What the state starts from."""
+    known, scale, classes = scene.known, scene.scale, len(scene.known)
+    taps, counting = gaussian(np.zeros(1), np.arange(-3, 4), 1)[0], engine.counting.count_labels
+    padded = (np.pad(labels, 3, "symmetric") for labels in scene.labels)
+    edges = np.stack([engine.network.border_shares(own, taps, scale, classes) for own in padded], 1)
+    of_other: list[Array | float] = [0.0] * 3
+    if scene.other_labels is not None:
+        left = np.where(scene.labels == scene.other_labels, np.uint8(255), scene.labels)
+        gone = np.moveaxis([counting(own, scale, classes) for own in left], -1, 0) / np.float32(
+            scale**2
+        )
+        of_other = [3 * (scene.other - known), 3 * gone, scene.way + 1]
+    return [
+        *(feature * scene.clear for feature in earlier.cells),
+        *[0.0] * (CELL_FEATURES - len(earlier.cells)),
+        known,
+        4 * edges,
+        0.3 * np.log(mean_of(known, statistics) + 1e-3),
+        per_row(scene.spreading, known),
+        per_row(scene.tendency, known),
+        scene.clear,
+        *of_other,
+        scene.look,
+        scene.has_earlier,
+        scene.has_fine,
+        scale_fact(scale),
+        0.7 * np.log(min(bands, 7) / 3),
+    ]
+
+
+def _active(scene: Observation, evidence: list[Array], earlier: Earlier) -> Array:
+    """The classes that each cell may hold: those that a map or the image shows nearby.
+
+    A cell that can hold only one is left out altogether.
+    """
+    from scipy.ndimage import maximum_filter
+
+    # Of each way to unmix, and of the change since the map's date: how far it moves to the class.
+    hints = [np.minimum(evidence[1], evidence[5]), *earlier.cells[7:8]]
+    shown = (_between(scene) > 0) | (blur(np.max(hints, axis=0), 0.7) > _HINT)
+    near = maximum_filter(shown, (1, 1, 3, 3))
+    return near & maximum_filter(near.sum(axis=0) > 1, (1, 3, 3))
