@@ -38,7 +38,14 @@ def measure(bench: Bench) -> None:
     )
     table(
         "The FCM paper's simulation on routt (the paper's figure in brackets)",
-        ["Scale", "`hard`", "`fcmsrm`", "`fcmstsrm`"],
+        [
+            "Scale",
+            "`hard`",
+            "`fcmsrm`",
+            "`fcmstsrm`",
+            "`automap`",
+            "Changed pixels: `fcmstsrm`, `automap`",
+        ],
         _fcm_simulation(bench),
     )
     print(f"\nFCLS is {_fcls_ratio():.0f} times as fast as a loop over scipy.optimize.nnls.")
@@ -85,7 +92,7 @@ def _fcm_simulation(bench: Bench) -> Iterator[list[Any]]:
         image = bench.run("simulate", INPUT=case.path("reference"), NOISE=0.1, **common)["OUTPUT"]
         maps = [
             bench.run(method, INPUT=image, BEFORE=case.path("before"), **common)["OUTPUT"]
-            for method in ("hard", "fcmsrm", "fcmstsrm")
+            for method in ("hard", "fcmsrm", "fcmstsrm", "automap")
         ]
         yield [
             scale,
@@ -93,6 +100,8 @@ def _fcm_simulation(bench: Bench) -> Iterator[list[Any]]:
                 f"{case.scores(path)[0]:.2f} ({theirs:.2f})"
                 for path, theirs in zip(maps, published)
             ),
+            case.scores(maps[-1])[0],
+            ", ".join(f"{case.scores(path)[1]:.0f}" for path in maps[-2:]),
         ]
 
 

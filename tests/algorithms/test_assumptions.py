@@ -107,6 +107,25 @@ def test_tiles_meet_without_seams(monkeypatch, files):
     assert (tiled != BOTH_WAYS).mean() < 0.6 * (BEFORE != BOTH_WAYS).mean()
 
 
+@pytest.mark.parametrize("files", [(), ("after",), ("before_coarse", "before_image")])
+def test_tiles_of_one_class_of_cloud_or_of_nothing(monkeypatch, files):
+    monkeypatch.setattr(sampling, "_MOST_STATES", 6000)
+    before, truth = (np.pad(own, (0, 640), constant_values=FOREST) for own in (BEFORE, CLEARED))
+    image = image_of(truth, 1)
+    image[:, 64:, :64] = np.nan
+    others = {
+        "after": truth.copy(),
+        "before_coarse": image_of(before, 2),
+        "before_image": np.moveaxis(np.float32(SPECTRA)[before - 1], -1, 0),
+    }
+    before[:512, 512:] = truth[:512, 512:] = others["after"][:512, 512:] = 0
+    given = {name: others[name] for name in files}
+    mapped = map_arrays("automap", image=image, before=before, no_data=0, **given)
+    assert (mapped[512:] == FOREST).mean() > 0.999
+    assert (mapped[:512, 512:] == 0).all()
+    assert (mapped != truth).mean() < 0.6 * (before != truth).mean()
+
+
 def test_the_look_counts_with_two_coarse_images_alone():
     """All pasture has become forest, which the new image alone cannot show."""
     truth = turned(BEFORE, PASTURE, FOREST, np.s_[:])

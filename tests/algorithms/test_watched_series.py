@@ -84,6 +84,7 @@ def test_a_clearing_is_dated_once_and_listed_with_its_date_and_zone(run, tmp_pat
     given = {
         "INPUTS": images_of(tmp_path, map(image_of, truths, range(6))),
         "MAPS": [named_map(tmp_path / f"map_{DAYS[0]}.tif", LAND)],
+        "SPREADING": "Pasture",
         "OUTPUT": tmp_path / "out",
     }
     zones = write_features(tmp_path / "zones.gpkg", halves, field="name")
@@ -194,6 +195,18 @@ def test_an_answer_overrules_a_final_change_and_spreading_may_name_a_sampled_cla
     assert (read(maps[2]) == 4)[LATE].mean() > 0.6
     with pytest.raises(QgsProcessingException, match="'Burnt' under"):
         run("series", **given, SAMPLES=samples, SPREADING="Burnt")
+
+
+def test_a_class_name_does_not_keep_ground_from_coming_back(run, tmp_path):
+    truths = [LAND, cleared(EARLY), cleared(EARLY), cleared(EARLY), LAND, LAND]
+    maps = run(
+        "series",
+        INPUTS=images_of(tmp_path, map(image_of, truths, range(6))),
+        MAPS=[named_map(tmp_path / f"map_{DAYS[0]}.tif", LAND)],
+    )["LAYERS"]
+    assert "taken as final" not in run.log
+    assert (read(maps[2]) == 2)[EARLY].mean() > 0.5
+    assert (read(maps[5]) == LAND + 1)[EARLY].mean() > 0.95
 
 
 def test_a_map_that_lacks_a_part_is_not_taken_for_change(run, tmp_path):

@@ -263,8 +263,7 @@ class SeriesJob(Job):
         if reads_kinds:
             report_kinds(legend, kinds, feedback)
         if self.remove_flicker and reads_kinds:
-            days = steps[-1].date.middle - steps[0].date.middle
-            found = lasting.possible_changes(kinds, spreading, days)
+            found = lasting.possible_changes(kinds, spreading)
             if text := lasting.described(found, legend, kinds):
                 possible = found
                 feedback.info(text)

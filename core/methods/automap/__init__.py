@@ -33,6 +33,7 @@ from .network.layers import shrink
 from .sample import most_cells, sample_of
 
 _MARGIN = 0.15  # by which another class must lead the maps' own, for a pixel to change
+_HALVING = 5  # samples, with which that margin halves, since they show how far to trust a change
 _HALO, _TILE = 8, 1400  # the cells that the network sees around a tile; its side in pixels
 
 
@@ -42,6 +43,7 @@ class Fitted(NamedTuple):
     words: list[str]
     comparison: Comparison | None = None
     faint: bool = False
+    margin: float = _MARGIN
 
 
 @dataclass
@@ -112,7 +114,8 @@ class Automap(Method):
             return fitted
         correction = fitted.correction.told(*sampled)
         line = findings.of_samples(survey, correction, *sampled)
-        return fitted._replace(correction=correction, words=[*fitted.words, line])
+        margin = _MARGIN / (1 + correction.scene_wide * len(sampled[1]) / _HALVING)
+        return fitted._replace(correction=correction, words=[*fitted.words, line], margin=margin)
 
     def describe(self, fitted: Fitted) -> list[str]:
         return fitted.words
@@ -135,7 +138,7 @@ class Automap(Method):
             return _decided(tile, fitted.model.placing(tile).blocks(), 0)
         read = _read(tile, fitted, is_checked)
         blocks = [(read.core, np.arange(tile.classes), correction.applied(read))]
-        margin = 0 if isinstance(fitted.model, Counted) else _MARGIN
+        margin = 0 if isinstance(fitted.model, Counted) else fitted.margin
         mapped = _decided(tile, blocks, margin, tile.observed & ~read.known)
         if tile.draws_candidates and mapped.tally:
             mapped.tally.candidates = checkpoints.candidates(read, mapped.labels, correction)

@@ -12,17 +12,15 @@ NAMES = ["Forest", "Pasture", "Water", "Urban area", "Burned", "Mire"]
 
 
 @pytest.mark.parametrize(
-    ("spreading", "years", "barred"),
+    ("spreading", "barred"),
     [
-        ([], 20, "UF UP UB"),
-        ([], 4, "UF UP UB PF BF"),
-        ([], 1, "UF UP UB PF BF BP BU"),
-        ([1], 20, "FW FU FB FM PF PW PU PB PM UF UW UB UM BF BW BU BM MF MW MU MB"),
+        ([], ""),
+        ([1], "FW FU FB FM PF PW PU PB PM UF UW UB UM BF BW BU BM MF MW MU MB"),
     ],
 )
-def test_the_changes_that_cannot_happen(spreading, years, barred):
+def test_the_changes_that_cannot_happen(spreading, barred):
     legend = Legend.of(range(6), [(code, name, "") for code, name in enumerate(NAMES)])
-    possible = lasting.possible_changes(kinds_of(legend), spreading, 365 * years)
+    possible = lasting.possible_changes(kinds_of(legend), spreading)
     assert {NAMES[a][0] + NAMES[b][0] for a, b in np.argwhere(~possible)} == set(barred.split())
 
 

@@ -18,26 +18,16 @@ from . import messages
 from .evidence import offered_by
 from .sources import Sources
 
-_NO_REGROWTH, _NO_HEALING = 5 * 366, 2 * 366  # days, of a cleared forest and of a burn scar
 # A draft is far surer of the map's class, where it sees nothing, than of a change that it sees.
 # With this limit on either, a clearing stands if about half of the later dates show it.
 _LOUDEST = 2.0
 _PASSING = ("water", "snow")  # they cover the ground for a while, and leave it as it was
 
 
-def possible_changes(kinds: Sequence[str], spreading: Sequence[int], days: float) -> Array:
-    """(earlier class, later class), within a series of this length.
-
-    Unless the analyst says what spreads, a class with an unknown kind is never bound.
-    """
-    if spreading:
-        barred = np.outer(~np.isin(kinds, _PASSING), ~np.isin(range(len(kinds)), spreading))
-    else:
-        forest, built, burned = (np.isin(kinds, kind) for kind in ("forest", "built", "burned"))
-        cleared = np.isin(kinds, ("open", "built", "burned"))
-        barred = np.outer(cleared, forest) & (days <= _NO_REGROWTH)
-        for stays in (built, burned & (days <= _NO_HEALING)):
-            barred |= np.outer(stays, (cleared | forest) & ~stays)
+def possible_changes(kinds: Sequence[str], spreading: Sequence[int]) -> Array:
+    """(earlier class, later class). Only the analyst rules one out, by saying what spreads."""
+    gains = np.isin(range(len(kinds)), spreading or range(len(kinds)))
+    barred = np.outer(~np.isin(kinds, _PASSING), ~gains)
     return np.asarray(~barred | np.eye(len(kinds), dtype=bool))
 
 

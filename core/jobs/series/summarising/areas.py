@@ -80,6 +80,8 @@ class SeriesAreas:
             along = np.abs(moved) + np.array([-moved, moved]).clip(min=0)
             halves[n] = np.array(doubt) + _OF_CHANGE * along + _OF_EDGES * self.edges[n]
             seen[n] = steps[n].weight * (1 - self._unobserved(n))
+            if seen[n] >= POOR:
+                halves[n] = np.maximum(halves[n], self._to_own_range(n))
         # A date that shows little is no surer than the clear ones around it.
         clear = (seen >= POOR) & ~self.given
         for line in halves.reshape(len(steps), -1).T if clear.any() else ():
@@ -87,6 +89,14 @@ class SeriesAreas:
             line[:] = np.where(seen >= POOR, line, np.maximum(line, around))
         ends = (self.pixels[:, None] + halves * [[-1], [1]]) * each[:, None]
         return np.asarray(ends.clip(0, self.amounts.sum(axis=1)[:, None, None]))
+
+    def _to_own_range(self, position: int) -> Array:
+        """(2, classes): the pixels down and up to the ends of the range that its draft states."""
+        draft, pixels = self.steps[position].draft, self.pixels[position]
+        stated = json.loads((draft and stored_tag(draft.uri, "CLASS_SHARES")) or "{}")
+        shares = [stated.get(str(code), [np.nan] * 3) for code in self.overall.legend.codes]
+        low, _, high = np.transpose(shares) * pixels.sum()
+        return np.asarray(np.nan_to_num([pixels - low, high - pixels]))
 
     def _unobserved(self, position: int) -> float:
         step = self.steps[position]

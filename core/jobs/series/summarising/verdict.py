@@ -43,7 +43,10 @@ def swings(areas: SeriesAreas) -> list[Swing]:
     found = []
     for label, line in enumerate(areas.trend[sound].T):
         rise, fall = line - np.minimum.accumulate(line), np.maximum.accumulate(line) - line
-        sign, sizes = (1, rise) if rise.max() > fall.max() else (-1, fall)
+        is_rise = rise.max() > fall.max()
+        if abs(rise.max() - fall.max()) < _STRAY * rise.max():  # there and back: told in order
+            is_rise = rise.argmax() < fall.argmax()
+        sign, sizes = (1, rise) if is_rise else (-1, fall)
         end = int(sizes.argmax())
         start = end - int((sign * line[end::-1]).argmin())
         share = sizes[end] / max(line[start], line[end], 1e-30)

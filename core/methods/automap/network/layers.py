@@ -24,7 +24,7 @@ def linear(name: str, values: Array) -> Array:
     """The layer of this name, over the last axis."""
     out = values.reshape(-1, values.shape[-1]) @ weights()[f"{name}.weight"].T
     out += weights()[f"{name}.bias"]
-    return out.reshape(*values.shape[:-1], -1)
+    return out.reshape(*values.shape[:-1], out.shape[1])
 
 
 def gelu(values: Array) -> Array:
