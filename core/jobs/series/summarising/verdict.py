@@ -60,7 +60,7 @@ def swings(areas: SeriesAreas) -> list[Swing]:
 def verdict(areas: SeriesAreas, ranges: Array, basis: Basis) -> str:
     """`ranges` lie around the trend."""
     span, found = f"from {areas.dates[0]} to {areas.dates[-1]}", swings(areas)
-    clear = [swing for swing in found if _is_clear(swing, ranges)]
+    clear = [swing for swing in found if _is_clear(swing, areas.trend, ranges)]
     if clear:
         # With two classes, the second only mirrors the first.
         told = clear[: 1 if len(areas.overall.legend) == 2 else 2]
@@ -78,10 +78,11 @@ def verdict(areas: SeriesAreas, ranges: Array, basis: Basis) -> str:
     return text if areas.given.all() else f"{text} {_advice(areas, basis)}"
 
 
-def _is_clear(swing: Swing, ranges: Array) -> bool:
-    """The two dates' errors do not both lie at their worst, so they add as squares."""
-    ends = ranges[[swing.start, swing.end], :, swing.label]
-    return bool(abs(swing.change) > np.linalg.norm(np.diff(ends) / 2))
+def _is_clear(swing: Swing, trend: Array, ranges: Array) -> bool:
+    """Only the sides of the two ranges that face each other count, and they add as squares."""
+    dates, sides = [swing.start, swing.end], [1, 0] if swing.change > 0 else [0, 1]
+    errors = ranges[dates, sides, swing.label] - trend[dates, swing.label]
+    return bool(abs(swing.change) > np.linalg.norm(errors))
 
 
 def _happened(swing: Swing, areas: SeriesAreas, in_full: bool) -> str:

@@ -64,7 +64,9 @@ class Clusters(NamedTuple):
     @classmethod
     def of(cls, image: Array) -> Clusters:
         ranks = np.sqrt(np.linspace(0.03, 0.997, _CLUSTERS)) * image.shape[1]
-        centres = image[:, np.argsort((image**2).sum(axis=0), kind="stable")[ranks.astype(int)]].T
+        centres = image[
+            :, np.argsort((image**2).sum(axis=0), kind="stable")[ranks.astype(np.int64)]
+        ].T
         for _ in range(4):
             member = softmax(-30 * _distances(centres, image))
             centres = (member @ image.T + 1e-3 * centres) / (member.sum(axis=1)[:, None] + 1e-3)
