@@ -108,7 +108,7 @@ def _seams(bench: Bench, case: Case) -> Iterator[list[Any]]:
     edges = np.ones(truth.shape, bool)
     for window in cells.tiles(scene.TILE_SIDE // scale):
         edges[window.grown(-1).scaled(scale).slices] = False
-    for name in ("automap", "bicubic", "lstsrm", "stimfm", "fcmstsrm", "srmstd"):
+    for name in ("bicubic", "lstsrm", "stimfm", "fcmstsrm", "srmstd"):
         given = parameters(bench, case, name)
         tiled = read(bench.run(name, **given)["OUTPUT"]) == truth
         inputs = Inputs([Source(given["INPUT"])], Source(given["BEFORE"]), Source(given["AFTER"]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .... import methods
@@ -85,7 +85,8 @@ class Drafter:
         finds_places = step in self.to_check
 
         def stamp() -> str:
-            return fingerprint(self.method, self.options, self.seed, inputs, class_names(inputs))
+            own = replace(inputs, may_lack_spreading=False)  # which alters no map
+            return fingerprint(self.method, self.options, self.seed, own, class_names(inputs))
 
         step.stamp = stamp()
         confident = methods.method_class(self.method).gives_probabilities
