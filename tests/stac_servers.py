@@ -116,7 +116,7 @@ class Front(ThreadingHTTPServer):
         """A client may hang up."""
 
 
-class _Request(BaseHTTPRequestHandler):
+class Replying(BaseHTTPRequestHandler):
     def log_message(self, *_):
         pass
 
@@ -129,6 +129,8 @@ class _Request(BaseHTTPRequestHandler):
         self.wfile.write(b"" if self.command == "HEAD" else body)
         return True
 
+
+class _Request(Replying):
     def do_GET(self):
         front, (self.route, _, token) = self.server, self.path.partition("?")
         self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))

@@ -1,15 +1,15 @@
 """What the STAC API allows, and what a catalogue gets wrong, against a small stand-in."""
 
-import json
 import re
 import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
 import pytest
 from downloads import BEFORE
+from stac_servers import Replying
 from support import read, write
 
 from subpixel_mapper.core.catalogue.collections import MODIS, SENTINEL_2
@@ -17,18 +17,7 @@ from subpixel_mapper.core.catalogue.scenes import assets_of, scenes_of
 from subpixel_mapper.core.jobs import FetchJob, Source
 
 
-class Handler(BaseHTTPRequestHandler):
-    def log_message(self, *_):
-        pass
-
-    def reply(self, status, body=b"", **headers):
-        body = body if isinstance(body, bytes) else json.dumps(body).encode()
-        self.send_response(status)
-        for name, value in {"Content_Length": len(body), **headers}.items():
-            self.send_header(name.replace("_", "-"), value)
-        self.end_headers()
-        self.wfile.write(body * (self.command != "HEAD"))
-
+class Handler(Replying):
     def do_GET(self):
         self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         if self.path.startswith("/search"):
