@@ -1,116 +1,116 @@
-"""The parts of automap's network that are no product of matrices. All values are float32."""
+"""The kernels of automap's network. All values are float32.
+
+On the coarse grid a table has a row for each class in each cell, and a multiple of LANES columns.
+On the fine grid it has a row for each feature, and a multiple of LANES pixels.
+"""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from ..cells import Array
-from .jit import hot, inline, kernel, summing
+from .jit import hot, inline, kernel
+from .lanes import LANES, add, larger, load, multiply, multiply_add, smaller, store
 
 # The normal distribution function is 1/2 + x × this polynomial in x², to 4e-5 within ±4.
-_NORMAL = tuple(
-    np.float32(
-        [
-            -1.427282015e-09,
-            1.128773776e-07,
-            -3.897910341e-06,
-            7.829774544e-05,
-            -1.033422421e-03,
-            9.617665659e-03,
-            -6.610910793e-02,
-            3.988206989e-01,
-        ]
-    )
+_NORMAL = (
+    -1.427282015e-09,
+    1.128773776e-07,
+    -3.897910341e-06,
+    7.829774544e-05,
+    -1.033422421e-03,
+    9.617665659e-03,
+    -6.610910793e-02,
+    3.988206989e-01,
 )
-_ZERO, _HALF, _FOUR = np.float32([0, 0.5, 4])
+_BLOCK = 64  # rows, which then stay in the processor's first cache
 
 
 @inline
-def _gelu(x: float) -> float:
-    within = min(max(x, -_FOUR), _FOUR)
-    square = within * within
-    upper = ((_NORMAL[0] * square + _NORMAL[1]) * square + _NORMAL[2]) * square + _NORMAL[3]
-    lower = ((upper * square + _NORMAL[4]) * square + _NORMAL[5]) * square + _NORMAL[6]
-    return max(x, -_FOUR) * (_HALF + within * (lower * square + _NORMAL[7]))
+def _gelu(x: Any) -> Any:
+    floored, c = larger(x, -4.0), _NORMAL
+    within = smaller(floored, 4.0)
+    square = multiply(within, within)
+    upper = multiply_add(multiply_add(square, c[0], c[1]), square, c[2])
+    middle = multiply_add(multiply_add(upper, square, c[3]), square, c[4])
+    lower = multiply_add(multiply_add(middle, square, c[5]), square, c[6])
+    return multiply(floored, multiply_add(within, multiply_add(lower, square, c[7]), 0.5))
 
 
 @hot
-def gelu(values: Array) -> None:
-    """x × Φ(x), in place, over one axis."""
-    for n in range(len(values)):
-        values[n] = _gelu(values[n])
-
-
-@summing
-def _mean_square(row: Array) -> float:
-    total = _ZERO
-    for n in range(len(row)):
-        total += row[n] * row[n]
-    return total / np.float32(len(row))
+def gelu(table: Array) -> None:
+    """x × Φ(x), in place."""
+    for row in range(len(table)):
+        for col in range(0, table.shape[1], LANES):
+            store(table, row, col, _gelu(load(table, row, col)))
 
 
 @hot
-def _scale(row: Array, factor: float, out: Array) -> None:
-    for n in range(len(row)):
-        out[n] = row[n] * factor
+def add_product(table: Array, rows: Array, matrix: Array, out: Array) -> None:
+    """out += table[rows] @ matrix, four rows at a time."""
+    last = len(out) - 1
+    for col in range(0, out.shape[1], LANES):
+        for a in range(0, len(out), 4):
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            of_a, of_b, of_c, of_d = table[rows[a]], table[rows[b]], table[rows[c]], table[rows[d]]
+            sum_a, sum_b = load(out, a, col), load(out, b, col)
+            sum_c, sum_d = load(out, c, col), load(out, d, col)
+            for k in range(len(matrix)):
+                weights = load(matrix, k, col)
+                sum_a = multiply_add(of_a[k], weights, sum_a)
+                sum_b = multiply_add(of_b[k], weights, sum_b)
+                sum_c = multiply_add(of_c[k], weights, sum_c)
+                sum_d = multiply_add(of_d[k], weights, sum_d)
+            store(out, a, col, sum_a)
+            store(out, b, col, sum_b)
+            store(out, c, col, sum_c)
+            store(out, d, col, sum_d)
+
+
+@hot
+def convolve(table: Array, around: Array, matrices: Array, out: Array) -> None:
+    """out += table[around[tap]] @ matrices[tap], for each tap."""
+    for first in range(0, len(out), _BLOCK):
+        block = out[first : first + _BLOCK]
+        for tap in range(len(matrices)):
+            add_product(table, around[tap, first : first + _BLOCK], matrices[tap], block)
+
+
+@hot
+def normalise(table: Array, squares: Array, out: Array) -> None:
+    """Each row over its root mean square, given the sums of its `squares`."""
+    for row in range(len(table)):
+        factor = 1 / np.sqrt(squares[row] / table.shape[1] + 1.2e-7)
+        for col in range(0, table.shape[1], LANES):
+            store(out, row, col, multiply(load(table, row, col), factor))
+
+
+@hot
+def across_classes(table: Array, cells: Array, fractions: Array, out: Array) -> None:
+    """Into a cell's row of `out`: the sum of its rows by `fractions`, and then their maximum."""
+    width = table.shape[1]
+    for row in range(len(table)):
+        for col in range(0, width, LANES):
+            own, cell = load(table, row, col), cells[row]
+            store(out, cell, col, multiply_add(own, fractions[row], load(out, cell, col)))
+            store(out, cell, width + col, larger(own, load(out, cell, width + col)))
+
+
+@hot
+def steer(table: Array, labels: Array, gains: Array, offsets: Array) -> None:
+    """table = gelu(table × gains[labels] + offsets[labels])"""
+    for row in range(len(table)):
+        for col in range(0, table.shape[1], LANES):
+            gain, offset = load(gains, labels[row], col), load(offsets, labels[row], col)
+            store(table, row, col, _gelu(multiply_add(load(table, row, col), gain, offset)))
 
 
 @hot
 def _copy(row: Array, out: Array) -> None:
     for n in range(len(row)):
         out[n] = row[n]
-
-
-@hot
-def _add(row: Array, factor: float, out: Array) -> None:
-    for n in range(len(row)):
-        out[n] += row[n] * factor
-
-
-@kernel
-def normalise(state: Array, out: Array) -> None:
-    """Each row over its root mean square."""
-    _normalise(state, out)
-
-
-@hot
-def _normalise(state: Array, out: Array) -> None:
-    for n in range(len(state)):
-        _scale(state[n], np.float32(1 / np.sqrt(_mean_square(state[n]) + 1.2e-7)), out[n])
-
-
-@hot
-def gather(values: Array, rows: Array, out: Array) -> None:
-    """out = values[rows], where a row of −1 gives zeros."""
-    for n in range(len(rows)):
-        _scale(values[max(rows[n], 0)], np.float32(rows[n] >= 0), out[n])
-
-
-@hot
-def across_classes(values: Array, cells: Array, fractions: Array, out: Array) -> None:
-    """Into (cells, 2, width): the mean by `fractions` and the maximum of each cell's rows."""
-    for n in range(len(values)):
-        _add(values[n], fractions[n], out[cells[n], 0])
-        _raise(values[n], out[cells[n], 1])
-
-
-@hot
-def steer(values: Array, others: Array, cells: Array, gain: Array, offset: Array) -> None:
-    """values = (values + others[cells]) × gain + offset"""
-    for n in range(len(values)):
-        _steer(values[n], others[cells[n]], gain, offset)
-
-
-@hot
-def _steer(row: Array, other: Array, gain: Array, offset: Array) -> None:
-    for n in range(len(row)):
-        row[n] = (row[n] + other[n]) * gain[n] + offset[n]
-
-
-@hot
-def _raise(row: Array, out: Array) -> None:
-    for n in range(len(row)):
-        out[n] = max(out[n], row[n])
 
 
 def patches(planes: Array, slots: Array, step: int, reach: int) -> Array:
@@ -145,28 +145,54 @@ def _mirrored(at: int, size: int) -> int:
     return min(turned, 2 * size - 1 - turned)
 
 
-def cell_sums(values: Array, weights: Array, first: Array) -> Array:
-    """For each slot, the weighted sum over its cell's slots of (features, slots, pixels).
+@hot
+def put_cells(values: Array, slots: Array, scale: int, planes: Array) -> None:
+    """Writes (slots, pixels) into the slots' cells."""
+    for n in range(len(slots)):
+        for y in range(scale):
+            line = planes[slots[n, 2], slots[n, 0] * scale + y]
+            _copy(values[n, y * scale : (y + 1) * scale], line[slots[n, 1] * scale :])
+
+
+@hot
+def spread_evenly(labels: Array, kept: Array, gained: Array, planes: Array) -> None:
+    """Each pixel gets its cell's `gained` share of each class, and the `kept` share of its own.
+
+    Those two have a row for each row of cells, and a column for each pixel.
+    """
+    scale = len(labels) // len(kept)
+    for label in range(len(planes)):
+        for y in range(len(labels)):
+            shares = kept[y // scale], gained[label, y // scale]
+            _spread_line(labels[y], np.uint8(label), shares[0], shares[1], planes[label, y])
+
+
+@hot
+def _spread_line(labels: Array, label: int, kept: Array, gained: Array, out: Array) -> None:
+    for x in range(len(out)):
+        out[x] = gained[x] + kept[x] * np.float32(labels[x] == label)
+
+
+@hot
+def cell_sums(table: Array, weights: Array, first: Array, out: Array) -> None:
+    """Gives each slot the sum over its cell's slots, by (slots, pixels) of `weights`.
 
     The slots of cell n run from first[n] to first[n + 1].
     """
-    _cell_sums(values, weights, first, out := np.zeros_like(values))
-    return out
-
-
-@hot
-def _cell_sums(values: Array, weights: Array, first: Array, out: Array) -> None:
-    for feature in range(len(values)):
+    pixels = weights.shape[1]
+    for feature in range(len(table)):
+        values, sums = table[feature], out[feature]
         for cell in range(len(first) - 1):
-            total = out[feature, first[cell]]
+            total = sums[first[cell] * pixels : (first[cell] + 1) * pixels]
+            total[:] = 0
             for slot in range(first[cell], first[cell + 1]):
-                _add_product(values[feature, slot], weights[slot], total)
+                _add_weighted(values[slot * pixels :], weights[slot], total)
             for slot in range(first[cell] + 1, first[cell + 1]):
-                _copy(total, out[feature, slot])
+                _copy(total, sums[slot * pixels :])
 
 
 @hot
-def _add_product(one: Array, other: Array, out: Array) -> None:
+def _add_weighted(one: Array, other: Array, out: Array) -> None:
     for n in range(len(out)):
         out[n] += one[n] * other[n]
 

@@ -108,6 +108,7 @@ def weighed(members: list[Member]) -> list[Member]:
 class Ensemble(NamedTuple):
     observer: Observer
     members: list[Member]  # without any that has a weight, the map stays as it is
+    unnamed: float = 0.0  # the share of the sample that resembles no class
 
     def probabilities(self, piece: Prepared, with_rivals: bool) -> tuple[Array, Array]:
         """The mixture within the core, and `with_rivals` each member's fractions of every cell.
@@ -115,8 +116,7 @@ class Ensemble(NamedTuple):
         The members from one map share one allocation, of the mean of their fractions.
         """
         tile, observer, rivals = piece.tile, self.observer, []
-        nearer = tile.nearer[tile.core_cells.scaled(tile.scale).slices]
-        total = np.zeros((tile.classes, *nearer.shape), np.float32)
+        total = None
         for side in range(len(tile.maps)):
             own = [m for m in self.members if m.side == side and (m.weight or with_rivals)]
             if not own:
@@ -132,14 +132,17 @@ class Ensemble(NamedTuple):
                     sum(m.weight / weight * v for m, v in zip(own, part)) for part in zip(*results)
                 )
                 run = run._replace(coarse=Unmixed(*mean))
-                total += np.float32(weight) * own[0].probabilities(observer, piece, run)
+                planes = own[0].probabilities(observer, piece, run)
+                planes *= np.float32(weight)
+                total = planes if total is None else np.add(total, planes, out=total)
         each = np.zeros(
             (len(rivals) + 1 if with_rivals else 0, tile.classes, *tile.room.shape), "f"
         )
         if with_rivals:
             each[:, observer.classes] = [*rivals, observer.covers.plainly_unmixed(tile)]
-        if not any(member.weight for member in self.members):
-            total += one_hot(nearer, tile.classes)
+        if total is None:
+            nearer = tile.nearer[tile.core_cells.scaled(tile.scale).slices]
+            total = one_hot(nearer, tile.classes).astype(np.float32)
         return with_new_classes(total, piece.new, tile), each
 
     @property

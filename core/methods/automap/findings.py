@@ -108,11 +108,8 @@ def _warnings(ensemble: Ensemble, tiles: list[Tile], scene: Scene) -> Iterator[s
             f"'{name}' lies {MOST_SHIFT:g} coarse pixels or more off the maps, which is beyond "
             "what can be corrected. Check its CRS and georeferencing."
         )
-    usable = sum(np.count_nonzero(tile.observed & (tile.room > 0)) for tile in tiles)
-    if (
-        share := sum(observer.prepared(tile).unnamed.sum() for tile in tiles) / usable
-    ) > MANY_OUTLIERS:
-        yield outlier_warning(share, name)
+    if ensemble.unnamed > MANY_OUTLIERS:
+        yield outlier_warning(ensemble.unnamed, name)
     if tells_little(ensemble, scene):
         yield (
             f"'{name}' tells little about these classes, so except for large patches the result "

@@ -66,7 +66,8 @@ def fit_ensemble(survey: Survey, tiles: list[Tile], reading: str) -> Ensemble:
         side = max(members, key=lambda member: member.weight).side
         rivals = [own for own in ASSUMPTIONS if own not in chosen]
         members = members + survey.map(lambda assumption: fitted(assumption, side), rivals)
-    return Ensemble(observer, members)
+    usable = sum(np.count_nonzero(tile.observed & (tile.room > 0)) for tile in tiles)
+    return Ensemble(observer, members, sum(piece.unnamed.sum() for piece in sample) / usable)
 
 
 def _observer(survey: Survey, tiles: list[Tile]) -> Observer:

@@ -7,13 +7,13 @@ Most classes are absent from most cells, and most cells have not changed. So the
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .... import engine
-from ....cells import Array, Window, to_fine
+from ....cells import Array, Window
 from ....engine.scheduler import checkpoint
 from .inputs import Observation
 from .layers import flat, gaussian, gelu, one_hot, scale_fact, spreader, weights
@@ -21,7 +21,8 @@ from .unmixing import Unmixed
 
 REACH = 4  # cells from which a value is interpolated
 _SLIGHT_CHANGE, _SLIGHT_SHARE = 0.06, 0.02  # of a cell; less turns no pixel
-_SLOT_PIXELS = 1 << 15  # at once, which then stay in the processor's cache
+_WIDTH, _PADDING = 16, 48  # values in a pixel's state; a multiple of any processor's lanes
+_SLOT_PIXELS = 1 << 14  # at once, which then stay in the processor's cache
 
 
 class _Slots(NamedTuple):
@@ -30,18 +31,16 @@ class _Slots(NamedTuple):
     at: Array  # (slots, 3): the cell's row and column, and the class
     first: Array  # each cell's first slot, and last their number
     mapped: Array  # (slots, pixels): 1 where the map has the class
-    hidden: Array  # (width, slots, pixels)
+    state: Array  # a `_table` of each pixel's own values, and then those of the map's class
     logits: Array
 
     @property
     def probabilities(self) -> Array:
         odds = np.exp(self.logits.clip(-40, 40))
-        return odds / engine.network.cell_sums(odds[None], np.ones_like(odds), self.first)[0]
+        return odds / np.add.reduceat(odds, self.first[:-1]).repeat(np.diff(self.first), axis=0)
 
     def write(self, planes: Array, values: Array, scale: int) -> None:
-        rows, cols, labels = self.at.T
-        by_cell = planes.reshape(len(planes), -1, scale, planes.shape[2] // scale, scale)
-        by_cell[labels, rows, :, cols] = values.reshape(-1, scale, scale)
+        engine.network.put_cells(values, self.at, scale, planes)
 
 
 def allocated(scene: Observation, coarse: Unmixed, fine: Array | None, cells: Window) -> Array:
@@ -61,33 +60,31 @@ def allocated(scene: Observation, coarse: Unmixed, fine: Array | None, cells: Wi
     is_open &= wanted
     handed = np.concatenate([coarse.handed[:, :, 0], [3 * (fractions - known), fractions]])
     moved, lacking = np.zeros(mapped.shape, np.float32), np.zeros_like(known)
-    planes = np.zeros_like(moved)
-    for plane, gain in zip(planes, gained * ~is_open):  # slight change is spread evenly
-        plane[:] = to_fine(gain, scale)
-    kept = to_fine(1 - gained.sum(axis=0), scale)
-    planes += mapped * kept
+    planes = np.empty_like(moved)  # slight change is spread evenly
+    shares = (own.repeat(scale, axis=-1) for own in (1 - gained.sum(axis=0), gained * ~is_open))
+    engine.network.spread_evenly(scene.labels[0], *shares, planes)
 
     def finish(slots: _Slots) -> None:
         around = engine.network.patches(moved, slots.at, scale, _reach(scale, 0.35))
-        features = [
-            *_blurred(around, scale, (0, 1, 0.35 * scale)),
-            2 * _enlarged(lacking, slots.at, scale),
-        ]
-        done = _stage("place.1", 3 * np.array(features), slots)
+        table, features = _table(4, len(slots.at), scale)
+        features[:3] = _blurred(around, scale, (0, 1, 0.35 * scale))
+        features[3] = 2 * _enlarged(lacking, slots.at, scale)
+        features *= 3
+        done = _stage("place.1", table, slots)
         done.write(planes, done.probabilities, scale)
 
     # The second stage looks at the first one's result nearby, so it follows some rows behind.
     waiting: list[_Slots] = []
     for at, first in _batches(held & is_open, scale):
         checkpoint()
-        features = _features(scene, at, handed, mapped, other, fine)
-        slots = _stage(
-            "place.0", features, _Slots(at, first, features[8], np.float32(0), 3 * features[8])
-        )
+        table, features = _table(24, len(at), scale)
+        _describe(scene, at, handed, mapped, other, fine, features)
+        state, own = _table(2 * _WIDTH, len(at), scale)[0], features[8].copy()
+        slots = _stage("place.0", table, _Slots(at, first, own, state, 3 * own))
         chances, cell = slots.probabilities, (at[:, 2], at[:, 0], at[:, 1])
         slots.write(moved, chances - slots.mapped, scale)
         lacking[cell] = fractions[cell] - chances.mean(axis=1)
-        waiting.append(slots._replace(mapped=slots.mapped.copy()))
+        waiting.append(slots)
         while waiting[0].at[-1, 0] + REACH < at[-1, 0]:
             finish(waiting.pop(0))
     for slots in waiting:
@@ -105,18 +102,19 @@ def _batches(held: Array, scale: int) -> Iterator[tuple[Array, Array]]:
         yield at[own[0] : own[-1]], own - own[0]
 
 
-def _features(
+def _describe(
     scene: Observation,
     at: Array,
     handed: Array,
     mapped: Array,
     other: Array | None,
     fine: Array | None,
-) -> Array:
-    """(24, slots, pixels), for the first stage."""
+    found: Array,
+) -> None:
+    """Writes the features of the first stage into `found`, which is (24, slots, pixels)."""
     scale, patches = scene.scale, engine.network.patches
-    found = np.zeros((24, len(at), scale**2), np.float32)
-    found[:8] = [_enlarged(values, at, scale) for values in handed]
+    for feature, values in zip(found, handed):
+        feature[:] = _enlarged(values, at, scale)
     around = patches(mapped, at, scale, _reach(scale, 0.6))
     found[8:12] = _blurred(around, scale, (0, 0.8, 0.25 * scale, 0.6 * scale))
     found[12] = scale_fact(scale)
@@ -129,24 +127,35 @@ def _features(
         found[19] = 2 * (found[17] - smooth)
         found[[18, 20, 21, 22, 23]] = [flat(patches(own[:, 0], at, scale, 0)) for own in fine[1:]]
         found[17:] *= np.asarray(scene.has_fine)[0, at[:, 0], at[:, 1], None]
-    return found
+
+
+def _table(features: int, slots: int, scale: int) -> tuple[Array, Array]:
+    """Zeros and a last row of ones, padded for the kernels, and a view as (features, slots, pixels)."""
+    table = np.zeros((features + 1, -(-slots * scale**2 // _PADDING) * _PADDING), np.float32)
+    table[-1] = 1
+    return table, table[:-1, : slots * scale**2].reshape(features, slots, -1)
 
 
 def _stage(name: str, features: Array, slots: _Slots) -> _Slots:
     """Two small layers, of which the second also sees the state of the map's own class."""
-
-    def layer(number: int, values: Array) -> Array:
-        out = weights()[f"{name}.{number}.weight"] @ flat(values)
-        if (bias := weights().get(f"{name}.{number}.bias")) is not None:
-            out += bias[:, None]
-        return out.reshape(-1, *values.shape[1:])
-
-    hidden = layer(0, features)
-    hidden += slots.hidden
-    update = layer(1, gelu(hidden))
-    update += layer(2, engine.network.cell_sums(hidden, slots.mapped, slots.first))
+    kernels, (first, second, last) = engine.network, _stage_weights(name)
+    hidden, of_map, rows = slots.state[:_WIDTH], slots.state[_WIDTH:-1], np.arange(_WIDTH)
+    kernels.add_product(first, rows, features, hidden)
+    kernels.gelu(hidden)
+    kernels.cell_sums(hidden, slots.mapped, slots.first, of_map)
+    kernels.add_product(second, rows, slots.state, update := np.zeros_like(hidden))
     hidden += gelu(update)
-    return slots._replace(hidden=hidden, logits=slots.logits + 2 * layer(3, hidden)[0])
+    step = (last[:-1] @ hidden + last[-1])[: slots.logits.size]
+    return slots._replace(logits=slots.logits + 2 * step.reshape(slots.logits.shape))
+
+
+@cache
+def _stage_weights(name: str) -> list[Array]:
+    """Of the two layers and the read-out, each with its bias as the last column."""
+    own = [weights()[f"{name}.{n}.weight"] for n in range(4)]
+    first, second, last = (weights()[f"{name}.{n}.bias"] for n in (0, 1, 3))
+    columns = [own[0], first], [own[1], own[2], second]
+    return [*(np.column_stack(layer).copy() for layer in columns), np.append(own[3], last)]
 
 
 def _reach(scale: int, sigma: float) -> int:

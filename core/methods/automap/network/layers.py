@@ -27,10 +27,22 @@ def linear(name: str, values: Array) -> Array:
     return out.reshape(*values.shape[:-1], out.shape[1])
 
 
-def gelu(values: Array) -> Array:
-    """In place, on a contiguous array."""
-    engine.network.gelu(values.reshape(-1))
-    return values
+@cache
+def matrices(name: str) -> Array:
+    """(taps, inputs, outputs): the weights of a convolution or a linear layer, for the kernels."""
+    weight = weights()[f"{name}.weight"]
+    found = weight.reshape(*weight.shape[:2], -1).T
+    room = np.empty(found.size + 16, np.float32)
+    # Vectors load twice as fast where they do not straddle two lines of the cache.
+    aligned = room[-room.ctypes.data % 64 // 4 :][: found.size].reshape(found.shape)
+    aligned[:] = found
+    return aligned
+
+
+def gelu(table: Array) -> Array:
+    """In place, on rows of a multiple of 48 values."""
+    engine.network.gelu(table)
+    return table
 
 
 def softmax(scores: Array) -> Array:

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .... import engine
 from ....cells import Array
 from .inputs import Statistics
-from .layers import flat, gelu, linear, weights
+from .layers import flat, gelu, linear, matrices, weights
 
-_CHUNK = 512  # rows, whose neighbours then stay in the processor's cache
 _LOWEST = -0.17  # of what GELU gives
 
 
@@ -20,36 +17,40 @@ class State:
 
     def __init__(self, active: Array, facts: list[Array | float]):
         self.active, self.rows = active, np.flatnonzero(active)
-        self.cells = self.rows % active[0].size
-        ends = np.append(0, np.cumsum(flat(active).sum(axis=1))).tolist()
-        self.by_class = list(map(slice, ends, ends[1:]))
+        self.labels, cells = np.divmod(self.rows, active[0].size)
+        self.cells = (np.cumsum(active.any(axis=0)) - 1)[cells]  # counted among the active ones
+        self.itself = np.arange(len(self.rows), dtype=np.int32)[None]
         index = np.full(np.add(active.shape, (0, 0, 4, 4)), -1, np.int32)
-        index[..., 2:-2, 2:-2][active] = np.arange(len(self.rows), dtype=np.int32)
-        taps = np.add.outer(np.arange(-1, 2) * index.shape[-1], np.arange(-1, 2)).ravel()
-        self.around = [index.take(np.flatnonzero(index >= 0)[:, None] + s * taps) for s in (1, 2)]
-        self.values = self._entered("start", facts)
+        index[..., 2:-2, 2:-2][active] = self.itself[0]
+        taps = np.add.outer(np.arange(-1, 2) * index.shape[-1], np.arange(-1, 2)).reshape(9, 1)
+        self.around = [index.take(np.flatnonzero(index >= 0) + step * taps) for step in (1, 2)]
+        # A tap of −1 finds the last row, which stays zero.
+        shape = 3, len(self.rows) + 1, len(weights()["start.bias"])
+        values, self.normalised, self.hidden = np.zeros(shape, np.float32)
+        self.values = values[:-1]
+        self._enter("start", facts)
 
-    def _entered(self, name: str, features: list[Array | float]) -> Array:
-        """A layer over features that broadcast to each class and cell."""
-        stacked = np.ones((len(features) + 1, len(self.rows)), np.float32)  # the last is the bias's
+    def _enter(self, name: str, features: list[Array | float]) -> None:
+        """Adds a layer over features that broadcast to each class and cell."""
+        stacked = np.empty((len(features), len(self.rows)), np.float32)
         for row, feature in zip(stacked, features):
-            row[:] = (
-                np.broadcast_to(feature, self.active.shape).take(self.rows)
-                if np.ndim(feature)
-                else feature
-            )
-        return stacked.T @ np.vstack([weights()[f"{name}.weight"].T, weights()[f"{name}.bias"]])
+            if np.shape(feature) == self.active.shape:
+                np.take(feature, self.rows, out=row, mode="clip")
+            else:
+                row[:] = np.broadcast_to(feature, self.active.shape)[self.active]
+        self.values += weights()[f"{name}.bias"]
+        engine.network.convolve(stacked.T, self.itself, matrices(name), self.values)
 
-    def read_out(self, name: str, elsewhere: float) -> Array:
+    def _normalise(self) -> None:
+        squares = np.einsum("nk,nk->n", self.values, self.values)
+        engine.network.normalise(self.values, squares, self.normalised)
+
+    def read_out(self, name: str) -> Array:
         """(outputs, classes, pieces, rows, cols): a layer over the normalised state."""
-        found = linear(name, self._normalised()).T
-        out = np.full((len(found), self.active.size), elsewhere, np.float32)
+        found = linear(name, self.normalised[:-1]).T
+        out = np.zeros((len(found), self.active.size), np.float32)
         out[:, self.rows] = found
         return out.reshape(-1, *self.active.shape)
-
-    def _normalised(self) -> Array:
-        engine.network.normalise(self.values, out := np.empty_like(self.values))
-        return out
 
     def update(
         self,
@@ -60,13 +61,12 @@ class State:
         statistics: Statistics,
     ) -> Array:
         """From the evidence, the neighbours, the other classes and the scene's means (returned)."""
-        self.values += self._entered(f"{name}.enter", evidence)
-        hidden, width = np.empty_like(self.values), self.values.shape[1]
-        for rows, values in self._convolved(
-            f"{name}.near", self._normalised(), 0, slice(0, len(hidden))
-        ):
-            values += weights()[f"{name}.near.bias"]
-            hidden[rows] = gelu(values)
+        kernels, hidden, width = engine.network, self.hidden[:-1], self.values.shape[1]
+        self._enter(f"{name}.enter", evidence)
+        self._normalise()
+        hidden[:] = weights()[f"{name}.near.bias"]
+        kernels.convolve(self.normalised, self.around[0], matrices(f"{name}.near"), hidden)
+        kernels.gelu(hidden)
 
         def pool() -> Array:  # while it records, all are active
             where = np.stack([np.ones_like(known), known, np.abs(fractions - known) + 0.003], 1)
@@ -77,26 +77,13 @@ class State:
 
         pooled = statistics(pool)
         steering = linear(f"{name}.scene.2", gelu(linear(f"{name}.scene.0", pooled)))
-        others = np.tile(np.float32([[0], [_LOWEST]]), (known[0].size, 1, width))
-        engine.network.across_classes(hidden, self.cells, fractions.take(self.rows), others)
-        others = linear(f"{name}.mix", flat(others)) + weights()[f"{name}.far.bias"]
-        for own, steer in zip(self.by_class, steering):
-            for rows, values in self._convolved(f"{name}.far", hidden, 1, own):
-                engine.network.steer(
-                    values, others, self.cells[rows], 1 + steer[:width], steer[width:]
-                )
-                self.values[rows] += linear(f"{name}.back", gelu(values))
+        others = np.tile(np.float32([0, _LOWEST]).repeat(width), (self.cells.max(initial=0) + 1, 1))
+        kernels.across_classes(hidden, self.cells, fractions.take(self.rows), others)
+        others = linear(f"{name}.mix", others) + weights()[f"{name}.far.bias"]
+        update = others.take(self.cells, axis=0, out=self.normalised[:-1], mode="clip")
+        kernels.convolve(self.hidden, self.around[1], matrices(f"{name}.far"), update)
+        kernels.steer(update, self.labels, 1 + steering[:, :width], steering[:, width:].copy())
+        self.values += weights()[f"{name}.back.bias"]
+        kernels.convolve(update, self.itself, matrices(f"{name}.back"), self.values)
+        self._normalise()
         return pooled
-
-    def _convolved(
-        self, name: str, values: Array, gap: int, rows: slice
-    ) -> Iterator[tuple[slice, Array]]:
-        """A 3 × 3 convolution, with a `gap` between its taps and no bias, some rows at a time."""
-        width = values.shape[1]
-        matrix = weights()[f"{name}.weight"].transpose(2, 3, 1, 0).reshape(-1, width)
-        buffer = np.empty((9 * _CHUNK, width), np.float32)
-        for first in range(rows.start, rows.stop, _CHUNK):
-            part = slice(first, min(first + _CHUNK, rows.stop))
-            taps = self.around[gap][part].ravel()
-            engine.network.gather(values, taps, buffer)
-            yield part, buffer[: len(taps)].reshape(-1, 9 * width) @ matrix

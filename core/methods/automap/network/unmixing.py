@@ -97,7 +97,7 @@ def unmixed(scene: Observation, image: Array, earlier: Earlier, statistics: Stat
                 everything if statistics.is_recording else _active(scene, evidence, earlier), facts
             )
         pooled = state.update(f"rounds.{number}", evidence, known, fractions, statistics)
-        out = state.read_out(f"rounds.{number}.leave", 0)
+        out = state.read_out(f"rounds.{number}.leave")
         out[0] -= ~state.active & (start == 0)
         steep = 40 * (start + 0.3 * out[0])  # a softplus keeps the fractions positive
         fractions = (
@@ -108,7 +108,7 @@ def unmixed(scene: Observation, image: Array, earlier: Earlier, statistics: Stat
     gained, lost = map(np.ravel, _turnover(fractions - known, statistics))
     found = np.log(np.transpose([gained, lost, np.full_like(lost, gained.sum())]) + FLOOR)
     spread = linear("amount.2", gelu(linear("amount.0", np.hstack([pooled, 0.4 * found + 1.5]))))
-    return Unmixed(fractions, state.read_out("hand_down", 0), spread[:, 6:].mean(axis=0))
+    return Unmixed(fractions, state.read_out("hand_down"), spread[:, 6:].mean(axis=0))
 
 
 def _turnover(moved: Array, statistics: Statistics) -> list[Array]:
