@@ -18,7 +18,7 @@ from subpixel_mapper import core
 from subpixel_mapper.algorithms.labelling.walk import stored_with
 from subpixel_mapper.core import jobs
 from subpixel_mapper.core.feedback import Feedback
-from subpixel_mapper.core.jobs.series.storing.pixel_history import pixel_history
+from subpixel_mapper.core.jobs.series.pixel_history import pixel_history
 from subpixel_mapper.core.raster.reading.raster import Raster
 
 STORED = Path(__file__).parent / "stored"

@@ -21,7 +21,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ...core.errors import Cancelled, InputError
 from ...core.feedback import Feedback
-from ...core.jobs.series.storing.pixel_history import Moment, pixel_history
+from ...core.jobs.series.pixel_history import Moment, pixel_history
 from ...core.raster.reading.raster import stored_tag
 from ..plumbing.translation import tr
 from .timeline import Timeline

@@ -8,7 +8,7 @@ from qgis.PyQt.QtCore import QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QWidget
 
-from ...core.jobs.series.storing.pixel_history import Moment
+from ...core.jobs.series.pixel_history import Moment
 from ..plumbing.translation import tr
 
 _OWN_COLOURS = {"blue": "#2b6ca3", "green": "#3a9a5c", "red": "#c2473f"}

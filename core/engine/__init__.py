@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         scheduler,
         similarity,
         simplex,
+        smoothing,
         starfm,
         swapper,
     )
@@ -46,6 +47,7 @@ __all__ = [
     "scheduler",
     "similarity",
     "simplex",
+    "smoothing",
     "starfm",
     "swapper",
 ]

@@ -169,7 +169,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, _event: Any) -> None:
         feedback, self.feedback = self.feedback, None
         if feedback:
-            feedback.info("Compiling for this computer, which takes some seconds the first time.")
+            feedback.status("Compiling for this computer, which takes some seconds the first time.")
 
     def on_end(self, _event: Any) -> None:
         pass

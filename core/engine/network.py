@@ -12,7 +12,7 @@ import numpy as np
 
 from ..cells import Array
 from .jit import hot, inline, kernel
-from .lanes import LANES, add, larger, load, multiply, multiply_add, smaller, store
+from .lanes import LANES, larger, load, multiply, multiply_add, smaller, store
 
 # The normal distribution function is 1/2 + x × this polynomial in x², to 4e-5 within ±4.
 _NORMAL = (

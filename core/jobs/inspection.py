@@ -33,7 +33,7 @@ from ..raster.writing.styles import shown_bands
 from ..table import Table
 from .opening.inputs import Inputs
 from .plumbing.job import Context, Job, Outcome
-from .series.planning.timeline import in_folder
+from .series.scenes.timeline import in_folder
 
 _COLUMNS = {
     "date": "String",

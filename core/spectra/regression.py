@@ -65,7 +65,3 @@ def robust_fit(x: Array, y: Array, ridge: float = 1e-6) -> tuple[Array, Array]:
         distance = ((rest @ precision) * rest).sum(axis=1)
         weights = np.minimum((_FREEDOM + bands) / (_FREEDOM + distance), 1)
     return found, weights
-
-
-def robust_mean(values: Array) -> Array:
-    return robust_fit(np.ones((len(values), 1)), values)[0][0]

@@ -8,7 +8,6 @@ from osgeo import ogr
 from qgis.core import QgsProcessingException
 from support import ORIGIN, patches, read, rows_of, tag, write, write_features
 
-from subpixel_mapper.core.jobs.series.pooling import messages, ordering
 from subpixel_mapper.core.spectra.clarity import POOR
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
@@ -108,56 +107,9 @@ def test_a_sampled_class_outlasts_a_poor_date_that_got_no_samples(series, tmp_pa
     assert (maps[-1] == 3)[PATCH].mean() > 0.8
 
 
-def test_a_date_is_compared_with_its_own_season_of_the_year_before_the_map(run, tmp_path):
-    """Part of the forest sheds its leaves each winter, and then looks like pasture."""
-    leafless = np.where(PATCH & (LAND == 0), 1, LAND)
-    inputs = []
-    for seed, day in enumerate(("2019-01-10", "2019-07-01", "2020-01-15")):
-        simulation = Simulation(SPECTRA, 8, Sensor(0.5), 50, 30, seed=seed)
-        image = simulation.coarse_image(simulation.fine_image(LAND if seed == 1 else leafless))
-        inputs.append(write(tmp_path / f"image_{day}.tif", np.moveaxis(image, -1, 0), 240))
-    given = {"INPUTS": inputs, "MAPS": [write(tmp_path / "map_2019-07-01.tif", LAND)]}
-    kept = {
-        look: (read(run("series", **given, CLASS_LOOK=look)["LAYERS"][2]) == 0)[leafless != LAND]
-        for look in ("detect", "different")
-    }
-    assert kept["detect"].mean() < 0.3
-    assert kept["different"].mean() > 0.8
-
-
-def test_under_cloud_a_shore_moves_steadily_and_in_the_order_of_the_maps():
-    depth = np.tile(np.arange(40), (8, 1))
-    low, middle, high = ((depth < level).astype(np.uint8) for level in (10, 20, 30))
-    usual, unseen = ordering.usual_shares([low, middle, high], 2), np.zeros(depth.shape)
-
-    def between(days):
-        earlier, later = (
-            messages.carried(messages.certainty(labels, 2), apart, 50)
-            for labels, apart in ((low, days), (high, 40 - days))
-        )
-        voices = [messages.silence(depth.shape, 2), earlier, later]
-        return ordering.ordered(voices, usual, unseen).argmax(axis=2)
-
-    assert np.array_equal(between(20), middle)
-    levels = [between(days).sum(axis=1)[0] for days in (1, 10, 20, 30, 39)]
-    assert levels == sorted(levels)
-    assert len(set(levels)) >= 3
-
-
-def test_ordering_keeps_each_area_and_leaves_a_steady_map_alone():
-    usual, unseen = ordering.usual_shares([LAND], 3), np.zeros(LAND.shape)
-    steady = messages.carried(messages.certainty(LAND, 3), 300, 50)
-    assert np.array_equal(ordering.ordered([steady] * 3, usual, unseen).argmax(axis=2), LAND)
-    noisy = messages.joined(np.random.default_rng(0).normal(size=steady.shape).astype(np.float32))
-    labels = ordering.ordered([noisy, steady, steady], usual, unseen).argmax(axis=2)
-    plain = messages.joined(noisy, steady, steady).argmax(axis=2)
-    assert np.array_equal(np.bincount(labels.ravel()), np.bincount(plain.ravel()))
-    assert (labels == LAND).mean() > (plain == LAND).mean() + 0.1
-
-
 def test_a_further_date_is_mapped_alone_and_names_the_maps_that_it_revises(run, series):
     flooded = np.where(PATCH, 2, LAND)
-    cloud = {5: lambda image: image * np.nan}
+    cloud = dict.fromkeys((4, 5), lambda image: image * np.nan)
     _, early = series([LAND] * 4 + [flooded], cloud)
     _, late = series([LAND] * 4 + [flooded] * 2, cloud)
     assert f"{DAYS[1]}: Already mapped, and kept." in run.log
@@ -177,18 +129,6 @@ def test_an_index_that_looks_like_fractions_on_one_date_is_still_an_image(run, t
     assert "is read as class fractions" in run.log
     run("series", INPUTS=inputs, MAPS=[str(tmp_path / "lc_2019.tif")], OUTPUT=tmp_path / "out")
     assert tag(tmp_path / "out" / "working" / f"draft_{DAYS[2]}.tif", "INPUT_KIND") == "image"
-
-
-def test_a_message_fades_with_time_but_keeps_its_order():
-    message = np.log(np.float32([[[0.2, 1, 0.01]]]))
-    once, kept = messages.carried(message, 30, 50), np.exp(-30 / 50)
-    assert np.exp(once) == pytest.approx(kept * np.exp(message) + 1 - kept, rel=0.01)
-    assert messages.carried(messages.carried(message, 10, 50), 20, 50) == pytest.approx(
-        once, rel=0.02
-    )
-    for _ in range(500):
-        message = messages.carried(message, 365, 365)
-    assert message.argmax() == 1
 
 
 def test_a_series_may_mix_sensors(series):

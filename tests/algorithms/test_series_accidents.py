@@ -91,16 +91,6 @@ def test_a_second_series_in_the_folder_is_refused_until_the_first_is_killed(run,
     assert not list(Path(given["OUTPUT"]).rglob(".subpixel*"))
 
 
-def test_pooled_files_of_another_draft_are_made_anew(run, given, tmp_path):
-    """As two series of an earlier version left them, when they ran at once."""
-    first = run("series", METHOD="bicubic", **given)["LAYERS"]
-    expected, path = read(first[2]), f"{given['OUTPUT']}/working/draft_2017.tif"
-    draft = gdal.Open(path, gdal.GA_Update)
-    draft.GetRasterBand(1).Fill(1)
-    del draft
-    assert not np.array_equal(read(run("series", METHOD="bicubic", **given)["LAYERS"][2]), expected)
-
-
 def test_an_input_that_changes_while_it_is_read_leaves_no_draft(given):
     def info(text):
         if "2017: Mapping" in text:
@@ -145,7 +135,7 @@ def test_an_edit_to_a_shapefiles_attributes_is_noticed(run, given, tmp_path):
         shutil.copy(tmp_path / f"s{code}.dbf", tmp_path / "edited.dbf")
         os.replace(tmp_path / "edited.dbf", tmp_path / "s1.dbf")
         run("series", SAMPLES=tmp_path / "s1.shp", **given)
-        assert read(f"{given['OUTPUT']}/working/draft_2019.tif")[30, 30] == code
+        assert read(f"{given['OUTPUT']}/working/draft_2019.tif")[0, 30, 30] == code - 1
 
 
 @pytest.mark.parametrize("damage", ["emptied", "halved", "end lost", "garbled"])
@@ -153,8 +143,8 @@ def test_damaged_files_in_the_folder_are_made_anew(run, given, damage):
     run("series", **given)
     folder, expected = Path(given["OUTPUT"]), results_of(given)
     names = ["map_2016.tif", "map_2018.qml", "map_2019.tif.aux.xml", "first_change_date.tif"]
-    names += ["areas.csv", "working/draft_2017_probabilities.tif", "working/pooled_map_2016.tif"]
-    names += ["working/earlier_map_2018.zip", "working/clarity.json"]
+    names += ["areas.csv", "working/draft_2017.tif", "working/pooled_confidence_map_2016.tif"]
+    names += ["working/draft_2018.tif.seal", "working/clarity.json"]
     for path in (folder / name for name in names):
         whole, middle = path.read_bytes(), path.stat().st_size // 2
         if path.suffix == ".tif":
@@ -165,7 +155,7 @@ def test_damaged_files_in_the_folder_are_made_anew(run, given, damage):
         cut = {"emptied": b"", "halved": whole[: len(whole) // 2], "end lost": whole[:-30]}
         path.write_bytes(cut.get(damage, garbled))
     run("series", **given)
-    assert "are damaged, and are made anew" in run.log
+    assert "is damaged, and is made anew" in run.log
     assert "2016: Already mapped" in run.log
     found = results_of(given)
     assert [n for n in expected if found[n] != expected[n] and n != "report.html"] == []

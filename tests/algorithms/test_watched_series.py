@@ -22,7 +22,7 @@ from support import (
 
 from subpixel_mapper.algorithms.labelling.timeline import band_colours
 from subpixel_mapper.core.feedback import Feedback
-from subpixel_mapper.core.jobs.series.storing.pixel_history import pixel_history
+from subpixel_mapper.core.jobs.series.pixel_history import pixel_history
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 
@@ -224,9 +224,9 @@ def test_a_map_that_lacks_a_part_is_not_taken_for_change(run, tmp_path):
     assert [row["pixels"] for row in rows_of(result["TABLE"]) if row["code"] == 1] == [240, 0]
 
 
-def test_cloud_over_the_lake_on_the_date_of_the_map_is_mended_from_the_next(run, tmp_path):
+def test_cloud_over_the_lake_on_the_date_of_the_map_changes_nothing(run, tmp_path):
     images = [image_of(LAND, seed) for seed in range(3)]
-    clear, masked, unmasked = images[0].copy(), np.s_[:, 11:14, 1:9], np.s_[:, 15:17, 3:6]
+    masked, unmasked = np.s_[:, 11:14, 1:9], np.s_[:, 15:17, 3:6]
     images[0][masked], images[0][unmasked] = np.nan, 6000
     files = [
         write(tmp_path / f"image_{day}_B{number}.tif", band, 240)
@@ -235,11 +235,7 @@ def test_cloud_over_the_lake_on_the_date_of_the_map_is_mended_from_the_next(run,
     ]
     given = {"INPUTS": files, "OUTPUT": tmp_path / "out"}
     result = run("series", **given, MAPS=[write(tmp_path / f"map_{DAYS[0]}.tif", LAND)])
-    assert f"The coarse image of {DAYS[0]} is mended from {DAYS[1]}" in run.log
-    (path,) = (tmp_path / "out" / "working").glob("pair_*.tif")
-    assert path.name in tag(result["LAYERS"][2], "INPUTS")
-    assert np.abs(read(path) - clear).max() < 1500
-    assert (read(path) == clear).mean() > 0.85
+    assert (read(result["LAYERS"][2]) != LAND).mean() < 0.005
     history = pixel_history(result["OUTPUT"], ORIGIN[0] + 15, ORIGIN[1] - 15, "", Feedback())
     assert {(*moment.coarse,) for moment in history} == {("Band 1", "Band 2", "Band 3")}
 

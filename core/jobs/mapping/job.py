@@ -46,7 +46,6 @@ class MapJob(Job):
     seed: int = 0
     tags: dict[str, str] = field(default_factory=dict)  # further metadata
     report: str | None = None
-    is_draft: bool = False  # of a series, which reads the probabilities as bytes
     checkpoints: str | None = None
     # How Processing was called. It is stored with the checkpoints, so that the panel can repeat it.
     origin: dict[str, Any] = field(default_factory=dict)
@@ -69,7 +68,7 @@ class MapJob(Job):
             raise InputError(f"{method.title} takes no samples, so it asks for none. Use automap.")
         reserve_features(context.outputs, self.checkpoints)
         opened = open_scene(inputs, feedback)
-        if method.reads_support and opened.scene.is_image and not self.is_draft:
+        if method.reads_support and opened.scene.is_image:
             report_kinds(opened.scene.legend, opened.scene.kinds, feedback)
         if (
             self.probabilities
@@ -90,9 +89,9 @@ class MapJob(Job):
 
     def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
         scene, titles = opened.scene, layer_titles(opened, plan.method.title)
-        self._record(opened, plan, context.outputs)
+        self.record(opened, plan, context.outputs)
         paths = self.output, self.change, self.gaps, self.confidence, self.probabilities
-        sink, areas = Sink(Rasters(*paths), opened, context, self.is_draft), MappedAreas(opened)
+        sink, areas = Sink(Rasters(*paths), opened, context), MappedAreas(opened)
         report = MapReport(opened, areas) if self.report else None
         for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
             sink.take(strip)
@@ -129,7 +128,7 @@ class MapJob(Job):
             outcome.add(name, path, titles.get(name, ""))
         return outcome
 
-    def _record(self, opened: Opened, plan: Plan, outputs: Outputs) -> None:
+    def record(self, opened: Opened, plan: Plan, outputs: Outputs) -> None:
         """How the map was made, in the metadata of every output."""
         scene = opened.scene
         before_date, date, after_date = (when and str(when) for when in opened.dates)

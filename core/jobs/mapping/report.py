@@ -32,7 +32,7 @@ _ALIKE, _TOO_FEW = 0.3, 0.005
 
 def notes_of(method: Method, log: Stage) -> list[str]:
     """What has been logged so far, and the method's settings."""
-    notes = [note for note in log.notes if not note.startswith("Compiling")]
+    notes = list(log.notes)
     settings = [f"{parameter(name.upper())} = {value}" for name, value in asdict(method).items()]
     return [*notes, f"{method.title} ran with {listed(settings, 20)}."] if settings else notes
 

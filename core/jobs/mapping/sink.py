@@ -54,7 +54,7 @@ class Rasters(NamedTuple):
 class Sink:
     """Hands each strip to the writers that the job asks for."""
 
-    def __init__(self, paths: Rasters, opened: Opened, context: Context, is_draft: bool):
+    def __init__(self, paths: Rasters, opened: Opened, context: Context):
         outputs, grid, legend = context.outputs, opened.nesting.output, opened.scene.legend
         self.paths, self.context, self.grid, self.name = paths, context, grid, opened.scene.name
         self.map = MapWriter(outputs, paths.output, grid, legend)
@@ -74,11 +74,7 @@ class Sink:
                 outputs, paths.confidence, grid, band_names=["Confidence"], style=style
             )
             self.confidence.convert = as_probability
-        if paths.probabilities and is_draft:
-            self.probabilities = RasterWriter(
-                outputs, paths.probabilities, grid, np.uint8, NO_CLASS, legend.names
-            )
-        elif paths.probabilities:
+        if paths.probabilities:
             self.probabilities = FractionWriter(outputs, paths.probabilities, grid, legend)
             self.probabilities.convert = as_probability
         self.rows = self.predicted = self.mapped = 0

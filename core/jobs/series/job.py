@@ -1,12 +1,13 @@
 """A fine map for every coarse date, and the date of each change.
 
 Each date's draft is published in the working folder as soon as it is made, under a fingerprint of
-all that went into it. That is all that a stopped run needs to resume. The drafts are then pooled.
+all that went into it. That is all that a stopped run needs to resume. All else is computed anew.
 """
 
 from __future__ import annotations
 
 import os
+import tempfile
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -39,25 +40,25 @@ from ...requirements import require
 from ..opening.inputs import Inputs
 from ..opening.scene import spreading_labels
 from ..plumbing.job import Context, Job, Outcome, inputs_of
-from .drafting import failures
-from .drafting.checkpoints import dates_to_check, write_checkpoints
-from .drafting.drafts import Drafter
-from .drafting.fusing import fuse_dates
-from .planning import timeline
-from .planning.clarity import Clarities
-from .planning.pairs import Pairs
-from .planning.plan import Plan
-from .planning.sample_layers import settled
-from .planning.samples import with_samples
-from .pooling import lasting
-from .pooling.finishing import Finisher
-from .pooling.pooler import Pooler
-from .pooling.sources import Sources
-from .storing.damage import damaged_results, record_sound
-from .storing.folder import FILES, WORKING, Step, locked, marks_path, require_no_foreign_files
-from .storing.record import continued, require_all_dates, with_full_paths, write_record
-from .summarising.summary import Summary
-from .summarising.verdict import Basis
+from .drafts import failures
+from .drafts.checkpoints import dates_to_check, write_checkpoints
+from .drafts.drafter import Drafter
+from .drafts.fusing import fuse_dates
+from .folder import FILES, WORKING, Step, locked, require_no_foreign_files
+from .record import continued, require_all_dates, with_full_paths, write_record
+from .scenes import timeline
+from .scenes.clarity import Clarities
+from .scenes.pairs import Pairs
+from .scenes.plan import Plan
+from .scenes.sample_layers import settled
+from .scenes.samples import with_samples
+from .smoothing import finality
+from .smoothing.maps import FinishedMaps
+from .smoothing.smoother import Smoother
+from .smoothing.sources import Sources
+from .smoothing.store import Store
+from .summary.summary import Summary
+from .summary.verdict import Basis
 
 
 @dataclass
@@ -132,7 +133,6 @@ class SeriesJob(Job):
         steps = plan.steps(self.folder)
         self._reserve(plan, steps, context.outputs)
         zones = Zones(self.zones, grid, plan.maps[0].source.name) if self.zones else None
-        damaged = damaged_results(self.folder, feedback)
         legend = plan.legend(grid, feedback)
         mapped = [(s, Dated(s.date, s.coarse)) for s in steps if s.coarse and not s.given]
         covered = [item for item in plan.coarse if item not in [own for _, own in mapped]]
@@ -151,7 +151,7 @@ class SeriesJob(Job):
             drafter.to_check = dates_to_check(to_map)
         legend, failed = drafter.run(work, legend, _part(context, 0, drafted))
         fusing = _part(context, drafted, 0.8)
-        fused = self.fusion and fuse_dates(self.fusion, work, plan.images, masked, damaged, fusing)
+        fused = self.fusion and fuse_dates(self.fusion, work, plan.images, masked, fusing)
         skipped += [inputs.coarse[0].name for step, inputs in work if step in failed]
         steps = [step for step in steps if step not in failed]
         if len(steps) < 2 or (skipped and all(step.given for step in steps)):
@@ -163,10 +163,8 @@ class SeriesJob(Job):
         finished = [str(step.date) for step in steps]
         require_all_dates(self, finished, feedback.warnings)
         write_record(context.outputs, self, finished)
-        pooling = _part(context, 0.8, 0.9)
-        self._pool(
-            method, steps, Sources(grid, legend, self.shared.ignore, confines), pooling, damaged
-        )
+        smoothing = _part(context, 0.8, 0.9)
+        self._smooth(method, steps, Sources(grid, legend, self.shared.ignore, confines), smoothing)
 
         self._warn_of_files(steps, skipped, feedback)
         basis = Basis(
@@ -176,7 +174,7 @@ class SeriesJob(Job):
             any(inputs.before_coarse or inputs.after_coarse for inputs in pairs),
             bool(plan.images),
             bool(self.shared.samples),
-            pooling.feedback.notes,
+            smoothing.feedback.notes,
         )
         summary = Summary(steps, grid, legend, self.folder, zones, self.patches, self.least_area)
         outcome = summary.write(basis, _part(context, 0.9, 1), feedback.warnings)
@@ -185,8 +183,6 @@ class SeriesJob(Job):
             write_checkpoints(context.outputs, self.checkpoints, checked, grid, legend, self.origin)
             outcome.add("CHECKPOINTS", self.checkpoints, "Places to check")
         outcome.values.update(SKIPPED=len(skipped), FUSED_LAYERS=fused or [])
-        results = [step.present(path) for step in steps for path in (step.path, marks_path(step))]
-        record_sound(self.folder, context.outputs, [*results, *(fused or [])])
         return outcome
 
     def _plan(self, method: Method, feedback: Feedback) -> Plan:
@@ -235,42 +231,33 @@ class SeriesJob(Job):
         """
         method, working = methods.method_class(self.method), os.path.join(self.folder, WORKING)
         clarities = Clarities(working, feedback)
-        pairs = Pairs(coarse, clarities, working, feedback)
+        pairs = Pairs(coarse, clarities)
         dates = clarities.of_one_kind(dates)
         paired = list(map(pairs.added, dates))
         for step, inputs, weight in zip(steps, paired, clarities.weights(paired)):
             step.weight, step.is_image = weight, bool(clarities.of(inputs).is_image)
-        dates = paired if method.reads_pairs else dates
-        if method.reads_support:
-            dates = list(map(pairs.in_own_season, dates))
         clarities.save()
-        return dates, paired
+        return paired if method.reads_pairs else dates, paired
 
-    def _pool(
-        self,
-        method: Method,
-        steps: list[Step],
-        sources: Sources,
-        context: Context,
-        damaged: set[str],
+    def _smooth(
+        self, method: Method, steps: list[Step], sources: Sources, context: Context
     ) -> None:
         legend, feedback = sources.legend, context.feedback
         possible = np.ones((len(legend), len(legend)), bool)
         spreading = spreading_labels(self.shared.spreading, legend)
-        # Fractions measure a change that is undone, whatever the classes are called.
-        reads_kinds = method.reads_support and any(step.is_image for step in steps)
-        kinds = kinds_of(legend, self.shared.class_kinds)
-        if reads_kinds:
-            report_kinds(legend, kinds, feedback)
-        if self.remove_flicker and reads_kinds:
-            found = lasting.possible_changes(kinds, spreading)
-            if text := lasting.described(found, legend, kinds):
+        # Fractions measure a change that is undone, whatever is said to spread.
+        if method.reads_support and any(step.is_image for step in steps):
+            report_kinds(legend, kinds := kinds_of(legend, self.shared.class_kinds), feedback)
+            found = finality.possible_changes(kinds, spreading)
+            if self.remove_flicker and (text := finality.described(found, legend, kinds)):
                 possible = found
                 feedback.info(text)
-        finality = lasting.Finality(possible, steps, sources)
-        Pooler(sources, finality, self.remove_flicker, feedback, context.resources).run(steps)
         steadies = self.remove_flicker and not method.gives_probabilities
-        if revised := Finisher(sources, steadies, context.outputs, damaged).finish(steps):
+        with tempfile.TemporaryFile(dir=self.folder) as file:
+            store = Store(file)
+            Smoother(steps, sources, possible, self.remove_flicker, steadies).run(store, context)
+            revised = FinishedMaps(store, sources.grid, legend, context.outputs).write(steps)
+        if revised:
             dates = listed((step.date for step in revised), 400)
             feedback.whole.info(f"Earlier maps that are revised: {dates}.")
 

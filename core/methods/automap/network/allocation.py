@@ -61,8 +61,8 @@ def allocated(scene: Observation, coarse: Unmixed, fine: Array | None, cells: Wi
     handed = np.concatenate([coarse.handed[:, :, 0], [3 * (fractions - known), fractions]])
     moved, lacking = np.zeros(mapped.shape, np.float32), np.zeros_like(known)
     planes = np.empty_like(moved)  # slight change is spread evenly
-    shares = (own.repeat(scale, axis=-1) for own in (1 - gained.sum(axis=0), gained * ~is_open))
-    engine.network.spread_evenly(scene.labels[0], *shares, planes)
+    kept, slight = (own.repeat(scale, -1) for own in (1 - gained.sum(axis=0), gained * ~is_open))
+    engine.network.spread_evenly(scene.labels[0], kept, slight, planes)
 
     def finish(slots: _Slots) -> None:
         around = engine.network.patches(moved, slots.at, scale, _reach(scale, 0.35))
@@ -130,7 +130,7 @@ def _describe(
 
 
 def _table(features: int, slots: int, scale: int) -> tuple[Array, Array]:
-    """Zeros and a last row of ones, padded for the kernels, and a view as (features, slots, pixels)."""
+    """Zeros over a row of ones, padded for the kernels, and a view as (features, slots, pixels)."""
     table = np.zeros((features + 1, -(-slots * scale**2 // _PADDING) * _PADDING), np.float32)
     table[-1] = 1
     return table, table[:-1, : slots * scale**2].reshape(features, slots, -1)

@@ -34,10 +34,8 @@ class State:
         """Adds a layer over features that broadcast to each class and cell."""
         stacked = np.empty((len(features), len(self.rows)), np.float32)
         for row, feature in zip(stacked, features):
-            if np.shape(feature) == self.active.shape:
-                np.take(feature, self.rows, out=row, mode="clip")
-            else:
-                row[:] = np.broadcast_to(feature, self.active.shape)[self.active]
+            values = np.broadcast_to(feature, self.active.shape)
+            row[:] = values.take(self.rows) if np.ndim(feature) else feature
         self.values += weights()[f"{name}.bias"]
         engine.network.convolve(stacked.T, self.itself, matrices(name), self.values)
 

@@ -1,0 +1,128 @@
+"""Measures how clear each image of a series is, and weighs the dates by that."""
+
+from __future__ import annotations
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from ....feedback import Feedback
+from ....pipeline.scene import Scene
+from ....pipeline.survey import Survey
+from ....raster.reading.stack import Stack
+from ....raster.writing.outputs import Outputs
+from ....spectra.clarity import clarity, weights_of
+from ...opening.contents import KindUnknown
+from ...opening.inputs import Inputs
+from ...opening.scene import open_scene
+from ..drafts.fingerprint import fingerprint
+
+_SIDE, _MOST_CELLS, _MOST_PIXELS = 64, 12_000, 4_000_000
+
+
+class Measured(NamedTuple):
+    is_image: bool | None  # None if the date cannot be opened
+    clarity: float | None
+    is_doubtful: bool = False  # whether it could be an image or fractions
+
+
+class Clarities:
+    """What is measured is kept in the working `folder`, for the next run."""
+
+    def __init__(self, folder: str, feedback: Feedback):
+        self.feedback = feedback
+        self._path = os.path.join(folder, "clarity.json")
+        self._stored: dict[str, Measured] = {}
+        self._used: dict[str, Measured] = {}
+        with suppress(OSError, ValueError), open(self._path, encoding="utf-8") as file:
+            self._stored = json.load(file)
+
+    def of_one_kind(self, dates: list[Inputs]) -> list[Inputs]:
+        """Reads doubtful dates as most other dates are read.
+
+        A vegetation index can pass for fractions on one date, but not on most.
+        """
+        measured = list(map(self.of, dates))
+        kinds, doubts = [m.is_image for m in measured], sum(m.is_doubtful for m in measured)
+        if kinds.count(True) > kinds.count(False):
+            return [
+                replace(inputs, kind="image")
+                if own.is_doubtful or (own.is_image is False and not _names_classes(inputs))
+                else inputs
+                for inputs, own in zip(dates, measured)
+            ]
+        are_fractions = kinds.count(False) > kinds.count(True) + doubts
+        return [
+            replace(inputs, kind="fractions") if own.is_doubtful and are_fractions else inputs
+            for inputs, own in zip(dates, measured)
+        ]
+
+    def weights(self, dates: list[Inputs]) -> list[float]:
+        found = [self.of(inputs).clarity for inputs in dates]
+        # A pair would be judged against itself, so it gets the best clarity of the other dates.
+        own = list(map(is_a_pair, dates))
+        best = max((v for v, is_own in zip(found, own) if v and not is_own), default=None)
+        found = [best if is_own else value for value, is_own in zip(found, own)]
+        return weights_of(found)
+
+    def save(self) -> None:
+        if self._used.keys() != self._stored.keys():
+            with Outputs([], self.feedback) as outputs:
+                outputs.write(self._path, json.dumps(self._used))
+
+    def of(self, inputs: Inputs) -> Measured:
+        self.feedback.check()
+        inputs = replace(inputs, before_image=None, after_image=None, class_look="", spreading=[])
+        inputs.class_kinds = []
+        inputs.may_lack_spreading = False
+        stamp = fingerprint(inputs)
+        if stamp not in self._used:
+            self._used[stamp] = self._stored.get(stamp) or _measure(inputs, self.feedback)
+        return Measured(*self._used[stamp])
+
+
+def is_a_pair(inputs: Inputs) -> bool:
+    """Whether the date's image also serves as the coarse image of one of its maps."""
+    pairs = filter(None, (inputs.before_coarse, inputs.after_coarse))
+    return inputs.coarse[0].date in [pair.date for pair in pairs]
+
+
+def _names_classes(inputs: Inputs) -> bool:
+    stack = Stack(inputs.coarse)
+    return len(stack.bands) > 1 and all(stack.descriptions)
+
+
+def _measure(inputs: Inputs, feedback: Feedback) -> Measured:
+    try:
+        scene = open_scene(inputs, Feedback()).scene
+        return Measured(scene.is_image, _clarity(scene, feedback) if scene.is_image else None)
+    except KindUnknown:
+        return Measured(None, None, True)
+    except InputError:  # it is reported when the date is mapped
+        return Measured(None, None)
+
+
+def _clarity(scene: Scene, feedback: Feedback) -> float | None:
+    from scipy.ndimage import gaussian_filter
+
+    images, known, cells = [], [], 0
+    for window, _ in Survey(scene, feedback).spread(scene.cells.tiles(_SIDE)):
+        tile = scene.tile(window)
+        shares = np.dstack([tile.shares(counts) for counts in tile.map_counts])
+        earlier = [date.coarse_image for date in tile.dated if date.coarse_image is not None]
+        images.append(np.where(tile.room[..., None] > 0, tile.coarse, np.nan))
+        known.append(np.dstack([gaussian_filter(shares, (0.5, 0.5, 0)), *earlier]))
+        cells += window.size
+        if cells >= min(_MOST_CELLS, _MOST_PIXELS / scene.scale**2):
+            break
+    if not images:
+        return None
+    found = clarity(images, known)
+    # The few cells left between clouds are mostly hazy, so such a date gets no clarity.
+    mostly_cloud = np.mean([np.isnan(image[..., 0]).mean() for image in images]) > 0.5
+    return 0.0 if found is None and mostly_cloud else found

@@ -1,0 +1,118 @@
+"""From the rasters of a series to its steps, their common grid, and the inputs of each date."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ....cells import Window
+from ....errors import InputError, listed
+from ....feedback import Feedback
+from ....legend import Entry, Legend, require_same_codes
+from ....raster.aligning.grid import Grid
+from ....raster.aligning.resampling import shared_window
+from ....raster.reading.classmap import ClassMap, limited_legend
+from ....raster.reading.dated import Dated, within
+from ....raster.reading.raster import Raster
+from ....raster.source import Source
+from ...opening.inputs import Inputs
+from ..drafts.fingerprint import fingerprint
+from ..folder import Step
+from . import timeline
+
+
+@dataclass
+class Plan:
+    """Each list is in order of date. `shared` holds for every date."""
+
+    coarse: list[Dated]
+    maps: list[Dated]
+    images: list[Dated]
+    masks: list[Dated]
+    shared: Inputs
+
+    def masked(self, feedback: Feedback) -> list[Dated]:
+        """The coarse rasters, each with the mask of its date."""
+        used = [timeline.closest_within(item.date, self.masks) for item in self.coarse]
+        if unused := [item.source.name for item in self.masks if item not in used]:
+            feedback.warn(
+                f"The masks {listed(unused)} are not used, since each coarse date takes only the "
+                "mask of its own date. Check their dates."
+            )
+        kind = "" if self.shared.mask_kind == "none" else self.shared.mask_kind
+        return [
+            Dated(when, replace(source, masks=[replace(mask.source, flags=kind)] if mask else []))
+            for (when, source), mask in zip(self.coarse, used)
+        ]
+
+    def grid(self) -> Grid:
+        """The first map's, over all that any coarse raster covers of it."""
+        name, grid = self.maps[0].source.name, Raster(self.maps[0].source).grid.north_up()
+        windows, errors = [], []
+        for _, source in self.coarse:
+            try:
+                windows.append(shared_window(name, grid, source.name, Raster(source).grid))
+            except InputError as error:
+                errors.append(error)  # reported when its date comes
+        if errors and not windows:
+            raise errors[0]
+        if not windows:
+            return grid
+        top, left = min(w.row for w in windows), min(w.col for w in windows)
+        bottom, right = max(w.row + w.rows for w in windows), max(w.col + w.cols for w in windows)
+        return grid.part(Window(top, left, bottom - top, right - left))
+
+    def steps(self, folder: str) -> list[Step]:
+        """A map stands for a lone coarse date in its span."""
+        steps: dict[Any, Step] = {
+            when: Step(when, None, "", path=os.path.join(folder, f"map_{when}.tif"), coarse=source)
+            for when, source in self.coarse
+        }
+        for when, source in self.maps:
+            same = within(when, self.coarse)
+            stands_for = len(same) == 1 and len(within(same[0].date, self.maps)) == 1
+            date = same[0].date if stands_for else when
+            name = f"{'map' if stands_for or not self.coarse else 'given'}_{date}.tif"
+            steps[date if stands_for else (date,)] = Step(
+                date,
+                source,
+                fingerprint(source, self.shared.ignore, *filter(None, [self.shared.area])),
+                True,
+                os.path.join(folder, name),
+                coarse=same[0].source if stands_for else None,
+            )
+        return sorted(steps.values(), key=lambda step: step.date.middle)
+
+    def legend(self, grid: Grid, feedback: Feedback) -> Legend:
+        codes: set[int] = set()
+        entries: list[Entry] = []
+        legends = []
+        for _, source in self.maps:
+            fine_map = ClassMap(source, self.shared.ignore, feedback)
+            found = fine_map.census(grid, self.maps[0].source.name)
+            fine_map.warn_of_background(list(found))
+            codes.update(found)
+            legends.append((source.name, Legend.of(found, fine_map.entries)))
+            entries += [entry for entry in fine_map.entries if entry.code in found]
+        require_same_codes(legends)
+        return limited_legend(codes, entries)
+
+    def inputs(self, coarse: Dated) -> Inputs:
+        """With the maps on either side, but as yet without pairs and samples."""
+        maps, first = self.maps, self.maps[0].source
+        inputs = replace(self.shared, coarse=[coarse.source], samples=None, more_samples=[])
+        has_samples = self.shared.samples or self.shared.more_samples
+        inputs.may_lack_spreading = bool(inputs.spreading and has_samples)
+        for role, fine_map in zip(("before", "after"), timeline.around(coarse.date, maps)):
+            if fine_map:
+                setattr(inputs, role, fine_map.source)
+                # An image goes with the map that is nearest to it.
+                own = [i for i in self.images if timeline.nearest(i.date, maps) is fine_map]
+                image: Source | None = timeline.nearest(fine_map.date, own).source if own else None
+                setattr(inputs, f"{role}_image", image)
+        # A nearer map of less extent must not cut the date's result short.
+        if Raster(inputs.before or first).grid != Raster(first).grid:
+            inputs.frame = first
+        own_mask = timeline.closest_within(coarse.date, self.masks)
+        return replace(inputs, mask=own_mask.source) if own_mask else inputs

@@ -1,1 +1,0 @@
-"""The folder of a series: its names, and what tells that stored work still holds."""

@@ -1,0 +1,189 @@
+"""What a whole series shows: when and how each pixel first changed, and the areas by date."""
+
+from __future__ import annotations
+
+import os
+from contextlib import nullcontext
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from ....analysis.change import HECTARE, stacked_by_zone
+from ....analysis.overview import Overview
+from ....analysis.tally import Tally
+from ....cells import NO_CLASS
+from ....dates import spans_in_order
+from ....errors import listed
+from ....feedback import Feedback
+from ....legend import Legend
+from ....raster.aligning.areas import PixelAreas
+from ....raster.aligning.grid import Grid
+from ....raster.aligning.resampling import Reader
+from ....raster.reading.classmap import ClassMap
+from ....raster.source import Source
+from ....raster.tables.files import write_table
+from ....raster.vectors.zones import Zones
+from ...change.pair import MapPair, describe_zones
+from ...plumbing.job import Context, Outcome
+from ..folder import FILES, Step, marks_path
+from ..pixel_history import record_dates
+from . import report
+from .alerts import Alerts
+from .areas import WHOLE, SeriesAreas, edge_lengths
+from .history import ChangeRasters, History
+from .verdict import Basis, verdict
+
+_MOST_PICTURES = 8
+_NONE = np.array([NO_CLASS], np.uint8)
+_TITLES = {
+    "FIRST_CHANGE": "Date of first change",
+    "FIRST_CHANGE_KIND": "Kind of first change",
+    "FIRST_CHANGE_CONFIDENCE": "Confidence in the date of first change",
+    "CHANGE_COUNT": "Number of changes",
+    "TABLE": "Areas by date",
+}
+
+
+@dataclass
+class Summary:
+    steps: list[Step]
+    grid: Grid
+    legend: Legend
+    folder: str
+    zones: Zones | None
+    patches: str | None
+    least_area: float | None
+
+    def __post_init__(self) -> None:
+        self._pixel_areas, self._dates = PixelAreas(self.grid), [str(s.date) for s in self.steps]
+        self._maps, self._first = Overview(self.grid.window, 240), Overview(self.grid.window, 640)
+        self._changed = np.zeros(len(self.steps))  # at each date, since the one before
+
+    def write(self, basis: Basis, context: Context, warnings: list[str]) -> Outcome:
+        """`warnings` are those of the whole job, to which these are added."""
+        outputs, feedback, table = context.outputs, context.feedback, None
+        paths = {name: os.path.join(self.folder, file) for name, file in FILES.items()}
+        outcome = Outcome({**paths, "OUTPUT": self.folder}, dict(_TITLES), self._timed())
+        outcome.values["LAYERS"] = [step.path for step in self.steps]
+        outputs.record(role="series", method="series")
+        rasters = ChangeRasters(outputs, paths, self.grid, self.legend, self.steps)
+        with Alerts.gathering(self.grid) if self.patches else nullcontext() as alerts:
+            areas = self._followed(rasters, alerts, feedback)
+            if alerts and self.patches:
+                table, shapes = alerts.patches(
+                    self._dates, self.legend, self.least_area, self.zones, feedback
+                )
+                write_table(outputs, self.patches, table, shapes)
+                outcome.add("PATCHES", self.patches, "Patches of change, by date")
+        if partial := [when for when, own in zip(self._dates, areas.covered) if own < WHOLE]:
+            feedback.warn(
+                f"The maps of {listed(partial)} cover as little as {areas.covered.min():.1%} of "
+                "the area. In the tables their class areas are smaller for that reason, not "
+                "through change. In the curves, a pixel that a map lacks keeps its class."
+            )
+        zones = self._by_zone(self.zones, areas, feedback) if self.zones else {}
+        origins, ranges = areas.origins(), areas.ranges()
+        each = {name: own.table(origins, None) for name, own in zones.items()}
+        write_table(
+            outputs, paths["TABLE"], stacked_by_zone(each) if each else areas.table(origins, ranges)
+        )
+        ranges = ranges + (areas.trend - areas.amounts)[:, None]
+        feedback.info(verdict(areas, ranges, basis))
+
+        page = report.opening(areas, ranges, basis, self._pixel_areas.note)
+        report.add_maps(page, areas, self._first.layers["position"], self._maps.layers)
+        if table:
+            report.add_patches(page, table, areas.overall.unit)
+        ends = {name: own.overall for name, own in zones.items() if own.overall.pixels.any()}
+        report.add_tables(page, areas, self._changed, ends)
+        if basis.notes:
+            page.heading("How the dates were weighed")
+            page.items(basis.notes)
+        page.provenance(context.provenance)
+        page.end_opening()
+        outputs.write(paths["REPORT"], page.html(warnings, "Warnings"))
+        record_dates(outputs, self.folder, self.steps)
+        return outcome
+
+    def _labels(self, step: Step) -> Reader:
+        """Opened anew each time, so that memory does not grow with the dates."""
+        finished = ClassMap(Source(step.staged or step.path), [], Feedback())
+        return finished.labels_on(self.grid, self.legend)
+
+    def _followed(
+        self, rasters: ChangeRasters, alerts: Alerts | None, feedback: Feedback
+    ) -> SeriesAreas:
+        """Follows each strip through all dates."""
+        grid, classes, overall = self.grid, len(self.legend), []
+        pixels, area, edges, net = np.zeros((4, len(self.steps), classes))
+        pictured = report.spread(len(self.steps), _MOST_PICTURES)
+        for strip in grid.window.strips():
+            history, pixel_area = History(strip.shape), self._pixel_areas.of(strip)
+            for position, step in enumerate(self.steps):
+                feedback.check()
+                labels = self._labels(step)(strip)
+                if position in pictured:
+                    self._maps.add(self._dates[position], strip, labels)
+                tally = Tally.of([history.latest, labels], pixel_area)
+                pixels[position] += tally.matrix(1, 1, classes).diagonal()
+                area[position] += tally.matrix(1, 1, classes, by_area=True).diagonal()
+                edges[position] += 0 if step.given else edge_lengths(labels, classes)
+                moves = tally.matrix(0, 1, classes, bool(grid.crs)) / (HECTARE if grid.crs else 1)
+                self._changed[position] += moves.sum() - moves.trace()
+                net[position] += moves.sum(axis=0) - moves.sum(axis=1)
+                history.add(position, labels, 1.0 if step.given else step.confidence(strip))
+            rasters.append(history)
+            if alerts:
+                alerts.append(history)
+            positions = history.changed_at.astype(np.int32)
+            self._first.add("position", strip, np.where(history.first == NO_CLASS, -1, positions))
+            overall.append(Tally.of([history.first, history.latest], pixel_area))
+            feedback.progress((strip.row + strip.rows) / grid.rows)
+        transitions = MapPair(grid, self.legend, self._pixel_areas, []).transitions(overall)
+        return SeriesAreas(self.steps, pixels.astype(np.int64), area, transitions, edges, net)
+
+    def _by_zone(
+        self, zones: Zones, whole: SeriesAreas, feedback: Feedback
+    ) -> dict[str, SeriesAreas]:
+        ends = [self._labels(step) for step in (self.steps[0], self.steps[-1])]
+        pair, classes = MapPair(self.grid, self.legend, self._pixel_areas, ends), len(self.legend)
+        # As bits, since the zones are slow to lay on the grid, and every date needs them.
+        masks = [(name, strip, np.packbits(inside)) for name, strip, inside in zones.masks()]
+        totals = {name: np.zeros((2, len(self.steps), classes)) for name, _, _ in masks}
+        for position, read in enumerate(map(self._labels, self.steps)):
+            for name, strip, bits in masks:
+                feedback.check()
+                inside = np.unpackbits(bits)[: strip.size].reshape(strip.shape) > 0
+                labels = np.where(inside, read(strip), np.uint8(NO_CLASS))
+                tally = Tally.of([labels], self._pixel_areas.of(strip))
+                for total, by_area in zip(totals[name], (False, True)):
+                    total[position] += tally.matrix(0, 0, classes, by_area).diagonal()
+        fullest = whole.pixels.sum(axis=1).argmax()
+        held = {name: own[0, fullest].sum() for name, own in totals.items() if own[0].any()}
+        describe_zones(zones, held, whole.pixels[fullest].sum(), feedback)
+        overall, none = pair.by_zone(zones, feedback), pair.transitions([Tally.of([_NONE, _NONE])])
+        return {
+            name: SeriesAreas(
+                self.steps,
+                pixels.astype(np.int64),
+                area,
+                overall.get(name, none),
+                0 * area,
+                0 * area,
+            )
+            for name, (pixels, area) in totals.items()
+            if name in held
+        }
+
+    def _timed(self) -> list[list[str]]:
+        """A map is shown until the next begins, and the last for as long as the one before it."""
+        steps, found = self.steps, []
+        starts = [first for first, _ in spans_in_order([step.date for step in steps])]
+        last = max(steps[-1].date.last + timedelta(1), starts[-1] + (starts[-1] - starts[-2]))
+        for step, start, end in zip(steps, starts, [*starts[1:], last]):
+            span = [start.isoformat(), max(end, start + timedelta(1)).isoformat()]
+            found.append([step.path, f"{step.date} land cover", *span])
+            if os.path.isfile(step.present(marks_path(step))):
+                found.append([marks_path(step), f"{step.date} not observed", *span])
+        return found
