@@ -37,16 +37,27 @@ class Evidence:
     confidence: float = 0.0  # the share of the pixels that is expected to be right
     faint: bool = False  # the image tells little about the classes
     disputed: tuple[float, float] | None = None  # the least and most change, if assumptions differ
+    undecided: int | None = None  # a class on whose direction they disagree
     has_pair: bool = False  # the coarse image of a map's date
     is_told: bool = False  # which classes spread
     is_checked: bool = False  # it has samples
     unknown_patch: bool = False  # a large patch resembles no class
 
+    @property
+    def is_disputed(self) -> bool:
+        return bool(self.disputed) or self.undecided is not None
+
+
+def undecided(name: str) -> str:
+    return f"It is unclear whether {name} rose or fell: the method's assumptions disagree. "
+
 
 def verdict(transitions: Transitions, span: str, evidence: Evidence) -> str:
     """`span` is such as "from 2015 to 2018", and empty if there is no map to compare with."""
     dispute = ""
-    if evidence.disputed:
+    if evidence.undecided is not None:
+        dispute = undecided(transitions.legend.names[evidence.undecided])
+    elif evidence.disputed:
         least, most = map(percent, evidence.disputed)
         dispute = (
             f"The image can be read in several ways, which find change on {least} to {most} of the "
@@ -112,7 +123,7 @@ def _trust(evidence: Evidence) -> str:
         return f"It is empty on the {percent(evidence.left_empty)} of the area that was hidden"
     if evidence.unknown_patch:
         return "Do not trust it in a large patch that resembles none of the classes"
-    if evidence.disputed:
+    if evidence.is_disputed:
         return "The amount is uncertain, since a season or a shadow can look like change"
     if not evidence.changed:
         return _trust_of_published(evidence)
@@ -144,7 +155,7 @@ def _remedy(evidence: Evidence) -> str:
         return "a clearer coarse image of a nearby date"
     if evidence.unknown_patch:
         return f"a cloud mask, or if the patch is no cloud, a few {parameter('SAMPLES')} in it"
-    if evidence.disputed:
+    if evidence.is_disputed:
         told = "" if evidence.is_told else f"an answer to {parameter('SPREADING')}, or "
         chosen = f"to compare the assumptions in the report and choose the {parameter('READING')}"
         return f"{CHECK}, {told or 'or '}{chosen}"

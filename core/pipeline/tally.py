@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -147,3 +148,4 @@ class Estimate(NamedTuple):
     moves: Array  # (class in the first map, other class at the coarse date)
     faint: bool = False  # the image tells little about the classes
     comparison: Comparison | None = None
+    undecided: Sequence[int] = ()  # the classes on whose direction the assumptions disagree

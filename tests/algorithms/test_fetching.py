@@ -129,6 +129,22 @@ def test_a_series_of_a_year_in_many_pages(run, place, front, tmp_path):
     assert "What was fetched" in Path(result["REPORT"]).read_text(encoding="utf-8")
 
 
+def test_a_series_takes_a_clear_image_of_its_annual_maps_year_in_any_season(
+    run, place, stac, tmp_path
+):
+    x, y = moved(-57.5, -18.5, "EPSG:4326", "EPSG:32721")
+    ground = Ground((x, 30, 0, y, 0, -30), BEFORE.shape, "EPSG:32721")
+    stac.modis(ground, "2020-02-02", image(BEFORE), cloud=True)
+    stac.modis(ground, "2020-08-12", image(BEFORE))
+    for day in ("2022-02-02", "2022-02-10"):
+        stac.modis(ground, day, image(TRUTH))
+    stac.publish()
+    annual = ground.write(tmp_path / "map_2020.tif", BEFORE)
+    result = place("mapplace", BEFORE=annual, DATE="2022-02", END_DATE="2022-02")
+    assert "The coarse image of the map's date is MODIS" in run.log
+    assert "2020-08-12" in tag(result["OUTPUT"], "INPUTS").partition("before_coarse")[2]
+
+
 def test_a_series_from_a_fetched_map_is_loaded(place, front, tmp_path, qgis_new_project):
     import processing
 

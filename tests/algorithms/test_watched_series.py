@@ -15,7 +15,6 @@ from support import (
     legend_of,
     read,
     rows_of,
-    tag,
     write,
     write_features,
 )

@@ -21,6 +21,7 @@ from ...feedback import Stage
 _FIRST_MAPS, _LAST_MAPS = date(2015, 1, 1), date(2100, 1, 1)
 _FINEST = 15.1  # metres: under such a map, Landsat is coarse
 _ENOUGH = 0.5  # of the area must be clear, or else the next product is tried
+_CLEAR = 0.8  # of the area, for the image of an annual map, which may be of any season
 _LEAST = 0.1  # of the area, for an image to be of any use
 _SPARSEST = 48  # days between the clear dates of a series, on average
 _MOST_FINE_PIXELS = 30e6
@@ -107,6 +108,19 @@ class Finder:
             return max(found, key=lambda choice: choice.clear, default=None)
 
         return self._clipped(choose)
+
+    def clear_within(self, product: Collection, span: Date, days: list[date]) -> Choice | None:
+        """The first clear image near these days or any other of the span, or else the clearest."""
+        step, tried, found = 2 * product.reach, list[date](), []
+        others = range(span.first.toordinal() + step // 2, span.last.toordinal(), step)
+        for day in (*days, *map(date.fromordinal, others)):
+            if all(abs((day - other).days) > product.reach for other in tried):
+                tried.append(day)
+                if choice := self._best(self.near(product, day), day):
+                    found.append((choice.clear, day))
+                    if choice.clear >= _CLEAR:
+                        break
+        return self.image([product], max(found)[1]) if found else None
 
     def _best(self, scenes: Sequence[Scene], day: date) -> Choice | None:
         while True:

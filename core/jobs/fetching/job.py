@@ -109,7 +109,7 @@ class FetchJob(Job):
         else:
             coarse = [finder.coarse_image(products, day, same_season(day, map_date))]
             _state_wanted(coarse[0], day, feedback)
-        pair, image = _of_the_maps_date(finder, coarse[0], day, map_date, metres, bool(end))
+        pair, image = _of_the_maps_date(finder, coarse, day, map_date, metres, bool(end))
         outcome.values["COARSE_LAYERS"] = [choice.path for choice in coarse]
         for name, kind, choice in (
             ("COARSE", "Coarse", coarse[0]),
@@ -183,10 +183,15 @@ def _state_wanted(choice: Choice, day: date, feedback: Feedback) -> None:
 
 
 def _of_the_maps_date(
-    finder: Finder, coarse: Choice, wanted: date, map_date: Date, metres: float, is_series: bool
+    finder: Finder,
+    coarse: list[Choice],
+    wanted: date,
+    map_date: Date,
+    metres: float,
+    is_series: bool,
 ) -> tuple[Choice | None, Choice | None]:
-    """The coarse and the fine image, in the season of the coarse one."""
-    feedback, product, now = finder.feedback, coarse.collection, coarse.date
+    """The coarse and the fine image, if possible in the season of the first coarse one."""
+    feedback, product, now = finder.feedback, coarse[0].collection, coarse[0].date
     day = same_season(now, map_date)
     if day == now:  # the image of an early January may be of the map's year
         day = same_season(wanted, map_date)
@@ -194,7 +199,10 @@ def _of_the_maps_date(
         feedback.warn("The map and the image are of the same time, so little change will be found.")
         return None, None
     other = None if is_series else now
-    pair = finder.image([product], day, other)
+    if is_series:
+        pair = finder.clear_within(product, map_date, [day, *_clearest_days(coarse, map_date)])
+    else:
+        pair = finder.image([product], day, other)
     in_season = same_season(pair.date if pair else day, map_date)
     image = finder.image(finder.fine_products(product, metres), in_season, other)
     if pair:
@@ -210,6 +218,11 @@ def _of_the_maps_date(
         else f"No fine image is used: those near {day} are missing, cloudy or too large."
     )
     return pair, image
+
+
+def _clearest_days(series: list[Choice], map_date: Date) -> list[date]:
+    """The days of the map's span in the seasons of a series' images, from the clearest down."""
+    return [same_season(own.date, map_date) for own in sorted(series, key=lambda own: -own.clear)]
 
 
 def _is_one_season(now: Choice, then: Choice | None, feedback: Feedback) -> bool:

@@ -35,7 +35,8 @@ def record_estimates(
         estimate = plan.method.estimate(plan.fitted, tally)
         change, ranges = _state_areas(estimate, tally, mapped, opened, context.feedback)
         shares = dict(zip(opened.scene.legend.codes, np.round(estimate.classes, 6).tolist()))
-        context.outputs.record(areas=ranges, class_shares=shares)
+        undecided = [opened.scene.legend.codes[label] for label in estimate.undecided]
+        context.outputs.record(areas=ranges, class_shares=shares, undecided=undecided or None)
         words = [change, *words]
     context.outputs.record(estimates=words or None)
     return estimate
@@ -93,6 +94,7 @@ def with_estimate(evidence: Evidence, estimate: Estimate, tally: Tally, scene: S
         confidence=1 - tally.wrong / tally.flows.sum(),
         faint=estimate.faint,
         disputed=_disputed(estimate),
+        undecided=min(estimate.undecided, key=lambda c: estimate.classes[c].value, default=None),
         unknown_patch=bool(tally.large_patches),
     )
 

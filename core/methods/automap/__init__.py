@@ -124,7 +124,9 @@ class Automap(Method):
         if isinstance(model := fitted.model, Counted):
             return amounts.estimate(tally, None)
         found = amounts.estimate(tally, model.spread, list(model.observer.covers.new))
-        return found._replace(faint=fitted.faint, comparison=fitted.comparison)
+        return found._replace(
+            faint=fitted.faint, comparison=fitted.comparison, undecided=model.undecided()
+        )
 
     def checkpoints(self, fitted: Fitted, tally: Tally, visited: Array) -> Array:
         if tally.candidates is None:

@@ -18,6 +18,7 @@ from .network.unmixing import FLOOR, Unmixed, filled, unmixed
 from .observing import Observer, Prepared
 
 _LITTLE = 0.01  # a share of the area under which less change says nothing more
+_SLIGHT, _OF_THE_LARGEST = 0.003, 0.15  # a smaller net change has no clear direction
 
 
 class Run(NamedTuple):
@@ -37,6 +38,7 @@ class Member:
     prior: Prior
     recorded: list[Any]  # the scene's statistics
     gains: Array  # the share of the sample that each of the network's classes gains
+    net: Array  # that by which each grows from the first map
     spread: Array  # as in `Unmixed`
     uses_fine_image: bool
     whole: Unmixed | None  # the result, where the sample is the whole scene
@@ -61,9 +63,10 @@ class Member:
         image = filled(scene, statistics)
         result = unmixed(scene, image, earlier_evidence(scene, image, statistics), statistics)
         gains = (result.fractions - scene.known).clip(min=0)[:, statistics.inside].mean(axis=1)
+        net = (result.fractions - (scene.other if side else scene.known))[:, statistics.inside]
         whole = result if sample[0].tile.core is None else None
-        found = statistics.recorded, gains, result.spread, scene.fine is not None, whole
-        return cls(assumption, side, prior, *found)
+        found = statistics.recorded, gains, net.mean(axis=1), result.spread
+        return cls(assumption, side, prior, *found, scene.fine is not None, whole)
 
     def run(self, observer: Observer, piece: Prepared) -> Run:
         statistics = Statistics(self.recorded)
@@ -144,6 +147,15 @@ class Ensemble(NamedTuple):
             nearer = tile.nearer[tile.core_cells.scaled(tile.scale).slices]
             total = one_hot(nearer, tile.classes).astype(np.float32)
         return with_new_classes(total, piece.new, tile), each
+
+    def undecided(self) -> list[int]:
+        """The classes that clearly grow by one member that counts, and shrink by another."""
+        nets = np.array([member.net for member in self.members if member.weight])
+        if len(nets) < 2:
+            return []
+        lesser = np.minimum(nets.max(axis=0), -nets.min(axis=0))
+        is_clear = lesser > max(_SLIGHT, _OF_THE_LARGEST * np.abs(nets).max())
+        return list(self.observer.classes[is_clear].tolist())
 
     @property
     def spread(self) -> Array:

@@ -89,6 +89,12 @@ class SeriesAreas:
         ends = (self.pixels[:, None] + halves * [[-1], [1]]) * each[:, None]
         return np.asarray(ends.clip(0, self.amounts.sum(axis=1)[:, None, None]))
 
+    def is_undecided(self, position: int, label: int) -> bool:
+        """Whether the assumptions of this date's draft disagree on the class's direction."""
+        step = self.steps[position]
+        stated = step.draft and not step.given and stored_tag(step.draft.uri, "UNDECIDED")
+        return self.overall.legend.codes[label] in json.loads(stated or "[]")
+
     def _to_own_range(self, position: int) -> Array:
         """(2, classes): the pixels down and up to the ends of the range that its draft states."""
         draft, pixels = self.steps[position].draft, self.pixels[position]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....analysis.verdict import CHECK, amount
+from ....analysis.verdict import CHECK, amount, undecided
 from ....cells import Array
 from .areas import SeriesAreas
 
@@ -65,7 +65,10 @@ def verdict(areas: SeriesAreas, ranges: Array, basis: Basis) -> str:
         # With two classes, the second only mirrors the first.
         told = clear[: 1 if len(areas.overall.legend) == 2 else 2]
         text = " ".join(_happened(swing, areas, swing is told[0]) for swing in told)
-        text += " The change is larger than the likely error." * (not areas.given.all())
+        if any(areas.is_undecided(date, told[0].label) for date in (told[0].start, told[0].end)):
+            text = undecided(areas.overall.legend.names[told[0].label]) + text
+        elif not areas.given.all():
+            text += " The change is larger than the likely error."
     elif found:
         name, unit = areas.overall.legend.names[found[0].label], areas.overall.unit
         text = (
