@@ -130,6 +130,11 @@ def days_between(one: Date | None, other: Date | None) -> float | None:
     return max(abs(one.middle - other.middle), longest / 3)
 
 
+def is_long_past(when: Date | None) -> bool:
+    """Whether a land-cover map of a later date may be published. They take about two years."""
+    return bool(when and when.last.year < date.today().year - 2)
+
+
 def season_gap(one: Date | None, other: Date | None) -> float | None:
     """The days between two dates, whole years aside. None unless both are known to the month."""
     if not (one and other) or any((when.last - when.first).days > 31 for when in (one, other)):

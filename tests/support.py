@@ -132,6 +132,24 @@ def write_features(path, shapes, crs="EPSG:32721", field="class"):
     return str(path)
 
 
+def quarters(raster, path):
+    """Four districts that cover a raster."""
+    dataset = gdal.Open(str(raster))
+    x, wide, _, y, _, high = dataset.GetGeoTransform()
+    xs, ys = (
+        [start + step * edge for edge in (0, size // 2, size)]
+        for start, step, size in ((x, wide, dataset.RasterXSize), (y, high, dataset.RasterYSize))
+    )
+    shapes = []
+    for (row, down), (col, across) in itertools.product(
+        *map(enumerate, (("North", "South"), ("west", "east")))
+    ):
+        corners = (col, row), (col + 1, row), (col + 1, row + 1), (col, row + 1), (col, row)
+        ring = ",".join(f"{xs[a]} {ys[b]}" for a, b in corners)
+        shapes.append((f"POLYGON(({ring}))", f"{down}-{across}"))
+    return write_features(path, shapes, dataset.GetProjection(), "name")
+
+
 def pixels_under(points, raster):
     """The rows and the columns of a layer's points, which have the raster's CRS."""
     dataset, back = (

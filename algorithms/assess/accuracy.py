@@ -37,6 +37,7 @@ class Accuracy(Algorithm):
             *common.reference(tr("The truth for the same date, with the same class codes."), False),
             *common.fine_maps(),
             *p.advanced(
+                *common.zones(tr("With random points, each one gets its estimated areas."))[:2],
                 p.flag(
                     "MIXED_ONLY",
                     tr("Count mixed coarse pixels only"),
@@ -70,6 +71,7 @@ class Accuracy(Algorithm):
             p.table_output(
                 "TABLE", tr("Accuracy table"), tr("Every figure of the report, one in each row.")
             ),
+            common.areas(),
             p.report_output(),
             *p.figures(
                 OA=tr("Overall accuracy, %"),
@@ -111,4 +113,6 @@ class Accuracy(Algorithm):
             values.integer("SCALE"),
             values.codes("IGNORE"),
             values.study_area(),
+            values.layer("ZONES"),
+            values.output("AREAS"),
         )

@@ -54,13 +54,7 @@ class Change(Algorithm):
             p.raster_output(
                 "OUTPUT", tr("Change map"), tr("0 is unchanged; otherwise from × 100 + to."), True
             ),
-            p.vector_output(
-                "PATCHES",
-                tr("Patches of change"),
-                tr("A polygon for each, with its two classes, its area and its mean confidence."),
-                p.POLYGONS,
-                wanted=False,
-            ),
+            common.patches(),
             p.table_output(
                 "TABLE", tr("Transitions"), tr("A row for each pair of classes, with its area.")
             ),
@@ -69,11 +63,13 @@ class Change(Algorithm):
                 tr("Gain and loss"),
                 tr("A row for each class, with its area on both dates."),
             ),
+            common.areas(),
             p.report_output(),
+            common.page(),
             *p.figures(
                 AREA_KM2=tr("Area compared, km²"),
-                CHANGED_KM2=tr("Changed area, km²"),
-                CHANGED_PERCENT=tr("Changed, %"),
+                CHANGED_KM2=tr("Change on the maps, km²"),
+                CHANGED_PERCENT=tr("Change on the maps, %"),
             ),
         ]
 
@@ -81,7 +77,7 @@ class Change(Algorithm):
         return ChangeJob(
             values.layer("BEFORE"),
             values.layer("AFTER"),
-            values.output("OUTPUT"),
+            values.change_map("OUTPUT"),
             values.output("TABLE"),
             values.output("CLASS_TABLE"),
             values.output("REPORT"),
@@ -91,4 +87,6 @@ class Change(Algorithm):
             values.number("LEAST_AREA"),
             values.layer("CONFIDENCE"),
             values.layer("ZONES"),
+            values.output("AREAS"),
+            bool(values.output("PAGE")),
         )

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Callable
 
 from qgis.gui import QgsScrollArea
-from qgis.PyQt.QtGui import QColor, QIcon, QKeySequence, QPixmap
+from qgis.PyQt.QtCore import QRect, QSize, Qt
+from qgis.PyQt.QtGui import QColor, QIcon, QImage, QKeySequence, QPainter, QPixmap
 from qgis.PyQt.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
 from ...core.legend import Entry
 
-_IN_VIEW = 7  # buttons; further ones may need scrolling
+_SWATCH, _EXAMPLE = 14, 30  # points
+_IN_VIEW = 5  # buttons; further ones may need scrolling
 # By rows of the keyboard. QGIS itself uses the other letters.
 _KEYS = "".join(["123456789", "QWEUIO", "FGHJKL", "ZVBNM"])
 
@@ -38,16 +40,29 @@ class ClassButtons(QgsScrollArea):
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(2)
         for position, entry in enumerate(classes):
-            key, swatch = _KEYS[position : position + 1], QPixmap(16, 16)
+            key = _KEYS[position : position + 1]
             button = keyed(entry.name, key, lambda code=entry.code: self._answer(code))  # type: ignore[misc]
-            swatch.fill(QColor(entry.colour))
-            button.setIcon(QIcon(swatch))
             button.setStyleSheet("text-align: left; padding: 4px")
             column.addWidget(button)
             self._buttons[entry] = button
         column.addStretch()
         self.setWidget(holder)
+        self.show_examples({})
         self.setMinimumHeight(holder.sizeHint().height() * _IN_VIEW // max(len(classes), _IN_VIEW))
+
+    def show_examples(self, examples: Mapping[int, QImage]) -> None:
+        """Beside each class's colour, how it looks in the image to judge, by its code."""
+        size = QSize(_SWATCH + _EXAMPLE, _EXAMPLE) if examples else QSize(_SWATCH, 16)
+        for entry, button in self._buttons.items():
+            picture = QPixmap(size)
+            picture.fill(Qt.GlobalColor.transparent)
+            painter = QPainter(picture)
+            painter.fillRect(0, 0, _SWATCH - 2, size.height(), QColor(entry.colour))
+            if entry.code in examples:
+                painter.drawImage(QRect(_SWATCH, 0, _EXAMPLE, _EXAMPLE), examples[entry.code])
+            painter.end()
+            button.setIcon(QIcon(picture))
+            button.setIconSize(size)
 
     @property
     def classes(self) -> list[Entry]:

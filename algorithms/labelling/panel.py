@@ -32,6 +32,7 @@ from ..plumbing.origin import inputs_again, missing_layers, outputs_again
 from ..plumbing.translation import tr
 from .buttons import ClassButtons, keyed
 from .history import PixelHistory
+from .pictures import Pictures, as_image
 from .viewer import Viewer
 from .walk import Walk, stored_with
 
@@ -69,7 +70,7 @@ class LabellingPanel(QgsDockWidget):
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.start = QPushButton()
         self.start.setCheckable(True)
-        self.classes = ClassButtons(self._answer)
+        self.classes, self.pictures = ClassButtons(self._answer), Pictures()
         self.unsure = keyed(tr("Cannot tell"), "0", lambda: self._answer(None))
         self.back = keyed(tr("Back"), "Backspace", self._go_back)
         self.again = keyed(tr("Map again"), "", self._map_again)
@@ -82,7 +83,7 @@ class LabellingPanel(QgsDockWidget):
         row.addWidget(self.back)
         column = QVBoxLayout(holder)
         column.addLayout(form)
-        for widget in (self.start, self.status):
+        for widget in (self.start, self.status, self.pictures):
             column.addWidget(widget)
         column.addWidget(self.classes, 1)
         column.addLayout(row)
@@ -164,6 +165,7 @@ class LabellingPanel(QgsDockWidget):
     def _toggle(self, is_on: bool) -> None:
         if is_on and self.walk is not None:
             self.walk = Walk(self.walk.layer)  # it may have been edited meanwhile
+            self.pictures.gather(self.walk)
             chosen = self.backdrop.currentLayer()
             self.backdrop.setExceptedLayerList(hidden := self.viewer.begin(self._judged()))
             self.backdrop.setLayer(None if chosen in hidden else chosen)
@@ -209,6 +211,10 @@ class LabellingPanel(QgsDockWidget):
             button.setVisible(purpose == own)
             button.setEnabled(bool(walk and walk.answered))
         self.status.setText(problem or self._status())
+        legend = Legend(tuple(sorted(self.classes.classes)))
+        self.pictures.show_point(walk if is_asking else None, self.pixel, legend)
+        examples = self.pictures.views.examples
+        self.classes.show_examples({code: as_image(own) for code, own in examples.items()})
         if is_asking and walk:
             view = walk.stored.get("view", VIEW) * self.pixel
             self.viewer.show(walk.layer, walk.place(), self.pixel, view)

@@ -27,7 +27,9 @@ def is_prediction(layer: Any) -> bool:
     if isinstance(layer, QgsVectorLayer):
         return layer.isSpatial() and {"from_class", "to_class"} <= set(layer.fields().names())
     is_file = isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"
-    return is_file and stored_tag(layer.source(), "METHOD") in _PREDICTIONS
+    # A series' map of a wholly cloudy date has no method.
+    tags = (stored_tag(layer.source(), name) for name in ("METHOD", "ROLE"))
+    return is_file and any(tag in _PREDICTIONS for tag in tags)
 
 
 def _restore(node: Any) -> None:

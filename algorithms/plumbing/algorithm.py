@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import AbstractContextManager
+from functools import partial
 from html import escape
 from importlib.util import find_spec
 from typing import Any, ClassVar
@@ -23,10 +24,11 @@ from ...core.jobs import Job, Outcome, Source
 from ...core.raster.reading.containers import files_in
 from ...core.raster.reading.layers import expand
 from ...core.raster.reading.remote import is_remote
-from ...core.raster.writing.outputs import table_file
+from ...core.raster.writing.outputs import Outputs, table_file
 from ...core.requirements import CHECK_SETUP
 from ...core.worker.client import WorkerError, Workers
-from . import settings
+from ..printing import page
+from . import class_list, main_thread, settings
 from .file_release import LoadedLayers
 from .groups import Group, icon, icon_path
 from .manual import page_url
@@ -36,6 +38,7 @@ from .result_layers import Place, leave_placed, leave_styled, load_later
 from .translation import tr
 
 WORKERS = Workers()
+_PATIENCE = 30.0  # seconds to wait for the main thread
 
 
 class _Relay(Feedback):
@@ -72,6 +75,7 @@ class Algorithm(QgsProcessingAlgorithm):
     shown: ClassVar[tuple[str, ...]] = ()
     keeps_origin: ClassVar[bool] = False  # whether it makes points, from which a panel goes on
     group_title: ClassVar[str] = ""  # by default that of OUTPUT
+    _sheet: dict[str, Any]  # of the page that this run has made
 
     def parameters(self) -> list[Any]:
         """The parameter definitions, and any further outputs."""
@@ -90,6 +94,28 @@ class Algorithm(QgsProcessingAlgorithm):
             if CHECK_SETUP in str(error) and (stale := settings.package_folder().staleness()):
                 raise InputError(f"{stale} {error}") from None
             raise
+
+    def _with_page(self, values: Values, feedback: Feedback) -> Outcome:
+        if not (path := values.output("PAGE")):
+            return self.execute(values, feedback)
+        with Outputs([], feedback) as outputs:
+            staged = outputs.staged(path, (".pdf",))  # a bad name is refused before the work
+            outcome = self.execute(values, feedback)
+            if main_thread.call(partial(page.export, outcome.sheet, staged), _PATIENCE):
+                outcome.add("PAGE", path)
+                self._sheet = outcome.sheet
+            else:
+                feedback.warn("No page is made, since a script keeps QGIS's main thread busy.")
+        return outcome
+
+    def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: Any) -> dict[str, Any]:
+        """Leaves the page's layout in the project, if that gets the results too."""
+        is_loaded = context.project() and context.layersToLoadOnCompletion()
+        if self._sheet and is_loaded and main_thread.is_current():
+            page.keep(
+                self._sheet, self.parameterAsVectorLayer(self._zones, "ZONES", context), context
+            )
+        return {}
 
     def name(self) -> str:
         return type(self).__name__.lower()
@@ -148,6 +174,8 @@ class Algorithm(QgsProcessingAlgorithm):
             without_message_bar = QgsProcessingParameterWidgetContext()
             without_message_bar.setProject(QgsProject.instance())
             wrappers[name].setWidgetContext(without_message_bar)
+        if "SPREADING" in wrappers:
+            class_list.add_to(wrappers)
         return dialog
 
     def initAlgorithm(self, config: Any = None) -> None:
@@ -217,6 +245,8 @@ class Algorithm(QgsProcessingAlgorithm):
         self._layers: Layers | InputError
         self._loaded, self.host = LoadedLayers(context), settings.host()
         self.origin: dict[str, Any] = {}
+        self._sheet = {}
+        self._zones = {"ZONES": parameters.get("ZONES")}
         try:
             self._layers = snapshot(self, parameters, context)
             if self.keeps_origin:
@@ -235,7 +265,7 @@ class Algorithm(QgsProcessingAlgorithm):
             if isinstance(self._layers, InputError):
                 raise self._layers
             values = Values(self, self._with_indices(parameters), context, self._layers)
-            outcome = self.execute(values, relay)
+            outcome = self._with_page(values, relay)
         except (InputError, WorkerError) as error:
             raise QgsProcessingException(str(error)) from None
         except Cancelled:

@@ -80,8 +80,8 @@ def class_look() -> Any:
 
 def spreading() -> Any:
     tip = tr(
-        "Class names or codes, parted by commas: Water for a flood, or Pasture, Cropland for "
-        "forest loss. Any other change is then ruled out. If empty, every class can gain."
+        "Tick Water for a flood, or Pasture and Cropland for forest loss. Any other change is then "
+        "ruled out. If empty, every class can gain. You can also type names or codes, with commas."
     )
     return p.text("SPREADING", tr("Which classes can gain area?"), tip)
 
@@ -135,7 +135,7 @@ def checked_places(label: str = "") -> list[Any]:
 
 def checkpoints() -> Any:
     tip = tr(
-        "The points whose true class would mend the result most, best first. Answer ten with "
+        "The points whose true class would improve the result most, best first. Answer ten with "
         "'Label Points' on the toolbar, and map again."
     )
     return p.vector_output("CHECKPOINTS", tr("Places to check"), tip, p.POINTS)
@@ -152,11 +152,35 @@ def zones(tip: str) -> list[Any]:
     ]
 
 
+def patches(tip: str = "") -> Any:
+    tip = tip or tr("A polygon for each, with its two classes, its area and its mean confidence.")
+    return p.vector_output("PATCHES", tr("Patches of change"), tip, p.POLYGONS, wanted=False)
+
+
+def areas(wanted: bool = False) -> Any:
+    tip = tr("Each class's area, gain and loss in hectares with their ranges, also by zone.")
+    return p.vector_output("AREAS", tr("Table of areas"), tip, p.TABLE, wanted=wanted)
+
+
+def page() -> Any:
+    tip = tr(
+        "One sheet with the change map, the verdict and the areas. If the maps are loaded, it is "
+        "also in Project > Layouts, where you can edit it."
+    )
+    return p.file_output("PAGE", tr("Printable page"), tip, "PDF files (*.pdf)", wanted=False)
+
+
 def support() -> list[Any]:
     """What automap can use besides the maps."""
     pairs = image_pairs()
     rare = [*pairs[2:], *checked_places(), class_kinds(), *more_files("IMAGE", "COARSE")]
-    return [*pairs[:2], spreading(), class_look(), *p.advanced(*rare)]
+    return [*pairs[:2], spreading(), class_look(), *p.advanced(*rare), *districts()]
+
+
+def districts() -> list[Any]:
+    """The zones of a map."""
+    polygons, *details = zones(tr("The table, the report and the page then give each one's areas."))
+    return [polygons, *p.advanced(*details)]
 
 
 def scale(default: int | None = None) -> Any:

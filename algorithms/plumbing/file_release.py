@@ -8,7 +8,6 @@ the moment of the swap, so a project that is saved during a run keeps them.
 from __future__ import annotations
 
 import os
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Callable
@@ -23,10 +22,11 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, Qt, QThread, pyqtSignal, pyqtSlot
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QThread
 
 from ...core.errors import InputError
 from ...core.raster.writing.scratch import state_of
+from . import main_thread
 
 _PATIENCE = 10.0  # seconds to wait for the main thread, which a script may keep busy
 
@@ -38,21 +38,6 @@ def _spelling(path: str) -> str:
 def _file_of(layer: Any) -> str:
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     return _spelling(parts.get("path") or layer.source().partition("|")[0])
-
-
-class _MainThread(QObject):
-    """Runs calls from other threads, in order."""
-
-    asked = pyqtSignal(object)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.moveToThread(QCoreApplication.instance().thread())
-        self.asked.connect(self._run, Qt.ConnectionType.QueuedConnection)
-
-    @pyqtSlot(object)
-    def _run(self, call: Callable[[], None]) -> None:
-        call()
 
 
 class _Released:
@@ -86,8 +71,6 @@ class _Released:
 
 class LoadedLayers:
     """Those of the project, and those that the caller's context has opened by their paths."""
-
-    _main: _MainThread | None = None
 
     def __init__(self, context: QgsProcessingContext):
         self._stores = [QgsProject.instance().layerStore(), context.temporaryLayerStore()]
@@ -124,17 +107,7 @@ class LoadedLayers:
             return call()
         if store.thread() != QCoreApplication.instance().thread():
             return None
-        done = threading.Event()
-
-        def run() -> None:
-            try:
-                call()
-            finally:
-                done.set()
-
-        LoadedLayers._main = LoadedLayers._main or _MainThread()
-        LoadedLayers._main.asked.emit(run)
-        self._main_answers = self._main_answers and done.wait(_PATIENCE)
+        self._main_answers = main_thread.call(call, _PATIENCE if self._main_answers else 0)
         return None
 
     @contextmanager

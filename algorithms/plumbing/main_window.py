@@ -56,6 +56,7 @@ class Shortcuts:
             ("place", tr("Auto-map a Place…"), partial(open_dialog, "mapplace")),
             ("start", tr("Map Land Cover…"), partial(open_dialog, "automap")),
             ("label", tr("Label Points"), lambda: self._panel().open()),
+            ("change", tr("Change Between Two Maps…"), partial(open_dialog, "change")),
             ("assess", tr("Draw Validation Points…"), partial(open_dialog, "validationpoints")),
             ("series", tr("Map a Time Series…"), partial(open_dialog, "series")),
             ("history", tr("Pixel History"), lambda: self._panel().open_history()),

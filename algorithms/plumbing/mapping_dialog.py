@@ -52,7 +52,7 @@ SEARCH_WINDOW = (
 SCALED_WINDOW = (tr("Window, in fine pixels (0 follows the scale)"), OPTIONS["window"][1])
 # The advanced parameters, from what many runs need to what few do. "" is the method's own options.
 _BY_NEED = (
-    *("SAMPLES", "SAMPLES_FIELD", "MORE_SAMPLES"),
+    *("SAMPLES", "SAMPLES_FIELD", "MORE_SAMPLES", "ZONES_FIELD", "LEAST_AREA"),
     *("BEFORE_DATE", "DATE", "AFTER_DATE", "MASK", "MASK_KIND", "AREA", "EXTENT"),
     *("AFTER_IMAGE", "AFTER_COARSE", "CLASS_KINDS", "IGNORE", ""),
     *("INPUT_BANDS", "BEFORE_BAND", "AFTER_BAND", "MORE_INPUTS"),
@@ -140,7 +140,7 @@ class MappingAlgorithm(Algorithm):
                 ),
             ]
         if method.reads_support:
-            outputs.append(common.checkpoints())
+            outputs += [common.checkpoints(), common.areas(True), common.patches(), common.page()]
         tip = tr(
             "1 where the coarse raster has a gap, so that only the fine maps speak. If skipped, "
             "it is still written beside the map when there are gaps."
@@ -153,14 +153,21 @@ class MappingAlgorithm(Algorithm):
         return self.map_job(values)
 
     def map_job(self, values: Values) -> MapJob:
-        paths = map(values.output, ("OUTPUT", "CHANGE", "GAPS", "CONFIDENCE", "PROBABILITIES"))
+        paths = map(values.output, ("GAPS", "CONFIDENCE", "PROBABILITIES"))
         return MapJob(
             self.method_id(),
             common.read_inputs(values),
+            values.output("OUTPUT"),
+            values.change_map("CHANGE"),
             *paths,
             options=method_options.chosen(methods.method_class(self.method_id()), values),
             seed=values.integer("SEED"),
             report=values.output("REPORT"),
             checkpoints=values.output("CHECKPOINTS"),
             origin=self.origin,
+            zones=values.layer("ZONES"),
+            areas=values.output("AREAS"),
+            patches=values.output("PATCHES"),
+            least_area=values.number("LEAST_AREA"),
+            with_sheet=bool(values.output("PAGE")),
         )  # type: ignore[misc]

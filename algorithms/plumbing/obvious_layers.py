@@ -6,10 +6,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingContext, QgsRasterLayer
 
-from ...core.jobs.opening.roles import for_one_date, for_series
+from ...core.jobs.opening.roles import for_change, for_one_date, for_series
 from .layer_sources import raster_source
 
-_CHOOSERS: dict[str, Any] = {"automap": for_one_date, "series": for_series}
+_CHOOSERS: dict[str, Any] = {"automap": for_one_date, "series": for_series, "change": for_change}
 
 
 def for_algorithm(name: str, project: Any) -> dict[str, Any]:

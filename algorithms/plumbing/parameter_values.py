@@ -138,6 +138,7 @@ class Values:
             context,
             layers,
         )
+        self._outputs: dict[str, str | None] = {}
         self.feature_outputs: list[str] = []  # the files of points or polygons that are asked for
 
     def _as(self, kind: str, name: str) -> Any:
@@ -243,8 +244,19 @@ class Values:
     def will_load(self, path: str) -> bool:
         return bool(self._context.willLoadLayerOnCompletion(path))
 
+    def change_map(self, name: str) -> Any:
+        """As `output`, but a page needs one, if only a temporary one."""
+        if self.output("PAGE") and not self.output(name):
+            return QgsProcessingUtils.generateTempFilename("change.tif")
+        return self.output(name)
+
     def output(self, name: str) -> Any:
         """The path of an output, or None if it is skipped."""
+        if name not in self._outputs:  # QGIS would name a temporary file anew each time
+            self._outputs[name] = self._output(name)
+        return self._outputs[name]
+
+    def _output(self, name: str) -> Any:
         definition = self._algorithm.parameterDefinition(name)
         if definition is None:
             return None

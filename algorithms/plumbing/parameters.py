@@ -53,9 +53,11 @@ def rasters(name: str, label: str, tip: str) -> Any:
     return with_tip(QgsProcessingParameterMultipleLayers(name, label, RASTER, optional=True), tip)
 
 
-def vector(name: str, label: str, tip: str) -> Any:
+def vector(name: str, label: str, tip: str, optional: bool = True) -> Any:
     return with_tip(
-        QgsProcessingParameterVectorLayer(name, label, [POINTS, POLYGONS, TABLE], optional=True),
+        QgsProcessingParameterVectorLayer(
+            name, label, [POINTS, POLYGONS, TABLE], optional=optional
+        ),
         tip,
     )
 
@@ -188,8 +190,9 @@ def vector_output(
     )
 
 
-def file_output(name: str, label: str, tip: str, kinds: str) -> Any:
-    return with_tip(QgsProcessingParameterFileDestination(name, label, kinds, None, True), tip)
+def file_output(name: str, label: str, tip: str, kinds: str, wanted: bool = True) -> Any:
+    definition = QgsProcessingParameterFileDestination(name, label, kinds, None, True, wanted)
+    return with_tip(definition, tip)
 
 
 def report_output(tip: str = "") -> Any:

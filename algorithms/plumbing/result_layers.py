@@ -19,6 +19,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ...core.raster.vectors.point_fields import CHECKPOINT, CLASS, PURPOSE
 from .feature_styles import style_features
 
 _KEY, _RANK = "subpixel/key", "subpixel/rank"
@@ -88,11 +89,28 @@ class _Finisher(QgsProcessingLayerPostProcessorInterface):
             return
         if isinstance(layer, QgsVectorLayer):
             style_features(layer)
+            if context.project():
+                _remove_outdated(layer, context.project())
         root = context.project().layerTreeRoot() if context.project() else None
         node = None if root is None else root.findLayer(layer.id())
         if node is not None:
             _put(node.clone(), self.place, root)
             node.parent().removeChildNode(node)
+
+
+def _remove_outdated(layer: QgsVectorLayer, project: Any) -> None:
+    """A rerun replaces the layer of the same file, and its places to check if none is answered."""
+
+    def is_outdated(other: QgsVectorLayer) -> bool:
+        if other.source() == layer.source():
+            return True
+        if other.name() != layer.name() or not {PURPOSE, CLASS} <= set(other.fields().names()):
+            return False
+        return all(row[PURPOSE] == CHECKPOINT and not row[CLASS] for row in other.getFeatures())
+
+    others = (own for own in project.mapLayers().values() if isinstance(own, QgsVectorLayer))
+    outdated = (own for own in others if own is not layer and not own.isEditable())
+    project.removeMapLayers([own.id() for own in outdated if is_outdated(own)])
 
 
 def _put(node: Any, place: Place, root: Any) -> None:

@@ -20,7 +20,7 @@ from .result_layers import Place, leave_placed, leave_styled, load_later
 from .translation import tr
 
 _LONGEST_PLAY = 20  # seconds
-_FEATURES = ("PATCHES", "CHECKPOINTS")
+_FEATURES = ("PATCHES", "CHECKPOINTS", "AREAS")
 
 
 def load_series(outcome: Outcome, context: QgsProcessingContext, with_rasters: bool = True) -> None:
@@ -36,7 +36,7 @@ def load_series(outcome: Outcome, context: QgsProcessingContext, with_rasters: b
             continue
         load_later(context, path, title, name)
         # These lie on top, but are switched off, since they would hide the moving maps.
-        on_top = name in ("FIRST_CHANGE", *_FEATURES)
+        on_top = name in ("FIRST_CHANGE", "PATCHES", "CHECKPOINTS")
         place = Place("", group, -rank if on_top else rank, visible=False, expanded=False)
         (leave_placed if name in ("TABLE", *_FEATURES) else leave_styled)(context, path, place)
 

@@ -17,7 +17,7 @@ from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing import place_parameters as place
 from ..plumbing.parameter_values import Values
-from ..plumbing.result_layers import Place, leave_placed, load_later
+from ..plumbing.result_layers import Place, leave_placed, leave_styled, load_later
 from ..plumbing.series_layers import load_series
 from ..plumbing.translation import tr
 from .automap import Automap
@@ -51,6 +51,7 @@ class Mapplace(Automap):
             *place.place_and_date(),
             common.spreading(),
             *place.sources(),
+            *common.districts(),
             *p.advanced(
                 common.class_look(),
                 common.class_kinds(),
@@ -62,6 +63,7 @@ class Mapplace(Automap):
             *self.outputs(),
             p.with_tip(folder, tip),
             QgsProcessingOutputRasterLayer("COARSE", tr("The coarse image that was mapped")),
+            QgsProcessingOutputRasterLayer("MAP", tr("The map that was fetched")),
             QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps of a series")),
         ]
 
@@ -79,8 +81,11 @@ class Mapplace(Automap):
             load_series(outcome, context, self._load)
             return
         super().present(outcome, parameters, context)
-        if self._load and context.willLoadLayerOnCompletion(outcome.values.get("CHECKPOINTS", "")):
-            # It lies under the results, so it shows when the panel hides those.
-            group = Place(outcome.titles["OUTPUT"], key=outcome["OUTPUT"])
-            load_later(context, outcome["COARSE"], outcome.titles["COARSE"], "COARSE")
-            leave_placed(context, outcome["COARSE"], Place("", group, 99, expanded=False))
+        # They lie under the results, so they show when the panel hides those.
+        group = Place(outcome.titles["OUTPUT"], key=outcome["OUTPUT"])
+        is_checked = context.willLoadLayerOnCompletion(outcome.values.get("CHECKPOINTS", ""))
+        for rank, name in enumerate(("COARSE", "MAP") if is_checked else ("MAP",), 98):
+            if self._load and name in outcome.titles:
+                load_later(context, outcome[name], outcome.titles[name], name)
+                leave = leave_styled if name == "MAP" else leave_placed
+                leave(context, outcome[name], Place("", group, rank, expanded=False))

@@ -152,13 +152,11 @@ class Series(Algorithm):
                     "report."
                 ),
             ),
-            p.vector_output(
-                "PATCHES",
-                tr("Patches of change"),
-                tr("An alert list: a polygon for each, with its date, classes and area."),
-                p.POLYGONS,
-                wanted=False,
+            common.patches(
+                tr("An alert list: a polygon for each, with its date, classes and area.")
             ),
+            common.areas(),
+            common.page(),
             common.checkpoints(),
             QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps, in order of date")),
             QgsProcessingOutputMultipleLayers("FUSED_LAYERS", tr("The fused images, likewise")),
@@ -200,6 +198,7 @@ class Series(Algorithm):
             values.layer("ZONES"),
             {**self.origin, "folder": os.path.abspath(folder)},
             keeps_dates="replace" not in values.choices("EXISTING"),
+            areas=values.output("AREAS"),
         )
 
     def present(

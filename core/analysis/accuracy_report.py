@@ -107,8 +107,9 @@ def page(
     others: Sequence[str],
     estimates: Estimates | None,
     unit: str,
+    may_compare: bool = True,
 ) -> Page:
-    """`others` are the names of the maps of other dates."""
+    """`others` are the names of the maps of other dates, which a tool that `may_compare` takes."""
     whole, figures = assessment.confusion(), assessment.figures()
     report, adjusted = Page(title, basis), estimates and estimates.adjusted
     copies = [100 * assessment.confusion(other).overall for other in assessment.others]
@@ -139,7 +140,7 @@ def page(
     )
     if others:
         _against_copies(report, assessment, others)
-    elif not (estimates and estimates.changed):
+    elif not (estimates and estimates.changed) and may_compare:
         report.note(
             "Give the fine maps of other dates to see the accuracy on changed pixels, and whether "
             "the map beats a plain copy."

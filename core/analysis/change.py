@@ -10,10 +10,9 @@ from ..cells import Array
 from ..legend import Legend
 from ..table import Table
 from . import charts
-from .page import Page, digits_for, matrix_table, number
+from .page import Page, digits_for, matrix_table
 
 HECTARE, SQUARE_KM = 1e4, 1e6
-_MOST_ZONES = 200  # in a report
 
 
 @dataclass
@@ -72,70 +71,23 @@ class Transitions:
         return Table(header, [list(row) for row in zip(*columns)])
 
     def add_to(self, report: Page, span: str = "") -> None:
+        """The charts are left out where they would show one or two changes only."""
         names, unit, amounts = self.legend.names, self.unit, self.amounts
-        drawn = charts.names_of(self.legend)
-        budget, digits = _budget(amounts), digits_for(amounts.sum() / 10, 1)
-        report.heading(f"Gain and loss of each class{span}")
-        report.chart(
-            charts.bars(drawn, {"Gain": budget[2], "Loss": -budget[3]}, unit),
-            "Gain and loss of each class",
-        )
-        header = [f"{name}, {unit}" for name in ("Before", "After", "Gain", "Loss", "Net")]
-        columns = [values.tolist() for values in budget]
-        if unit == "ha":
-            header, columns = [*header, "Net, km²"], [*columns, (budget[4] / 100).tolist()]
-        report.table(
-            Table(["Class", *header], [list(row) for row in zip(names, *columns)]),
-            [0, *[digits] * 5, digits + 1],
-        )
-        moves = sorted(
-            ((amounts[a, b], a, b) for a, b in np.argwhere(self.pixels) if a != b), reverse=True
-        )[:10]
-        if moves:
-            report.heading(f"From which class to which{span}")
+        moves = [(amounts[a, b], a, b) for a, b in np.argwhere(self.pixels) if a != b]
+        report.heading(f"From which class to which{span}")
+        if len(moves) > 2:
+            drawn, largest = charts.names_of(self.legend), sorted(moves, reverse=True)[:10]
+            labels = [f"{drawn[start]} → {drawn[end]}" for _, start, end in largest]
+            bars = charts.bars(labels, {"Changed": [move[0] for move in largest]}, unit)
+            report.chart(bars, "The largest transitions")
             report.chart(charts.flows(amounts, self.legend, unit), "The flows between the classes")
-            report.heading(f"The largest transitions{span}")
-            labels = [f"{drawn[start]} → {drawn[end]}" for _, start, end in moves]
-            report.chart(
-                charts.bars(labels, {"Changed": [move[0] for move in moves]}, unit),
-                "The largest transitions",
-            )
-        report.heading(f"Transition matrix{span}, in {unit}")
-        report.table(matrix_table("From ↓  To →", names, amounts), digits, diagonal=True)
-
-    def page(self, title: str, basis: str) -> Page:
-        report, figures = Page(title, basis), self.figures()
-        headline = {"Changed": f"{number(figures['CHANGED_PERCENT'])} %"}
-        if self.unit == "ha":
-            digits = digits_for(figures["AREA_KM2"] / 10, 2)
-            headline["Changed area"] = f"{number(figures['CHANGED_KM2'], digits)} km²"
-            headline["Area compared"] = f"{number(figures['AREA_KM2'], digits)} km²"
-        report.figures(headline)
-        self.add_to(report)
-        return report
+        digits = digits_for(amounts.sum() / 10, 1)
+        report.table(matrix_table(f"From ↓  To →, {unit}", names, amounts), digits, diagonal=True)
 
 
 def stacked_by_zone(tables: dict[str, Table]) -> Table:
     rows = [[name, *row] for name, table in tables.items() for row in table.rows]
     return Table(["zone", *next(iter(tables.values())).header], rows)
-
-
-def add_zones(report: Page, zones: dict[str, Transitions]) -> None:
-    """Those that changed most come first."""
-    rows, unit = [], next(iter(zones.values())).unit
-    for name, own in zones.items():
-        amounts, names = own.amounts, own.legend.names
-        moves = amounts - np.diag(amounts.diagonal())
-        start, end = np.unravel_index(moves.argmax(), moves.shape)
-        largest = f"{names[start]} → {names[end]}" if moves.any() else ""
-        changed = moves.sum().item()
-        rows.append([name, amounts.sum().item(), changed, 100 * changed / amounts.sum(), largest])
-    rows.sort(key=lambda row: -row[2])
-    report.heading("By zone")
-    header = ["Zone", f"Compared, {unit}", f"Changed, {unit}", "Changed, %", "Largest change"]
-    report.table(Table(header, rows[:_MOST_ZONES]), 1)
-    if len(rows) > _MOST_ZONES:
-        report.note(f"These are {_MOST_ZONES} of {len(rows):,} zones. The tables have all.")
 
 
 def _budget(matrix: Array) -> list[Array]:

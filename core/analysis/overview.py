@@ -44,6 +44,19 @@ class CloseUp:
                 self.layers = {name: layer[square.slices].copy() for name, layer in layers.items()}
 
 
+def compass_part(changed: Array) -> str:
+    """A sentence on the quarter or half of a north-up picture that has most of its change."""
+    rows, cols = np.nonzero(changed)
+    south, east = rows >= len(changed) / 2, cols >= changed.shape[1] / 2
+    down, across = {"north": ~south, "south": south}, {"west": ~east, "east": east}
+    quarters = {f"{a}-{b}": down[a] & across[b] for a in down for b in across}
+    for parts, least in ((quarters, 0.5), (down | across, 0.7)):
+        name = max(parts, key=lambda name: parts[name].sum())
+        if parts[name].sum() > least * len(rows):
+            return f"Most of it lies in the {name}."
+    return "It is spread over the area." if len(rows) else ""
+
+
 def rgb(colours: Sequence[str]) -> Array:
     return np.array([list(bytes.fromhex(colour[1:])) for colour in colours], np.uint8)
 

@@ -86,11 +86,17 @@ class Page:
         names = "".join(f'<td class="note">{escape(name)}</td>' for name in figures)
         self.parts.append(f'<table class="figures"><tr>{values}</tr><tr>{names}</tr></table>')
 
-    def table(self, table: Table, digits: int | Sequence[int] = 2, diagonal: bool = False) -> None:
-        """`diagonal` marks the cells of a matrix whose first column holds the rows' names."""
+    def table(
+        self, table: Table, digits: int | Sequence[int] = 2, diagonal: bool = False, words: int = 0
+    ) -> None:
+        """`diagonal` marks the cells of a matrix whose first column holds the rows' names.
+
+        With `words`, only so many columns are words, and the others are numbers as text.
+        """
         places = [digits] * len(table.header) if isinstance(digits, int) else digits
         numeric = [
-            not any(isinstance(row[n], str) for row in table.rows) for n in range(len(table.header))
+            n >= words if words else not any(isinstance(row[n], str) for row in table.rows)
+            for n in range(len(table.header))
         ]
 
         def cell(tag: str, column: int, value: Any, marked: bool = False) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,8 @@ from ..dialog_words import parameter
 from .change import Transitions
 
 _MANY_GAPS = 0.1  # of the area
-CHECK = "to answer ten of the places to check ('Label Points' on the toolbar)"
+CHECK = "answer ten of the places to check ('Label Points' on the toolbar)"
+VALIDATE = "To measure its accuracy, check a random sample ('Draw validation points')."
 
 
 def percent(share: float) -> str:
@@ -19,6 +21,8 @@ def percent(share: float) -> str:
 
 
 def amount(value: float) -> str:
+    if np.isnan(value):
+        return "–"
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
@@ -28,18 +32,18 @@ class Evidence:
 
     is_image: bool
     maps: int  # those that the method used
-    has_fine_image: bool
     unobserved: float  # the share of the map under gaps
     keeps_fractions: bool = False  # whether the method gives each cell exactly its fractions
     left_empty: float = 0.0  # the share of the known map that a single-date method left out
+    may_have_other_map: bool = False  # from the other side of the date; not so for a recent one
     changed: tuple[float, float, float] | None = None  # low, likely and high share of the area
     moves: Array | None = None  # (earlier class, later class): the shares that make up the likely
+    amount: float = 0.0  # the likely change, in the unit of the areas
     confidence: float = 0.0  # the share of the pixels that is expected to be right
     faint: bool = False  # the image tells little about the classes
     disputed: tuple[float, float] | None = None  # the least and most change, if assumptions differ
     undecided: int | None = None  # a class on whose direction they disagree
     has_pair: bool = False  # the coarse image of a map's date
-    is_told: bool = False  # which classes spread
     is_checked: bool = False  # it has samples
     unknown_patch: bool = False  # a large patch resembles no class
 
@@ -52,21 +56,16 @@ def undecided(name: str) -> str:
     return f"It is unclear whether {name} rose or fell: the method's assumptions disagree. "
 
 
-def verdict(transitions: Transitions, span: str, evidence: Evidence) -> str:
+def verdict(transitions: Transitions, span: str, evidence: Evidence, where: str = "") -> str:
     """`span` is such as "from 2015 to 2018", and empty if there is no map to compare with."""
     dispute = ""
     if evidence.undecided is not None:
         dispute = undecided(transitions.legend.names[evidence.undecided])
     elif evidence.disputed:
         least, most = map(percent, evidence.disputed)
-        dispute = (
-            f"The image can be read in several ways, which find change on {least} to {most} of the "
-            "area. "
-        )
-    return (
-        f"{dispute}{_change(transitions, span, evidence)} {_trust(evidence)}; "
-        f"what would help most is {_remedy(evidence)}."
-    )
+        dispute = f"The method's assumptions find change on anything from {least} to {most}. "
+    sentences = _change(transitions, span, evidence), where, f"{_trust(evidence)}."
+    return dispute + " ".join(filter(None, sentences))
 
 
 def _change(transitions: Transitions, span: str, evidence: Evidence) -> str:
@@ -84,25 +83,39 @@ def _change(transitions: Transitions, span: str, evidence: Evidence) -> str:
             f"The map differs from the known one on {percent(moves.sum() / total)} of the area, "
             "but this method does not use that map, so much of it may be error and not change."
         )
-    shown = f"{percent(moves.sum() / total)} of the area"
     if not evidence.changed or evidence.moves is None:
-        if not moves.any():
-            return f"The map shows no change {span}."
-        return (
-            f"The map shows change on {shown} {span} ({amount(moves.sum())} {transitions.unit}), "
-            f"{_largest(moves, names)}."
-        )
-    low, likely, high = evidence.changed
-    if not low:
-        placed = f" The map changes {shown}." if moves.any() else ""
-        return (
-            f"Nothing shows clear change {span}: between none and {percent(high)} of the area has "
-            f"changed.{placed}"
-        )
+        return counted(transitions, span)
+    return estimated(evidence.changed, evidence.moves, transitions, span, evidence.amount)
+
+
+def counted(transitions: Transitions, span: str) -> str:
+    amounts, unit = transitions.amounts, transitions.unit
+    if not (moves := amounts * (1 - np.eye(len(amounts)))).any():
+        return f"The map shows no change {span}."
     return (
-        f"About {percent(likely)} of the area has changed {span} ({amount(likely * total)} "
-        f"{transitions.unit}; 90% range {percent(low)} to {percent(high)}), "
-        f"{_largest(evidence.moves, names)}. The map places change on {shown}."
+        f"The map shows change on {percent(moves.sum() / amounts.sum())} of the area {span} "
+        f"({amount(moves.sum())} {unit}), {_largest(moves, transitions.legend.names)}."
+    )
+
+
+def estimated(
+    changed: Sequence[float], moves: Array, mapped: Transitions, span: str, likely_amount: float
+) -> str:
+    """`changed` is the low, likely and high share of the area, and `moves` make up the likely."""
+    (low, likely, high), amounts, unit = changed, mapped.amounts, mapped.unit
+    placed = amounts.sum() - amounts.trace()
+    shown = f"{percent(placed / max(amounts.sum(), 1e-30))} of the area ({amount(placed)} {unit})"
+    if not low:
+        mapped_anyway = f" The map changes {shown}, which may be error." if placed else ""
+        return (
+            f"Nothing shows clear change {span}: at most {percent(high)} of the area has "
+            f"changed.{mapped_anyway}"
+        )
+    ends = " to ".join(amount(likely_amount * end / likely) for end in (low, high))
+    return (
+        f"About {amount(likely_amount)} {unit} changed {span} (90% range {ends}), "
+        f"{_largest(moves, mapped.legend.names)}. That is {percent(likely)} of the area "
+        f"({percent(low)} to {percent(high)}). The map places change on {shown}."
     )
 
 
@@ -116,63 +129,61 @@ def _largest(moves: Array, names: list[str]) -> str:
 def _trust(evidence: Evidence) -> str:
     if evidence.unobserved > _MANY_GAPS:
         return (
-            f"Trust it only where the sky was clear, since {percent(evidence.unobserved)} of the "
-            "area was hidden and rests on the fine maps alone"
+            f"Trust the map only where the sky was clear, since {percent(evidence.unobserved)} of "
+            "the area was hidden and rests on the fine maps alone"
         )
     if evidence.left_empty > _MANY_GAPS:
-        return f"It is empty on the {percent(evidence.left_empty)} of the area that was hidden"
+        return f"The map is empty on the {percent(evidence.left_empty)} of the area that was hidden"
     if evidence.unknown_patch:
-        return "Do not trust it in a large patch that resembles none of the classes"
+        return "A large patch resembles none of the classes, and the map may be wrong there"
     if evidence.is_disputed:
         return "The amount is uncertain, since a season or a shadow can look like change"
     if not evidence.changed:
         return _trust_of_published(evidence)
     if evidence.faint:
-        return "Trust only its large patches, since the image tells these classes apart poorly"
-    if (
-        evidence.is_image
-        and evidence.maps == 1
-        and not (evidence.has_fine_image or evidence.has_pair)
-    ):
-        return "Trust its large patches, but scattered change can go unseen with one map alone"
-    return f"About {evidence.confidence:.0%} of its pixels are expected to be right"
+        return "Trust only the large patches, since the image tells these classes apart poorly"
+    if evidence.is_image and evidence.maps == 1 and not evidence.has_pair:
+        return "With one map alone, large patches are found but scattered change can go unseen"
+    return f"About {evidence.confidence:.0%} of the pixels are expected to be right"
 
 
 def _trust_of_published(evidence: Evidence) -> str:
     if evidence.is_image:
-        return "Trust it with care, since this method can take an image's noise for land cover"
+        return "Trust the map with care, since this method can take an image's noise for land cover"
     if not evidence.keeps_fractions:
         return (
-            "Trust its large patches more than its areas, since this method departs from your "
+            "Trust the large patches more than the areas, since this method departs from your "
             "fractions and tends to lose small patches"
         )
     outlines = "estimates" if evidence.maps else "only interpolated"
     return f"The areas are as sound as your fractions, but the outlines are {outlines}"
 
 
-def _remedy(evidence: Evidence) -> str:
+def advice(evidence: Evidence) -> str:
+    """The one step that would help most, among those that can be taken."""
     if max(evidence.unobserved, evidence.left_empty) > _MANY_GAPS:
-        return "a clearer coarse image of a nearby date"
+        return "To improve it, use a clearer coarse image of a nearby date."
     if evidence.unknown_patch:
-        return f"a cloud mask, or if the patch is no cloud, a few {parameter('SAMPLES')} in it"
-    if evidence.is_disputed:
-        told = "" if evidence.is_told else f"an answer to {parameter('SPREADING')}, or "
-        chosen = f"to compare the assumptions in the report and choose the {parameter('READING')}"
-        return f"{CHECK}, {told or 'or '}{chosen}"
-    if not evidence.maps:
-        return "a method that takes a fine map of another date, such as the recommended one"
-    if not evidence.changed and evidence.is_image:
-        return "to run 'Map land cover (recommended)', which allows for that noise"
-    lacks_images = evidence.is_image and not evidence.has_fine_image
-    if evidence.is_image and evidence.maps == 1 and not evidence.has_pair:
-        second = "a fine map from the other side of this date" if evidence.is_checked else CHECK
-        return f"the coarse image of your map's date, or {second}"
-    if evidence.maps == 1:
-        return "a fine map from the other side of this date" + lacks_images * (
-            ", or else the fine image of your map's date"
+        return (
+            "If the patch is cloud, give a cloud mask. If it is new cover, mark a few points in it "
+            f"and give them as {parameter('SAMPLES')}."
         )
-    if evidence.faint:
-        return "to merge the classes that look alike ('Recode classes')"
-    if lacks_images:
-        return "the fine and the coarse images of the maps' dates"
-    return "a check against a random sample ('Draw validation points')"
+    if evidence.is_disputed:
+        return (
+            f"To settle it, {CHECK}. Or compare the assumptions in the report's appendix, and "
+            f"choose one as the {parameter('READING')}."
+        )
+    if not evidence.maps:
+        return "To improve it, give a fine map of another date to 'Map land cover (recommended)'."
+    if not evidence.changed:
+        if evidence.is_image:
+            return "To improve it, run 'Map land cover (recommended)', which allows for that noise."
+    elif evidence.is_image and evidence.maps == 1 and not evidence.has_pair:
+        return "To improve it, add the coarse image of your map's date."
+    elif evidence.faint:
+        return "To improve it, merge the classes that look alike ('Recode classes')."
+    elif evidence.is_image and not evidence.is_checked:
+        return f"To improve it, {CHECK}."
+    if evidence.maps == 1 and evidence.may_have_other_map:
+        return "To improve it, add a fine map from the other side of this date."
+    return VALIDATE

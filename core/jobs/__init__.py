@@ -5,6 +5,7 @@ from ..raster.source import Features, Source, StudyArea
 from .accuracy import AccuracyJob
 from .align import AlignJob
 from .change import ChangeJob
+from .classify import ClassifyJob
 from .compare import CompareJob
 from .degrade import DegradeJob
 from .endmembers import EndmembersJob
@@ -28,6 +29,7 @@ __all__ = [
     "AccuracyJob",
     "AlignJob",
     "ChangeJob",
+    "ClassifyJob",
     "CompareJob",
     "DegradeJob",
     "EndmembersJob",

@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis import accuracy_report
 from ..analysis.accuracy import MAP, Assessment, error_labels, error_legend
 from ..analysis.accuracy_report import Estimates
+from ..analysis.budget import Budgets
 from ..analysis.change import HECTARE
 from ..analysis.legend_check import legend_warning
 from ..analysis.tally import Tally
@@ -27,6 +28,7 @@ from ..raster.tables.files import TABLES, write_table
 from ..raster.vectors.burning import box_around
 from ..raster.vectors.labelled import Labelled
 from ..raster.vectors.points import guides_of
+from ..raster.vectors.zones import Zones
 from ..raster.writing.outputs import HTML, RASTERS
 from ..raster.writing.writers import MapWriter
 from .plumbing.grids import common_grid, in_whole_cells
@@ -59,11 +61,13 @@ class AccuracyJob(Job):
     scale: int | None = None
     ignore: list[int] = field(default_factory=list)
     area: StudyArea | None = None
+    zones: Features | None = None  # its `class_field` holds their names
+    areas: str | None = None  # the table of what the points say of each zone
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
         outputs.reserve(RASTERS, self.errors)
-        outputs.reserve(TABLES, self.table)
+        outputs.reserve(TABLES, self.table, self.areas)
         outputs.reserve(HTML, self.report)
         given = {
             role: source
@@ -153,7 +157,7 @@ class AccuracyJob(Job):
                     f"'{other.name}' has a class at only {count:,} of the {whole.count:,} places "
                     "judged. The figures of its copy and of change hold for those alone."
                 )
-        estimates, unit = None, "ha" if grid.crs else "pixels"
+        estimates, budgets, unit = None, None, "ha" if grid.crs else "pixels"
         if points and whole.count < points.count:
             feedback.warn(
                 f"{points.count - whole.count} of the {points.count} points lie outside the map or "
@@ -166,6 +170,12 @@ class AccuracyJob(Job):
             if patches is pieces:  # or else the map's area is only an estimate
                 warn_of_other_area(drawn_from, mapped.sum(), unit, feedback)
             estimates = _estimates(points, drawn_from, legend, judged.is_change_map, feedback)
+            if estimates:
+                zones = Zones(self.zones, grid, judged.name) if self.zones else None
+                found = points.budgets(drawn_from, len(legend), zones, list(given))
+                budgets = Budgets(legend, unit, found)
+        if self.zones and not budgets:
+            feedback.warn("The zones are not used: areas by zone need a random sample of points.")
 
         figures = accuracy_report.scores(assessment, list(given), estimates, unit)
         feedback.info(f"Overall accuracy {figures['OA']:.2f} %, kappa {figures['KAPPA']:.4f}.")
@@ -193,8 +203,13 @@ class AccuracyJob(Job):
             report = accuracy_report.page(
                 f"Accuracy of {judged.name}", basis, assessment, legend, names, estimates, unit
             )
+            if budgets and self.zones:
+                budgets.add_to(report, "The points' estimates, with 95% intervals in brackets.")
             outputs.write(self.report, report.html(feedback.warnings))
         outcome = Outcome()
+        if budgets and self.areas:
+            write_table(outputs, self.areas, budgets.table())
+            outcome.add("AREAS", self.areas, f"Areas by the points of {name}")
         outcome.add("ERRORS", self.errors, f"Errors of {judged.name}")
         outcome.add("TABLE", self.table, f"Accuracy of {judged.name}")
         outcome.add("REPORT", self.report)

@@ -62,7 +62,7 @@ class FusionJob(Job):
         plan = plan_fusion(fuser, survey, tiles, given_roles(scene), fuser.takes_classes)
         role, bands = plan.harmony.roles[0], plan.harmony.fine[0].bands
         stack = Stack([getattr(inputs, f"{role}_image")])
-        tidy_fine(stack, nesting, Feedback())
+        tidy_fine(stack, nesting.output, Feedback())
         writer = ImageWriter(outputs, self.output, nesting.output, stack, bands)
         pieces = [getattr(tile, f"{role}_image") for tile in tiles]
         writer.style = _style(self.styles.get(role, ""), stack, bands, pieces)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.budget import WHOLE, Budget
 from ..analysis.sampling import Stratified
 from ..analysis.verdict import amount
 from ..cells import NO_CLASS, Array, Window
@@ -16,6 +17,7 @@ from ..legend import NO_CHANGE, Legend
 from ..raster.reading.classmap import ClassMap
 from ..raster.vectors.labelled import Labelled, value_of
 from ..raster.vectors.point_fields import CHECKPOINT, PURPOSE, STRATUM, STRATUM_AREA
+from ..raster.vectors.zones import Zones
 
 _FEW = 50
 _SAME_AREA = 0.03
@@ -182,3 +184,38 @@ class ReferencePoints:
                 f"With only {taken.sum()} points, the intervals are likely too short. Label more."
             )
         return Stratified(own[own >= 0], areas), self.labels[:, own >= 0]
+
+    def budgets(
+        self, strata: Strata, classes: int, zones: Zones | None, roles: list[str]
+    ) -> dict[str, Budget]:
+        """Design-based, with each zone as a subpopulation (Stehman 2014).
+
+        `roles` are "BEFORE" and "AFTER", for the maps of other dates that were read.
+        """
+        drawn = strata.of_points >= 0
+        sample, (mapped, truth, *others) = (
+            Stratified(strata.of_points[drawn], strata.areas),
+            self.labels[:, drawn],
+        )
+        pixels, known = self._pixels[drawn], others[0] if others else truth
+        covered = (np.array([mapped, truth, known]) != NO_CLASS).all(axis=0)
+        within = {WHOLE: covered}
+        for name, strip, inside in zones.masks() if zones else ():
+            at = pixels - strip[:2]
+            here = ((at >= 0) & (at < strip.shape)).all(axis=1) & covered
+            within.setdefault(name, np.zeros_like(covered))[here] = inside[tuple(at[here].T)]
+        earlier, later = (truth, known) if roles == ["AFTER"] else (known, truth)
+
+        def areas(labels: Array, among: Array) -> Array:
+            ends = [sample.bounded(among & (labels == label)) for label in range(classes)]
+            return np.transpose(ends)[[1, 0, 2]]
+
+        found, unknown = {}, 1.0 if others else np.nan
+        for name, among in sorted(within.items()):
+            gain, loss = (
+                areas(own, among & (earlier != later)) * unknown for own in (later, earlier)
+            )
+            found[name] = Budget(
+                areas(earlier, among)[0] * unknown, areas(truth, among), gain, loss
+            )
+        return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -70,6 +71,9 @@ class ValidationPointsJob(Job):
 
         columns = {STRATUM: [names[n] for n in strata], STRATUM_AREA: areas[strata].tolist()}
         offered = {"classes": fine_map.possible_classes(legend), "view": VIEW, **self.origin}
+        with suppress(InputError):  # the panel then shows the images of that date
+            when = None if fine_map.is_change_map else fine_map.raster.stated_date()
+            offered["date"] = when and str(when)
         write_points(outputs, self.output, "output", grid, places, VALIDATION, columns, offered)
         each = (f"{name} {count}" for name, count in zip(names, counts))
         feedback.info(

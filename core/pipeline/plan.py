@@ -90,7 +90,8 @@ def check_inputs(method: Method, has_map: bool, has_fine_image: bool) -> None:
     if method.needs_map and not has_map:
         raise InputError(
             f"{method.title} needs a fine land-cover map of another date. Choose an earlier or a "
-            "later map, or use a fast or a single-date method."
+            "later map, make one with 'Classify a fine image', or use a fast or a single-date "
+            "method."
         )
     if method.needs_fine_image and not has_fine_image:
         raise InputError(

@@ -19,6 +19,7 @@ _OUTLYING = 8.0  # standard deviations from every mixture of the classes
 _MOST_COMPONENTS = 12
 _MOST_CELLS, _MOST_PIXELS = 20_000, 4_000_000
 _UNRELATED, _FEWEST_CELLS = 0.08, 400  # the share of the detail that the maps explain
+_BY_CHANCE = 60  # that share, times the cells, is reached by chance for each further class
 
 
 @dataclass
@@ -101,9 +102,10 @@ def warn_if_misplaced(survey: Survey) -> None:
         [detail(mapped_cells(tile)) for tile in tiles],
         [detail(gaussian_filter(share, (0.5, 0.5, 0))) for share in shares],
     )
-    if found is not None and found < _UNRELATED:
+    classes = np.count_nonzero(sum(share.sum(axis=(0, 1)) for share in shares))
+    if found is not None and found < min(_UNRELATED, _BY_CHANCE * (classes - 1) / cells):
         survey.feedback.warn(
-            f"'{survey.scene.name}' does not match the fine maps, which explain {found:.0%} of its "
+            f"'{survey.scene.name}' does not match the fine maps, which explain {found:.1%} of its "
             "detail. It may be all haze, or lie in the wrong place: check its CRS. MODIS lies "
             "kilometres off if its sphere is taken for WGS 84."
         )

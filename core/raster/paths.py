@@ -79,6 +79,10 @@ def moved_origin(origin: dict[str, Any], move: Move, move_results: Move) -> dict
         moved["outputs"] = {
             n: p and with_file(p, move_results) for n, p in origin["outputs"].items()
         }
+    if "rasters" in origin:
+        moved["rasters"] = moved_description(origin["rasters"], move)
+    if "chips" in origin:
+        moved["chips"] = move(origin["chips"])
     if "folder" in origin:
         moved["folder"] = move_results(origin["folder"])
     return moved

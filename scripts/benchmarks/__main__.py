@@ -14,6 +14,7 @@ from .bench import Bench
 SECTIONS = (
     "real",
     "checking",
+    "districts",
     "real_series",
     "fusion",
     "fusemap",

@@ -6,12 +6,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.core import QgsPalettedRasterRenderer, QgsProcessingException, QgsProject, QgsRasterLayer
+from qgis.core import (
+    QgsPalettedRasterRenderer,
+    QgsProcessingException,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtGui import QColor
 from stac_places import ABSENT, BEFORE, BORDER, FARM, OVERCAST, RANCH, TRUTH, WEEKS, image, in_2019
 from stac_records import Ground, moved
 from stac_servers import SECRET
 from support import Log, contents, legend_of, read, rows_of, tag, write_features
+
+from subpixel_mapper.algorithms.labelling.pictures import Pictures
+from subpixel_mapper.algorithms.labelling.walk import Walk
+from subpixel_mapper.core.legend import Legend
 
 
 @pytest.fixture
@@ -143,6 +153,25 @@ def test_a_series_takes_a_clear_image_of_its_annual_maps_year_in_any_season(
     result = place("mapplace", BEFORE=annual, DATE="2022-02", END_DATE="2022-02")
     assert "The coarse image of the map's date is MODIS" in run.log
     assert "2020-08-12" in tag(result["OUTPUT"], "INPUTS").partition("before_coarse")[2]
+
+
+def test_the_places_to_check_get_fine_images_where_a_clear_one_exists(run, place, stac, tmp_path):
+    x, y = moved(-57.5, -21.5, "EPSG:4326", "EPSG:32721")
+    ground = Ground((x, 30, 0, y, 0, -30), BEFORE.shape, "EPSG:32721")
+    stac.modis(ground, "2020-07-11", image(BEFORE))
+    stac.modis(ground, "2022-07-12", image(TRUTH))
+    stac.landsat(ground, "2022-07-20", image(TRUTH))
+    stac.publish()
+    known = ground.write(tmp_path / "map_2020-07-14.tif", BEFORE)
+    result = place("mapplace", BEFORE=known, DATE="2022-07-14", CHECKPOINTS=True)
+    assert "A clear fine image of its date was found for" in run.log
+    walk, pictures = Walk(QgsVectorLayer(result["CHECKPOINTS"])), Pictures()
+    pictures.gather(walk)
+    titles = []
+    for walk.position in range(12):
+        pictures.show_point(walk, 30, Legend.of([1, 2, 3]))
+        titles += pictures.views.columns
+    assert titles.count("To judge\n2022-07-20") >= 6  # the others lie at the scene's edge
 
 
 def test_a_series_from_a_fetched_map_is_loaded(place, front, tmp_path, qgis_new_project):

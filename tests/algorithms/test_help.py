@@ -18,7 +18,8 @@ ROOT = Path(__file__).parents[2]
 
 def test_every_algorithm_and_parameter_has_help(plugin):
     shared = {
-        n: (ROOT / "help" / n).read_text(encoding="utf-8") for n in ("parameters.md", "fusion.md")
+        n: (ROOT / "help" / n).read_text(encoding="utf-8")
+        for n in ("parameters.md", "fusion.md", "areas.md")
     }
     index = (ROOT / "help" / "index.md").read_text(encoding="utf-8")
     for name, algorithm in own_algorithms(plugin).items():
@@ -47,7 +48,7 @@ def test_a_dialog_shows_few_inputs_at_first(plugin):
     advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     for name, algorithm in own_algorithms(plugin).items():
         inputs = [item for item in algorithm.parameterDefinitions() if not item.isDestination()]
-        most = {"fusemap": 9, "automap": 7, "series": 8, "mapplace": 7}.get(name, 6)
+        most = {"fusemap": 9, "automap": 8, "series": 8, "mapplace": 8}.get(name, 6)
         assert sum(not item.flags() & advanced for item in inputs) <= most, name
 
 

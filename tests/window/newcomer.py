@@ -26,7 +26,13 @@ from hands import (
     xdotool,
 )
 from osgeo import gdal, ogr
-from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsProject, QgsRectangle
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRectangle,
+)
 from qgis.gui import QgsFileWidget, QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtWidgets import (
     QAbstractButton,
@@ -165,10 +171,7 @@ def add_an_image():
     yield from toolbar("Map a Time Series")
     yield from until(dialog)
     for name, folder in (("INPUT_FOLDER", WORK / "new"), ("OUTPUT", seen["series"]["OUTPUT"])):
-        field = dialog().mainWidget().wrappers[name].wrappedWidget()
-        for area in shown(QScrollArea, dialog()):
-            area.ensureWidgetVisible(field)
-        yield from type_into(shown(QLineEdit, field)[0], folder)
+        yield from type_into(shown(QLineEdit, in_view(fields()[name]))[0], folder)
     yield from run("added")
     seen["added tree"] = tree(PROJECT.layerTreeRoot())[0]
 
@@ -275,6 +278,64 @@ def real_data(folder):
     yield from picture("real_result")
 
 
+def fields():
+    wrappers = dialog().mainWidget().wrappers
+    return {name: own.wrappedWidget() for name, own in wrappers.items()}
+
+
+def in_view(field):
+    for area in shown(QScrollArea, dialog()):
+        area.ensureWidgetVisible(field)
+    return field
+
+
+def forest_recipe(folder):
+    """From three layers to the PDF, with ten answers."""
+    iface.newProject(False)
+    for name in ("before", "image"):
+        iface.addRasterLayer(str(folder / f"{name}.tif"), name)
+    iface.addVectorLayer(str(WORK / "districts.gpkg"), "districts", "ogr")
+    yield from toolbar("Map Land Cover")
+    yield from until(dialog)
+    yield from press("Tick", dialog())
+    yield from picture("ticking")
+    yield from press("Cleared")
+    yield from xdotool("key", "Escape")
+    seen["ticked"] = fields()["SPREADING"].text()
+    districts = shown(QComboBox, in_view(fields()["ZONES"]))[0]
+    yield from choose(districts, districts.itemText(districts.count() - 1))
+    yield from type_into(shown(QLineEdit, in_view(fields()["PAGE"]))[0], WORK / "forest.pdf")
+    yield from run("forest")
+    yield from toolbar("Label Points")
+    yield from picture("forest_labelling")
+    truth = QgsRasterLayer(str(folder / "reference.tif"))
+    for _ in range(10):
+        code = truth.dataProvider().sample(iface.mapCanvas().center(), 1)[0]
+        yield from xdotool("key", int(code))
+    yield from press("Map again", panel())
+    yield from until(dialog)
+    yield from until(lambda: not dialog(), 120)
+    yield from click(panel().findChild(QAbstractButton, "qt_dockwidget_closebutton"))
+    tables = [n.layer() for n in PROJECT.layerTreeRoot().children()[0].findLayers()]
+    rows = next(own for own in tables if own.name().startswith("Areas")).getFeatures()
+    seen["forest loss"] = {
+        row["zone"] or "": [row[f"loss{end}_ha"] for end in ("_low", "", "_high")]
+        for row in rows
+        if row["class"] == "Forest"
+    }
+    seen["page"] = (WORK / "forest_round2.pdf").read_bytes()[:4].decode()
+    latest = PROJECT.layoutManager().layouts()[-1].name()
+    yield from menu("Project", "Layouts", latest)
+    designer = (yield from until(iface.openLayoutDesigners))[0]
+    yield from pause(2)
+    yield from picture("layout")
+    seen["page's map"] = [layer.name() for layer in designer.layout().referenceMap().layers()]
+    designer.close()
+    yield from pause()
+    yield from menu("Raster", "Sub-pixel Mapper", "Change Between Two Maps")
+    yield from run("change")
+
+
 def from_the_locator(title):
     yield from click(next(f for f in shown(QLineEdit) if "locate" in f.placeholderText()))
     yield from xdotool("key", "ctrl+a", "type", "--delay", 20, f"a {title}")
@@ -284,12 +345,11 @@ def from_the_locator(title):
 
 
 def give_the_view_and_a_date():
-    fields = {name: w.wrappedWidget() for name, w in dialog().mainWidget().wrappers.items()}
-    yield from click(shown(QToolButton, fields["EXTENT"])[-1])
+    yield from click(shown(QToolButton, fields()["EXTENT"])[-1])
     if popup := QApplication.activePopupWidget():  # newer versions have a button for it
         entry = next(a for a in popup.actions() if "Map Canvas Extent" in a.text())
         yield from click(popup, popup.actionGeometry(entry))
-    yield from type_into(fields["DATE"], "2023-07-15")
+    yield from type_into(fields()["DATE"], "2023-07-15")
 
 
 def place():
@@ -350,6 +410,7 @@ def journey():
     yield from add_an_image()
     if folder := os.environ.get("REAL_SCENE"):
         yield from real_data(Path(folder))
+        yield from forest_recipe(Path(folder).with_name("cujubim"))
     yield from place()
     yield from fetch()
     yield from inspect_an_archive()

@@ -16,10 +16,11 @@ import numpy as np
 import pytest
 from downloads import landsat_files
 from stac_places import FARM
-from support import DATA, read, tag, write
+from support import DATA, quarters, read, tag, write
 
 HERE = Path(__file__).parent
 REAL_SCENE = DATA / "real" / "prodes"
+FOREST = DATA / "real" / "cujubim"
 # Hides the system's Numba, but not the one that Install puts into the profile.
 NO_NUMBA = """
 from importlib.machinery import PathFinder
@@ -48,6 +49,8 @@ def seen(tmp_path_factory, stac):
         (work / name).write_text(text)
         (work / name).chmod(0o755)
     write(work / "granule.nc", np.ones((2, 4, 4), np.float32), driver="netCDF")
+    if FOREST.is_dir():
+        quarters(FOREST / "before.tif", work / "districts.gpkg")
     (work / "archives").mkdir()
     with tarfile.open(work / "archives" / "scene.tar", "w") as tar:
         for file in landsat_files(work / "scene"):
@@ -186,10 +189,24 @@ def test_a_real_scene_is_mapped_from_the_toolbar(seen):
     assert (read(seen["real"]["OUTPUT"]) != truth).mean() < 0.8 * (copy != truth).mean()
 
 
+def test_the_forest_recipe_leads_from_the_layers_to_the_page(seen):
+    if "forest" not in seen:
+        pytest.skip("the public data sets are absent")
+    assert seen["ticked"] == "Cleared"
+    low, _, high = seen["forest loss"].pop("")
+    assert low < 7120 < high  # hectares, by PRODES
+    assert sorted(seen["forest loss"]) == ["North-east", "North-west", "South-east", "South-west"]
+    assert seen["page"] == "%PDF"
+    assert seen["page's map"][0] == "districts"
+    assert seen["change layers"]["BEFORE"] == "before"
+    assert "10 samples" in seen["change layers"]["AFTER"]
+    assert "90% range" in seen["change log"]
+
+
 def test_a_place_and_a_date_give_a_map_that_can_be_checked(seen):
     assert "The map is ESA WorldCover, of 2021." in seen["place log"]
     assert set(np.unique(read(seen["place"]["OUTPUT"]))) - {255} == {10, 30, 80}
-    assert seen["place view"] == ["Coarse image 2023-07-14"]
+    assert seen["place view"] == ["Coarse image 2023-07-14", "ESA WorldCover 2021"]
     assert seen["place rounds"][0] == "Land cover 2023-07-14 (Automap, 1 samples)"
 
 

@@ -7,25 +7,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...analysis.change import Transitions, add_zones, stacked_by_zone
+from ...analysis.budget import WHOLE
+from ...analysis.change import Transitions
 from ...analysis.legend_check import legend_warning
-from ...analysis.tally import Tally
 from ...cells import NO_CLASS
 from ...dates import elapsed_share
 from ...errors import InputError
 from ...raster.aligning.areas import PixelAreas
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.classmap import ClassMap, joint_legend
+from ...raster.reading.raster import credits_of
 from ...raster.source import Features, Source, StudyArea
 from ...raster.tables.files import TABLES, write_table
 from ...raster.vectors.points import guides_of, record_guides, reserve_features
-from ...raster.vectors.zones import Zones
+from ...raster.vectors.zones import Zones, outline_of
 from ...raster.writing.outputs import HTML, RASTERS
 from ...raster.writing.writers import ChangeWriter
 from ...table import Table
 from ..plumbing.grids import common_grid
 from ..plumbing.job import Context, Job, Outcome
-from .pair import MapPair, describe_zones
+from .findings import Findings
+from .pair import MapPair, ZonalTally, masks_of
 from .patches import LEAST_PIXELS, confidence_of, patches_of
 
 
@@ -45,11 +47,13 @@ class ChangeJob(Job):
     least_area: float | None = None  # of a patch, in hectares
     confidence: Source | None = None
     zones: Features | None = None  # its `class_field` holds their names
+    areas: str | None = None
+    with_sheet: bool = False  # as in `MapJob`
 
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
         outputs.reserve(RASTERS, self.output)
-        outputs.reserve(TABLES, self.table, self.class_table)
+        outputs.reserve(TABLES, self.table, self.class_table, self.areas)
         reserve_features(outputs, self.patches)
         outputs.reserve(HTML, self.report)
         maps = [ClassMap(source, self.ignore, feedback) for source in (self.before, self.after)]
@@ -63,15 +67,15 @@ class ChangeJob(Job):
         pair = MapPair(grid, legend, areas, readers)
         zones = Zones(self.zones, grid, maps[0].name) if self.zones else None
         writer = ChangeWriter(outputs, self.output, grid, legend) if self.output else None
-        tallies = []
+        counts = ZonalTally(legend)
         for strip in grid.window.strips():
             feedback.check()
             labels = [read(strip) for read in readers]
-            tallies.append(Tally.of(labels, areas.of(strip)))
+            counts.add(strip, labels, areas.of(strip), masks_of(zones, strip))
             if writer:
                 writer.append_pair(*labels)
             feedback.progress((strip.row + strip.rows) / grid.rows)
-        tally, transitions = Tally.total(tallies), pair.transitions(tallies)
+        tally, transitions = counts.tallies[WHOLE], counts.transitions()
         if not transitions.pixels.any():
             raise InputError(
                 f"No pixel has a class in both '{maps[0].name}' and '{maps[1].name}'. Check that "
@@ -96,29 +100,38 @@ class ChangeJob(Job):
         )
         if len(guides := np.vstack([guides_of(fine_map.raster, grid) for fine_map in maps])):
             record_guides(outputs, grid, guides)
-        by_zone = pair.by_zone(zones, feedback) if zones else {}
         if zones:
-            held = {name: own.pixels.sum() for name, own in by_zone.items()}
-            describe_zones(zones, held, transitions.pixels.sum(), feedback)
+            counts.describe(zones, feedback)
+        findings = Findings(counts, maps, bool(confines))
+        feedback.info(verdict := findings.verdict(f"from {span}"))
         for path, table_of in (
-            (self.table, Transitions.table),
-            (self.class_table, Transitions.class_table),
+            (self.table, findings.transition_table),
+            (self.class_table, findings.class_table),
+            (self.areas, findings.budgets.table),
         ):
             if path:
-                each = {name: table_of(own) for name, own in by_zone.items()}
-                write_table(outputs, path, stacked_by_zone(each) if each else table_of(transitions))
+                write_table(outputs, path, table_of())
         if self.patches:
             confidence = confidence_of(self.confidence, maps, grid, feedback)
             table, shapes = patches_of(pair, self.least_area, confidence, zones, feedback)
             write_table(outputs, self.patches, table, shapes)
             feedback.info(self._of_patches(table, transitions))
+        title, basis = f"Land-cover change, {span}", f"From '{maps[0].name}' to '{maps[1].name}'."
         if self.report:
-            basis = f"From '{maps[0].name}' to '{maps[1].name}'. {areas.note} {left_out}"
-            page = transitions.page(f"Land-cover change, {span}", basis)
-            if by_zone:
-                add_zones(page, by_zone)
+            page = findings.page(title, f"{basis} {areas.note} {left_out}", verdict)
             outputs.write(self.report, page.html(feedback.warnings))
         outcome = Outcome()
+        if self.with_sheet:
+            notes = [findings.note, basis, *credits_of(self.before, self.after)]
+            outcome.sheet = findings.budgets.sheet(
+                title,
+                verdict,
+                notes,
+                change=self.output,
+                map=self.after.uri,
+                zones=outline_of(zones),
+            )
+        outcome.add("AREAS", self.areas, f"Areas {span}")
         outcome.add("PATCHES", self.patches, f"Patches of change {span}")
         outcome.add("OUTPUT", self.output, f"Change {span}")
         outcome.add("TABLE", self.table, f"Transitions {span}")
@@ -134,7 +147,8 @@ class ChangeJob(Job):
         if self.least_area is not None:
             least = f"{self.least_area:g} {transitions.unit}"
         return (
-            f"{len(table.rows):,} patches have {least} or more, and hold {held:.0%} of the change."
+            f"{len(table.rows):,} patches have {least} or more, and hold {held:.0%} of the "
+            "mapped change."
         )
 
 

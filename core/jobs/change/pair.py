@@ -1,15 +1,17 @@
-"""Two maps on one grid."""
+"""Two maps on one grid, and how their classes meet in the whole area and in each zone."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis.apportioning import MapEstimate
+from ...analysis.budget import WHOLE, Budget, Budgets
 from ...analysis.change import Transitions
 from ...analysis.tally import Tally
-from ...cells import NO_CLASS
+from ...cells import NO_CLASS, Array, Window
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Legend
@@ -17,6 +19,8 @@ from ...raster.aligning.areas import PixelAreas
 from ...raster.aligning.grid import Grid
 from ...raster.aligning.resampling import Reader
 from ...raster.vectors.zones import Zones
+
+Masks = Sequence[tuple[str, Window, Array]]  # as of `Zones.masks`
 
 
 @dataclass
@@ -26,34 +30,64 @@ class MapPair:
     areas: PixelAreas
     readers: list[Reader]  # of the earlier labels and the later
 
-    def transitions(self, tallies: Iterable[Tally]) -> Transitions:
-        tally = Tally.total(tallies)
-        matrices = (tally.matrix(0, 1, len(self.legend), by_area) for by_area in (False, True))
-        return Transitions(self.legend, *matrices)
 
-    def by_zone(self, zones: Zones, feedback: Feedback) -> dict[str, Transitions]:
-        """Of those that hold any pixel with a class on both dates."""
-        tallies: dict[str, list[Tally]] = {}
-        for name, strip, inside in zones.masks():
-            feedback.check()
-            pair = [np.where(inside, read(strip), np.uint8(NO_CLASS)) for read in self.readers]
-            tallies.setdefault(name, []).append(Tally.of(pair, self.areas.of(strip)))
-        found = {name: self.transitions(own) for name, own in tallies.items()}
-        return {name: own for name, own in found.items() if own.pixels.any()}
+class ZonalTally:
+    """Counts the pairs of labels of two maps, a strip at a time."""
 
+    def __init__(self, legend: Legend):
+        self.legend = legend
+        self.tallies: dict[str, Tally] = {}
 
-def describe_zones(zones: Zones, held: dict[str, int], pixels: int, feedback: Feedback) -> None:
-    """`held` has the pixels of each zone that has any, and `pixels` are those compared in all."""
-    if not held:
-        raise InputError(f"No zone of '{zones.name}' holds a pixel of the maps. Check its CRS.")
-    feedback.info(
-        f"The tables are by {len(held)} zones of '{zones.name}', named after "
-        f"{repr(zones.field) if zones.field else 'their feature ids'}."
-    )
-    if empty := [name for name in zones.shapes if name not in held]:
-        feedback.info(f"These zones hold no pixel that can be compared: {listed(empty, 10)}.")
-    if (share := sum(held.values()) / pixels) != 1:
-        (feedback.warn if share > 1.001 else feedback.info)(
-            f"The zones add up to {share:.1%} of the area compared."
-            + " They overlap, and each counts all of its own." * bool(share > 1)
+    def add(self, strip: Window, maps: list[Array], areas: Array | float, masks: Masks) -> None:
+        self._add(WHOLE, Tally.of(maps, areas))
+        for name, part, inside in masks:
+            at = part.relative_to(strip).slices
+            own = [np.where(inside, labels[at], np.uint8(NO_CLASS)) for labels in maps]
+            self._add(name, Tally.of(own, np.asarray(areas)[at] if np.ndim(areas) else areas))
+
+    def _add(self, name: str, tally: Tally) -> None:
+        earlier = self.tallies.get(name)
+        self.tallies[name] = Tally.total([earlier, tally]) if earlier else tally
+
+    def transitions(self, start: int = 0, end: int = 1, zone: str = WHOLE) -> Transitions:
+        """Between the maps at these positions, or one and itself, where both have a class."""
+        tally, classes = self.tallies[zone], len(self.legend)
+        return Transitions(
+            self.legend, *(tally.matrix(start, end, classes, by) for by in (False, True))
         )
+
+    def by_zone(self, start: int = 0, end: int = 1) -> dict[str, Transitions]:
+        """With the WHOLE first, and without zones that hold no pixel of both maps."""
+        found = {name: self.transitions(start, end, name) for name in sorted(self.tallies)}
+        return {name: own for name, own in found.items() if own.pixels.any() or name == WHOLE}
+
+    def budgets(self, estimate: MapEstimate | None, known: int = 0) -> Budgets:
+        """A plain count without an `estimate`. `known` is the position of its known map."""
+        if estimate:
+            found = {n: estimate.budget(own) for n, own in self.by_zone(known, 1 - known).items()}
+        else:
+            found = {n: Budget.counted(own.amounts) for n, own in self.by_zone().items()}
+        return Budgets(self.legend, self.transitions().unit, found)
+
+    def describe(self, zones: Zones, feedback: Feedback) -> None:
+        held = {name: own.pixels.sum() for name, own in self.by_zone().items()}
+        pixels = held.pop(WHOLE)
+        if not held:
+            raise InputError(f"No zone of '{zones.name}' holds a pixel of the maps. Check its CRS.")
+        feedback.info(
+            f"The tables are by {len(held)} zones of '{zones.name}', named after "
+            f"{repr(zones.field) if zones.field else 'their feature ids'}."
+        )
+        if empty := [name for name in zones.shapes if name not in held]:
+            feedback.info(f"These zones hold no pixel that can be compared: {listed(empty, 10)}.")
+        if (share := sum(held.values()) / pixels) > 1.001:
+            feedback.warn(
+                f"The zones add up to {share:.1%} of the area compared. They overlap, and each "
+                "counts all of its own."
+            )
+        elif share != 1:
+            feedback.info(f"The zones add up to {share:.1%} of the area compared.")
+
+
+def masks_of(zones: Zones | None, strip: Window) -> Masks:
+    return list(zones.masks(strip)) if zones else []

@@ -21,7 +21,7 @@ from ...feedback import Stage
 _FIRST_MAPS, _LAST_MAPS = date(2015, 1, 1), date(2100, 1, 1)
 _FINEST = 15.1  # metres: under such a map, Landsat is coarse
 _ENOUGH = 0.5  # of the area must be clear, or else the next product is tried
-_CLEAR = 0.8  # of the area, for the image of an annual map, which may be of any season
+_CLEAR = 0.8  # of the area, where there are many images to choose from
 _LEAST = 0.1  # of the area, for an image to be of any use
 _SPARSEST = 48  # days between the clear dates of a series, on average
 _MOST_FINE_PIXELS = 30e6
@@ -121,6 +121,19 @@ class Finder:
                     if choice.clear >= _CLEAR:
                         break
         return self.image([product], max(found)[1]) if found else None
+
+    def clear_near(self, products: Sequence[Collection], day: date, days: int) -> Choice | None:
+        """From the first product with one scene that is clear, within so many days."""
+
+        def choose() -> Choice | None:
+            for product in products:
+                scenes = [own for own in self.near(product, day) if own.days_from(day) <= days]
+                for scene in sorted(scenes, key=lambda own: own.days_from(day)):
+                    if (choice := self._best([scene], day)) and choice.clear >= _CLEAR:
+                        return choice
+            return None
+
+        return self._clipped(choose)
 
     def _best(self, scenes: Sequence[Scene], day: date) -> Choice | None:
         while True:

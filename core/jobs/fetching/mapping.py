@@ -11,9 +11,10 @@ from ...raster.source import Source
 from ..mapping.job import MapJob
 from ..plumbing.job import Job, Outcome
 from ..series import SeriesJob
+from .chips import fetch_chips
 from .job import FetchJob
 
-_FETCHING = 0.5  # of the progress bar
+_FETCHING, _MAPPING = 0.45, 0.9  # where those end on the progress bar
 
 
 @dataclass
@@ -34,7 +35,12 @@ class PlaceJob(Job):
         fetching = Stage(feedback, 0, _FETCHING)
         found = self.fetch.run(fetching, resources)
         job = self._series(found) if self.fetch.end_date else self._one_date(found)
-        outcome = job.run(Stage(feedback, _FETCHING, 1), resources, fetching)
+        chips = os.path.join(found["DOWNLOADS"], "chips")
+        job = replace(job, origin={**job.origin, "chips": chips})
+        outcome = job.run(Stage(feedback, _FETCHING, _MAPPING), resources, fetching)
+        if points := outcome.values.get("CHECKPOINTS"):
+            fetch_chips(self.fetch, points, found["COARSE_DATE"], chips, Stage(feedback, _MAPPING))
+        outcome.add("MAP", found.values.get("MAP"), found.titles.get("MAP", ""))
         outcome.values["DOWNLOADS"] = found["DOWNLOADS"]
         if self.fetch.end_date:
             # The series may go on to a later fine map.
@@ -75,5 +81,9 @@ class PlaceJob(Job):
             shared=replace(mapping.inputs, before=None),
             seed=mapping.seed,
             checkpoints=mapping.checkpoints,
+            patches=mapping.patches,
+            least_area=mapping.least_area,
+            zones=mapping.zones,
             origin=mapping.origin,
+            areas=mapping.areas,
         )

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis.change import Transitions
-from ...analysis.tally import Tally
+from ...analysis.apportioning import MapEstimate
+from ...analysis.budget import WHOLE
 from ...cells import NO_CLASS, Array, Window
 from ...pipeline.plan import Strip
 from ...pipeline.tally import Estimate
 from ...raster.aligning.areas import PixelAreas
+from ...raster.vectors.zones import Zones
+from ..change.pair import ZonalTally, masks_of
 from ..opening.scene import Opened
 
 KNOWN, RESULT = 0, 1
@@ -20,40 +22,33 @@ def known_of(strip: Strip) -> Array:
     return next(m for m in (strip.before, strip.after, strip.labels) if m is not None)
 
 
-class MappedAreas:
-    def __init__(self, opened: Opened):
-        self.legend, self.pixels = opened.scene.legend, PixelAreas(opened.nesting.output)
-        self._tallies: list[Tally] = []
-        self._rows = 0
+class MappedAreas(ZonalTally):
+    def __init__(self, opened: Opened, zones: Zones | None = None):
+        super().__init__(opened.scene.legend)
+        self.pixels, self.zones = PixelAreas(opened.nesting.output), zones
+        self.is_backwards, self._rows = not opened.scene.before, 0
 
     def take(self, strip: Strip) -> None:
         window = Window(self._rows, 0, *strip.labels.shape)
         for part in window.strips():  # the areas of a whole strip would be large
             rows = part.relative_to(window).slices
             maps = [known_of(strip)[rows], strip.labels[rows]]
-            self._tallies.append(Tally.of(maps, self.pixels.of(part)))
-        self._tallies = [Tally.total(self._tallies)]
+            self.add(part, maps, self.pixels.of(part), masks_of(self.zones, part))
         self._rows += window.rows
-
-    def transitions(self, start: int, end: int) -> Transitions:
-        """Between KNOWN and RESULT, or one of them and itself, where both have a class."""
-        tally, classes = self._tallies[0], len(self.legend)
-        matrices = (tally.matrix(start, end, classes, by_area) for by_area in (False, True))
-        return Transitions(self.legend, *matrices)
 
     @property
     def left_empty(self) -> float:
         """The share of the known map on which the result has no class."""
-        known = self._tallies[0].known_in(KNOWN)
+        known = self.tallies[WHOLE].known_in(KNOWN)
         empty = known.pixels[known.labels[:, RESULT] == NO_CLASS]
         return float(empty.sum() / max(known.pixels.sum(), 1))
 
-    def estimated(self, estimate: Estimate) -> Array:
-        """(classes, 3): the low, likely and high area, in the unit of `transitions`.
-
-        In degrees or Web Mercator, a class's pixels have a mean size of their own.
-        """
-        mapped = self.transitions(RESULT, RESULT)
-        pixels, amounts = mapped.pixels.diagonal(), mapped.amounts.diagonal()
-        each = np.where(pixels > 0, amounts / np.maximum(pixels, 1), amounts.sum() / pixels.sum())
-        return np.asarray(np.array(estimate.classes) * pixels.sum() * each[:, None])
+    def in_pixels(self, estimate: Estimate) -> MapEstimate:
+        counted, mapped = (self.transitions(own, RESULT).pixels for own in (KNOWN, RESULT))
+        low, likely, high = np.transpose(estimate.classes) * mapped.sum()
+        # Where the two maps cover different ground, change is a share of what both have.
+        changed = np.array(estimate.changed) * mapped.sum() / max(counted.sum(), 1)
+        areas = np.array([likely, low, high])
+        return MapEstimate(
+            counted, estimate.moves * mapped.sum(), changed, areas, self.is_backwards
+        )

@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.budget import ranged
 from ...analysis.change import HECTARE
 from ...analysis.verdict import Evidence, amount
 from ...cells import Array, Window
+from ...dates import is_long_past
 from ...dialog_words import parameter
 from ...errors import listed
 from ...feedback import Feedback
@@ -30,13 +32,16 @@ def record_estimates(
     plan: Plan, tally: Tally | None, mapped: MappedAreas, opened: Opened, context: Context
 ) -> Estimate | None:
     """In the log and the metadata. Only a method that keeps a tally estimates areas."""
-    words, estimate = plan.method.describe(plan.fitted), None
+    words, estimate, legend = plan.method.describe(plan.fitted), None, opened.scene.legend
     if tally:
         estimate = plan.method.estimate(plan.fitted, tally)
         change, ranges = _state_areas(estimate, tally, mapped, opened, context.feedback)
-        shares = dict(zip(opened.scene.legend.codes, np.round(estimate.classes, 6).tolist()))
-        undecided = [opened.scene.legend.codes[label] for label in estimate.undecided]
-        context.outputs.record(areas=ranges, class_shares=shares, undecided=undecided or None)
+        context.outputs.record(
+            areas=ranges,
+            class_shares=dict(zip(legend.codes, np.round(estimate.classes, 6).tolist())),
+            estimate=mapped.in_pixels(estimate).stored(legend),
+            undecided=[legend.codes[label] for label in estimate.undecided] or None,
+        )
         words = [change, *words]
     context.outputs.record(estimates=words or None)
     return estimate
@@ -51,15 +56,15 @@ def _state_areas(
     def area(share: Range, hectares: Array) -> str:
         if not opened.nesting.output.crs:
             return f"{share.value:.1%} ({share.low:.1%} to {share.high:.1%})"
-        low, value, high = map(amount, hectares)
-        return f"{value} ha ({low} to {high})"
+        return ranged(hectares, "ha")
 
     moves = estimate.moves if scene.before else estimate.moves.T
     largest = zip(*np.unravel_index(np.argsort(-moves, axis=None)[:3], moves.shape))
     main = [f"{names[a]} → {names[b]} {moves[a, b]:.1%}" for a, b in largest if moves[a, b] >= 5e-4]
     low, changed, high = estimate.changed
     span = "since the earlier map" if scene.before else "before the later map"
-    ranges = map(area, estimate.classes, mapped.estimated(estimate))
+    whole = mapped.in_pixels(estimate).budget(mapped.transitions())
+    ranges = map(area, estimate.classes, whole.area.T)
     areas = (f"{name} {text}" for name, text in zip(names, ranges))
     lines = [
         f"Change: about {changed:.1%} of the area {span}"
@@ -74,15 +79,15 @@ def _state_areas(
     return lines
 
 
-def evidence_of(scene: Scene, method: Method, unobserved: float) -> Evidence:
+def evidence_of(opened: Opened, method: Method, unobserved: float) -> Evidence:
     """What the map rests on, for its verdict."""
+    scene = opened.scene
     maps = min(bool(scene.before) + bool(scene.after), method.most_maps)
-    found = Evidence(
-        scene.is_image, maps, bool(scene.before_image or scene.after_image), unobserved
-    )
+    found = Evidence(scene.is_image, maps, unobserved)
+    found.may_have_other_map = not scene.before or is_long_past(opened.dates[1])
     found.keeps_fractions = method.keeps_fractions()
-    found.has_pair = bool(scene.before_coarse or scene.after_coarse)
-    found.is_told, found.is_checked = bool(scene.spreading), bool(scene.samples)
+    found.has_pair = bool(scene.before_coarse or scene.after_coarse or scene.fine_bands)
+    found.is_checked = bool(scene.samples)
     return found
 
 

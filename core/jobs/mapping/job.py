@@ -3,30 +3,39 @@
 from __future__ import annotations
 
 import os
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ... import methods
+from ...analysis.budget import ESTIMATED
+from ...analysis.verdict import advice
 from ...cells import Array
 from ...errors import InputError
 from ...legend.class_names import report_kinds
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
+from ...pipeline.tile import as_probability
 from ...raster.paths import relative_to
+from ...raster.source import Features
+from ...raster.tables.files import TABLES, write_table
 from ...raster.vectors.point_fields import CHECKPOINT, view_of
 from ...raster.vectors.points import record_guides, reserve_features, write_points
+from ...raster.vectors.zones import Zones, outline_of
 from ...raster.writing.outputs import HTML, RASTERS, Outputs
+from ..change.gathering import GatheredChange
 from ..opening.inputs import Inputs
 from ..opening.scene import Opened, open_scene
 from ..plumbing.job import Context, Job, Outcome
-from .areas import MappedAreas
+from ..views import rasters_of
+from .areas import MappedAreas, known_of
 from .estimates import evidence_of, record_estimates, with_estimate
 from .report import MapReport, notes_of
 from .sink import Rasters, Sink
-from .titles import layer_titles
+from .titles import layer_titles, sources_of
 
 _MOST_STRIP_BYTES = 1 << 30
 
@@ -49,6 +58,11 @@ class MapJob(Job):
     checkpoints: str | None = None
     # How Processing was called. It is stored with the checkpoints, so that the panel can repeat it.
     origin: dict[str, Any] = field(default_factory=dict)
+    zones: Features | None = None  # its `class_field` holds their names
+    areas: str | None = None
+    patches: str | None = None
+    least_area: float | None = None  # of a patch, in hectares
+    with_sheet: bool = False  # whether the outcome gets the words of a printable page
 
     def work(self, context: Context) -> Outcome:
         inputs, feedback = self.inputs, context.feedback
@@ -58,6 +72,8 @@ class MapJob(Job):
             bool(inputs.before or inputs.after),
             bool(inputs.before_image or inputs.after_image),
         )
+        if (self.zones or self.areas or self.patches) and not method.gives_probabilities:
+            raise InputError(f"{method.title} estimates no areas. Use automap, or count by change.")
         if (self.confidence or self.probabilities) and not method.gives_probabilities:
             raise InputError(f"{method.title} gives no confidence or probabilities. Use automap.")
         context.outputs.reserve(
@@ -66,7 +82,9 @@ class MapJob(Job):
         context.outputs.reserve(HTML, self.report)
         if self.checkpoints and not method.reads_support:
             raise InputError(f"{method.title} takes no samples, so it asks for none. Use automap.")
-        reserve_features(context.outputs, self.checkpoints)
+        context.outputs.reserve(TABLES, self.areas)
+        for path in (self.checkpoints, self.patches):
+            reserve_features(context.outputs, path)
         opened = open_scene(inputs, feedback)
         if method.reads_support and opened.scene.is_image:
             report_kinds(opened.scene.legend, opened.scene.kinds, feedback)
@@ -78,7 +96,9 @@ class MapJob(Job):
                 "The map is too wide for the probabilities of so many classes. Clip it, or skip "
                 "them."
             )
-        with_rivals = bool(self.report) or self.finds_places
+        if self.zones:  # so that a fault of theirs shows before the work
+            opened.zones = Zones(self.zones, opened.nesting.output, "the map")
+        with_rivals = bool(self.report or self.with_sheet) or self.finds_places
         plan = make_plan(method, Survey(opened.scene, feedback, context.resources, with_rivals))
         plan.probabilities, plan.checkpoints = bool(self.probabilities), self.finds_places
         return self.write(opened, plan, context)
@@ -88,36 +108,40 @@ class MapJob(Job):
         return bool(self.checkpoints)
 
     def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
-        scene, titles = opened.scene, layer_titles(opened, plan.method.title)
+        grid, titles = opened.nesting.output, layer_titles(opened, plan.method.title)
         self.record(opened, plan, context.outputs)
         paths = self.output, self.change, self.gaps, self.confidence, self.probabilities
-        sink, areas = Sink(Rasters(*paths), opened, context), MappedAreas(opened)
-        report = MapReport(opened, areas) if self.report else None
-        for strip in map_strips(plan, scene, self.seed, context.resources, context.feedback):
-            sink.take(strip)
-            if report or strip.tally:
-                areas.take(strip)
-            if report:
-                report.take(strip)
-        sink.finish()
-
-        outcome, notes = Outcome(), notes_of(plan.method, context.feedback)
-        evidence = evidence_of(scene, plan.method, sink.predicted / sink.mapped)
-        estimate = record_estimates(plan, sink.tally, areas, opened, context)
-        if estimate and sink.tally:
-            evidence = with_estimate(evidence, estimate, sink.tally, scene)
-            low, changed, high = (100 * share for share in estimate.changed)
-            outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
-        if report and self.report:
-            page = report.page(titles["OUTPUT"], evidence, estimate, notes)
-            page.provenance(context.provenance)
-            context.outputs.write(self.report, page.html(context.feedback.warnings))
-            context.feedback.info(report.verdict(evidence))
+        sink, areas = Sink(Rasters(*paths), opened, context), MappedAreas(opened, opened.zones)
+        report = MapReport(opened, areas) if self.report or self.with_sheet else None
+        with GatheredChange.on(grid) if self.patches else nullcontext() as gathered:
+            strips = map_strips(plan, opened.scene, self.seed, context.resources, context.feedback)
+            for strip in strips:
+                sink.take(strip)
+                if report or strip.tally:
+                    areas.take(strip)
+                if report:
+                    report.take(strip)
+                if gathered and strip.confidence is not None:
+                    earlier, later = [known_of(strip), strip.labels][
+                        :: -1 if areas.is_backwards else 1
+                    ]
+                    gathered.append(earlier, later, as_probability(strip.confidence))
+            sink.finish()
+            if opened.zones:
+                areas.describe(opened.zones, context.feedback)
+            if gathered and self.patches:
+                found = gathered.patches(
+                    areas.legend, self.least_area, opened.zones, context.feedback
+                )
+                write_table(context.outputs, self.patches, *found)
+        outcome = self._conclude(opened, plan, sink, areas, report, context)
         if plan.checkpoints and sink.tally:
             self.write_checkpoints(opened, plan, sink.tally, context)
         written = {
             "OUTPUT": self.output,
             "REPORT": self.report,
+            "AREAS": self.areas,
+            "PATCHES": self.patches,
             "CHANGE": self.change if sink.change else None,
             "CONFIDENCE": self.confidence,
             "PROBABILITIES": self.probabilities,
@@ -126,6 +150,45 @@ class MapJob(Job):
         }
         for name, path in written.items():
             outcome.add(name, path, titles.get(name, ""))
+        return outcome
+
+    def _conclude(
+        self,
+        opened: Opened,
+        plan: Plan,
+        sink: Sink,
+        areas: MappedAreas,
+        report: MapReport | None,
+        context: Context,
+    ) -> Outcome:
+        """The estimates, and the table, the report and the page that state them."""
+        outcome, notes, budgets = Outcome(), notes_of(plan.method, context.feedback), None
+        evidence = evidence_of(opened, plan.method, sink.predicted / sink.mapped)
+        estimate = record_estimates(plan, sink.tally, areas, opened, context)
+        if estimate and sink.tally:
+            evidence = with_estimate(evidence, estimate, sink.tally, opened.scene)
+            low, changed, high = (100 * share for share in estimate.changed)
+            outcome.figures(CHANGED_PERCENT=changed, CHANGED_LOW=low, CHANGED_HIGH=high)
+            budgets = areas.budgets(areas.in_pixels(estimate))
+        if budgets and self.areas:
+            write_table(context.outputs, self.areas, budgets.table())
+        if report:
+            title, text = layer_titles(opened, plan.method.title), report.verdict(evidence, budgets)
+            context.feedback.info(advised := f"{text} {advice(evidence)}")
+            if self.report:
+                page = report.page(title["OUTPUT"], advised, estimate, budgets, notes)
+                page.provenance(context.provenance)
+                context.outputs.write(self.report, page.html(context.feedback.warnings))
+            if budgets and self.with_sheet:
+                lines = [ESTIMATED, *sources_of(self.inputs, opened.dates)]
+                outcome.sheet = budgets.sheet(
+                    title["CHANGE"],
+                    text,
+                    lines,
+                    change=self.change,
+                    map=self.output,
+                    zones=outline_of(opened.zones),
+                )
         return outcome
 
     def record(self, opened: Opened, plan: Plan, outputs: Outputs) -> None:
@@ -155,6 +218,7 @@ class MapJob(Job):
             "classes": list(zip(legend.codes, legend.names, legend.colours)),
             "view": view_of(scene.scale),
             "date": opened.dates[1] and str(opened.dates[1]),
+            "rasters": {"": rasters_of(self.inputs, scene.elapsed)} if scene.is_image else {},
             **self.origin,
         }
         grid = opened.nesting.fine

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...analysis import charts
+from ...analysis.budget import ESTIMATED, WHOLE, Budgets
 from ...analysis.change import Transitions
-from ...analysis.overview import CloseUp, Overview, as_bytes, coloured, rgb, stretched
+from ...analysis.overview import CloseUp, Overview, as_bytes, coloured, compass_part, rgb, stretched
 from ...analysis.page import Page, digits_for
 from ...analysis.verdict import Evidence, amount, verdict
 from ...cells import NO_CLASS, Array, Window
@@ -57,30 +58,48 @@ class MapReport:
         self.close_up.add(window, (known != strip.labels) & (known != NO_CLASS), layers)
         self.rows += window.rows
 
-    def verdict(self, evidence: Evidence) -> str:
+    def verdict(self, evidence: Evidence, budgets: Budgets | None) -> str:
         dates = self._in_order(self.known_date, self.date)
         undated = "since the earlier map" if self.scene.before else "up to the later map"
         span = "from {} to {}".format(*dates) if all(dates) else undated
-        evidence = replace(evidence, left_empty=self.areas.left_empty)
-        return verdict(self._changes(), span * self.has_map, evidence)
+        evidence, where = replace(evidence, left_empty=self.areas.left_empty), ""
+        if budgets and evidence.changed:
+            evidence.amount = budgets.zones[WHOLE].loss[0].sum()
+            where = (budgets.where() or self._where()) if evidence.changed[0] else ""
+        return verdict(self._changes(), span if self.has_map else "", evidence, where)
+
+    def _where(self) -> str:
+        known, result = (self.overview.layers[name] for name in ("known", "result"))
+        return compass_part((known != result) & (np.maximum(known, result) != NO_CLASS))
 
     def page(
-        self, title: str, evidence: Evidence, estimate: Estimate | None, notes: list[str]
+        self,
+        title: str,
+        text: str,
+        estimate: Estimate | None,
+        budgets: Budgets | None,
+        notes: list[str],
     ) -> Page:
+        """`text` is the verdict."""
         report = Page(title)
-        report.text(self.verdict(evidence), "verdict")
+        report.text(text, "verdict")
+        if budgets and estimate and estimate.changed.low:
+            report.figures(budgets.headline())
         report.end_opening()
         chart = self._pictures(self.grid.window, self.overview.step, self.overview.layers)
         report.chart(chart, "The inputs, the result and the change")
+        if budgets:
+            budgets.add_to(report, f"{ESTIMATED} {self.areas.pixels.note}")
+        else:
+            self._add_counts(report)
         pixels = self._changes().pixels
         if self.overview.step > 2 and pixels.sum() > pixels.trace():
             report.heading("Close up, where most changed")
             report.chart(self._pictures(self.close_up.window, 1, self.close_up.layers), "Close up")
+        report.heading("Appendix: how the map was made")
+        report.items(notes)
         if estimate and estimate.comparison and self.scene.is_image:
             self._add_assumptions(report, estimate.comparison)
-        self._add_areas(report, estimate)
-        report.heading("What was read and estimated")
-        report.items(notes)
         return report
 
     def _in_order(self, known: Any, result: Any) -> tuple[Any, Any]:
@@ -104,7 +123,7 @@ class MapReport:
                 maps[item.title] = item.labels
                 panels[item.title] = coloured(item.labels[at], colours)
             rows.append([item.title, item.key, 100 * item.changed, 100 * item.weight, like])
-        report.heading("The image under other assumptions")
+        report.heading("Appendix: the image under other assumptions")
         report.text(
             "The result is a weighted mean of these. If you can see that one is right, run again "
             f"with it as the {parameter('READING')}."
@@ -116,20 +135,17 @@ class MapReport:
             "In scripts",
             "Change, %",
             "Weight, %",
-            "Not shown, since much like",
+            "No picture, since it is like",
         ]
         report.table(Table(header, rows), 1)
 
-    def _add_areas(self, report: Page, estimate: Estimate | None) -> None:
+    def _add_counts(self, report: Page) -> None:
         known, mapped = (self.areas.transitions(own, own) for own in (KNOWN, RESULT))
         shared = self.areas.transitions(KNOWN, RESULT)
         columns = {"In the result": mapped.amounts.diagonal()}
         if self.has_map:
             columns = {"In the known map": known.amounts.diagonal(), **columns}
             columns["Difference"] = shared.amounts.sum(axis=0) - shared.amounts.sum(axis=1)
-        if estimate:
-            low, likely, high = self.areas.estimated(estimate).T
-            columns |= {"Best estimate": likely, "90% range, from": low, "to": high}
         rows = zip(mapped.legend.names, *(values.tolist() for values in columns.values()))
         digits = digits_for(mapped.amounts.sum())
         report.heading(f"Areas, in {mapped.unit}")
@@ -139,12 +155,10 @@ class MapReport:
                 "The known map and the result cover different areas. The difference counts only "
                 f"the {amount(shared.amounts.sum())} {shared.unit} that both have."
             )
-        ranges = (
-            "The best estimate includes change that is too small or too doubtful to place."
-            if estimate
-            else "Only the recommended method gives ranges."
+        report.note(
+            "These are counts of pixels. Only the recommended method estimates the true areas. "
+            f"{self.areas.pixels.note}"
         )
-        report.note(f"{ranges} {self.areas.pixels.note}")
 
     def _pictures(self, pixels: Window, step: int, layers: dict[str, Array]) -> bytes:
         legend, kind = self.scene.legend, "image" if self.scene.is_image else "fractions"

@@ -1,8 +1,10 @@
-"""The names under which a map's layers are loaded."""
+"""The names under which a map's layers are loaded, and the words on its sources."""
 
 from __future__ import annotations
 
-from ..opening.scene import Opened
+from ...raster.reading.raster import credits_of
+from ..opening.inputs import Inputs
+from ..opening.scene import Dates, Opened
 
 
 def layer_titles(opened: Opened, method: str) -> dict[str, str]:
@@ -16,8 +18,22 @@ def layer_titles(opened: Opened, method: str) -> dict[str, str]:
     return {
         "OUTPUT": f"Land cover {named}",
         "CHANGE": f"Change {between}",
+        "AREAS": f"Areas {between}",
+        "PATCHES": f"Patches of change {between}",
         "CONFIDENCE": f"Confidence {named}",
         "PROBABILITIES": f"Class probabilities {named}",
         "CHECKPOINTS": f"Places to check {named}",
         "GAPS": f"Not observed {date or 'in ' + scene.name} ({method})",
     }
+
+
+def sources_of(inputs: Inputs, dates: Dates) -> list[str]:
+    """A line on the main inputs with their dates, and their credits."""
+    roles = "Earlier map", "Coarse raster", "Later map"
+    main = inputs.before, inputs.coarse[0], inputs.after
+    named = (
+        f"{role}: {source.name}" + (f", of {when}." if when else ".")
+        for role, source, when in zip(roles, main, dates)
+        if source
+    )
+    return [" ".join(named), *credits_of(*main, inputs.before_image, inputs.after_image)]

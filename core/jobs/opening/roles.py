@@ -34,6 +34,7 @@ class _Layer(NamedTuple):
     side: str  # of _SIDES, if its name tells
     is_map: bool
     is_fractions: bool
+    is_result: bool  # a map of ours
 
     def goes_with(self, fine_map: _Layer) -> bool:
         if self.side or not (self.date and fine_map.date):
@@ -66,6 +67,30 @@ def for_series(sources: Mapping[str, Source]) -> dict[str, list[str]]:
     return {name: [key for _, key in found] for name, found in dated.items() if found}
 
 
+def for_change(sources: Mapping[str, Source]) -> dict[str, str]:
+    """The latest result of ours with its known map, or else the first and the last map."""
+    layers = (_described(key, source, with_results=True) for key, source in sources.items())
+    maps = [layer for layer in layers if layer and layer.is_map]
+    if results := [layer for layer in maps if layer.is_result]:
+        known = _around([layer for layer in maps if not layer.is_result], results[-1].date)
+        ends = (
+            [known["BEFORE"], results[-1]]
+            if known["BEFORE"] or not known["AFTER"]
+            else [results[-1], known["AFTER"]]
+        )
+    elif len(dated := sorted((m for m in maps if m.date), key=lambda m: m.date or 0)) > 1:
+        ends = [dated[0], dated[-1]]
+    else:
+        ends = [_only([layer for layer in maps if layer.side == side]) for side in _SIDES]
+    return {name: layer.key for name, layer in zip(_SIDES, ends) if layer}
+
+
+def images_among(sources: list[Source]) -> list[Source]:
+    """Those that show the ground, on a stated date."""
+    layers = ((source, _described("", source)) for source in sources)
+    return [s for s, own in layers if own and own.date and not (own.is_map or own.is_fractions)]
+
+
 def _sorted(sources: Mapping[str, Source]) -> tuple[list[_Layer], list[_Layer], list[_Layer]]:
     """The fine maps, the fine images and the coarse rasters."""
     layers = [layer for item in sources.items() if (layer := _described(*item))]
@@ -87,16 +112,17 @@ def _sorted(sources: Mapping[str, Source]) -> tuple[list[_Layer], list[_Layer], 
     )
 
 
-def _described(key: str, source: Source) -> _Layer | None:
+def _described(key: str, source: Source, with_results: bool = False) -> _Layer | None:
     """None for what is no input: a truth, a mask, a result of ours, or what is slow to open."""
     name = words(source.name)
     if re.search(_HELD_BACK, name) or is_auxiliary(source.name) or not os.path.isfile(source.path):
         return None
     try:
         raster = Raster(source)
-        if raster.tag("ROLE") or (raster.tag("SCALE") and raster.tag("INPUT_KIND")):
+        is_result = bool(raster.tag("SCALE") and raster.tag("INPUT_KIND"))
+        if raster.tag("ROLE") or (is_result and not (with_results and raster.tag("LEGEND"))):
             return None
-        if raster.tag("METHOD") in ("change", "accuracy"):
+        if raster.tag("METHOD") in ("change", "accuracy") or raster.tag("COVER"):
             return None
         values = raster.read(middle_of(raster.grid.window)) if len(raster.bands) == 1 else []
         date = raster.stated_date()
@@ -106,7 +132,7 @@ def _described(key: str, source: Source) -> _Layer | None:
     is_map = 0 < len(codes) <= MOST_CLASSES and not (codes % 1).any()
     side = next((side for side, pattern in _SIDES.items() if re.search(pattern, name)), "")
     is_fractions = bool(raster.tag("LEGEND") or re.search(r"\bfractions?\b", name))
-    return _Layer(key, raster.grid, date, side, is_map, is_fractions)
+    return _Layer(key, raster.grid, date, side, is_map, is_fractions, is_result)
 
 
 def _only(layers: list[_Layer]) -> _Layer | None:

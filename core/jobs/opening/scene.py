@@ -27,6 +27,7 @@ from ...raster.reading.raster import Raster
 from ...raster.reading.stack import Stack, on_cells
 from ...raster.reading.stored_legend import stored_entries
 from ...raster.tables.endmember_table import Library
+from ...raster.vectors.zones import Zones
 from .agreement import check_against_maps, check_legends
 from .contents import Contents, contents_of
 from .inputs import Inputs
@@ -47,6 +48,7 @@ class Opened:
     library: Library | None = None
     visited: Array | None = None  # the pixels of the samples, also of those that nobody could tell
     known: Sequence[Entry] = ()  # what the inputs but the samples say of the classes
+    zones: Zones | None = None
 
 
 def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> Opened:

@@ -10,6 +10,7 @@ import numpy as np
 from ...cells import Array
 from ...errors import InputError
 from ...feedback import Feedback
+from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import Nesting
 from ...raster.aligning.resampling import Reader, averaged, require_crs, shared_window
 from ...raster.reading.stack import Stack, on_cells
@@ -27,14 +28,14 @@ def fine_image(stack: Stack, nesting: Nesting, name: str, feedback: Feedback) ->
         )
     if nesting.fine.offset_in(stack.grid.north_up()) is None:
         feedback.info(f"'{stack.name}' lies on another grid, and is resampled to the map's.")
-    tidy_fine(stack, nesting, feedback)
+    tidy_fine(stack, nesting.output, feedback)
     return averaged(stack.read_image, stack.grid, nesting.fine, 1)
 
 
-def tidy_fine(stack: Stack, nesting: Nesting, feedback: Feedback) -> None:
+def tidy_fine(stack: Stack, area: Grid, feedback: Feedback) -> None:
     """From a few pieces, since a fine image is slow to read through."""
-    stack.find_gaps(nesting.output)
-    middle = stack.grid.around(nesting.output)
+    stack.find_gaps(area)
+    middle = stack.grid.around(area)
     pieces = middle.tiles(256)
     sample = np.vstack(
         [

@@ -27,6 +27,7 @@ class Outcome:
     values: dict[str, Any] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
     timed: list[list[str]] = field(default_factory=list)  # path, title, first day, day after
+    sheet: dict[str, Any] = field(default_factory=dict)  # the words of a printable page
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]

@@ -30,6 +30,7 @@ from ...raster.aligning.nesting import require_size
 from ...raster.aligning.study_area import Confines
 from ...raster.reading.dated import Dated, dated
 from ...raster.reading.layers import files_of
+from ...raster.reading.raster import credits_of
 from ...raster.remembering import remembering
 from ...raster.source import Features, Source
 from ...raster.tables.files import TABLES
@@ -88,6 +89,7 @@ class SeriesJob(Job):
     zones: Features | None = None  # its `class_field` holds their names
     origin: dict[str, Any] = field(default_factory=dict)  # as in `MapJob`
     keeps_dates: bool = True  # whether it adds to a series in the folder, or else replaces that
+    areas: str | None = None  # the table of each class's gain and loss, by date and zone
 
     def run(
         self,
@@ -172,14 +174,18 @@ class SeriesJob(Job):
             isinstance(method, Automap),
             any(step.is_image for step in steps),
             any(inputs.before_coarse or inputs.after_coarse for inputs in pairs),
-            bool(plan.images),
             bool(self.shared.samples),
             smoothing.feedback.notes,
+            f"From {len(mapped)} coarse dates, and the fine maps "
+            f"{listed((f'{source.name} ({when})' for when, source in plan.maps), 4)}.",
+            credits_of(*self.maps, *self.coarse[:1], *self.fine_images),
         )
-        summary = Summary(steps, grid, legend, self.folder, zones, self.patches, self.least_area)
+        summary = Summary(
+            steps, grid, legend, self.folder, zones, self.patches, self.least_area, self.areas
+        )
         outcome = summary.write(basis, _part(context, 0.9, 1), feedback.warnings)
         if self.checkpoints and method.reads_support:
-            checked = drafter.to_check
+            checked = {step: dict(work)[step] for step in drafter.to_check}
             write_checkpoints(context.outputs, self.checkpoints, checked, grid, legend, self.origin)
             outcome.add("CHECKPOINTS", self.checkpoints, "Places to check")
         outcome.values.update(SKIPPED=len(skipped), FUSED_LAYERS=fused or [])
@@ -209,6 +215,7 @@ class SeriesJob(Job):
         outputs.reserve(TIFF, *(step.path for step in steps))
         summaries = (os.path.join(self.folder, name) for name in FILES.values())
         outputs.reserve((*TIFF, *TABLES, *HTML), *summaries)
+        outputs.reserve(TABLES, self.areas)
         for path in (self.checkpoints, self.patches):
             reserve_features(outputs, path)
         require_no_foreign_files(self.folder, steps, bool(self.fusion))

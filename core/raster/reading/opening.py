@@ -67,8 +67,9 @@ def open_dataset(source: Source) -> gdal.Dataset:
         with quiet(), suppress(RuntimeError):
             if not is_remote(uri) and gdal.OpenEx(uri.split("|")[0], gdal.OF_VECTOR):
                 raise InputError(
-                    f"'{source.name}' is a vector layer, but a raster is needed. Turn polygons "
-                    "into a map with 'Align to a fine map'."
+                    f"'{source.name}' is a vector layer, but a raster is needed. If these are "
+                    "training areas, make a map with 'Classify a fine image'. If they cover the "
+                    "whole area, use 'Align to a fine map'."
                 ) from None
         raise
     return _placed(dataset, source)

@@ -229,6 +229,12 @@ def stored_tag(path: str, name: str) -> str:
     return ""
 
 
+def credits_of(*sources: Source | None) -> list[str]:
+    """What fetched files say of their makers, each once."""
+    tags = (stored_tag(source.uri, "CREDIT") for source in sources if source)
+    return list(dict.fromkeys(filter(None, tags)))
+
+
 def _ends_in_alpha(bands: list[gdal.Band], source: Source) -> bool:
     """GDAL calls the fourth of four byte bands alpha even where it holds data."""
     last = bands[-1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from osgeo import ogr
@@ -27,6 +28,7 @@ class Zones:
 
     def __init__(self, features: Features, grid: Grid, grid_name: str):
         self.name, self.grid = features.name or features.path, grid
+        self.features = features
         _dataset, layer, crs = open_layer(features)
         self.crs = grid.crs if crs == SAME_CRS else crs
         require_crs([(self.name, Grid(grid.transform, 1, 1, self.crs)), (grid_name, grid)])
@@ -60,15 +62,34 @@ class Zones:
         telling = [field for field in texts if merit(field)[0] > 1 or len(rows) == 1]
         return chosen or str(max(telling, key=merit, default=""))
 
-    def masks(self) -> Iterator[tuple[str, Window, Array]]:
+    def masks(self, within: Window | None = None) -> Iterator[tuple[str, Window, Array]]:
         """Each zone's name, with a strip of the grid and which of its pixels the zone holds."""
+        for name, whole in self._boxes.items():
+            if (box := whole.clipped(within or whole)).size:
+                for strip in box.strips():
+                    yield name, strip, np.asarray(self._burners[name](strip) == 1)
+
+    @cached_property
+    def _burners(self) -> dict[str, Burner]:
         # A border through the very centres of a row of pixels would give it to both zones.
         x, y = self.grid.to_world(_NUDGE, _NUDGE)
         _, a, b, _, d, e = self.grid.transform
         grid = replace(self.grid, transform=(x, a, b, y, d, e))
-        for name, shapes in self.shapes.items():
-            if not self._boxes[name].size:
-                continue
-            burn = Burner(grid, self.name, shapes, self.crs, [1] * len(shapes))
-            for strip in self._boxes[name].strips():
-                yield name, strip, np.asarray(burn(strip) == 1)
+        return {
+            name: Burner(grid, self.name, shapes, self.crs, [1] * len(shapes))
+            for name, shapes in self.shapes.items()
+            if self._boxes[name].size
+        }
+
+
+def outline_of(zones: Zones | None) -> dict[str, str]:
+    """What QGIS needs to draw them with their names."""
+    if zones is None:
+        return {}
+    layer = f"|layername={zones.features.layer}" if zones.features.layer else ""
+    return {
+        "source": zones.features.path + layer,
+        "name": zones.name,
+        "field": zones.field,
+        "crs": zones.crs,
+    }

@@ -81,11 +81,16 @@ def colour_style(
 
 
 def shown_bands(wavelengths: Array) -> Array:
-    """The positions of red, green and blue: true colour if there is that, else the first bands."""
+    """The positions of red, green and blue: true colour if there is that, else the first bands.
+
+    Those are shown from the longest wave down, so that water is dark or blue.
+    """
     if len(wavelengths) < 3:
         return np.zeros(3, np.int64)
     gaps = np.abs(np.nan_to_num(wavelengths) - np.array(_TRUE_COLOUR)[:, None])
-    return gaps.argmin(axis=1) if gaps.min(axis=1).max() < 30 else np.array([2, 1, 0])
+    if gaps.min(axis=1).max() < 30:
+        return np.asarray(gaps.argmin(axis=1))
+    return np.argsort(np.nan_to_num(wavelengths[:3]), kind="stable")[::-1]
 
 
 def image_style(pixels: Array, wavelengths: Array) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
 
+from ....dates import elapsed_share, parse_date
 from ....legend import Legend
 from ....raster.aligning.grid import Grid
 from ....raster.reading.raster import Raster
@@ -16,6 +17,8 @@ from ....raster.vectors.point_fields import CHECKPOINT, DATE, view_of
 from ....raster.vectors.points import write_points
 from ....raster.writing.outputs import Outputs
 from ....spectra.clarity import POOR
+from ...opening.inputs import Inputs
+from ...views import rasters_of
 from ..folder import Step
 
 _DATES, _COUNT = 3, 30
@@ -36,7 +39,7 @@ def dates_to_check(steps: list[Step]) -> list[Step]:
 def write_checkpoints(
     outputs: Outputs,
     path: str,
-    steps: Sequence[Step],
+    steps: Mapping[Step, Inputs],
     grid: Grid,
     legend: Legend,
     origin: Mapping[str, Any],
@@ -49,7 +52,13 @@ def write_checkpoints(
     for_the_panel = {
         "classes": list(zip(legend.codes, legend.names, legend.colours)),
         "view": view_of(max((int(draft.tag("SCALE")) for _, draft in drafts), default=1)),
+        "rasters": {str(s.date): _rasters(s, inputs) for s, inputs in steps.items() if s.is_image},
         **origin,
     }
     pixels, dates = np.floor(np.transpose([rows, cols])), {DATE: [point[0] for point in points]}
     write_points(outputs, path, "checkpoints", grid, pixels, CHECKPOINT, dates, for_the_panel)
+
+
+def _rasters(step: Step, inputs: Inputs) -> dict[str, Any]:
+    before, after = (parse_date(own.date) if own else None for own in (inputs.before, inputs.after))
+    return rasters_of(inputs, elapsed_share(before, step.date, after))

@@ -118,9 +118,9 @@ class SeriesAreas:
             found.append(text + f"; covers {covered:.1%} of the area" * bool(covered < WHOLE))
         return found
 
-    def table(self, origins: list[str], ranges: Array | None) -> Table:
+    def table(self, origins: list[str], ranges: Array) -> Table:
         legend, rows = self.overall.legend, []
-        if ranges is None or self.overall.unit != "ha":
+        if self.overall.unit != "ha":
             ranges = np.full((len(self.steps), 2, len(legend)), np.nan)
         for n, step in enumerate(self.steps):
             for c, named in enumerate(zip(legend.codes, legend.names)):

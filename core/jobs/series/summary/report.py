@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 
 from ....analysis import charts
-from ....analysis.change import Transitions, add_zones
 from ....analysis.overview import coloured
 from ....analysis.page import Page, digits_for
 from ....analysis.verdict import amount
@@ -15,18 +14,20 @@ from ....cells import Array
 from ....legend import Entry, ramp_legend
 from ....table import Table
 from .areas import SeriesAreas
-from .verdict import Basis, swings, verdict
+from .verdict import Basis, swings
 
 _MOST_ALERTS = 10
 
 
-def opening(areas: SeriesAreas, ranges: Array, basis: Basis, note: str) -> Page:
+def opening(areas: SeriesAreas, ranges: Array, basis: Basis, verdict: str, note: str) -> Page:
     """The verdict, and a curve for each class that changes."""
     legend, unit, found = areas.overall.legend, areas.overall.unit, swings(areas)
     span = f"{areas.dates[0]} to {areas.dates[-1]}"
     made = "From the fine maps alone" if areas.given.all() else f"Mapped with {basis.method}"
     page = Page(f"Land cover from {span}", f"{made}, {len(areas.steps)} dates. {note}")
-    page.text(verdict(areas, ranges, basis), "verdict")
+    page.text(verdict, "verdict")
+    if len(legend) == 2:  # the second only mirrors the first
+        found = found[:1]
     figures = {}
     for swing in found[:3]:
         first = areas.trend[swing.start, swing.label]
@@ -67,14 +68,8 @@ def add_patches(page: Page, patches: Table, unit: str) -> None:
         page.table(Table(["Date", "Change", f"Area, {unit}", "Confidence"], rows), [0, 0, 1, 2])
 
 
-def add_tables(
-    page: Page, areas: SeriesAreas, changed: Array, zones: dict[str, Transitions]
-) -> None:
+def add_tables(page: Page, areas: SeriesAreas, changed: Array) -> None:
     """`changed` is the amount at each date since the one before."""
-    span = f", {areas.dates[0]} to {areas.dates[-1]}"
-    if zones:
-        add_zones(page, zones)
-        page.note(f"These compare the first date with the last{span}. The table has every date.")
     page.heading(f"Date by date, in {areas.overall.unit}")
     moves = [None, *np.asarray(changed[1:], float).tolist()]
     rows = [
@@ -84,7 +79,7 @@ def add_tables(
     header = ["Date", "Origin", "Weight", "Changed since the date before"]
     digits = digits_for(areas.amounts.sum(axis=1).max())
     page.table(Table([*header, *areas.overall.legend.names], rows), digits)
-    areas.overall.add_to(page, span)
+    areas.overall.add_to(page, f", {areas.dates[0]} to {areas.dates[-1]}")
 
 
 def spread(count: int, most: int) -> list[int]:

@@ -9,7 +9,8 @@ from datetime import timedelta
 
 import numpy as np
 
-from ....analysis.change import HECTARE, stacked_by_zone
+from ....analysis.budget import by_date
+from ....analysis.change import HECTARE
 from ....analysis.overview import Overview
 from ....analysis.tally import Tally
 from ....cells import NO_CLASS
@@ -23,19 +24,19 @@ from ....raster.aligning.resampling import Reader
 from ....raster.reading.classmap import ClassMap
 from ....raster.source import Source
 from ....raster.tables.files import write_table
-from ....raster.vectors.zones import Zones
-from ...change.pair import MapPair, describe_zones
+from ....raster.vectors.zones import Zones, outline_of
+from ...change.gathering import GatheredChange
+from ...change.pair import ZonalTally, masks_of
 from ...plumbing.job import Context, Outcome
 from ..folder import FILES, Step, marks_path
 from ..pixel_history import record_dates
 from . import report
-from .alerts import Alerts
 from .areas import WHOLE, SeriesAreas, edge_lengths
+from .budgets import budgets_of, table_by_zone
 from .history import ChangeRasters, History
-from .verdict import Basis, verdict
+from .verdict import Basis, advice, verdict
 
 _MOST_PICTURES = 8
-_NONE = np.array([NO_CLASS], np.uint8)
 _TITLES = {
     "FIRST_CHANGE": "Date of first change",
     "FIRST_CHANGE_KIND": "Kind of first change",
@@ -54,11 +55,13 @@ class Summary:
     zones: Zones | None
     patches: str | None
     least_area: float | None
+    areas: str | None  # the path of the table by date and zone
 
     def __post_init__(self) -> None:
         self._pixel_areas, self._dates = PixelAreas(self.grid), [str(s.date) for s in self.steps]
         self._maps, self._first = Overview(self.grid.window, 240), Overview(self.grid.window, 640)
         self._changed = np.zeros(len(self.steps))  # at each date, since the one before
+        self._since_first = [ZonalTally(self.legend) for _ in self.steps]
 
     def write(self, basis: Basis, context: Context, warnings: list[str]) -> Outcome:
         """`warnings` are those of the whole job, to which these are added."""
@@ -68,11 +71,11 @@ class Summary:
         outcome.values["LAYERS"] = [step.path for step in self.steps]
         outputs.record(role="series", method="series")
         rasters = ChangeRasters(outputs, paths, self.grid, self.legend, self.steps)
-        with Alerts.gathering(self.grid) if self.patches else nullcontext() as alerts:
+        with GatheredChange.on(self.grid) if self.patches else nullcontext() as alerts:
             areas = self._followed(rasters, alerts, feedback)
             if alerts and self.patches:
                 table, shapes = alerts.patches(
-                    self._dates, self.legend, self.least_area, self.zones, feedback
+                    self.legend, self.least_area, self.zones, feedback, self._dates
                 )
                 write_table(outputs, self.patches, table, shapes)
                 outcome.add("PATCHES", self.patches, "Patches of change, by date")
@@ -82,23 +85,41 @@ class Summary:
                 "the area. In the tables their class areas are smaller for that reason, not "
                 "through change. In the curves, a pixel that a map lacks keeps its class."
             )
-        zones = self._by_zone(self.zones, areas, feedback) if self.zones else {}
+        if self.zones:
+            fullest = int(areas.pixels.sum(axis=1).argmax())
+            self._since_first[fullest].describe(self.zones, feedback)
         origins, ranges = areas.origins(), areas.ranges()
-        each = {name: own.table(origins, None) for name, own in zones.items()}
-        write_table(
-            outputs, paths["TABLE"], stacked_by_zone(each) if each else areas.table(origins, ranges)
-        )
+        halves = np.abs(ranges - areas.amounts[:, None])
+        budgets = dict(zip(self._dates, map(budgets_of, self._since_first, halves)))
+        zonal = table_by_zone(self._since_first, list(budgets.values()), areas, origins)
+        write_table(outputs, paths["TABLE"], zonal or areas.table(origins, ranges))
+        if self.areas:
+            write_table(outputs, self.areas, by_date(budgets))
+            outcome.add("AREAS", self.areas, "Areas, gain and loss by date")
         ranges = ranges + (areas.trend - areas.amounts)[:, None]
-        feedback.info(verdict(areas, ranges, basis))
+        text, last = verdict(areas, ranges), budgets[self._dates[-1]]
+        feedback.info(advised := f"{text} {advice(areas, basis)}".strip())
 
-        page = report.opening(areas, ranges, basis, self._pixel_areas.note)
+        page = report.opening(areas, ranges, basis, advised, self._pixel_areas.note)
+        note = (
+            f"The areas compare {self._dates[-1]} with {self._dates[0]}, and have their ranges in "
+            "brackets. The fine maps count as right."
+        )
+        outcome.sheet = last.sheet(
+            page.title,
+            text,
+            [note, basis.sources, *basis.credits],
+            change=paths["FIRST_CHANGE_KIND"],
+            map=self.steps[-1].path,
+            zones=outline_of(self.zones),
+        )
         report.add_maps(page, areas, self._first.layers["position"], self._maps.layers)
+        last.add_to(page, note)
         if table:
             report.add_patches(page, table, areas.overall.unit)
-        ends = {name: own.overall for name, own in zones.items() if own.overall.pixels.any()}
-        report.add_tables(page, areas, self._changed, ends)
+        report.add_tables(page, areas, self._changed)
         if basis.notes:
-            page.heading("How the dates were weighed")
+            page.heading("Appendix: how the series was made")
             page.items(basis.notes)
         page.provenance(context.provenance)
         page.end_opening()
@@ -112,14 +133,15 @@ class Summary:
         return finished.labels_on(self.grid, self.legend)
 
     def _followed(
-        self, rasters: ChangeRasters, alerts: Alerts | None, feedback: Feedback
+        self, rasters: ChangeRasters, alerts: GatheredChange | None, feedback: Feedback
     ) -> SeriesAreas:
         """Follows each strip through all dates."""
-        grid, classes, overall = self.grid, len(self.legend), []
+        grid, classes, overall = self.grid, len(self.legend), ZonalTally(self.legend)
         pixels, area, edges, net = np.zeros((4, len(self.steps), classes))
         pictured = report.spread(len(self.steps), _MOST_PICTURES)
         for strip in grid.window.strips():
             history, pixel_area = History(strip.shape), self._pixel_areas.of(strip)
+            masks = masks_of(self.zones, strip)
             for position, step in enumerate(self.steps):
                 feedback.check()
                 labels = self._labels(step)(strip)
@@ -133,48 +155,18 @@ class Summary:
                 self._changed[position] += moves.sum() - moves.trace()
                 net[position] += moves.sum(axis=0) - moves.sum(axis=1)
                 history.add(position, labels, 1.0 if step.given else step.confidence(strip))
+                self._since_first[position].add(strip, [history.first, labels], pixel_area, masks)
             rasters.append(history)
             if alerts:
-                alerts.append(history)
+                alerts.append(
+                    history.first, history.first_new, history.confidence, history.changed_at
+                )
             positions = history.changed_at.astype(np.int32)
             self._first.add("position", strip, np.where(history.first == NO_CLASS, -1, positions))
-            overall.append(Tally.of([history.first, history.latest], pixel_area))
+            overall.add(strip, [history.first, history.latest], pixel_area, [])
             feedback.progress((strip.row + strip.rows) / grid.rows)
-        transitions = MapPair(grid, self.legend, self._pixel_areas, []).transitions(overall)
+        transitions = overall.transitions()
         return SeriesAreas(self.steps, pixels.astype(np.int64), area, transitions, edges, net)
-
-    def _by_zone(
-        self, zones: Zones, whole: SeriesAreas, feedback: Feedback
-    ) -> dict[str, SeriesAreas]:
-        ends = [self._labels(step) for step in (self.steps[0], self.steps[-1])]
-        pair, classes = MapPair(self.grid, self.legend, self._pixel_areas, ends), len(self.legend)
-        # As bits, since the zones are slow to lay on the grid, and every date needs them.
-        masks = [(name, strip, np.packbits(inside)) for name, strip, inside in zones.masks()]
-        totals = {name: np.zeros((2, len(self.steps), classes)) for name, _, _ in masks}
-        for position, read in enumerate(map(self._labels, self.steps)):
-            for name, strip, bits in masks:
-                feedback.check()
-                inside = np.unpackbits(bits)[: strip.size].reshape(strip.shape) > 0
-                labels = np.where(inside, read(strip), np.uint8(NO_CLASS))
-                tally = Tally.of([labels], self._pixel_areas.of(strip))
-                for total, by_area in zip(totals[name], (False, True)):
-                    total[position] += tally.matrix(0, 0, classes, by_area).diagonal()
-        fullest = whole.pixels.sum(axis=1).argmax()
-        held = {name: own[0, fullest].sum() for name, own in totals.items() if own[0].any()}
-        describe_zones(zones, held, whole.pixels[fullest].sum(), feedback)
-        overall, none = pair.by_zone(zones, feedback), pair.transitions([Tally.of([_NONE, _NONE])])
-        return {
-            name: SeriesAreas(
-                self.steps,
-                pixels.astype(np.int64),
-                area,
-                overall.get(name, none),
-                0 * area,
-                0 * area,
-            )
-            for name, (pixels, area) in totals.items()
-            if name in held
-        }
 
     def _timed(self) -> list[list[str]]:
         """A map is shown until the next begins, and the last for as long as the one before it."""

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....analysis.verdict import CHECK, amount, undecided
+from ....analysis.verdict import CHECK, VALIDATE, amount, undecided
 from ....cells import Array
+from ....dates import is_long_past
 from .areas import SeriesAreas
 
 _NOTABLE = 0.1  # of the largest swing of any class
@@ -22,9 +23,10 @@ class Basis(NamedTuple):
     is_automap: bool
     has_images: bool  # and not only fractions
     has_pair: bool  # the coarse image of a map's date
-    has_fine_image: bool
     is_checked: bool  # it has samples
     notes: list[str]
+    sources: str  # its inputs, in words
+    credits: list[str]
 
 
 class Swing(NamedTuple):
@@ -57,7 +59,7 @@ def swings(areas: SeriesAreas) -> list[Swing]:
     return sorted(notable, key=lambda swing: -abs(swing.change) * swing.share**0.5)
 
 
-def verdict(areas: SeriesAreas, ranges: Array, basis: Basis) -> str:
+def verdict(areas: SeriesAreas, ranges: Array) -> str:
     """`ranges` lie around the trend."""
     span, found = f"from {areas.dates[0]} to {areas.dates[-1]}", swings(areas)
     clear = [swing for swing in found if _is_clear(swing, areas.trend, ranges)]
@@ -78,7 +80,7 @@ def verdict(areas: SeriesAreas, ranges: Array, basis: Basis) -> str:
         )
     else:
         text = f"No class changes its area {span}."
-    return text if areas.given.all() else f"{text} {_advice(areas, basis)}"
+    return text
 
 
 def _is_clear(swing: Swing, trend: Array, ranges: Array) -> bool:
@@ -110,22 +112,29 @@ def _happened(swing: Swing, areas: SeriesAreas, in_full: bool) -> str:
     return f"{text}."
 
 
-def _advice(areas: SeriesAreas, basis: Basis) -> str:
+def advice(areas: SeriesAreas, basis: Basis) -> str:
+    if areas.given.all():
+        return ""
     text = ""
     if not basis.is_automap and basis.has_images:
-        text = "Trust it with care, since this method can take an image's noise for land cover. "
+        text = (
+            "Trust the maps with care, since this method can take an image's noise for land cover. "
+        )
     if poor := int(areas.poor.sum()):
-        text += f"Of the {len(areas.steps)} dates, {poor} {'is' if poor == 1 else 'are'} poor. "
-    return f"{text}What would help most is {_remedy(areas, basis)}."
+        text += (
+            f"Of the {len(areas.steps)} dates, {poor} {'is' if poor == 1 else 'are'} hazy or "
+            "cloudy. "
+        )
+    return text + _next_step(areas, basis)
 
 
-def _remedy(areas: SeriesAreas, basis: Basis) -> str:
+def _next_step(areas: SeriesAreas, basis: Basis) -> str:
     if basis.has_images and not basis.is_automap:
-        return "the recommended method, which allows for that noise"
+        return "To improve them, use the recommended method, which allows for that noise."
     if basis.has_images and not basis.has_pair:
-        return "a clear coarse image from near the date of a fine map"
-    if areas.given.sum() == 1:
-        return "a second fine map" + f", or {CHECK}" * (basis.is_automap and not basis.is_checked)
-    if basis.has_images and not basis.has_fine_image:
-        return "the fine images of the maps' dates"
-    return "a check against a random sample ('Draw validation points')"
+        return "To improve the series, add a clear coarse image from near the date of a fine map."
+    if basis.has_images and not basis.is_checked:
+        return f"To improve the series, {CHECK}."
+    if areas.given.sum() == 1 and is_long_past(areas.dates[-1]):
+        return "To improve the series, add a second fine map."
+    return VALIDATE

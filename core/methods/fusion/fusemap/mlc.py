@@ -12,6 +12,11 @@ _RIDGE = 1.0  # in working units squared; a class may be constant in a band
 _PIXELS_FOR_A_BAND = 5
 
 
+def least_pixels(bands: int) -> int:
+    """That a class needs for its Gaussian."""
+    return _PIXELS_FOR_A_BAND * bands
+
+
 class Gaussians(NamedTuple):
     means: Array  # (classes, bands)
     whitening: Array  # (classes, bands, bands)
@@ -29,7 +34,7 @@ class Gaussians(NamedTuple):
         )
         for label in range(classes):
             own = pixels[:, labels == label]
-            if own.shape[1] >= _PIXELS_FOR_A_BAND * bands:
+            if own.shape[1] >= least_pixels(bands):
                 root = np.linalg.cholesky(np.cov(own) + _RIDGE * np.eye(bands))
                 found.means[label], found.whitening[label] = (
                     own.mean(axis=1, dtype=float),

@@ -1,0 +1,1 @@
+"""The printable page of a result, as a print layout."""
