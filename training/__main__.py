@@ -33,6 +33,7 @@ def main() -> None:
     random.seed(given.seed)
     torch.manual_seed(given.seed)
     torch.set_default_device("cuda" if ON_GPU else "cpu")
+    torch.set_flush_denormal(True)  # the tails of the blurs would slow a CPU
     network = Network()
     if given.start:
         network.load(given.start)

@@ -53,6 +53,11 @@ def one_hot(labels: Tensor, count: int) -> Tensor:
     return (labels[:, None] == torch.arange(count)[:, None, None]).float()
 
 
+def best(planes: Tensor) -> Tensor:
+    """The position of the highest plane. On a CPU, `argmax` across planes is many times slower."""
+    return planes.max(1).indices
+
+
 def paint(planes: Tensor, table: Tensor) -> Tensor:
     """Mixes the rows of each scene's (planes, bands) table."""
     return (table.mT @ flat(planes)).view(len(planes), -1, *planes.shape[2:])

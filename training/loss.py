@@ -7,7 +7,7 @@ import random
 import torch
 from torch import Tensor
 
-from .grids import shrink
+from .grids import best, shrink
 from .model import FLOOR, Network, pixels_of
 from .scenes import Scenes
 
@@ -29,7 +29,7 @@ def loss_of(network: Network, scenes: Scenes) -> tuple[Tensor, Tensor]:
     after, before = (own[pixels_of(window, scenes.scale)] for own in (after, before))
     fine = -(out.logits.log_softmax(1) * after).sum(1).mean((1, 2))
     weight = (0.12 / (amount + 0.04)) ** 0.5  # or scenes with much change would rule
-    wrong = (out.logits.argmax(1) != after.argmax(1)).float().mean()
+    wrong = (best(out.logits) != best(after)).float().mean()
     errors = torch.stack([wrong, 1 - (before * after).sum(1).mean()])
     return (weight * (2 * coarse + fine) + 0.06 * ranged).mean(), errors
 

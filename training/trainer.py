@@ -20,7 +20,8 @@ _SCALES = 3, 8, 5, 8, 12, 6, 8, 4, 10, 16
 _CLASSES = 2, 3, 2, 4, 2, 3, 6, 2, 3, 5, 2, 3, 8
 _BANDS = 3, 1, 6, 3, 2, 4, 7
 _CELLS = 28, 56, 40, 36
-_LESSONS, _MOST_PIXELS = 44, 352
+_LESSONS, _LEAST_CELLS = 44, 22
+_MOST_PIXELS = 352 if ON_GPU else 256  # along a side
 Work = Callable[[], None]
 
 
@@ -62,7 +63,8 @@ class Trainer:
         scale, classes, bands, cells = (
             own[lesson % len(own)] for own in (_SCALES, _CLASSES, _BANDS, _CELLS)
         )
-        cells, two_maps = min(cells, _MOST_PIXELS // scale), lesson % 11 in (2, 6, 7)
+        cells = min(cells, max(_MOST_PIXELS // scale, _LEAST_CELLS))
+        two_maps = lesson % 11 in (2, 6, 7)
         with torch.no_grad():
             scenes = self.world.scenes(self.batch, classes, bands, cells, scale, two_maps)
         loss, errors = loss_of(self.network, scenes)

@@ -21,14 +21,16 @@ class World:
 
     def __init__(self, chunks: int, chunk: int = 32):
         self.textures = Textures(max(chunks // 3, 1), chunk)
-        self.maps, self.ways = map(torch.cat, zip(*(histories(chunk) for _ in range(chunks))))
+        parts = zip(*(histories(chunk) for _ in range(chunks)))
+        self.maps, self.ways, self.basins = map(torch.cat, parts)
 
     def scenes(
         self, n: int, classes: int, bands: int, cells: int, scale: int, two_maps: bool = False
     ) -> Scenes:
         one, which = (n, 1, 1, 1), torch.randint(len(self.maps), (n,))
         kinds = window_of(self.maps[:, : 2 + two_maps], cells * scale)[which].long()
-        ground = Ground(kinds.flip(random.choice([(), (2,), (3,), (2, 3)])), classes, bands)
+        kinds = kinds.flip(random.choice([(), (2,), (3,), (2, 3)]))
+        ground = Ground(kinds, self.basins[which], classes, bands)
         maps, images = ground.maps_and_images(self.textures)
         earlier, image, fine = observed(images, ground, self.textures, scale)
         spreading, tendency, look = _hints(maps[0], maps[1], ground.same)

@@ -8,23 +8,41 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..grids import blur, one_hot, standard
+from ..grids import best, blur, one_hot, standard
 from .chance import chance, log_uniform, uniform
 from .fields import by_parcel, fields, parcels
 
 KINDS = 8  # of ground, which are later merged into classes
+WATER, BED = KINDS - 1, KINDS - 2  # in a basin
 
 
-def histories(n: int) -> tuple[Tensor, Tensor]:
-    """(n, dates, rows, cols), and how far the second date lies between the others."""
+def histories(n: int) -> tuple[Tensor, Tensor, Tensor]:
+    """(n, dates, rows, cols), how far the second date lies between the others, and the basins."""
     first, suitability, centres = _landscapes(n)
-    later, active, way = [first, first], chance(0.97, n, 1, 1), uniform(0.15, 0.85, n)
+    is_basin, way = chance(0.25, n, 1, 1), uniform(0.15, 0.85, n)
+    later, active = [first, first], chance(0.97 - 0.6 * is_basin, n, 1, 1)
     for _ in range(3):
         later = _changed(later, centres, suitability, active, way)
         active = active * chance(0.5, n, 1, 1)
     maps, backwards = torch.stack(list(_with_lines([first, *later])), 1), chance(0.2, n) > 0
+    maps = torch.where(is_basin[..., None] > 0, _flooded(maps, way), maps)
     maps = torch.where(backwards[:, None, None, None], maps.flip(1), maps)
-    return maps.to(torch.uint8), torch.where(backwards, 1 - way, way)
+    return maps.to(torch.uint8), torch.where(backwards, 1 - way, way), is_basin[..., None]
+
+
+def _flooded(maps: Tensor, way: Tensor) -> Tensor:
+    """Lakes whose level moves along the whole shore at once, and leaves a bare bed behind."""
+    n = len(maps)
+    valleys = fields(n, (6, 25), (1.8, 2.5)).abs() * uniform(0, 3, n, 1, 1)
+    heights = valleys + fields(n, (1.5, 14), (1.7, 2.4))
+    moved = torch.randn(n).sign() * log_uniform(0.08, 0.9, n) * chance(0.92, n)
+    last = torch.lerp(0.15 * torch.randn(n), moved / way.sqrt(), chance(0.45, n))
+    shares = log_uniform(0.05, 0.3, n, 1) * torch.stack([0 * moved, moved, last], 1).exp()
+    brim = torch.lerp(shares[:, :1], shares.amax(1, keepdim=True), chance(0.6, n, 1))
+    ordered = heights[:, ::4, ::4].flatten(1).sort()[0]
+    ranks = (torch.cat([shares, brim], 1).clamp(max=0.7) * ordered.shape[1]).long()
+    under = heights[:, None] < ordered.gather(1, ranks)[..., None, None]
+    return (maps % BED).masked_fill(under[:, 3:], BED).masked_fill(under[:, :3], WATER)
 
 
 def _landscapes(n: int) -> tuple[Tensor, Tensor, Tensor]:
@@ -37,7 +55,7 @@ def _landscapes(n: int) -> tuple[Tensor, Tensor, Tensor]:
     absent = torch.arange(KINDS) >= torch.randint(2, KINDS + 3, (n, 1))
     commonness = torch.randn(n, KINDS) * uniform(0.2, 1.5, n, 1) - 99 * absent
     scores = scores + commonness[..., None, None]
-    return scores.argmax(1), scores - scores.amax(1, keepdim=True), centres
+    return best(scores), scores - scores.amax(1, keepdim=True), centres
 
 
 def _changed(
