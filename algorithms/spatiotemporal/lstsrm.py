@@ -21,6 +21,13 @@ class Lstsrm(MappingAlgorithm):
         "local spatial-temporal dependence model."
     )
     options = {
+        "coarse_weight": (
+            tr("Weight of neighbouring coarse pixels"),
+            tr(
+                "How strongly a class is drawn towards coarse pixels that hold much of it. If not "
+                "set, it is 3 for fractions with one map, and else 0.5."
+            ),
+        ),
         "global_model": (
             tr("Use the global model (GSTSRM)"),
             tr("Trusts the fine maps equally everywhere. It is meant for comparison."),

@@ -80,6 +80,7 @@ class TuneJob(Job):
                 feedback.progress(len(tried) / (len(tried) + 6 * len(weights)))
             return tried[key]["OA"]
 
+        method = method.for_input(trial.scene.is_image, len(trial.others))
         best = defaults = {item.name: getattr(method, item.name) for item in weights}
         at_defaults = score(defaults)
         for _ in range(_ROUNDS):
@@ -156,7 +157,7 @@ def _around(item: Field[Any], value: float) -> list[float]:
     low, high = item.metadata["low"], item.metadata["high"]
     values = (
         [value * factor for factor in _FACTORS]
-        if item.default
+        if item.default != 0
         else [high * share for share in _FROM_ZERO]
     )
     return [candidate for candidate in values if low <= candidate <= high]

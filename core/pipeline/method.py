@@ -23,8 +23,9 @@ def option(default: Any, low: float, high: float, *, odd: bool = False, tuned: b
     return field(default=default, metadata={"low": low, "high": high, "odd": odd, "tuned": tuned})
 
 
-def weight(default: float) -> Any:
-    return option(default, 0, 1000, tuned=True)
+def weight(default: float | None) -> Any:
+    """None leaves it to the method's `for_input`."""
+    return option(default, 0.0, 1000, tuned=True)
 
 
 def choice(*keys: str, rare: bool = False) -> Any:
@@ -62,6 +63,8 @@ class Options:
                 if value not in rule["keys"]:
                     raise InputError(f"{name} is '{value}'. Choose from {listed(rule['keys'])}.")
                 continue
+            if value is None and item.default is None:
+                continue
             if isinstance(value, str):
                 raise InputError(f"{name} is '{value}', but must be a number.")
             whole = isinstance(item.default, int)
@@ -70,7 +73,9 @@ class Options:
                 kind = "an odd number" if rule["odd"] else "a whole number" if whole else "a number"
                 raise InputError(
                     f"{name} is {value}, but {self.title} needs {kind} from "
-                    f"{rule['low']} to {rule['high']}. Its default is {item.default}."
+                    f"{rule['low']:g} to {rule['high']}."
+                    + f" Its default is {item.default}."
+                    * (item.default is not None)
                 )
             setattr(self, item.name, int(value) if whole else float(value))
 
@@ -94,6 +99,10 @@ class Method(Options):
     needs_endmembers: ClassVar[bool] = True
     gives_probabilities: ClassVar[bool] = False
     dense: ClassVar[bool] = False  # holds a value for each pixel and class
+
+    def for_input(self, is_image: bool, maps: int) -> Method:
+        """The method with a number for each weight whose default follows the input."""
+        return self
 
     def keeps_fractions(self) -> bool:
         """Whether each cell of the result has just the fractions that were given or unmixed."""

@@ -3,7 +3,7 @@ spatial-temporal dependence model"."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,13 +30,22 @@ class Lstsrm(Method):
     needs_map = True
 
     spatial_weight: float = weight(2.0)
-    coarse_weight: float = weight(0.5)
+    coarse_weight: float | None = weight(None)
     temporal_weight: float = weight(6.0)
     global_model: bool = False
     iterations: int = option(30, 1, 1000)
 
+    def for_input(self, is_image: bool, maps: int) -> Lstsrm:
+        if self.coarse_weight is not None:
+            return self
+        # One map cannot say where a class has grown, so the neighbouring cells must. That pays
+        # with given fractions, but unmixed ones are too noisy for it.
+        leans_on_cells = maps == 1 and not is_image and not self.global_model
+        return replace(self, coarse_weight=3.0 if leans_on_cells else 0.5)
+
     def terms(self, tile: Tile) -> tuple[Scores, Neighbours, CountCost]:
         trust = TRUST[bool(self.global_model), len(tile.maps)]
+        coarse_weight = self.for_input(tile.image is not None, len(tile.maps)).coarse_weight or 0.0
         scores = blank_scores(tile)
         if self.global_model:
             scores.history[..., [BOTH, BEFORE, AFTER]] = 1
@@ -44,9 +53,7 @@ class Lstsrm(Method):
             set_local_factors(scores, tile)
         scores.history[...] *= trust * self.temporal_weight
         return (
-            scores._replace(
-                tables=bicubic_table(tile.scale), soft_weight=self.coarse_weight
-            ),  # Eq. 6
+            scores._replace(tables=bicubic_table(tile.scale), soft_weight=coarse_weight),  # Eq. 6
             Neighbours.within(np.ones((3, 3)), trust * self.spatial_weight),  # Eq. 5
             CountCost(NORM, tile.estimate.astype(float), np.eye(tile.classes)),  # Eq. 13
         )
