@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from osgeo import gdal
 
 from .bench import Bench, read, seconds, table
 
@@ -28,6 +29,7 @@ _PIXEL_HECTARES = 0.04
 def measure(bench: Bench) -> None:
     header = ["Maps", "Copy, ha", "Series, ha", "Correlation", "In range, %", "With `stimfm`, ha"]
     table("The reservoir: mean area wrong", header, _reservoir(bench))
+    table("The reservoir from Landsat", header[1:4], [_from_landsat(bench)])
     header = ["Series", "First map", "Last map", "Both"]
     table("Fewer errors than a copy of the nearest map, %", header, _yearly(bench))
     table("The fire", ["Pixels", "Per cent"], _fire(bench))
@@ -40,7 +42,6 @@ def _inputs(folder: Path, days: tuple[str, ...], fine: bool, masked: bool) -> di
         "MAPS": [str(folder / f"maps/water_{day}.tif") for day in days],
         "FINE_IMAGES": [str(folder / f"fine_images/sentinel2_{day}.tif") for day in days * fine],
         "MASKS": sorted(map(str, folder.glob("masks/*.tif"))) if masked else [],
-        "CLASS_LOOK": "same",
     }
 
 
@@ -80,6 +81,25 @@ def _reservoir(bench: Bench) -> Iterator[list[Any]]:
             held,
             wrong(rival["LAYERS"]) if rival else "",
         ]
+
+
+def _from_landsat(bench: Bench) -> list[str]:
+    """The files as they were downloaded, under July's map at 10 m."""
+    folder, known = bench.data / "real" / "reservoir", bench.fresh(f"_{_JULY}.tif")
+    gdal.Warp(known, str(folder / f"maps/water_{_JULY}.tif"), xRes=10, yRes=10)
+    given = {"INPUT_FOLDER": str(folder / "landsat"), "MAPS": [known], "OUTPUT": bench.fresh("")}
+    paths = [path for path in bench.run("series", **given)["LAYERS"] if _JULY not in path]
+    gauge, ground = _rows(folder / "gauge.csv"), read(folder / "basin_elevation.tif")
+    days, gauged = (
+        np.array(dates, "M8[D]").astype(float)
+        for dates in ([Path(path).stem[-10:] for path in paths], [row["date"] for row in gauge])
+    )
+    levels = np.interp(days, gauged, [float(row["level_m"]) for row in gauge])
+    truth = ground.repeat(2, 0).repeat(2, 1) <= levels[:, None, None]
+    ours = np.array([read(path) == 1 for path in paths])
+    wrong = [(own != truth).sum() / len(truth) / 100 for own in (read(known) == 1, ours)]
+    correlation = np.corrcoef(ours.sum(axis=(1, 2)), truth.sum(axis=(1, 2)))[0, 1]
+    return [*(f"{hectares:.0f}" for hectares in wrong), f"{correlation:.2f}"]
 
 
 def _yearly(bench: Bench) -> Iterator[list[Any]]:

@@ -18,7 +18,7 @@ from subpixel_mapper.algorithms.plumbing.origin import inputs_again, outputs_aga
 from subpixel_mapper.core.errors import InputError
 from subpixel_mapper.core.feedback import Feedback
 from subpixel_mapper.core.jobs import SeriesJob, Source
-from subpixel_mapper.core.jobs.series.drafts import fingerprint
+from subpixel_mapper.core.jobs.plumbing import fingerprint
 from subpixel_mapper.core.jobs.series.pixel_history import pixel_history
 from subpixel_mapper.core.raster.paths import relative_to, with_file, without_folders
 

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import QgsProcessingException
 from support import answer, read, rows_of
 
@@ -108,11 +109,20 @@ def test_a_series_follows_the_reservoir_from_one_map_and_coarse_images_alone(run
         INPUT_FOLDER=str(folder / "images"),
         MASKS=sorted(map(str, folder.glob("masks/*.tif"))),
         MAPS=[str(folder / "maps/water_2018-07-23.tif")],
-        CLASS_LOOK="same",
     )
     truth = np.array([ground <= float(row["level_m"]) for row in gauge])
     water = np.array([read(path) == 1 for path in result["LAYERS"]])
-    assert (water != truth).sum() / len(gauge) * 0.04 < 145  # ha; a copy has 171
-    assert np.corrcoef(water.sum(axis=(1, 2)), truth.sum(axis=(1, 2)))[0, 1] > 0.6
+    assert (water != truth).sum() / len(gauge) * 0.04 < 132  # ha; a copy has 171
+    assert np.corrcoef(water.sum(axis=(1, 2)), truth.sum(axis=(1, 2)))[0, 1] > 0.75
     assert "Water fell from 910 ha" in run.log
     assert not [text for text in run.log.warnings if "merg" in text]
+
+
+def test_a_cloudy_image_of_the_maps_day_does_not_hide_a_lakes_fall(run, data, tmp_path):
+    """The image of 24 July is 70 % cloud, and that of 8 July is clear."""
+    folder, known = data / "real" / "reservoir", str(tmp_path / "water_2018-07-23.tif")
+    gdal.Warp(known, str(folder / "maps/water_2018-07-23.tif"), xRes=10, yRes=10)
+    days = ("2018189", "2018205", "2018253")
+    files = [str(path) for day in days for path in folder.glob(f"landsat/*_{day}_*.tif")]
+    september = run("series", INPUTS=files, MAPS=[known])["LAYERS"][-1]
+    assert (read(september) == 1).sum() / 100 < 860  # ha; the map has 910, and the gauge 714

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree import ElementTree
+from xml.parsers import expat
 
 import numpy as np
 
@@ -79,9 +79,10 @@ def is_current(path: str, stamp: str, feedback: Feedback) -> bool:
     try:
         for ending in (".qml", ".tif.aux.xml"):
             with suppress(FileNotFoundError):
-                ElementTree.parse(path.removesuffix(".tif") + ending)
+                style = Path(path.removesuffix(".tif") + ending).read_bytes()
+                expat.ParserCreate().Parse(style, True)
         Raster(Source(path)).read_through(feedback)
-    except (InputError, ElementTree.ParseError, OSError):
+    except (InputError, expat.ExpatError, OSError):
         feedback.warn(f"'{os.path.basename(path)}' is damaged, and is made anew.")
         return False
     return True

@@ -34,7 +34,8 @@ def smooth(chances, kept=0.7, possible=ONE_WAY | True, is_free=False):
     sure = np.where(labels | (chances == 255), chances, 100 - chances)
     drafts = np.dstack([labels, sure, ~labels, (100 - sure).clip(min=0)]).astype(np.uint8)
     dates = Dates(
-        likelihood=np.tile(np.arange(256) + 1.0, (count, 1)),
+        likelihood=np.tile(np.arange(256) + 1.0, (count, 2, 1)),
+        nearest_map=np.zeros(count, np.int64),
         kept=np.full(count - 1, kept),
         is_map=np.arange(count) == 0,
         is_clear=np.ones(count, bool),

@@ -16,12 +16,12 @@ from ....raster.reading.raster import Raster, stored_tag
 from ....raster.source import Source
 from ....spectra.clarity import POOR
 from ...opening.inputs import Inputs
+from ...plumbing.fingerprint import class_names, fingerprint, is_sealed, seal
 from ...plumbing.job import Context
 from ..folder import WORKING, Step
 from ..scenes.clarity import is_a_pair
 from . import failures
 from .draft import DraftJob, entries_of
-from .fingerprint import class_names, fingerprint, is_sealed, seal
 from .log import Quiet, merged
 
 _NOTABLE_GAPS = 0.01  # of the area

@@ -11,10 +11,10 @@ from ....raster.reading.dated import Dated
 from ....raster.writing.outputs import sidecars
 from ...fusion import FusionJob
 from ...opening.inputs import Inputs
+from ...plumbing.fingerprint import fingerprint
 from ...plumbing.job import Context
 from ..folder import Step, fused_path, is_current
 from ..scenes.timeline import around, standing_for
-from .fingerprint import fingerprint
 from .log import Quiet, merged
 
 

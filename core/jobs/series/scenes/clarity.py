@@ -20,7 +20,7 @@ from ....spectra.clarity import clarity, weights_of
 from ...opening.contents import KindUnknown
 from ...opening.inputs import Inputs
 from ...opening.scene import open_scene
-from ..drafts.fingerprint import fingerprint
+from ...plumbing.fingerprint import fingerprint
 
 _SIDE, _MOST_CELLS, _MOST_PIXELS = 64, 12_000, 4_000_000
 
@@ -29,6 +29,7 @@ class Measured(NamedTuple):
     is_image: bool | None  # None if the date cannot be opened
     clarity: float | None
     is_doubtful: bool = False  # whether it could be an image or fractions
+    seen: float = 1.0  # the share of the cells that have a map and no cloud
 
 
 class Clarities:
@@ -100,14 +101,14 @@ def _names_classes(inputs: Inputs) -> bool:
 def _measure(inputs: Inputs, feedback: Feedback) -> Measured:
     try:
         scene = open_scene(inputs, Feedback()).scene
-        return Measured(scene.is_image, _clarity(scene, feedback) if scene.is_image else None)
+        return _measured_image(scene, feedback) if scene.is_image else Measured(False, None)
     except KindUnknown:
         return Measured(None, None, True)
     except InputError:  # it is reported when the date is mapped
         return Measured(None, None)
 
 
-def _clarity(scene: Scene, feedback: Feedback) -> float | None:
+def _measured_image(scene: Scene, feedback: Feedback) -> Measured:
     from scipy.ndimage import gaussian_filter
 
     images, known, cells = [], [], 0
@@ -121,8 +122,8 @@ def _clarity(scene: Scene, feedback: Feedback) -> float | None:
         if cells >= min(_MOST_CELLS, _MOST_PIXELS / scene.scale**2):
             break
     if not images:
-        return None
+        return Measured(True, None)
     found = clarity(images, known)
     # The few cells left between clouds are mostly hazy, so such a date gets no clarity.
-    mostly_cloud = np.mean([np.isnan(image[..., 0]).mean() for image in images]) > 0.5
-    return 0.0 if found is None and mostly_cloud else found
+    seen = float(np.mean([np.isfinite(image[..., 0]).mean() for image in images]))
+    return Measured(True, 0.0 if found is None and seen < 0.5 else found, seen=seen)

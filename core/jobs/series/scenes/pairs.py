@@ -51,8 +51,9 @@ class Pairs:
         """Those among the first items that are about as clear as the clearest."""
         found: list[tuple[Source, float]] = []
         for _, source in items[: 3 * _CANDIDATES]:
-            if clarity := self.clarities.of(_at_the_map(like, fine_map, source)).clarity:
-                found.append((source, clarity))
+            measured = self.clarities.of(_at_the_map(like, fine_map, source))
+            if measured.clarity:  # under its clouds, an image tells the other dates nothing
+                found.append((source, measured.clarity * measured.seen))
             if len(found) == _CANDIDATES:
                 break
         best = max((clarity for _, clarity in found), default=0)

@@ -17,7 +17,7 @@ from ....raster.reading.dated import Dated, within
 from ....raster.reading.raster import Raster
 from ....raster.source import Source
 from ...opening.inputs import Inputs
-from ..drafts.fingerprint import fingerprint
+from ...plumbing.fingerprint import fingerprint
 from ..folder import Step
 from . import timeline
 

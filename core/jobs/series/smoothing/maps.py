@@ -13,8 +13,8 @@ from ....raster.reading.raster import TAG, Raster, stored_tag
 from ....raster.writing.outputs import TIFF, Outputs, sidecars
 from ....raster.writing.writers import MapWriter, RasterWriter
 from ...mapping.sink import gap_writer
+from ...plumbing.fingerprint import fingerprint
 from ...plumbing.grids import cell_offset
-from ..drafts.fingerprint import fingerprint
 from ..folder import Step, is_current, marks_path
 from .store import CONFIDENCE, IS_UNSEEN, LABELS, Store
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from ....engine.smoothing import Dates
 
 _SHARPNESS = 2.0  # a draft already leans on the fine maps, and would count for too little as it is
+_LITTLE = 0.005  # of the area
 _FLOOR = 0.01  # no date rules a class out
 _DATES_REMEMBERED, _LONGEST_MEMORY = 10, 160.0  # the latter in days
 _TILE, _MOST_VALUES, _AT_ONCE = 256, 1 << 24, 1 << 18  # pixels a side; pixels × dates
@@ -72,7 +74,7 @@ class Smoother:
 
     def _dates(self, drafts: dict[int, Source]) -> Dates:
         steps, codes = self.steps, self.sources.legend.codes
-        intervals = np.diff([step.date.middle for step in steps])
+        intervals = np.diff(days := np.array([step.date.middle for step in steps]))
         usual = max(float(np.median(intervals)), 5.0)
         memory = max(min(_DATES_REMEMBERED * usual, _LONGEST_MEMORY), usual)
         is_map, weights = np.array([s.given for s in steps]), np.array([s.weight for s in steps])
@@ -84,8 +86,10 @@ class Smoother:
             offered[n] = np.isin(codes, [entry.code for entry in entries_of(Raster(draft))])
         stays = np.logical_or.accumulate(offered) & (~self.possible & self.possible.T).any(axis=1)
         chances = np.arange(256) / PROBABILITY_STEPS + _FLOOR
+        powers = np.column_stack([weights, weights * _keenness(drafts, len(steps))])
         return engine.smoothing.Dates(
-            likelihood=chances ** (_SHARPNESS * weights[:, None]),
+            likelihood=chances ** (_SHARPNESS * powers[..., None]),
+            nearest_map=np.abs(days[:, None] - np.where(is_map, days, np.inf)).argmin(axis=1),
             kept=np.exp(-intervals / memory).clip(1e-3, 0.98),
             is_map=is_map,
             is_clear=weights >= POOR,
@@ -105,6 +109,21 @@ class Smoother:
         for row in range(0, whole.rows, height):
             for col in range(0, whole.cols, width):
                 yield Window(row, col, height, width).clipped(whole)
+
+
+def _keenness(drafts: dict[int, Source], dates: int) -> Array:
+    """How far each date's "no change" counts, from 0 to 1.
+
+    A draft repeats the map both where it sees no change and where it cannot see. The more change
+    its range leaves open, against that of the clearer dates, the more it is the latter.
+    """
+    stored = {n: Raster(draft).tag("ESTIMATE") for n, draft in drafts.items()}
+    ranges = {n: json.loads(text)["changed"] for n, text in stored.items() if text}
+    found = np.ones(dates)
+    if ranges:
+        unseen = np.array([high - likely + _LITTLE for _, likely, high in ranges.values()])
+        found[list(ranges)] = np.minimum(np.quantile(unseen, 0.25) / unseen, 1) ** 2
+    return found
 
 
 def _smoothed(drafts: Array, is_free: Array, dates: Dates, context: Context) -> tuple[Array, Array]:

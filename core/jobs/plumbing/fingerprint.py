@@ -12,21 +12,21 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ....errors import InputError
-from ....feedback import Feedback
-from ....raster.aligning.grid import spatial_reference
-from ....raster.reading.layers import files_of
-from ....raster.reading.raster import Raster
-from ....raster.reading.remote import version_of
-from ....raster.reading.stored_legend import stored_entries
-from ....raster.remembering import remembered
-from ....raster.source import Source
-from ....raster.writing.outputs import Outputs
-from ....raster.writing.scratch import state_of
-from ...opening.inputs import Inputs
-from ...plumbing.job import inputs_of
+from ...errors import InputError
+from ...feedback import Feedback
+from ...raster.aligning.grid import spatial_reference
+from ...raster.reading.layers import files_of
+from ...raster.reading.raster import Raster
+from ...raster.reading.remote import version_of
+from ...raster.reading.stored_legend import stored_entries
+from ...raster.remembering import remembered
+from ...raster.source import Source
+from ...raster.writing.outputs import Outputs
+from ...raster.writing.scratch import state_of
+from ..opening.inputs import Inputs
+from .job import inputs_of
 
-_CORE = Path(__file__).parents[3]
+_CORE = Path(__file__).parents[2]
 
 
 @cache
