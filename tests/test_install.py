@@ -16,7 +16,7 @@ from subpixel_mapper.core.version import VERSION
 
 ROOT = Path(__file__).parents[1]
 MANUAL = (ROOT / "help" / "scripting.md").read_text(encoding="utf-8")
-PYQGIS, ON_ARRAYS, ON_FILES = re.findall(r"(?s)```python\n(.*?)```", MANUAL)
+PYQGIS, TABLE_1, ON_ARRAYS, ON_FILES = re.findall(r"(?s)```python\n(.*?)```", MANUAL)
 (COMMAND_LINE,) = re.findall(r"(?s)```sh\n(.*?)```", MANUAL)
 
 
@@ -109,3 +109,10 @@ def test_pip_gives_a_core_that_needs_no_qgis(tmp_path, way, example, absent):
     assert len(list(installed.glob("core/**/*.py"))) == len(list(ROOT.glob("core/**/*.py")))
     code = f"import sys; sys.modules.update({absent})\n{example}"
     assert beats_the_copy(output_of(sys.executable, "-c", code, folder=tmp_path, PYTHONPATH="site"))
+    if way == "git":
+        shutil.copy(tmp_path / "old.tif", tmp_path / "before.tif")
+        shutil.copy(tmp_path / "truth.tif", tmp_path / "reference.tif")
+        code = f"import sys; sys.modules.update({absent})\n{TABLE_1}"
+        lines = output_of(sys.executable, "-c", code, folder=tmp_path, PYTHONPATH="site")
+        right = {tuple(own[:2]): float(own[2]) for own in map(str.split, lines.splitlines())}
+        assert all(right[s, "fcmstsrm"] > right[s, "fcmsrm"] for s in ("4", "8", "16"))

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...core.cells import MAX_SCALE
 from ...core.jobs import AccuracyJob
+from ...core.jobs.parameters import accuracy_job
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
@@ -101,18 +102,4 @@ class Accuracy(Algorithm):
         ]
 
     def job(self, values: Values) -> AccuracyJob:
-        return AccuracyJob(
-            values.layer("INPUT"),
-            values.layer("REFERENCE"),
-            values.layer("BEFORE"),
-            values.layer("AFTER"),
-            values.output("ERRORS"),
-            values.output("TABLE"),
-            values.output("REPORT"),
-            values.flag("MIXED_ONLY"),
-            values.integer("SCALE"),
-            values.codes("IGNORE"),
-            values.study_area(),
-            values.layer("ZONES"),
-            values.output("AREAS"),
-        )
+        return accuracy_job(values)

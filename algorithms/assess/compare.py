@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingOutputString
 
 from ...core.jobs import CompareJob
+from ...core.jobs.parameters import read_inputs
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
@@ -77,7 +78,7 @@ class Compare(Algorithm):
 
     def job(self, values: Values) -> CompareJob:
         return CompareJob(
-            common.read_inputs(values),
+            read_inputs(values),
             values.choices("METHODS"),
             values.layer("REFERENCE"),
             values.output("TABLE"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import TuneJob
+from ...core.jobs.parameters import read_inputs
 from ...core.jobs.tune import tuned_fields
 from ...core.methods import method_class
 from ..plumbing import common_parameters as common
@@ -75,7 +76,7 @@ class Tune(Algorithm):
     def job(self, values: Values) -> TuneJob:
         return TuneJob(
             values.choice("METHOD"),
-            common.read_inputs(values),
+            read_inputs(values),
             values.layer("REFERENCE"),
             values.output("TABLE"),
             values.output("REPORT"),

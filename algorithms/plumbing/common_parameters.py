@@ -6,11 +6,9 @@ from typing import Any
 
 from ...core import methods
 from ...core.cells import MAX_BANDS, MAX_SCALE
-from ...core.jobs import Inputs
 from ...core.methods.fusion import FUSERS
 from ...core.products import QUALITIES
 from . import parameters as p
-from .parameter_values import Values
 from .translation import tr
 
 TABLE_FILES = tr("Tables") + " (*.csv *.txt *.tsv *.xlsx *.ods *.gpkg)"
@@ -387,30 +385,3 @@ def method_titles() -> dict[str, str]:
 
 def fusion_titles() -> dict[str, str]:
     return {name: fuser.title for name, fuser in FUSERS.items()}
-
-
-def read_inputs(values: Values) -> Inputs:
-    """Parameters that the algorithm lacks count as empty."""
-    first = values.layer("INPUT")
-    return Inputs(
-        [first, *values.layers("MORE_INPUTS")] if first else [],
-        values.layer("BEFORE"),
-        values.layer("AFTER"),
-        values.layer("BEFORE_IMAGE"),
-        values.layer("AFTER_IMAGE"),
-        next(iter(values.choices("INPUT_KIND")), "detect"),
-        values.items("CLASSES"),
-        values.table("ENDMEMBERS"),
-        values.integer("SCALE"),
-        values.codes("IGNORE"),
-        values.layer("MASK"),
-        before_coarse=values.layer("BEFORE_COARSE"),
-        after_coarse=values.layer("AFTER_COARSE"),
-        samples=values.layer("SAMPLES"),
-        class_look=next((look for look in values.choices("CLASS_LOOK") if look != "detect"), ""),
-        mask_kind=next((kind for kind in values.choices("MASK_KIND") if kind != "detect"), ""),
-        area=values.study_area(),
-        spreading=values.items("SPREADING"),
-        more_samples=values.layers("MORE_SAMPLES"),
-        class_kinds=values.items("CLASS_KINDS"),
-    )

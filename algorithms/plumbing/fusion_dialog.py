@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from qgis.core import QgsProcessingContext
 
 from ...core.jobs import FusionJob
+from ...core.jobs.parameters import fusion_job
 from ...core.methods.fusion import FUSERS
 from ...core.raster.reading.remote import is_remote
 from . import common_parameters as common
@@ -74,6 +75,4 @@ class FusionAlgorithm(Algorithm):
         return super().prepareAlgorithm(parameters, context, feedback)
 
     def job(self, values: Values) -> FusionJob:
-        chosen = method_options.chosen(FUSERS[self.name()], values)
-        inputs = common.read_inputs(values)
-        return FusionJob(self.name(), inputs, values.output("OUTPUT"), chosen, self._styles)
+        return fusion_job(values, self.name(), self._styles)

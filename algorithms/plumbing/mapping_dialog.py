@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from ...core import methods
 from ...core.jobs import Job, MapJob
+from ...core.jobs.parameters import map_job
 from . import common_parameters as common
 from . import method_options
 from . import parameters as p
@@ -153,21 +154,4 @@ class MappingAlgorithm(Algorithm):
         return self.map_job(values)
 
     def map_job(self, values: Values) -> MapJob:
-        paths = map(values.output, ("GAPS", "CONFIDENCE", "PROBABILITIES"))
-        return MapJob(
-            self.method_id(),
-            common.read_inputs(values),
-            values.output("OUTPUT"),
-            values.change_map("CHANGE"),
-            *paths,
-            options=method_options.chosen(methods.method_class(self.method_id()), values),
-            seed=values.integer("SEED"),
-            report=values.output("REPORT"),
-            checkpoints=values.output("CHECKPOINTS"),
-            origin=self.origin,
-            zones=values.layer("ZONES"),
-            areas=values.output("AREAS"),
-            patches=values.output("PATCHES"),
-            least_area=values.number("LEAST_AREA"),
-            with_sheet=bool(values.output("PAGE")),
-        )  # type: ignore[misc]
+        return map_job(values, self.method_id(), self.origin)

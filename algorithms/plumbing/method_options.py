@@ -31,13 +31,6 @@ def definitions(method: type[Options], words: Mapping[str, tuple[Any, ...]]) -> 
     return found
 
 
-def chosen(method: type[Options], values: Values) -> dict[str, Any]:
-    def value(name: str, rule: Mapping[str, Any]) -> Any:
-        return (values.choice if "keys" in rule else values.number if rule else values.flag)(name)
-
-    return {item.name: value(item.name.upper(), item.metadata) for item in fields(method)}
-
-
 def as_text() -> Any:
     """For an algorithm that runs any method."""
     tip = tr("By the names of its parameters, such as: TEMPORAL_WEIGHT=4, WINDOW=5")

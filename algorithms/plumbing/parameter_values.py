@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from qgis.core import (
@@ -22,6 +23,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 from ...core.dialog_words import parameter
 from ...core.errors import InputError, overwrites_an_input
 from ...core.jobs import Features, Source, StudyArea
+from ...core.pipeline.method import Options
 from ...core.raster.reading.layers import CONTAINERS
 from ...core.raster.reading.remote import is_remote
 from ...core.raster.vectors.files import SHEETS
@@ -185,9 +187,10 @@ class Values:
         items = self.items(name)
         wrong = [item for item in items if not re.fullmatch(r"-?\d+(\.0*)?", item)]
         if wrong:
+            what, example = ("scale", "4, 8, 16") if name == "SCALES" else ("class code", "0, 255")
             raise InputError(
-                f"'{wrong[0]}' under {parameter(name)} is not a class code. "
-                "Type whole numbers, as in: 0, 255"
+                f"'{wrong[0]}' under {parameter(name)} is not a {what}. "
+                f"Type whole numbers, as in: {example}"
             )
         return [int(float(item)) for item in items]
 
@@ -240,6 +243,14 @@ class Values:
                 else str(features.path)
             )
         return self.text(name)
+
+    def options(self, method: type[Options]) -> dict[str, Any]:
+        """The method's own, by the names of its fields."""
+
+        def value(name: str, rule: Mapping[str, Any]) -> Any:
+            return (self.choice if "keys" in rule else self.number if rule else self.flag)(name)
+
+        return {item.name: value(item.name.upper(), item.metadata) for item in fields(method)}
 
     def will_load(self, path: str) -> bool:
         return bool(self._context.willLoadLayerOnCompletion(path))

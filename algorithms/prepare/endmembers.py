@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import EndmembersJob
+from ...core.jobs.parameters import read_inputs
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
@@ -71,7 +72,7 @@ class Endmembers(Algorithm):
 
     def job(self, values: Values) -> EndmembersJob:
         return EndmembersJob(
-            common.read_inputs(values),
+            read_inputs(values),
             values.output("OUTPUT"),
             values.output("PLOT"),
             values.layer("TRAINING"),

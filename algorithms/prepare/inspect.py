@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import InspectJob
+from ...core.jobs.parameters import read_inputs
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
@@ -40,7 +41,7 @@ class Inspect(Algorithm):
         ]
 
     def job(self, values: Values) -> InspectJob:
-        shared = common.read_inputs(values)
+        shared = read_inputs(values)
         return InspectJob(
             values.layers("INPUTS"),
             values.output("TABLE"),

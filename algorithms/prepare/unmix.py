@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import UnmixJob
+from ...core.jobs.parameters import unmix_job
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
@@ -75,11 +76,4 @@ class Unmix(Algorithm):
         ]
 
     def job(self, values: Values) -> UnmixJob:
-        return UnmixJob(
-            common.read_inputs(values),
-            values.output("OUTPUT"),
-            values.output("RESIDUAL"),
-            values.choice("METHOD"),
-            values.number("FUZZINESS"),
-            values.integer("MOST_CLASSES"),
-        )
+        return unmix_job(values)

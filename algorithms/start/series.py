@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 from qgis.core import (
@@ -15,6 +14,7 @@ from qgis.core import (
 )
 
 from ...core.jobs import Outcome, SeriesJob
+from ...core.jobs.parameters import series_job
 from ...core.methods import method_class
 from ..plumbing import common_parameters as common
 from ..plumbing import method_options
@@ -173,33 +173,7 @@ class Series(Algorithm):
 
     def job(self, values: Values) -> SeriesJob:
         self._load = values.flag("LOAD")
-        options = method_options.typed(values)
-        if (reading := next(iter(values.choices("READING")), "weighed")) != "weighed":
-            options["reading"] = reading
-        return SeriesJob(
-            values.layers("INPUTS"),
-            values.layers("MAPS"),
-            folder := values.output("OUTPUT"),
-            values.choice("METHOD"),
-            options,
-            values.text("INPUT_FOLDER"),
-            values.text("MAP_FOLDER"),
-            values.items("DATES"),
-            values.items("MAP_DATES"),
-            values.layers("FINE_IMAGES"),
-            values.layers("MASKS"),
-            common.read_inputs(values),
-            values.flag("REMOVE_FLICKER"),
-            values.integer("SEED"),
-            next((name for name in values.choices("FUSED_IMAGES") if name != "none"), ""),
-            values.output("CHECKPOINTS"),
-            values.output("PATCHES"),
-            values.number("LEAST_AREA"),
-            values.layer("ZONES"),
-            {**self.origin, "folder": os.path.abspath(folder)},
-            keeps_dates="replace" not in values.choices("EXISTING"),
-            areas=values.output("AREAS"),
-        )
+        return series_job(values, method_options.typed(values), self.origin)
 
     def present(
         self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext

@@ -180,6 +180,24 @@ def profiles(
     return _png(figure)
 
 
+def by_scale(panels: Mapping[str, Mapping[str, Mapping[int, float]]]) -> bytes:
+    """Panels of named curves of per cent by scale. A name has one look in all of them."""
+    names = list(dict.fromkeys(name for curves in panels.values() for name in curves))
+    figure = _figure(min(3 + 2.4 * len(panels), 9.5), max(3.3, 0.23 * len(names)))
+    row, handles = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], {}
+    for axes, (title, curves) in zip(row, panels.items()):
+        for name, curve in curves.items():
+            number = names.index(name)
+            look = {"color": f"C{number % 10}", "marker": "os^D"[number % 4], "markersize": 4}
+            (handles[name],) = _tidy(axes, "y").plot(list(curve), list(curve.values()), **look)
+        axes.set_xticks(sorted({scale for curve in curves.values() for scale in curve}))
+        axes.set_title(title, fontsize=10)
+        axes.set_xlabel("Scale")
+    row[0].set_ylabel("Right, %")
+    _key(row[-1], [handles[name] for name in names], names)
+    return _png(figure)
+
+
 def maps(panels: Mapping[str, Array], legend: Legend, across: int = 4) -> bytes:
     """Arrays of labels side by side, over one legend."""
     shown = {title: coloured(labels, legend.colours) for title, labels in panels.items()}

@@ -6,7 +6,9 @@ from .accuracy import AccuracyJob
 from .align import AlignJob
 from .change import ChangeJob
 from .classify import ClassifyJob
-from .compare import CompareJob
+from .comparing.compare import CompareJob
+from .comparing.experiment import ExperimentJob
+from .comparing.protocol import Protocol
 from .degrade import DegradeJob
 from .endmembers import EndmembersJob
 from .fetching.job import FetchJob
@@ -33,6 +35,7 @@ __all__ = [
     "CompareJob",
     "DegradeJob",
     "EndmembersJob",
+    "ExperimentJob",
     "Features",
     "FetchJob",
     "FusionJob",
@@ -43,6 +46,7 @@ __all__ = [
     "MapJob",
     "Outcome",
     "PlaceJob",
+    "Protocol",
     "RecodeJob",
     "Resources",
     "SampleJob",

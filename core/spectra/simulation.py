@@ -105,3 +105,22 @@ def invented_spectra(codes: list[int], bands: int = 7) -> Array:
     steps = np.array([np.random.default_rng(code % 2**32).normal(size=bands) for code in codes])
     steps[:, 1:] *= 0.6
     return 0.02 + 0.45 / (1 + np.exp(0.8 - np.cumsum(steps, axis=1)))
+
+
+# Yang and others 2018, Remote Sensing 10(8), section 3.1.1.
+_FCM_SPECTRA = (
+    (0.75, 0.68, 0.225, 0.02, 0.08, 0.13, 0.21),
+    (0.31, 0.07, 0.107, 0.39, 0.36, 0.33, 0.07),
+    (0.16, 0.29, 0.455, 0.605, 0.72, 0.96, 0.79),
+    (0.44, 0.52, 0.35, 0.89, 0.98, 0.52, 0.68),
+    (0.58, 0.89, 0.33, 0.2, 0.28, 0.48, 0.34),
+    (0.06, 0.54, 0.19, 0.76, 0.89, 0.21, 0.4),
+    (0.98, 0.43, 0.34, 0.09, 0.32, 0.43, 0.38),
+    (0.81, 0.42, 0.8, 0.38, 0.64, 0.28, 0.29),
+)
+
+
+def published_spectra(classes: int) -> Array:
+    """(classes, 7): the FCM paper's eight spectra, then seeded ones from the same range."""
+    further = np.random.default_rng(0).uniform(0, 1, (classes, 7)).round(2)
+    return np.vstack([_FCM_SPECTRA, further])[:classes]

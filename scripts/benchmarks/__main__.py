@@ -19,7 +19,7 @@ SECTIONS = (
     "fusion",
     "fusemap",
     "accuracy",
-    "findings",
+    "papers",
     "automap",
     "unseen",
     "series",
@@ -35,7 +35,7 @@ SECTIONS = (
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument(
-        "data", type=Path, help="the folder that holds real/, scenes/, series/ and wild/"
+        "data", type=Path, help="the folder that holds real/, maps/, scenes/, series/ and wild/"
     )
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; all by default")
     arguments = parser.parse_args()

@@ -180,7 +180,7 @@ def test_the_verdict_the_log_and_the_metadata_state_one_amount(run, scene):
     result = run("automap", **scene, REPORT=True)
     low, likely, high = (f"{result[f'CHANGED_{end}']:.1f}%" for end in ("LOW", "PERCENT", "HIGH"))
     page = html.unescape(Path(result["REPORT"]).read_text(encoding="utf-8"))
-    assert re.search(f"About {likely} of the area has changed .* range {low} to {high}", page)
+    assert f"That is {likely} of the area ({low} to {high})" in page
     stored = json.loads(tag(result["OUTPUT"], "ESTIMATES"))[0]
     assert re.search(f"about {likely} .* range is {low} to {high}", stored)
 

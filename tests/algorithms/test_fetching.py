@@ -279,7 +279,7 @@ def test_qgis_proxy_is_used(place, front, border, impose, monkeypatch):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"DATE": "2022-03-01"}, "has no image of this area within 24 days of 2022-03-01"),
+        ({"DATE": "2022-04-20"}, "has no image of this area within 24 days of 2022-04-20"),
         ({"DATE": "2024-01-03"}, "is cloudy or snowy over this area"),
         ({"DATE": " "}, "Type the date"),
         ({"DATE": "2099"}, "lies in the future"),

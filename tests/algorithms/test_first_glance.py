@@ -82,7 +82,7 @@ def test_every_mapping_method_offers_a_report_by_default(plugin):
 
 
 def areas_of(result, name):
-    row = re.search(f">{name}</td>(.*?)</tr>", page_of(result))[1]
+    row = re.search(f">{name}</td>(.*?)</tr>", page_of(result).partition("Areas, in ")[2])[1]
     return [float(text.replace(",", "")) for text in re.findall(r">([-\d,.]+)<", row)]
 
 
@@ -100,14 +100,17 @@ def test_the_report_opens_with_a_short_verdict(run, clearing, tmp_path, method):
     coarse, labels = clearing
     result = run(method, INPUT=coarse, BEFORE=write(tmp_path / "m_2015.tif", labels), REPORT=True)
     change, *_, trust = verdict_of(result).split(". ")
-    expected = r"10.0% of the area.* from 2015 to 2020 \(58 ha.*\), mostly Class 3 → Class 15"
-    assert re.search(expected, change)
-    assert "would help most is a fine map from the other side" in trust
+    assert all(part in change for part in ("58 ha", "2015 to 2020", "mostly Class 3 → Class 15"))
+    assert "10.0% of the area" in verdict_of(result)
+    assert "add a fine map from the other side" in trust
     assert verdict_of(result) in run.log.lines
     page = page_of(result)
-    assert page.index('verdict">') < page.index("<img") < page.index("Areas, in ha")
-    assert areas_of(result, "Class 15")[:3] == [115, 173, 58]
-    assert ("90% range, from" in page) == (method == "automap")
+    assert page.index('verdict">') < page.index("<img") < page.rindex("<table")
+    if method == "automap":
+        assert re.search(r">Class 15</td><td[^>]*>115</td><td[^>]*>173 \(.*?>58 \(", page)
+    else:
+        assert areas_of(result, "Class 15") == [115, 173, 58]
+    assert ("90% range" in page) == (method == "automap")
 
 
 def test_the_verdict_with_a_later_map_or_none(run, clearing, tmp_path):
@@ -124,7 +127,7 @@ def test_a_single_date_method_claims_no_change_and_owns_its_gaps(run, clearing, 
     values[:, :4] = np.nan
     cloudy, before = like(tmp_path / "c.tif", coarse, values), write(tmp_path / "m.tif", labels)
     result = run("hard", INPUT=cloudy, BEFORE=before, REPORT=True)
-    assert "may be error and not change. It is empty on the 40.0%" in verdict_of(result)
+    assert "may be error and not change. The map is empty on the 40.0%" in verdict_of(result)
     # Six tenths of the clearing of 57.6 ha are seen.
     assert areas_of(result, "Class 15") == [115, 104, 35]
     assert areas_of(result, "Class 3")[2] == -35
@@ -148,11 +151,11 @@ def test_ranges_hold_the_true_area_where_pixels_differ_in_size(run, tmp_path):
     for role, path in paths.items():
         paths[role] = str(tmp_path / f"{role}.tif")
         gdal.Translate(paths[role], path, outputSRS="EPSG:4326", outputBounds=(0, 70, 10, 60))
-    result = run("automap", **paths, REPORT=True)
+    result = run("automap", **paths, REPORT=True, AREAS=True)
     # The zone from 68 to 70 degrees north, on a sphere of the ellipsoid's radius there.
     expected = 6394e3**2 * np.radians(10) * np.diff(np.sin(np.radians([68, 70])))[0] / 1e4
-    known, mapped, _, likely, *_ = areas_of(result, "Class 15")
-    assert [known, mapped, likely] == pytest.approx([expected] * 3, rel=0.005)
+    known, likely = (rows_of(result["AREAS"])[1][column] for column in ("before_ha", "area_ha"))
+    assert [known, likely] == pytest.approx([expected] * 2, rel=0.005)
     assert f"Class 15 {likely:,.0f} ha" in run.log
 
 

@@ -48,7 +48,9 @@ def test_a_dialog_shows_few_inputs_at_first(plugin):
     advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     for name, algorithm in own_algorithms(plugin).items():
         inputs = [item for item in algorithm.parameterDefinitions() if not item.isDestination()]
-        most = {"fusemap": 9, "automap": 8, "series": 8, "mapplace": 8}.get(name, 6)
+        most = {"fusemap": 9, "automap": 8, "series": 8, "mapplace": 8, "experiment": 7}.get(
+            name, 6
+        )
         assert sum(not item.flags() & advanced for item in inputs) <= most, name
 
 

@@ -54,9 +54,9 @@ def followed(tools, name):
 
 def test_forest_loss(tools):
     files = sample(tools, "none")
-    *_, change = followed(tools, "forest")
+    *_, mapped = followed(tools, "forest")
     lost = (read(files["BEFORE"]) == FOREST) & (read(files["REFERENCE"]) != FOREST)
-    (forest,) = (row for row in rows_of(change["CLASS_TABLE"]) if row["class"] == "Forest")
+    (forest,) = (row for row in rows_of(mapped["AREAS"]) if row["class"] == "Forest")
     assert forest["loss_ha"] == pytest.approx(lost.sum() * 0.09, rel=0.2)
 
 

@@ -336,6 +336,23 @@ def forest_recipe(folder):
     yield from run("change")
 
 
+def papers_table(folder):
+    """The FCM paper's Table 1, as the page of `experiment` has it."""
+    iface.newProject(False)
+    for name in ("before", "reference"):
+        iface.addRasterLayer(str(folder / f"{name}.tif"), name)
+    yield from from_the_locator("Run an experiment over scales")
+    for name in ("REFERENCE", "BEFORE"):
+        box = shown(QComboBox, fields()[name])[0]
+        texts = map(box.itemText, range(box.count()))
+        yield from choose(box, next(text for text in texts if text.startswith(name.lower())))
+    yield from choose(in_view(fields()["COARSE"]), "A simulated image")
+    yield from type_into(shown(QLineEdit, in_view(fields()["ERROR"]))[0], "0.1")
+    yield from run("experiment")
+    (table,) = PROJECT.mapLayersByName("Experiment on reference")
+    seen["table 1"] = {f"{r['method']} {r['scale']}": r["OA"] for r in table.getFeatures()}
+
+
 def from_the_locator(title):
     yield from click(next(f for f in shown(QLineEdit) if "locate" in f.placeholderText()))
     yield from xdotool("key", "ctrl+a", "type", "--delay", 20, f"a {title}")
@@ -411,6 +428,7 @@ def journey():
     if folder := os.environ.get("REAL_SCENE"):
         yield from real_data(Path(folder))
         yield from forest_recipe(Path(folder).with_name("cujubim"))
+        yield from papers_table(Path(folder).parents[1] / "scenes" / "routt")
     yield from place()
     yield from fetch()
     yield from inspect_an_archive()

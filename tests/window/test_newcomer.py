@@ -203,6 +203,15 @@ def test_the_forest_recipe_leads_from_the_layers_to_the_page(seen):
     assert "90% range" in seen["change log"]
 
 
+def test_one_dialog_gives_the_fcm_papers_table(seen):
+    if "table 1" not in seen:
+        pytest.skip("needs the real scenes")
+    # Table 1 of Yang and others 2018, which is of another place in the same map.
+    for scale, published in ((4, 97.41), (8, 96.23), (16, 94.53)):
+        assert seen["table 1"][f"fcmstsrm {scale}"] == pytest.approx(published, abs=2)
+        assert max(seen["table 1"][f"{name} {scale}"] for name in ("hard", "fcmsrm")) < 90
+
+
 def test_a_place_and_a_date_give_a_map_that_can_be_checked(seen):
     assert "The map is ESA WorldCover, of 2021." in seen["place log"]
     assert set(np.unique(read(seen["place"]["OUTPUT"]))) - {255} == {10, 30, 80}

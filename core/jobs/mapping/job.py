@@ -173,6 +173,7 @@ class MapJob(Job):
         if budgets and self.areas:
             write_table(context.outputs, self.areas, budgets.table())
         if report:
+            evidence.left_empty = areas.left_empty
             title, text = layer_titles(opened, plan.method.title), report.verdict(evidence, budgets)
             context.feedback.info(advised := f"{text} {advice(evidence)}")
             if self.report:

@@ -62,7 +62,7 @@ class MapReport:
         dates = self._in_order(self.known_date, self.date)
         undated = "since the earlier map" if self.scene.before else "up to the later map"
         span = "from {} to {}".format(*dates) if all(dates) else undated
-        evidence, where = replace(evidence, left_empty=self.areas.left_empty), ""
+        evidence, where = replace(evidence), ""
         if budgets and evidence.changed:
             evidence.amount = budgets.zones[WHOLE].loss[0].sum()
             where = (budgets.where() or self._where()) if evidence.changed[0] else ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 from ...dates import Date
@@ -26,6 +26,8 @@ def resolved(job: AnyJob, feedback: Feedback, may_stay_stacked: bool) -> AnyJob:
         if isinstance(value, Inputs):
             changes[name] = _of_one_run(value, feedback)
             first = next(iter(changes[name].coarse), None)
+        elif is_dataclass(value) and name == "protocol":
+            changes[name] = resolved(value, feedback, True)
         elif isinstance(value, Source):
             near = date_of(first) if name in _OF_THE_SAME_DATE else None
             changes[name] = _one(value, feedback, near, None, may_stay_stacked or name in _MAPS)

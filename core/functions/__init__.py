@@ -1,0 +1,1 @@
+"""The Python functions: the dialogs' jobs, on paths or arrays."""
