@@ -25,7 +25,7 @@ class Lstsrm(MappingAlgorithm):
             tr("Weight of neighbouring coarse pixels"),
             tr(
                 "How strongly a class is drawn towards coarse pixels that hold much of it. If not "
-                "set, it is 3 for fractions with one map, and else 0.5."
+                "set, it is 2 for fractions with one map, and else 0.5."
             ),
         ),
         "global_model": (

@@ -39,9 +39,10 @@ class Lstsrm(Method):
         if self.coarse_weight is not None:
             return self
         # One map cannot say where a class has grown, so the neighbouring cells must. That pays
-        # with given fractions, but unmixed ones are too noisy for it.
+        # with given fractions, but unmixed ones are too noisy for it. At 3, they would move
+        # pixels where nothing has changed.
         leans_on_cells = maps == 1 and not is_image and not self.global_model
-        return replace(self, coarse_weight=3.0 if leans_on_cells else 0.5)
+        return replace(self, coarse_weight=2.0 if leans_on_cells else 0.5)
 
     def terms(self, tile: Tile) -> tuple[Scores, Neighbours, CountCost]:
         trust = TRUST[bool(self.global_model), len(tile.maps)]
