@@ -10,9 +10,10 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProject,
 )
-from qgis.gui import QgsDockWidget, QgsMapLayerComboBox
+from qgis.gui import QgsDockWidget, QgsMapLayerComboBox, QgsScrollArea
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import (
+    QDockWidget,
     QFormLayout,
     QHBoxLayout,
     QLabel,
@@ -46,7 +47,7 @@ class LabellingPanel(QgsDockWidget):
         self.iface, self.open_dialog = iface, open_dialog
         self.viewer, self.pixel = Viewer(iface.mapCanvas()), 0.0
         self.walk: Walk | None = None
-        self._watched = ""
+        self._watched, self._hid_reports = "", False
         self._build()
         self.points.layerChanged.connect(self._choose)
         self.legend.layerChanged.connect(self._choose)
@@ -56,6 +57,19 @@ class LabellingPanel(QgsDockWidget):
         self.pages.currentChanged.connect(self._leave)
         QgsProject.instance().layersWillBeRemoved["QStringList"].connect(self._let_go)
         iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)
+        self.start.toggled.connect(lambda: QTimer.singleShot(200, self._take_room))
+
+    def _take_room(self) -> None:
+        """From the docks above and below, so that the pictures and the classes show together."""
+        window, is_asking = self.iface.mainWindow(), self.start.isChecked()
+        reports = window.findChild(QDockWidget, "ResultsViewer")
+        if reports and (reports.isVisible() if is_asking else self._hid_reports):
+            reports.setVisible(not is_asking)
+            self._hid_reports = is_asking
+        if is_asking:
+            window.resizeDocks([self], [window.height()], Qt.Orientation.Vertical)
+            width = max(self.width(), self.pictures.sizeHint().width())
+            window.resizeDocks([self], [width], Qt.Orientation.Horizontal)
 
     def _build(self) -> None:
         self.points, self.legend, self.backdrop = (QgsMapLayerComboBox() for _ in range(3))
@@ -90,7 +104,11 @@ class LabellingPanel(QgsDockWidget):
         for widget in (self.again, self.assess):
             column.addWidget(widget)
         self.pages, self.history = QTabWidget(), PixelHistory(self.iface)
-        self.pages.addTab(holder, tr("Label points"))
+        scrolled = QgsScrollArea()  # or else the panel would push the window off a small screen
+        scrolled.setWidget(holder)
+        scrolled.setWidgetResizable(True)
+        scrolled.setVerticalOnly(True)
+        self.pages.addTab(scrolled, tr("Label points"))
         self.pages.addTab(self.history, tr("Pixel history"))
         self.setWidget(self.pages)
 

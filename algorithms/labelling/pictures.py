@@ -65,7 +65,7 @@ class Pictures(QWidget):
         return QSize(3 * (_SIDE + _GAP), 2 * (_SIDE + _GAP) + 2 * self.fontMetrics().height())
 
     def minimumSizeHint(self) -> QSize:
-        return self.sizeHint()
+        return self.sizeHint() * 0.8
 
     def paintEvent(self, _event: Any) -> None:
         painter, line = QPainter(self), 2 * self.fontMetrics().height()

@@ -26,6 +26,7 @@ from .translation import tr
 
 _MAPS = "BEFORE", "AFTER", "MAPS"
 _MOST_PIXELS = 100_000_000  # of a map that is read through while the user waits
+_KEPT: set[QMenu] = set()  # or else Python collects a menu's slots, and a click crashes QGIS
 
 
 def add_to(wrappers: dict[str, Any]) -> None:
@@ -42,6 +43,8 @@ def add_to(wrappers: dict[str, Any]) -> None:
     menu.setStyleSheet("QMenu { menu-scrollable: 1 } QCheckBox { padding: 3px 8px }")
     maps = [wrappers[name] for name in _MAPS if name in wrappers]
     menu.aboutToShow.connect(lambda: _fill(menu, field, [own.parameterValue() for own in maps]))
+    _KEPT.add(menu)
+    menu.destroyed.connect(lambda: _KEPT.discard(menu))
 
 
 def _fill(menu: QMenu, field: Any, chosen: list[Any]) -> None:

@@ -17,9 +17,12 @@ def for_algorithm(name: str, project: Any) -> dict[str, Any]:
     if name not in _CHOOSERS:
         return {}
     context = QgsProcessingContext()
+    # From the bottom of the Layers panel up, so that the latest result comes last.
+    depths = {key: n for n, key in enumerate(project.layerTreeRoot().findLayerIds())}
+    layers = sorted(project.mapLayers().items(), key=lambda item: -depths.get(item[0], 0))
     sources = {
         key: raster_source(layer, context)
-        for key, layer in project.mapLayers().items()
+        for key, layer in layers
         if isinstance(layer, QgsRasterLayer) and layer.isValid() and layer.providerType() == "gdal"
     }
     return dict(_CHOOSERS[name](sources))

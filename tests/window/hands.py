@@ -13,7 +13,7 @@ from pathlib import Path
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QTimer
-from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QMenu, QToolBar
+from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QMenu, QScrollArea, QToolBar
 from qgis.utils import iface
 
 WORK = Path(os.environ["WORK"])
@@ -77,6 +77,9 @@ def press(text, where=None):
         return [b for b in shown(QAbstractButton, where) if plain(b.text()) == text]
 
     button = (yield from until(lambda: [b for b in buttons() if b.isEnabled()]))[0]
+    for area in shown(QScrollArea, button.window())[::-1]:
+        if area.isAncestorOf(button):
+            area.ensureWidgetVisible(button, 0, 0)
     yield from pause()
     yield from click(button)
 
