@@ -23,8 +23,8 @@ _OWN, _EARLIER, _LATER = 0, 1, 2
 class Dates(NamedTuple):
     """What holds for all pixels. Arrays start with the dates, unless they say otherwise."""
 
-    likelihood: Array  # (dates, 2, 256): by whether a draft repeats the map, and its probability
-    nearest_map: Array  # the date of that map
+    likelihood: Array  # (dates, 2, 256): by whether a draft repeats a map, and its probability
+    maps_around: Array  # (dates, 2): the dates of the maps that a draft starts from
     kept: Array  # the share of a message that lasts until the next date
     is_map: Array
     is_clear: Array
@@ -104,7 +104,8 @@ def _evidence(drafts: Array, among: Array, dates: Dates, out: Array) -> None:
         label, sure, rival, second = drafts[t, 0], drafts[t, 1], drafts[t, 2], drafts[t, 3]
         rest = max(dates.certain - np.int64(sure) - second, 0) // max(len(dates.possible) - 2, 1)
         # The draft's class comes first even where it won only by the margin.
-        repeats = np.int64(label == drafts[dates.nearest_map[t], 0])
+        earlier, later = drafts[dates.maps_around[t, 0], 0], drafts[dates.maps_around[t, 1], 0]
+        repeats = np.int64((label == earlier) | (label == later))
         most = dates.likelihood[t, repeats, max(sure, second)]
         for c in range(len(among) + 1):
             own = among[c] if c < len(among) else NO_CLASS

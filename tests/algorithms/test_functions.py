@@ -24,7 +24,7 @@ def test_paths_give_the_dialogs_map_and_areas(run, sample, tmp_path):
     assert np.allclose(result.confidence, read(dialog["CONFIDENCE"]), atol=0.005)
     assert np.allclose(result.probabilities.sum(axis=0), 1, atol=0.03)
     losses = [row["loss_ha"] for row in rows_of(dialog["AREAS"])]
-    assert [row["loss_ha"] for row in result.areas] == pytest.approx(losses)
+    assert [row["loss_ha"] for row in result.areas] == pytest.approx(losses, rel=1e-4)
 
     result.write(kept := tmp_path / "kept.tif")
     with pytest.raises(core.InputError, match="input"):

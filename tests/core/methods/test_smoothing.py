@@ -35,7 +35,7 @@ def smooth(chances, kept=0.7, possible=ONE_WAY | True, is_free=False):
     drafts = np.dstack([labels, sure, ~labels, (100 - sure).clip(min=0)]).astype(np.uint8)
     dates = Dates(
         likelihood=np.tile(np.arange(256) + 1.0, (count, 2, 1)),
-        nearest_map=np.zeros(count, np.int64),
+        maps_around=np.zeros((count, 2), np.int64),
         kept=np.full(count - 1, kept),
         is_map=np.arange(count) == 0,
         is_clear=np.ones(count, bool),

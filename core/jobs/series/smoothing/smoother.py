@@ -74,7 +74,7 @@ class Smoother:
 
     def _dates(self, drafts: dict[int, Source]) -> Dates:
         steps, codes = self.steps, self.sources.legend.codes
-        intervals = np.diff(days := np.array([step.date.middle for step in steps]))
+        intervals = np.diff([step.date.middle for step in steps])
         usual = max(float(np.median(intervals)), 5.0)
         memory = max(min(_DATES_REMEMBERED * usual, _LONGEST_MEMORY), usual)
         is_map, weights = np.array([s.given for s in steps]), np.array([s.weight for s in steps])
@@ -89,7 +89,9 @@ class Smoother:
         powers = np.column_stack([weights, weights * _keenness(drafts, len(steps))])
         return engine.smoothing.Dates(
             likelihood=chances ** (_SHARPNESS * powers[..., None]),
-            nearest_map=np.abs(days[:, None] - np.where(is_map, days, np.inf)).argmin(axis=1),
+            maps_around=np.flatnonzero(is_map).take(
+                is_map.cumsum()[:, None] + [-1, 0], mode="clip"
+            ),
             kept=np.exp(-intervals / memory).clip(1e-3, 0.98),
             is_map=is_map,
             is_clear=weights >= POOR,
