@@ -7,6 +7,7 @@ constants were chosen so that the ranges hold on the quarters of the real benchm
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class MapEstimate(NamedTuple):
     changed: Array  # the low, likely and high share of the area
     areas: Array  # (3, classes): the likely, low and high area of each class
     is_backwards: bool  # the known map is the later one
+    spreading: Sequence[int] = ()  # the labels of the only classes that may gain, if stated
 
     def stored(self, legend: Legend) -> dict[str, Any]:
         """For the map's metadata."""
@@ -40,7 +42,8 @@ class MapEstimate(NamedTuple):
         ]
         areas = dict(zip(codes, self.areas.T.tolist()))
         ends = self.changed.tolist()
-        return {"pairs": pairs, "changed": ends, "areas": areas, "backwards": self.is_backwards}
+        found = {"pairs": pairs, "changed": ends, "areas": areas, "backwards": self.is_backwards}
+        return {**found, "spreading": [codes[label] for label in self.spreading]}
 
     @classmethod
     def of_tag(cls, text: str, legend: Legend) -> MapEstimate | None:
@@ -53,7 +56,9 @@ class MapEstimate(NamedTuple):
             if known in at and result in at:
                 matrices[:, at[known], at[result]] = values
         areas = np.transpose([stored["areas"].get(str(code), [0.0] * 3) for code in at])
-        return cls(counted, moves, np.array(stored["changed"]), areas, stored["backwards"])
+        spreading = [at[code] for code in stored["spreading"] if code in at]
+        changed = np.array(stored["changed"])
+        return cls(counted, moves, changed, areas, stored["backwards"], spreading)
 
     def budget(self, part: Transitions) -> Budget:
         """Of a part of the map, or all of it. `part` runs from the known map to the result."""
@@ -69,6 +74,11 @@ class MapEstimate(NamedTuple):
         gain_share = usual @ (towards / (towards.sum(axis=1, keepdims=True) + 1e-30))
         gain = self._with_ends(gain, gain_share, known.sum(), known.sum() - known, is_whole)
         loss = self._with_ends(loss, usual, known.sum(), known, is_whole)
+        if self.spreading:  # what the analyst has ruled out has no range
+            may_gain = np.isin(range(len(known)), self.spreading)
+            may_lose = may_gain.sum() > may_gain
+            for ends, may in zip((gain, loss), (may_gain, may_lose)[:: 1 - 2 * self.is_backwards]):
+                ends[2] *= may | (ends[0] > 0)
         below, above = (np.hypot(gain[n] - gain[0], loss[3 - n] - loss[0]) for n in (1, 2))
         area = known + gain[0] - loss[0]
         area = np.clip([area, area - below, area + above], 0, known.sum())

@@ -262,3 +262,12 @@ def test_classify_names_what_its_training_lacks(run, image, tmp_path):
         run("classify", INPUT=image, SAMPLES=few)
     with pytest.raises(QgsProcessingException, match="Classify a fine image"):
         run("automap", INPUT=image, BEFORE=few)
+
+
+@pytest.mark.parametrize("side", ["BEFORE", "AFTER"])
+def test_a_change_that_is_ruled_out_has_no_range(run, given, sample, side):
+    given = {**given, "BEFORE": None, side: sample[side]}
+    rows = table_of(run("automap", **given, SPREADING="2", AREAS=True)["AREAS"])
+    for (_, code), row in rows.items():
+        assert row["loss_high_ha" if code == 2 else "gain_high_ha"] == 0
+    assert rows["", 2]["gain_high_ha"] > rows["", 2]["gain_ha"] > 0

@@ -26,6 +26,7 @@ class MappedAreas(ZonalTally):
     def __init__(self, opened: Opened, zones: Zones | None = None):
         super().__init__(opened.scene.legend)
         self.pixels, self.zones = PixelAreas(opened.nesting.output), zones
+        self.spreading = opened.scene.spreading
         self.is_backwards, self._rows = not opened.scene.before, 0
 
     def take(self, strip: Strip) -> None:
@@ -49,6 +50,5 @@ class MappedAreas(ZonalTally):
         # Where the two maps cover different ground, change is a share of what both have.
         changed = np.array(estimate.changed) * mapped.sum() / max(counted.sum(), 1)
         areas = np.array([likely, low, high])
-        return MapEstimate(
-            counted, estimate.moves * mapped.sum(), changed, areas, self.is_backwards
-        )
+        moves = estimate.moves * mapped.sum()
+        return MapEstimate(counted, moves, changed, areas, self.is_backwards, self.spreading)
