@@ -130,3 +130,17 @@ def block_mean(values: Array, scale: int, least: float = 0.0) -> Array:
     total = np.where(known, blocks, 0).sum(axis=1, dtype=np.float64).sum(axis=2)
     enough = count >= max(least * scale**2, 1)
     return np.where(enough, total / np.maximum(count, 1), np.nan).astype(np.float32)
+
+
+def without_pure_cells(labels: Array, scale: int) -> Array:
+    """Labels of whole cells, with NO_CLASS in each cell that holds a single class."""
+    rows, cols = (size // scale for size in labels.shape)
+
+    def by_cell(extreme: np.ufunc, values: Array) -> Array:
+        strips = extreme.reduce(values.reshape(rows, scale, -1), axis=1)
+        return np.asarray(extreme.reduce(strips.reshape(rows, cols, scale), axis=2))
+
+    # Adding one turns NO_CLASS into 0, so it counts in neither extreme.
+    one = np.uint8(1)
+    is_pure = by_cell(np.minimum, labels) + one == by_cell(np.maximum, labels + one)
+    return np.where(to_fine(is_pure, scale), np.uint8(NO_CLASS), labels)

@@ -14,7 +14,7 @@ from ..analysis.budget import Budgets
 from ..analysis.change import HECTARE
 from ..analysis.legend_check import legend_warning
 from ..analysis.tally import Tally
-from ..cells import NO_CLASS, Array, Window, to_fine
+from ..cells import NO_CLASS, Array, Window, without_pure_cells
 from ..errors import InputError
 from ..feedback import Feedback
 from ..legend import Legend
@@ -261,20 +261,7 @@ class AccuracyJob(Job):
             )
 
         def read(window: Window) -> Array:
-            labels, rows, cols = reference(window), window.rows // scale, window.cols // scale
-            # Adding one turns NO_CLASS into 0, so it counts in neither extreme.
-            lowest = (
-                labels.reshape(rows, scale, -1).min(axis=1).reshape(rows, cols, scale).min(axis=2)
-            )
-            highest = (
-                (labels + np.uint8(1))
-                .reshape(rows, scale, -1)
-                .max(axis=1)
-                .reshape(rows, cols, scale)
-                .max(axis=2)
-            )
-            labels[to_fine(lowest + np.uint8(1) == highest, scale)] = NO_CLASS
-            return labels
+            return without_pure_cells(reference(window), scale)
 
         return in_whole_cells(read, judged.raster, grid, scale)
 

@@ -107,8 +107,9 @@ class ExperimentJob(Job):
             if not own:
                 takes = "one fine map" if method.most_maps == 1 else "one or two fine maps"
                 feedback.warn(f"{method.title} is skipped: it takes {takes}.")
-            for is_global in (False, True)[: 1 + (self.global_model and name == "lstsrm")]:
-                yield from (Run(name, maps, is_global) for maps in own)
+            yield from (Run(name, maps) for maps in own)
+            if self.global_model and name == "lstsrm":
+                yield from (Run(name, maps, is_global=True) for maps in own)
 
     def _score(self, run: Run, trial: Trial, shown: Window, context: Context) -> Score:
         label = f"Scale {run.scale}, {run.title} with {MAPS_IN_WORDS[run.maps]}"

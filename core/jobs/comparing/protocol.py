@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ... import engine
-from ...cells import NO_CLASS, Array, Window, to_fine
+from ...cells import Array, Window, without_pure_cells
 from ...errors import InputError
 from ...feedback import Stage
 from ...pipeline.survey import Survey
@@ -16,7 +16,7 @@ from ...raster.aligning.resampling import Reader
 from ...raster.reading.classmap import ClassMap, joint_legend
 from ...raster.source import Source
 from ...spectra.simulation import published_spectra
-from ..degrade import DegradeJob, exact_fractions
+from ..degrade import DegradeJob
 from ..opening.inputs import Inputs
 from ..opening.trial import Trial, open_trial
 from ..plumbing.job import Context
@@ -109,9 +109,7 @@ def in_mixed_cells(trial: Trial) -> Trial:
 
     def read(pixels: Window) -> Array:
         whole = pixels.cells(scale).scaled(scale)
-        labels = trial.truth(whole)
-        is_pure = exact_fractions(labels, scale, len(trial.legend)).max(axis=2) == 1
-        kept = np.where(to_fine(is_pure, scale), np.uint8(NO_CLASS), labels)
+        kept = without_pure_cells(trial.truth(whole), scale)
         return kept[pixels.relative_to(whole).slices]
 
     return replace(trial, truth=read)

@@ -122,9 +122,9 @@ class MapJob(Job):
                 if report:
                     report.take(strip)
                 if gathered and strip.confidence is not None:
-                    earlier, later = [known_of(strip), strip.labels][
-                        :: -1 if areas.is_backwards else 1
-                    ]
+                    earlier, later = known_of(strip), strip.labels
+                    if areas.is_backwards:
+                        earlier, later = later, earlier
                     gathered.append(earlier, later, as_probability(strip.confidence))
             sink.finish()
             if opened.zones:

@@ -62,10 +62,10 @@ class MapReport:
         dates = self._in_order(self.known_date, self.date)
         undated = "since the earlier map" if self.scene.before else "up to the later map"
         span = "from {} to {}".format(*dates) if all(dates) else undated
-        evidence, where = replace(evidence), ""
+        where = ""
         if budgets and evidence.changed:
-            evidence.amount = budgets.zones[WHOLE].loss[0].sum()
             where = (budgets.where() or self._where()) if evidence.changed[0] else ""
+            evidence = replace(evidence, amount=budgets.zones[WHOLE].loss[0].sum())
         return verdict(self._changes(), span if self.has_map else "", evidence, where)
 
     def _where(self) -> str:
