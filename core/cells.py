@@ -21,6 +21,8 @@ MAX_CLASSES = 255
 MAX_SCALE = 128
 MAX_BANDS = 1000
 MAX_SIDE = 500_000
+# Not even snow or cloud makes an image this many times as bright as another in the same units.
+OTHER_UNITS = 30
 
 
 class Window(NamedTuple):

@@ -2,13 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from .dialog_words import parameter
 
 
 class InputError(ValueError):
-    """A fault that the user can mend. The message names the layer, the cause and the remedy."""
+    """A fault that the user can correct. The message names the layer, the cause and the remedy."""
+
+    layer = ""  # the name of the input at fault, where it is that one alone
+
+
+class MissingPackage(InputError):
+    """A Python package is absent, too old or broken."""
+
+
+@contextmanager
+def blaming(layer: str) -> Iterator[None]:
+    """Marks any InputError from within as the fault of this layer."""
+    try:
+        yield
+    except InputError as error:
+        error.layer = error.layer or layer
+        raise
 
 
 class NothingObserved(InputError):

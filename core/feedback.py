@@ -7,6 +7,20 @@ from contextlib import AbstractContextManager, nullcontext
 from .errors import Cancelled
 
 
+class Notice(str):
+    """A warning whose words vary from run to run. Its `code` tells its kind."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Notice:
+        notice = super().__new__(cls, text)
+        notice.code = code
+        return notice
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+
 class Feedback:
     """Discards everything. Subclass it to see the log and the progress, or to cancel."""
 

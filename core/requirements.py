@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from .errors import MissingPackage
 
 OLDEST = {
     "numpy": "1.20",
@@ -49,7 +49,7 @@ def require(package: str) -> Any:
         if not is_too_old(package, version := getattr(module, "__version__", "0")):
             return module
         problem = f"is too old ({version}, where {OLDEST[package]} or later is needed)"
-    raise InputError(
+    raise MissingPackage(
         f"Sub-pixel Mapper needs the Python package {title(package)}, which {problem}. Run "
         f"{CHECK_SETUP} from the Toolbox, and tick 'Install what is missing'. Outside QGIS, run "
         f"'sudo apt install python3-{package}' or "

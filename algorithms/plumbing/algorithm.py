@@ -18,14 +18,13 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.errors import Cancelled, InputError
+from ...core.errors import Cancelled, InputError, MissingPackage
 from ...core.feedback import Feedback
 from ...core.jobs import Job, Outcome, Source
 from ...core.raster.reading.containers import files_in
 from ...core.raster.reading.layers import expand
 from ...core.raster.reading.remote import is_remote
 from ...core.raster.writing.outputs import Outputs, table_file
-from ...core.requirements import CHECK_SETUP
 from ...core.worker.client import WorkerError, Workers
 from ..printing import page
 from . import class_list, main_thread, settings
@@ -90,8 +89,8 @@ class Algorithm(QgsProcessingAlgorithm):
             self._loaded.require_unedited(path)
         try:
             return WORKERS.run(job, feedback, settings.resources(), python, self.host)
-        except InputError as error:
-            if CHECK_SETUP in str(error) and (stale := settings.package_folder().staleness()):
+        except MissingPackage as error:
+            if stale := settings.package_folder().staleness():
                 raise InputError(f"{stale} {error}") from None
             raise
 

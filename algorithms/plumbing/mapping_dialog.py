@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from ...core import methods
 from ...core.jobs import Job, MapJob
 from ...core.jobs.parameters import map_job
+from ...core.pipeline.method import Estimator
 from . import common_parameters as common
 from . import method_options
 from . import parameters as p
@@ -82,7 +83,7 @@ class MappingAlgorithm(Algorithm):
     def images(self) -> list[Any]:
         """The parameters for the images of the maps' dates."""
         method = methods.method_class(self.name())
-        if method.reads_support:
+        if issubclass(method, Estimator):
             return common.support()
         images = [*common.fine_images(), *p.advanced(*common.more_files("IMAGE"))]
         return images if method.reads_fine_images else []
@@ -117,7 +118,7 @@ class MappingAlgorithm(Algorithm):
                 True,
             ),
         ]
-        if method.gives_probabilities:
+        if issubclass(method, Estimator):
             outputs += [
                 p.raster_output(
                     "CONFIDENCE",
@@ -140,7 +141,7 @@ class MappingAlgorithm(Algorithm):
                     CHANGED_HIGH=tr("Changed area, high end of its 90% range"),
                 ),
             ]
-        if method.reads_support:
+        if issubclass(method, Estimator):
             outputs += [common.checkpoints(), common.areas(True), common.patches(), common.page()]
         tip = tr(
             "1 where the coarse raster has a gap, so that only the fine maps speak. If skipped, "

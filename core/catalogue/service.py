@@ -6,14 +6,13 @@ import json
 import re
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import datetime, timezone
-from email.utils import parsedate_to_datetime
-from http.client import HTTPException
 from typing import Any
-from urllib.error import HTTPError, URLError
-from urllib.parse import urlsplit
-from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_opener
+from urllib.parse import unquote, urlsplit
+from urllib.request import getproxies, proxy_bypass
+
+from urllib3 import PoolManager, ProxyManager, Retry, exceptions, make_headers
 
 from ..errors import InputError
 from ..feedback import Feedback
@@ -30,6 +29,7 @@ _BUSY = (408, 429, 500, 502, 503, 504)
 _LONGEST_WAIT = 300  # seconds
 _LONGEST_PAUSE = 4  # seconds between two tries, unless the service asks for more
 _RENEWAL = 60  # seconds before a token expires
+_NO_CONNECTION = (exceptions.ConnectTimeoutError, exceptions.ProxyError, exceptions.SSLError)
 _AZURE = ".blob.core.windows.net"
 
 
@@ -58,16 +58,48 @@ def _host(url: str) -> str:
     return urlsplit(url).hostname or ""
 
 
-class _Redirects(HTTPRedirectHandler):
-    """A moved search is sent again as it was. By default urllib drops its body, or gives up."""
+class _Retry(Retry):
+    """urllib3's retries, with pauses that are logged and can be cancelled."""
 
-    http_error_308 = HTTPRedirectHandler.http_error_302
+    service: Service
+    url: str
+    reason, asked = "", 0.0  # of the latest failure; the seconds that the service asks for
 
-    def redirect_request(
-        self, request: Request, _reply: Any, status: int, _text: str, _headers: Any, url: str
-    ) -> Request | None:
-        body = None if status == 303 else request.data
-        return Request(url, body, request.headers) if is_web_address(url) else None
+    def new(self, **changes: Any) -> _Retry:
+        retry = super().new(**changes)
+        retry.service, retry.url = self.service, self.url
+        retry.reason, retry.asked = self.reason, self.asked
+        return retry
+
+    def increment(self, *request: Any, **outcome: Any) -> _Retry:
+        self.service.feedback.check()
+        error, reply = outcome.get("error"), outcome.get("response")
+        self.reason, self.asked = "it stopped answering", 0.0
+        if reply is not None and reply.status in _BUSY:
+            # The token service states its wait only in its message.
+            stated = re.search(rb"in (\d+) second", reply.data or b"")
+            self.reason, self.asked = f"status {reply.status}", float(stated[1] if stated else 0)
+            with suppress(exceptions.InvalidHeader):
+                self.asked = self.get_retry_after(reply) or self.asked
+        if self.asked > _LONGEST_WAIT:
+            raise self.service.outage(self.url, self.reason)
+        try:
+            return super().increment(*request, **outcome)
+        except exceptions.MaxRetryError:
+            if isinstance(error, _NO_CONNECTION):
+                raise _no_connection(self.url, error) from None
+            raise self.service.outage(self.url, self.reason) from None
+
+    def sleep(self, response: Any = None) -> None:
+        self.service.wait(self.url, self.reason, len(self.history) - 1, self.asked)
+
+
+def _no_connection(url: str, error: Exception) -> Unreachable:
+    cause = error.__cause__ or error.__context__ or error
+    return Unreachable(
+        f"There is no connection to {_host(url)}: {without_tokens(str(cause))}. Check the network, "
+        f"and the proxy under Settings > Options > Network. {KEPT}"
+    )
 
 
 def _without_nulls(members: dict[str, Any]) -> dict[str, Any]:
@@ -97,8 +129,8 @@ class Service:
         self.host, self.feedback, self.patience = _host(self.root), feedback, patience
         # A worker has QGIS's proxy in its environment. Within QGIS, it comes as those variables.
         stated = {name.removesuffix("_proxy"): value for name, value in (proxies or {}).items()}
-        is_direct = not stated or self.host in stated.get("no", "").split(",")
-        self._opener = build_opener(ProxyHandler(None if is_direct else stated), _Redirects)
+        self._proxies = stated or getproxies()
+        self._pools: dict[str, PoolManager] = {}  # by proxy
         self._tokens: dict[str, tuple[str, float]] = {}  # with its expiry, by container
 
     def json(self, url: str, body: Any = None, tries: int = TRIES) -> dict[str, Any]:
@@ -168,31 +200,36 @@ class Service:
     ) -> bytes:
         if not is_web_address(url):
             raise Refused(self.root, 400)
-        request = Request(url, data, {"User-Agent": f"Sub-pixel Mapper/{VERSION}", **headers})
-        reason = ""
-        for attempt in range(tries):
-            self.feedback.check()
-            asked = 0.0
-            try:
-                with self._opener.open(request, timeout=self.patience) as reply:
-                    return bytes(reply.read(most))
-            except HTTPError as error:
-                if error.code not in _BUSY:
-                    raise Refused(url, error.code) from None
-                reason, asked = f"status {error.code}", _wait_asked(error)
-            except URLError as error:
-                if reason == "no connection":  # twice in a row
-                    raise Unreachable(
-                        f"There is no connection to {_host(url)}: {error.reason}. Check the "
-                        f"network, and the proxy under Settings > Options > Network. {KEPT}"
-                    ) from None
-                reason = "no connection"
-            except (OSError, HTTPException):
-                reason = "it stopped answering"
-            if attempt == tries - 1 or asked > _LONGEST_WAIT:
-                break
-            self.wait(url, reason, attempt, asked)
-        raise self.outage(url, reason)
+        retry = _Retry(tries - 1, 1, other=1, allowed_methods=None, status_forcelist=_BUSY)
+        retry.service, retry.url = self, url
+        self.feedback.check()
+        try:
+            reply = self._pool(url).urlopen(
+                "GET" if data is None else "POST",
+                url,
+                body=data,
+                headers={"User-Agent": f"Sub-pixel Mapper/{VERSION}", **headers},
+                retries=retry,
+                timeout=self.patience,
+                preload_content=most is None,
+            )
+            with closing(reply):
+                content = reply.data if most is None else reply.read(most)
+        except exceptions.LocationValueError:  # it was sent on to what is no web address
+            raise Refused(url, 400) from None
+        except exceptions.HTTPError:
+            raise self.outage(url, "it stopped answering") from None
+        if reply.status >= 300:
+            raise Refused(url, reply.status)
+        return bytes(content)
+
+    def _pool(self, url: str) -> PoolManager:
+        host, proxy = _host(url), self._proxies.get(urlsplit(url).scheme, "")
+        if host in self._proxies.get("no", "").split(",") or proxy_bypass(host):
+            proxy = ""
+        if proxy not in self._pools:
+            self._pools[proxy] = _through(proxy) if proxy else PoolManager()
+        return self._pools[proxy]
 
     def outage(self, url: str, reason: str) -> Unreachable:
         return Unreachable(
@@ -208,14 +245,8 @@ class Service:
             time.sleep(0.05)
 
 
-def _wait_asked(error: HTTPError) -> float:
-    """In seconds. The token service states it only in its message."""
-    stated = error.headers.get("Retry-After", "")
-    with suppress(ValueError):
-        return float(stated)
-    with suppress(ValueError, TypeError):
-        return parsedate_to_datetime(stated).timestamp() - time.time()
-    with suppress(OSError, HTTPException):
-        if found := re.search(rb"in (\d+) second", error.read(1000)):
-            return float(found[1])
-    return 0.0
+def _through(proxy: str) -> ProxyManager:
+    address = urlsplit(proxy if "://" in proxy else f"http://{proxy}")
+    login, _, host = address.netloc.rpartition("@")
+    headers = make_headers(proxy_basic_auth=unquote(login) or None)
+    return ProxyManager(f"{address.scheme}://{host}", proxy_headers=headers)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from .. import methods
 from ..jobs import Job, parameters
 from ..jobs.plumbing.job import inputs_of
+from ..pipeline.method import Estimator
 from ..raster.reading.layers import files_of
 from .keywords import Keywords
 from .results import MapResult, Result, SeriesResult, read_areas
@@ -27,7 +28,7 @@ def map_land_cover(
 ) -> MapResult:
     """The fine map of the date of `coarse`, an image or fractions, from maps of other dates."""
     files = {"output": "map.tif", "change": "change.tif"}
-    if methods.method_class(method).gives_probabilities:
+    if issubclass(methods.method_class(method), Estimator):
         files |= {"confidence": "confidence.tif", "probabilities": "probabilities.tif"}
         files |= {"areas": "areas.csv"}
     keywords = Keywords("coarse", dict(options, coarse=coarse, before=before, after=after), **files)

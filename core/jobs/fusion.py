@@ -11,9 +11,10 @@ from ..cells import Array, Window
 from ..dates import Date
 from ..errors import InputError
 from ..feedback import Feedback
+from ..known_dates import SIDES
 from ..legend import Legend
 from ..methods.fusion import fuser_class
-from ..methods.fusion.pipeline import given_roles, plan_fusion, surveyed
+from ..methods.fusion.pipeline import imaged_sides, plan_fusion, surveyed
 from ..pipeline.plan import work_for
 from ..pipeline.scene import Scene
 from ..pipeline.survey import Survey
@@ -28,12 +29,11 @@ from ..raster.writing.outputs import RASTERS
 from ..raster.writing.styles import image_style, restyled
 from ..raster.writing.writers import ImageWriter
 from .opening.inputs import Inputs
-from .opening.scene import add_images
+from .opening.scene import with_images
 from .opening.supporting import tidy_fine
 from .plumbing.job import Context, Job, Outcome
 from .plumbing.pieces import joined_rows
 
-_ROLES = ("before", "after")
 _TILE_SIDE = 400  # pixels; a row of tiles across a Landsat scene then takes 75 MB
 
 
@@ -41,7 +41,7 @@ _TILE_SIDE = 400  # pixels; a row of tiles across a Landsat scene then takes 75 
 class FusionJob(Job):
     """Reads the images of `inputs`. Its maps, if any, take the place of the method's own classes.
 
-    `styles` has the QGIS renderer, as XML, of the fine image of each role, "before" or "after".
+    `styles` has the QGIS renderer, as XML, of the fine image of each side, "before" or "after".
     """
 
     method: str
@@ -59,13 +59,13 @@ class FusionJob(Job):
         scene, nesting, date = _open_images(inputs, feedback)
         survey = Survey(scene, feedback, context.resources)
         tiles = surveyed(survey)
-        plan = plan_fusion(fuser, survey, tiles, given_roles(scene), fuser.takes_classes)
-        role, bands = plan.harmony.roles[0], plan.harmony.fine[0].bands
-        stack = Stack([getattr(inputs, f"{role}_image")])
+        plan = plan_fusion(fuser, survey, tiles, imaged_sides(scene), fuser.takes_classes)
+        side, bands = plan.harmony.sides[0], plan.harmony.fine[0].bands
+        stack = Stack([inputs.known(side).fine])
         tidy_fine(stack, nesting.output, Feedback())
         writer = ImageWriter(outputs, self.output, nesting.output, stack, bands)
-        pieces = [getattr(tile, f"{role}_image") for tile in tiles]
-        writer.style = _style(self.styles.get(role, ""), stack, bands, pieces)
+        pieces = [tile.known(side).fine for tile in tiles]
+        writer.style = _style(self.styles.get(side, ""), stack, bands, pieces)
         del tiles, pieces
         outputs.record(method=self.method, parameters=asdict(fuser), date=date and str(date))
         outputs.record(inputs=self.inputs.described(), **self.tags)
@@ -105,7 +105,7 @@ def _style(renderer: str, stack: Stack, kept: list[int], pieces: list[Array]) ->
 
 def _open_images(inputs: Inputs, feedback: Feedback) -> tuple[Scene, Nesting, Date | None]:
     """A scene on the first fine image's grid, and the date of its coarse image."""
-    fine = {role: Raster(image) for role in _ROLES if (image := getattr(inputs, f"{role}_image"))}
+    fine = {side: Raster(image) for side in SIDES if (image := inputs.known(side).fine)}
     if not fine:
         raise InputError("Image fusion needs a fine image of another date. Choose one.")
     stack, first = Stack(inputs.coarse), next(iter(fine.values()))
@@ -116,7 +116,7 @@ def _open_images(inputs: Inputs, feedback: Feedback) -> tuple[Scene, Nesting, Da
     )
     stack.tidy(stack.sample(nesting.cells, first.name), feedback)
     date = stack.rasters[0].date(feedback)
-    before, after = (fine[role].date(feedback) if role in fine else None for role in _ROLES)
+    before, after = (fine[side].date(feedback) if side in fine else None for side in SIDES)
 
     read = on_cells(stack.read_image, stack.grid, nesting, inputs.mask, stack.name, feedback)
     scene = Scene(nesting.cells.window, nesting.scale, Legend(()), read, is_image=True)
@@ -125,15 +125,16 @@ def _open_images(inputs: Inputs, feedback: Feedback) -> tuple[Scene, Nesting, Da
         nesting.shown,
         stack.name,
     )
-    add_images(scene, inputs, stack, nesting, feedback)
-    for role in _ROLES:
-        source = getattr(inputs, role)
-        if source and role not in fine:
+    scene = with_images(scene, inputs, stack, nesting, feedback)
+    for side in SIDES:
+        source = inputs.known(side).map
+        if source and side not in fine:
             feedback.warn(f"'{source.name}' is not used without the fine image of its date.")
         elif source:
             classes = ClassMap(source, inputs.ignore, feedback)
             legend = Legend.of(classes.census(nesting.output, stack.name))
-            setattr(scene, role, classes.labels_on(nesting.fine, legend))
+            labels = classes.labels_on(nesting.fine, legend)
+            scene = scene.with_known(side, scene.known(side)._replace(map=labels))
     return scene, nesting, date
 
 

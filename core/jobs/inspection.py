@@ -108,7 +108,7 @@ class InspectJob(Job):
     def _images(self, given: list[Source], feedback: Feedback) -> Iterator[Source]:
         """As a series groups them. What a series would refuse is shown all the same."""
         if self.dates:
-            yield from (i.source for i in dated(given, self.dates, "rasters", feedback, [], True))
+            yield from (i.source for i in dated(given, self.dates, "rasters", feedback, {}, True))
             return
         with_dates, without = list[Source](), list[Source]()
         for file in (file for source in given for file in files_in(source, feedback)):
@@ -118,7 +118,7 @@ class InspectJob(Job):
             except InputError:
                 yield file
         try:
-            yield from (i.source for i in dated(with_dates, [], "rasters", feedback, [], True))
+            yield from (i.source for i in dated(with_dates, [], "rasters", feedback, {}, True))
         except InputError as error:
             feedback.warn(f"A series would refuse these. {error}")
             yield from with_dates

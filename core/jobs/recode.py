@@ -200,9 +200,7 @@ class RecodeJob(Job):
         """Those of the file, and then those of the dialog."""
         found = []
         if self.table:
-            rows, _, guess = read_rows(self.table)
-            if guess:
-                feedback.info(guess)
+            rows = read_rows(self.table, feedback).rows
             found = rules_of(rows, f"'{os.path.basename(self.table)}'")
         return found + rules_of(list(enumerate(self.rows, 1)), _TYPED)
 

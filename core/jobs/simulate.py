@@ -51,7 +51,7 @@ class SimulateJob(Job):
         require_size(shown := fine_map.grid.north_up())
         cells, legend = shown.coarser(scale), joint_legend([fine_map], shown)
         if self.endmembers:
-            library = read_library(self.endmembers, legend.entries, None)
+            library = read_library(self.endmembers, legend.entries, None, context.feedback)
             spectra = library.means(legend)
             lacking = np.array(legend.codes)[np.isnan(spectra[:, 0])]
             if lacking.size:

@@ -14,6 +14,7 @@ from ..cells import NO_CLASS, Array, Window
 from ..dates import Date
 from ..errors import InputError
 from ..feedback import Feedback
+from ..known_dates import AFTER, BEFORE
 from ..legend import Legend
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.resampling import nearest
@@ -70,11 +71,10 @@ class _Image(NamedTuple):
 def rasters_of(inputs: Inputs, elapsed: float) -> dict[str, Any]:
     """What a run's points store for their pictures: its nearer map, and both dates' images."""
     is_later = bool(inputs.after and (elapsed > 0.5 or not inputs.before))
-    side, flagged = "after" if is_later else "before", inputs.flagged()
-    images = list(
-        filter(None, (getattr(flagged, f"{side}_{kind}") for kind in ("coarse", "image")))
-    )
-    found = {"map": getattr(inputs, side), "now": flagged.coarse, "then": images}
+    flagged = inputs.flagged()
+    date = flagged.known(AFTER if is_later else BEFORE)
+    images = [image for image in (date.coarse, date.fine) if image]
+    found = {"map": date.map, "now": flagged.coarse, "then": images}
     return {"is_later": is_later, **{name: to_plain(own) for name, own in found.items()}}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..cells import Array, Window
 from ..dialog_words import parameter
 from ..errors import InputError, NothingObserved, listed, nothing_over_the_maps
-from ..feedback import Feedback
+from ..feedback import Feedback, Notice
 from ..legend import Legend
 from ..products import ENCODINGS
 from ..spectra import endmembers as spectral
@@ -88,8 +88,12 @@ def _add_sampled(endmembers: Array, scene: Scene, feedback: Feedback) -> None:
             endmembers[label] = np.median(found, axis=0)
         elif cells:
             feedback.warn(
-                f"Every sample of {scene.legend.names[label]} lies under a gap in '{scene.name}', "
-                "so its look is unknown. Add samples where the image is clear."
+                Notice(
+                    "samples_under_gap",
+                    f"Every sample of {scene.legend.names[label]} lies under a gap in "
+                    f"'{scene.name}', so its look is unknown. Add samples where the image is "
+                    "clear.",
+                )
             )
 
 
@@ -102,8 +106,11 @@ def warn_of_constant_bands(pixels: Array, name: str, feedback: Feedback) -> None
         )
     if constant.any():
         feedback.warn(
-            f"Band {listed(np.flatnonzero(constant) + 1)} of '{name}' is constant, and tells "
-            "nothing about the classes. Check that it is the band you meant."
+            Notice(
+                "constant_band",
+                f"Band {listed(np.flatnonzero(constant) + 1)} of '{name}' is constant, and tells "
+                "nothing about the classes. Check that it is the band you meant.",
+            )
         )
 
 
@@ -161,17 +168,26 @@ def _in_image_units(endmembers: Array, pixels: Array, name: str, feedback: Feedb
     if misfit_of(best) < misfit / 2:
         endmembers, misfit = best, misfit_of(best)
         feedback.warn(
-            f"The endmembers fit '{name}' only with the scale and offset of {title}, and are "
-            "converted so."
+            Notice(
+                "endmembers_converted",
+                f"The endmembers fit '{name}' only with the scale and offset of {title}, and are "
+                "converted so.",
+            )
         )
     elif factor != 1:
         endmembers = endmembers * factor
         feedback.warn(
-            f"The endmembers are multiplied by {factor:g} to match the units of '{name}'."
+            Notice(
+                "endmembers_scaled",
+                f"The endmembers are multiplied by {factor:g} to match the units of '{name}'.",
+            )
         )
     if misfit > 0.5 * np.nanvar(endmembers, axis=0).mean() ** 0.5:
         feedback.warn(
-            f"The endmembers explain '{name}' poorly (typical residual {misfit:.3g}). "
-            "Check that the table has this image's bands, order, units and season."
+            Notice(
+                "endmembers_misfit",
+                f"The endmembers explain '{name}' poorly (typical residual {misfit:.3g}). "
+                "Check that the table has this image's bands, order, units and season.",
+            )
         )
     return endmembers

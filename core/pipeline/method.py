@@ -94,10 +94,7 @@ class Method(Options):
     reads_fine_images: ClassVar[bool] = False
     needs_fine_image: ClassVar[bool] = False
     reads_pairs: ClassVar[bool] = False  # the coarse images of the maps' dates
-    reads_support: ClassVar[bool] = False  # samples and CLASS_LOOK
-    screens_itself: ClassVar[bool] = False  # for cloud, and for classes that it cannot tell apart
     needs_endmembers: ClassVar[bool] = True
-    gives_probabilities: ClassVar[bool] = False
     dense: ClassVar[bool] = False  # holds a value for each pixel and class
 
     def for_input(self, is_image: bool, maps: int) -> Method:
@@ -120,16 +117,24 @@ class Method(Options):
         """What was estimated, in plain words, for the output's metadata."""
         return []
 
+    def map_tile(self, tile: Tile, fitted: Any) -> Mapped:
+        raise NotImplementedError
+
+
+@dataclass
+class Estimator(Method):
+    """A method that gives probabilities, and areas with their ranges.
+
+    It also takes samples, SPREADING and CLASS_LOOK, and screens the image for cloud itself.
+    """
+
     def estimate(self, fitted: Any, tally: Tally) -> Estimate:
-        """The areas with their ranges, for a method whose tiles give a tally."""
+        """The areas with their ranges, from the sums over all tiles."""
         raise NotImplementedError
 
     def checkpoints(self, fitted: Any, tally: Tally, visited: Array) -> Array:
-        """The places most worth checking, best first, for a method that takes samples.
+        """(places, 2): the places most worth checking, best first.
 
         These and the `visited` ones are rows and columns in the scene's cells.
         """
-        raise NotImplementedError
-
-    def map_tile(self, tile: Tile, fitted: Any) -> Mapped:
         raise NotImplementedError

@@ -16,7 +16,7 @@ from ..engine.scheduler import Resources
 from ..errors import InputError, no_usable_cells
 from ..feedback import Feedback
 from .calibration import calibrate
-from .method import Method, Options
+from .method import Estimator, Method, Options
 from .scene import Scene, unobserved_pixels
 from .screening import MANY_OUTLIERS, Screen, outlier_warning, some_tiles, warn_if_misplaced
 from .survey import Survey
@@ -120,22 +120,25 @@ def prepared(method: Method, survey: Survey) -> tuple[Plan, Survey]:
         feedback.info(f"{method.title} takes one fine map, and uses the {which} one.")
     if method.most_maps == 0 and (scene.before or scene.after):
         feedback.info(f"{method.title} takes only the grid, legend and endmembers from the maps.")
-    if scene.samples and not method.reads_support:
+    if scene.samples and not isinstance(method, Estimator):
         feedback.warn(f"{method.title} takes no samples. Use automap for them.")
-    if scene.spreading and not method.reads_support:
+    if scene.spreading and not isinstance(method, Estimator):
         feedback.warn(f"{method.title} cannot be told which classes spread. Use automap for that.")
     if (scene.before_coarse or scene.after_coarse) and not method.reads_pairs:
         feedback.info(f"{method.title} does not use the coarse images of the maps' dates.")
     has_maps = bool(scene.before or scene.after)
     if scene.is_image:
         # A method that needs no endmembers has them estimated only for the screen.
-        calibrate(survey if method.needs_endmembers else _silent(survey), not method.screens_itself)
+        calibrate(
+            survey if method.needs_endmembers else _silent(survey),
+            not isinstance(method, Estimator),
+        )
         if not method.reads_image:
             feedback.info(f"'{scene.name}' is an image; it is unmixed into fractions first.")
     plan = Plan(method, None)
     if has_maps:
         warn_if_misplaced(survey)
-        if scene.is_image and scene.screened and not method.screens_itself:
+        if scene.is_image and scene.screened and not isinstance(method, Estimator):
             survey = _screened(plan, survey)
     return plan, survey
 
@@ -156,9 +159,9 @@ def _screened(plan: Plan, survey: Survey) -> Survey:
     share = np.concatenate([screen.outliers(t.coarse)[at] for t, at in zip(tiles, usable)]).mean()
     if share <= MANY_OUTLIERS:
         if share:
-            survey.feedback.info(outlier_warning(share, scene.name) + _REMEDY)
+            survey.feedback.info(outlier_warning(share, scene.name, _REMEDY))
         return survey
-    survey.feedback.warn(outlier_warning(share, scene.name) + _REMEDY)
+    survey.feedback.warn(outlier_warning(share, scene.name, _REMEDY))
     clear = replace(scene, coarse=lambda window: screen.cleared(scene.coarse(window)))
     survey = Survey(clear, survey.feedback, survey.resources)
     if clear.estimated:

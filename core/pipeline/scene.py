@@ -13,6 +13,7 @@ from ..bands import Bands
 from ..cells import MAX_SIDE, NO_CLASS, Array, Window, to_fine
 from ..dialog_words import parameter
 from ..errors import InputError, listed
+from ..known_dates import BetweenDates
 from ..legend import Legend
 from .tile import Mapped, Tile
 
@@ -31,7 +32,7 @@ class Samples(NamedTuple):
 
 
 @dataclass
-class Scene:
+class Scene(BetweenDates):
     """Readers on nested grids. The coarse one takes windows of cells, the others of pixels."""
 
     cells: Window

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..cells import Array
+from ..feedback import Notice
 from ..spectra.clarity import clarity
 from ..spectra.regression import detail
 from ..spectra.residuals import Residuals
@@ -80,10 +81,11 @@ def some_tiles(survey: Survey, enough: int = _MOST_CELLS) -> list[Tile]:
     return found
 
 
-def outlier_warning(share: float, name: str) -> str:
-    return (
+def outlier_warning(share: float, name: str, remedy: str = "") -> Notice:
+    return Notice(
+        "outliers",
         f"{share:.1%} of '{name}' resembles no class, as cloud, shadow or snow would. It is "
-        "treated as a gap. A cloud mask would also catch the thin cloud around it."
+        f"treated as a gap. A cloud mask would also catch the thin cloud around it.{remedy}",
     )
 
 
@@ -105,9 +107,12 @@ def warn_if_misplaced(survey: Survey) -> None:
     classes = np.count_nonzero(sum(share.sum(axis=(0, 1)) for share in shares))
     if found is not None and found < min(_UNRELATED, _BY_CHANCE * (classes - 1) / cells):
         survey.feedback.warn(
-            f"'{survey.scene.name}' does not match the fine maps, which explain {found:.1%} of its "
-            "detail. It may be all haze, or lie in the wrong place: check its CRS. MODIS lies "
-            "kilometres off if its sphere is taken for WGS 84."
+            Notice(
+                "misplaced",
+                f"'{survey.scene.name}' does not match the fine maps, which explain {found:.1%} of "
+                "its detail. It may be all haze, or lie in the wrong place: check its CRS. MODIS "
+                "lies kilometres off if its sphere is taken for WGS 84.",
+            )
         )
 
 

@@ -4,26 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import engine
 from ..cells import NO_CLASS, Array, Window, to_fine
+from ..known_dates import SIDES, BetweenDates, KnownDate
 from ..spectra.unmixing import least_squares_fractions
 from .tally import Tally
 
 PROBABILITY_STEPS = 250  # a probability is held in one byte, which keeps a strip small
 
 
-class MapDate(NamedTuple):
-    labels: Array
-    fine_image: Array | None
-    coarse_image: Array | None
-
-
 @dataclass
-class Tile:
+class Tile(BetweenDates):
     """Whole cells. Coarse arrays are (rows, cols, bands), with NaN in unobserved cells."""
 
     scale: int
@@ -78,14 +72,10 @@ class Tile:
         return [image for image in (self.before_image, self.after_image) if image is not None]
 
     @property
-    def dated(self) -> list[MapDate]:
+    def dated(self) -> list[KnownDate]:
         """Each of `maps`, with the images of its date."""
-        dates = (
-            (self.before, self.before_image, self.before_coarse),
-            (self.after, self.after_image, self.after_coarse),
-        )
-        given = [images for labels, *images in dates if labels is not None]
-        return [MapDate(labels, *images) for labels, images in zip(self.maps, given)]
+        given = [date for date in map(self.known, SIDES) if date.map is not None]
+        return [date._replace(map=labels) for date, labels in zip(given, self.maps)]
 
     @cached_property
     def nearer(self) -> Array:

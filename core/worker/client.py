@@ -14,7 +14,7 @@ from contextlib import ExitStack, suppress
 from typing import Any, Callable
 
 from ..engine.scheduler import Resources
-from ..errors import Cancelled, InputError, listed
+from ..errors import Cancelled, InputError, MissingPackage, listed
 from ..feedback import Feedback, Stage
 from ..jobs.plumbing.job import Job, Outcome, to_plain
 from ..raster.writing import scratch
@@ -95,6 +95,8 @@ class _Worker:
             return Outcome(**answer["done"])
         if "error" in answer:
             raise InputError(answer["error"])
+        if "missing_package" in answer:
+            raise MissingPackage(answer["missing_package"])
         if "cancelled" in answer:
             raise Cancelled
         raise WorkerError(

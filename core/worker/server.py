@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from typing import IO, Any
 
-from ..errors import Cancelled, InputError
+from ..errors import Cancelled, InputError, MissingPackage
 from ..feedback import Feedback
 from ..jobs.plumbing.job import from_plain
 from ..raster.drivers import fall_back_on_proj_data
@@ -92,6 +92,8 @@ def serve() -> None:
             os.chdir(request["folder"])  # relative paths are the caller's, which may have moved
             outcome = from_plain(request["job"]).run(line, from_plain(request["resources"]))
             answer: dict[str, Any] = {"done": asdict(outcome)}
+        except MissingPackage as error:
+            answer = {"missing_package": str(error)}
         except InputError as error:
             answer = {"error": str(error)}
         except Cancelled:

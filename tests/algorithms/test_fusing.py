@@ -189,7 +189,7 @@ def test_fusemap_joins_compare_and_tune(run, files, maps, sample):
     assert tuned["OA"] >= tuned["DEFAULT_OA"] > 90
     fractions = {name: sample[name] for name in ("BEFORE", "BEFORE_IMAGE", "REFERENCE")}
     run("compare", INPUT=sample["FRACTIONS"], **fractions, METHODS=["fusemap", "hard"])
-    assert "Skipped: Fusemap needs a coarse image" in run.log
+    assert "is skipped. Fusemap needs a coarse image" in run.log
 
 
 def test_a_series_maps_by_fusemap_and_writes_fused_images(run, files, maps, tmp_path):

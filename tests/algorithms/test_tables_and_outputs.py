@@ -103,18 +103,10 @@ def test_numbers_that_are_no_class_codes(run, judged, tmp_path):
             "utf-8",
             "system:index,B1,B2,B3,name,.geo\n0,300,3200,1400,Forest,\n1,900,2600,3000,B,\n2,400,200,100,C,",
         ),
-        *(
-            (
-                name,
-                page,
-                f"code,name,a,b,c\n1,{name},300,3200,1400\n2,B,900,2600,3000\n3,C,400,200,100",
-            )
-            for name, page in (
-                ("Forêt à feuillus", "cp1252"),
-                ("Вода", "cp1251"),
-                ("森林", "gbk"),
-                ("森林と草地", "cp932"),
-            )
+        (
+            "Forêt",
+            "cp1252",
+            "code,name,a,b,c\n1,Forêt,300,3200,1400\n2,B,900,2600,3000\n3,C,400,200,100",
         ),
     ],
 )
@@ -125,6 +117,15 @@ def test_endmember_tables_of_other_programs(run, tmp_path, name, page, text):
     assert np.array_equal(read(path).argmax(axis=0) + 1, MAP[:8, :8])
     dataset = gdal.Open(path)
     assert dataset.GetRasterBand(1).GetDescription() == name
+
+
+def test_a_table_in_the_code_page_of_another_country_draws_a_warning(run, tmp_path):
+    text = "code,name,a,b,c\n1,Вода,300,3200,1400\n2,B,900,2600,3000\n3,C,400,200,100"
+    (tmp_path / "t.csv").write_text(text, "cp1251")
+    image = write(tmp_path / "i.tif", np.float32(SPECTRA.T[:, MAP[:8, :8] - 1]), 240)
+    path = run("unmix", INPUT=image, ENDMEMBERS=tmp_path / "t.csv")["OUTPUT"]
+    assert np.array_equal(read(path).argmax(axis=0) + 1, MAP[:8, :8])
+    assert any("save it as CSV UTF-8" in text for text in run.warnings)
 
 
 @pytest.mark.parametrize(("ending", "driver"), [(".img", "HFA"), (".gpkg", "GPKG"), ("", "GTiff")])

@@ -46,7 +46,7 @@ class CompareJob(Job):
             try:
                 own = scores[name] = score(method, trial, trial, shown, self.seed, context)
             except InputError as error:
-                feedback.warn(f"Skipped: {str(error).split('. ')[0]}.")
+                feedback.warn(f"{method.title} is skipped. {error}")
                 continue
             feedback.info(f"{method.title}: {own.figures['OA']:.2f} % in {own.seconds:.2f} s.")
         if not scores:
@@ -73,14 +73,11 @@ Ranked = list[tuple[str, Method, Score]]
 
 def _inputs_used(method: Method, maps: str, scene: Scene) -> str:
     """In words, what a method read beside the coarse raster."""
-
-    def has(kind: str) -> bool:
-        return any(getattr(scene, f"{role}_{kind}") for role in ROLES[maps])
-
+    dates = [scene.known(side) for side in ROLES[maps]]
     used = {
         MAPS_IN_WORDS[maps]: True,
-        "fine image": method.reads_fine_images and has("image"),
-        "coarse image of a map's date": method.reads_pairs and has("coarse"),
+        "fine image": method.reads_fine_images and any(date.fine for date in dates),
+        "coarse image of a map's date": method.reads_pairs and any(date.coarse for date in dates),
     }
     return ", ".join(words for words, is_used in used.items() if is_used)
 

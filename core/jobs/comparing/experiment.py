@@ -16,6 +16,7 @@ from ... import methods
 from ...cells import Window
 from ...errors import InputError, listed
 from ...feedback import Stage
+from ...known_dates import AFTER, BEFORE
 from ...pipeline.survey import Survey
 from ...raster.aligning.nesting import require_scale
 from ...raster.tables.files import TABLES, write_table
@@ -64,7 +65,7 @@ class ExperimentJob(Job):
                     try:
                         scores[run] = self._score(run, trial, shown, own)
                     except InputError as error:
-                        feedback.warn(f"{run.title} is skipped: {str(error).split('. ')[0]}.")
+                        feedback.warn(f"{run.title} is skipped. {error}")
                     part.progress((done + 1) / len(planned))
                 del trial  # Windows cannot delete a raster that is open
         if not scores:
@@ -93,7 +94,8 @@ class ExperimentJob(Job):
         """Each method with each choice of maps that it can take. Their scale is yet to be set."""
         if unknown := set(self.maps) - set(ROLES):
             raise InputError(f"The maps cannot be {listed(unknown)}. Choose from {listed(ROLES)}.")
-        given = [m for m in ROLES if all(getattr(self.protocol, role) for role in ROLES[m])]
+        sources = {BEFORE: self.protocol.before, AFTER: self.protocol.after}
+        given = [maps for maps, sides in ROLES.items() if all(map(sources.get, sides))]
         wanted = [maps for maps in given if maps in self.maps] or ["none"]
         for name in dict.fromkeys(self.methods):
             method = methods.create(name)

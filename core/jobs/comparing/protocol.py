@@ -11,6 +11,7 @@ from ... import engine
 from ...cells import Array, Window, without_pure_cells
 from ...errors import InputError
 from ...feedback import Stage
+from ...known_dates import SIDES, KnownDate
 from ...pipeline.survey import Survey
 from ...raster.aligning.resampling import Reader
 from ...raster.reading.classmap import ClassMap, joint_legend
@@ -67,15 +68,13 @@ class Protocol:
             imaging = SimulateJob(self.reference, scale, coarse, None, inputs.endmembers)
             imaging.noise, imaging.seed, imaging.ignore = self.error, self.seed, self.ignore
             imaging.run(still, context.resources)
-            for number, role in enumerate(("before", "after") * with_fine_images, 1):
-                if source := getattr(self, role):
-                    fine, own = (
-                        os.path.join(folder, f"{role}_{n}.tif") for n in ("image", "cells")
-                    )
-                    seed = self.seed + number
+            for number, side in enumerate(SIDES if with_fine_images else (), 1):
+                if source := inputs.known(side).map:
+                    fine = os.path.join(folder, f"{side}_image.tif")
+                    own, seed = os.path.join(folder, f"{side}_cells.tif"), self.seed + number
                     job = replace(imaging, source=source, output=own, fine_output=fine, seed=seed)
                     job.run(still, context.resources)
-                    setattr(inputs, f"{role}_image", Source(fine))
+                    inputs = inputs.with_known(side, KnownDate(source, Source(fine)))
         trial = open_trial(inputs, self.reference, context)
         if self.coarse == "fractions" and self.error:
             scene = replace(trial.scene, coarse=_noisy(trial.scene.coarse, self.error, self.seed))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...analysis.tally import Tally
 from ...cells import NO_CLASS, Array, Window
+from ...known_dates import AFTER, BEFORE, SIDES, KnownDate
 from ...pipeline.method import Method
 from ...pipeline.plan import make_plan
 from ...pipeline.scene import Scene
@@ -18,7 +19,7 @@ from ..plumbing.job import Context
 
 FIGURES = ["OA", "PULC", "PCLC", "KAPPA", "KULC", "KCLC"]
 # The fine maps that a method may have, by their names in a table.
-ROLES = {"none": (), "earlier": ("before",), "later": ("after",), "both": ("before", "after")}
+ROLES = {"none": (), "earlier": (BEFORE,), "later": (AFTER,), "both": SIDES}
 MAPS_IN_WORDS = {
     "none": "no map",
     "earlier": "the earlier map",
@@ -61,14 +62,14 @@ def maps_used(method: Method, scene: Scene) -> str:
 
 
 def _single_maps(scene: Scene) -> list[str]:
-    return [maps for maps in ("earlier", "later") if getattr(scene, ROLES[maps][0])]
+    return [maps for maps in ("earlier", "later") if scene.known(ROLES[maps][0]).map]
 
 
 def with_maps(scene: Scene, maps: str) -> Scene:
     """The scene without the other maps and their images."""
-    hidden = set(ROLES["both"]) - set(ROLES[maps])
-    blank: dict[str, Any] = {r + end: None for r in hidden for end in ("", "_image", "_coarse")}
-    return replace(scene, **blank)
+    for side in SIDES:
+        scene = scene.with_known(side, scene.known(side) if side in ROLES[maps] else KnownDate())
+    return scene
 
 
 def close_look(trial: Trial) -> Window:

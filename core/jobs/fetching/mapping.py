@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from ...engine.scheduler import Resources
 from ...feedback import Feedback, Stage
+from ...known_dates import AFTER, BEFORE, KnownDate
 from ...raster.source import Source
 from ..mapping.job import MapJob
 from ..plumbing.job import Job, Outcome
@@ -59,10 +60,9 @@ class PlaceJob(Job):
         return [self.fetch.before or fetched, *images]
 
     def _one_date(self, found: Outcome) -> MapJob:
-        side, inputs = "after" if found["MAP_IS_LATER"] else "before", self.mapping.inputs
+        side, inputs = AFTER if found["MAP_IS_LATER"] else BEFORE, self.mapping.inputs
         inputs = replace(inputs, coarse=[Source(found["COARSE"])], before=None)
-        for name, source in zip((side, f"{side}_image", f"{side}_coarse"), self._sources(found)):
-            setattr(inputs, name, source)
+        inputs = inputs.with_known(side, KnownDate(*self._sources(found)))
         inputs.class_look = inputs.class_look or found["CLASS_LOOK"]
         return replace(self.mapping, inputs=inputs)
 

@@ -13,8 +13,8 @@ from ...cells import Array, Window
 from ...dates import is_long_past
 from ...dialog_words import parameter
 from ...errors import listed
-from ...feedback import Feedback
-from ...pipeline.method import Method
+from ...feedback import Feedback, Notice
+from ...pipeline.method import Estimator, Method
 from ...pipeline.plan import Plan
 from ...pipeline.scene import Scene
 from ...pipeline.tally import Estimate, Range, Tally
@@ -33,7 +33,7 @@ def record_estimates(
 ) -> Estimate | None:
     """In the log and the metadata. Only a method that keeps a tally estimates areas."""
     words, estimate, legend = plan.method.describe(plan.fitted), None, opened.scene.legend
-    if tally:
+    if tally and isinstance(plan.method, Estimator):
         estimate = plan.method.estimate(plan.fitted, tally)
         change, ranges = _state_areas(estimate, tally, mapped, opened, context.feedback)
         context.outputs.record(
@@ -122,7 +122,10 @@ def _warn_of_patches(tally: Tally, opened: Opened, pixels: PixelAreas, feedback:
         places.append(f"{size} around x {x:.7g}, y {y:.7g}")
     if places:
         feedback.warn(
-            f"A large patch resembles no class, so it keeps its old class, which may be wrong: "
-            f"{'; '.join(places)}. If it is not cloud but something new, such as a burn or a "
-            f"flood, mark a few points in it and give them as {parameter('SAMPLES')}."
+            Notice(
+                "unknown_patch",
+                f"A large patch resembles no class, so it keeps its old class, which may be wrong: "
+                f"{'; '.join(places)}. If it is not cloud but something new, such as a burn or a "
+                f"flood, mark a few points in it and give them as {parameter('SAMPLES')}.",
+            )
         )

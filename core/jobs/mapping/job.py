@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ...analysis.verdict import advice
 from ...cells import Array
 from ...errors import InputError
 from ...legend.class_names import report_kinds
+from ...pipeline.method import Estimator, Method
 from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
@@ -72,21 +73,17 @@ class MapJob(Job):
             bool(inputs.before or inputs.after),
             bool(inputs.before_image or inputs.after_image),
         )
-        if (self.zones or self.areas or self.patches) and not method.gives_probabilities:
-            raise InputError(f"{method.title} estimates no areas. Use automap, or count by change.")
-        if (self.confidence or self.probabilities) and not method.gives_probabilities:
-            raise InputError(f"{method.title} gives no confidence or probabilities. Use automap.")
+        if not isinstance(method, Estimator):
+            self._refuse_estimates(method)
         context.outputs.reserve(
             RASTERS, self.output, self.change, self.gaps, self.confidence, self.probabilities
         )
         context.outputs.reserve(HTML, self.report)
-        if self.checkpoints and not method.reads_support:
-            raise InputError(f"{method.title} takes no samples, so it asks for none. Use automap.")
         context.outputs.reserve(TABLES, self.areas)
         for path in (self.checkpoints, self.patches):
             reserve_features(context.outputs, path)
         opened = open_scene(inputs, feedback)
-        if method.reads_support and opened.scene.is_image:
+        if isinstance(method, Estimator) and opened.scene.is_image:
             report_kinds(opened.scene.legend, opened.scene.kinds, feedback)
         if (
             self.probabilities
@@ -102,6 +99,14 @@ class MapJob(Job):
         plan = make_plan(method, Survey(opened.scene, feedback, context.resources, with_rivals))
         plan.probabilities, plan.checkpoints = bool(self.probabilities), self.finds_places
         return self.write(opened, plan, context)
+
+    def _refuse_estimates(self, method: Method) -> None:
+        if self.zones or self.areas or self.patches:
+            raise InputError(f"{method.title} estimates no areas. Use automap, or count by change.")
+        if self.confidence or self.probabilities:
+            raise InputError(f"{method.title} gives no confidence or probabilities. Use automap.")
+        if self.checkpoints:
+            raise InputError(f"{method.title} takes no samples, so it asks for none. Use automap.")
 
     @property
     def finds_places(self) -> bool:
@@ -232,4 +237,4 @@ def places_to_check(opened: Opened, plan: Plan, tally: Tally) -> Array:
     """The rows and columns of their pixels, best first."""
     scale = opened.scene.scale
     visited = (np.reshape(opened.visited, (-1, 2)) + 0.5) / scale
-    return np.floor(plan.method.checkpoints(plan.fitted, tally, visited) * scale)
+    return np.floor(cast(Estimator, plan.method).checkpoints(plan.fitted, tally, visited) * scale)

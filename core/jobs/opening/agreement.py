@@ -9,7 +9,7 @@ from ...analysis.tally import Tally
 from ...cells import Array, Window
 from ...dialog_words import parameter
 from ...errors import InputError, listed
-from ...feedback import Feedback
+from ...feedback import Feedback, Notice
 from ...pipeline.scene import Scene
 from ...raster.reading.fractions import FractionBands
 
@@ -32,7 +32,12 @@ def check_against_maps(
         if share > 0.5:
             raise InputError(f"{text}. {remedy}")
         if share > 0.02:
-            feedback.warn(f"{text} and count as gone at this date. If they are not: {remedy}")
+            feedback.warn(
+                Notice(
+                    "lacking_band",
+                    f"{text} and count as gone at this date. If they are not: {remedy}",
+                )
+            )
         else:
             feedback.info(f"{text} and count as gone at this date.")
 
@@ -55,15 +60,21 @@ def check_against_maps(
     if bands.assumed:
         bands.codes = suggested
         feedback.warn(
-            f"The bands of '{scene.name}' fit the fine map far better as the classes "
-            f"{listed(suggested, 255)}, and are taken so. To decide yourself, type them under "
-            f"{parameter('CLASSES')}."
+            Notice(
+                "bands_reordered",
+                f"The bands of '{scene.name}' fit the fine map far better as the classes "
+                f"{listed(suggested, 255)}, and are taken so. To decide yourself, type them under "
+                f"{parameter('CLASSES')}.",
+            )
         )
     else:
         feedback.warn(
-            f"The bands of '{scene.name}' are taken as the classes {listed(bands.codes)}, but fit "
-            f"the fine map far better as {listed(suggested, 255)}. Check their order, or "
-            f"type the {parameter('CLASSES')}."
+            Notice(
+                "band_order",
+                f"The bands of '{scene.name}' are taken as the classes {listed(bands.codes)}, but "
+                f"fit the fine map far better as {listed(suggested, 255)}. Check their order, or "
+                f"type the {parameter('CLASSES')}.",
+            )
         )
 
 

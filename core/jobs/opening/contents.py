@@ -105,9 +105,7 @@ def _band_order(maps: list[ClassMap], mapped: Legend | None, stack: Stack) -> Le
 def _library(
     path: str, stack: Stack, known: list[Entry], pixels: dict[int, int], feedback: Feedback
 ) -> Library:
-    library = read_library(path, known, stack.descriptions, stack.name, stack.numbers)
-    if library.guess:
-        feedback.info(library.guess)
+    library = read_library(path, known, stack.descriptions, feedback, stack.name, stack.numbers)
     stated = {entry.code for entry in library.entries}
     lacking = [code for code in sorted(pixels) if code not in stated]
     if any(pixels[code] > _RARE * sum(pixels.values()) for code in lacking):

@@ -8,13 +8,13 @@ from ...dates import Date
 from ...dialog_words import parameter, set_to
 from ...errors import InputError, listed
 from ...feedback import Feedback
+from ...known_dates import SIDES, KnownDate
 from ...raster.reading.classmap import ClassMap
 from ...raster.reading.stack import Stack
 from ...raster.source import Source
 from .inputs import Inputs
 
 HOLD_OUTS = ("detect", "before", "after", "simulate")
-_ROLES = ("after", "before")
 _NEAR_DAYS = 31
 
 
@@ -33,52 +33,51 @@ def hold_out(inputs: Inputs, choice: str, feedback: Feedback) -> tuple[Inputs, S
         )
     if not has_both:
         return None
-    paired = [role for role in _ROLES if getattr(inputs, f"{role}_coarse")]
+    paired = [side for side in reversed(SIDES) if inputs.known(side).coarse]
     dated = _of_the_coarse_date(inputs)
-    role = choice if choice != "detect" else dated or next(iter(paired), "")
-    if not role:
+    side = choice if choice != "detect" else dated or next(iter(paired), "")
+    if not side:
         return None
-    if role in paired and role != dated:
-        own = getattr(inputs, f"{role}_coarse")
+    if side in paired and side != dated:
+        own = inputs.known(side).coarse
         if inputs.kind == "fractions" or inputs.classes:  # these describe another raster
             inputs = replace(inputs, kind="detect", classes=[])
         else:
             own = replace(own, bands=own.bands or inputs.coarse[0].bands)
         # The mask and the samples are of another date.
         inputs = replace(inputs, coarse=[own], mask=None, samples=None, more_samples=[])
-    elif dated and role != dated:
+    elif dated and side != dated:
         raise InputError(
             f"'{inputs.coarse[0].name}' is of the date of the other map, so it cannot show the one "
             f"that is held out. Set {set_to('HOLD_OUT', dated)}, or give the "
-            f"{parameter(role.upper() + '_COARSE')}."
+            f"{parameter(side.upper() + '_COARSE')}."
         )
-    _warn_of_other_date(inputs, role, feedback)
-    without = dict.fromkeys((role, f"{role}_image", f"{role}_coarse"))
-    return replace(inputs, **without), getattr(inputs, role)  # type: ignore[arg-type]
+    _warn_of_other_date(inputs, side, feedback)
+    return inputs.with_known(side, KnownDate()), inputs.known(side).map
 
 
-def _dates(inputs: Inputs, role: str) -> tuple[Date | None, Date | None]:
+def _dates(inputs: Inputs, side: str) -> tuple[Date | None, Date | None]:
     """Of the coarse raster, and of this map."""
     silent = Feedback()
-    fine_map = ClassMap(getattr(inputs, role), inputs.ignore, silent)
+    fine_map = ClassMap(inputs.known(side).map, inputs.ignore, silent)
     return Stack(inputs.coarse, inputs.ignore).rasters[0].date(silent), fine_map.raster.date(silent)
 
 
 def _of_the_coarse_date(inputs: Inputs) -> str:
-    """The role of the one map whose year, month or day holds the coarse raster's date."""
+    """The side of the one map whose year, month or day holds the coarse raster's date."""
     found = []
-    for role in _ROLES:
-        when, own = _dates(inputs, role)
+    for side in reversed(SIDES):
+        when, own = _dates(inputs, side)
         if when and own and own.first <= when.first and when.last <= own.last:
-            found.append(role)
+            found.append(side)
     return found[0] if len(found) == 1 else ""
 
 
-def _warn_of_other_date(inputs: Inputs, role: str, feedback: Feedback) -> None:
-    when, own = _dates(inputs, role)
+def _warn_of_other_date(inputs: Inputs, side: str, feedback: Feedback) -> None:
+    when, own = _dates(inputs, side)
     if when and own and max(when.first - own.last, own.first - when.last).days > _NEAR_DAYS:
         feedback.warn(
             f"The map that is held out is of {own}, but '{inputs.coarse[0].name}' is of {when}. "
             "What changed in between counts as the methods' error, so the ranking may mislead. "
-            f"Give the coarse image of {own} as the {parameter(role.upper() + '_COARSE')}."
+            f"Give the coarse image of {own} as the {parameter(side.upper() + '_COARSE')}."
         )

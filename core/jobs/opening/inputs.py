@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...known_dates import SIDES, BetweenDates, KnownDate
 from ...raster.source import Features, Source, StudyArea
-
-_IMAGES = ("before_image", "after_image", "before_coarse", "after_coarse")
 
 
 @dataclass
-class Inputs:
+class Inputs(BetweenDates):
     """What every mapping job reads. `coarse` has several sources for one file a class or band."""
 
     coarse: list[Source]
@@ -44,16 +43,19 @@ class Inputs:
         def told(source: Any, flags: str = unflagged) -> Any:
             return source and replace(source, flags=flags or source.flags, keeps_snow=keeps_snow)
 
-        return replace(
-            self,
-            coarse=list(map(told, self.coarse)),
-            mask=told(self.mask, "" if unflagged else self.mask_kind),
-            **{name: told(getattr(self, name)) for name in _IMAGES},
-        )
+        inputs = replace(self, coarse=list(map(told, self.coarse)))
+        inputs.mask = told(self.mask, "" if unflagged else self.mask_kind)
+        for side in SIDES:
+            date = self.known(side)
+            inputs = inputs.with_known(
+                side, KnownDate(date.map, told(date.fine), told(date.coarse))
+            )
+        return inputs
 
     def described(self) -> dict[str, Any]:
         """For an output's metadata."""
-        sources = {name: getattr(self, name) for name in ("before", "after", *_IMAGES, "mask")}
+        sources = {name: own for name, own in vars(self).items() if isinstance(own, Source)}
+        sources.pop("frame", None)
         found: dict[str, Any] = {"coarse": [s.uri for own in self.coarse for s in (own, *own.more)]}
         found["endmembers"] = self.endmembers
         found.update({name: source.uri for name, source in sources.items() if source})

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from ...dates import Date
 from ...feedback import Feedback
+from ...known_dates import SIDES, KnownDate
 from ...raster.reading.choosing import date_of, of_one_date
 from ...raster.source import Source
 from .inputs import Inputs
@@ -51,10 +52,11 @@ def _of_one_run(inputs: Inputs, feedback: Feedback) -> Inputs:
     found = replace(inputs, coarse=inputs.coarse and of_one_date(inputs.coarse, feedback))
     now = date_of(next(iter(found.coarse), None))
     found.mask = inputs.mask and _one(inputs.mask, feedback, now)
-    for role in ("before", "after"):
+    for side in SIDES:
         near = None
-        for name in (role, f"{role}_image", f"{role}_coarse"):
-            if source := getattr(inputs, name):
-                setattr(found, name, source := _one(source, feedback, near, now, name == role))
-                near = date_of(source) or near
+        chosen: list[Source | None] = []
+        for source in inputs.known(side):
+            chosen.append(source and _one(source, feedback, near, now, not chosen))
+            near = date_of(chosen[-1]) or near
+        found = found.with_known(side, KnownDate(*chosen))
     return found

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...cells import Array
 from ...dates import Date, days_between, elapsed_share, season_gap
 from ...dialog_words import parameter
-from ...errors import InputError, listed
+from ...errors import InputError, blaming, listed
 from ...feedback import Feedback
+from ...known_dates import SIDES, KnownDate
 from ...legend import Entry, Legend, code_named, require_same_codes
 from ...legend.class_names import kind_of, kinds_of
 from ...pipeline.scene import Scene, checked_class_look
@@ -86,7 +87,7 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     scene.kinds = kinds_of(legend, inputs.class_kinds, contents.known)
     scene.samples = sampled.on(legend)
     _add_maps(scene, (before, after), dates, nesting, confines)
-    add_images(scene, inputs, stack, nesting, feedback)
+    scene = with_images(scene, inputs, stack, nesting, feedback)
     if before and after:
         check_legends(scene, before.name, after.name, feedback)
     if contents.bands and maps:
@@ -167,22 +168,24 @@ def _add_maps(
         scene.outline = confines.applied(lambda w: np.zeros(w.shape, np.uint8), nesting.fine)
 
 
-def add_images(
+def with_images(
     scene: Scene, inputs: Inputs, stack: Stack, nesting: Nesting, feedback: Feedback
-) -> None:
-    """The fine and the coarse images of the other dates."""
-    stacks = {"coarse": stack}
-    for role in ("before", "after"):
-        fine, coarse = getattr(inputs, f"{role}_image"), getattr(inputs, f"{role}_coarse")
-        if fine:
-            stacks[f"{role}_image"] = own = Stack([fine])
-            setattr(scene, f"{role}_image", fine_image(own, nesting, stack.name, feedback))
-        has_partner = bool(fine or getattr(scene, role))
-        read = coarse_image(
-            coarse, has_partner, scene.is_image, stack, nesting, inputs.ignore, feedback
+) -> Scene:
+    """The scene with the fine and the coarse images of the other dates. `stack` is its own."""
+    bands = {"coarse": stack.described}
+    for side in SIDES:
+        given, labels, fine = inputs.known(side), scene.known(side).map, None
+        if given.fine:
+            with blaming(given.fine.name):
+                image = Stack([given.fine])
+                fine = fine_image(image, nesting, stack.name, feedback)
+            bands[f"{side}_image"] = image.described
+        has_partner = bool(fine or labels)
+        coarse = coarse_image(
+            given.coarse, has_partner, scene.is_image, stack, nesting, inputs.ignore, feedback
         )
-        setattr(scene, f"{role}_coarse", read)
-    scene.bands = {name: own.described for name, own in stacks.items()}
+        scene = scene.with_known(side, KnownDate(labels, fine, coarse))
+    return replace(scene, bands=bands)
 
 
 def spreading_labels(typed: list[str], legend: Legend, may_lack: bool = False) -> list[int]:

@@ -7,16 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...cells import Array
+from ...cells import OTHER_UNITS, Array
 from ...errors import InputError
-from ...feedback import Feedback
+from ...feedback import Feedback, Notice
 from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import Nesting
 from ...raster.aligning.resampling import Reader, averaged, require_crs, shared_window
 from ...raster.reading.stack import Stack, on_cells
 from ...raster.source import Source
-
-_OTHER_UNITS = 20  # not even snow makes an image this many times as bright
 
 
 def fine_image(stack: Stack, nesting: Nesting, name: str, feedback: Feedback) -> Reader:
@@ -62,7 +60,11 @@ def coarse_image(
     if not (has_partner and is_image):
         lacking = "there is no fine map or image of its date"
         reason = f"'{wanted.name}' holds fractions" if has_partner else lacking
-        feedback.warn(f"The coarse image '{source.name}' is not used, because {reason}.")
+        feedback.warn(
+            Notice(
+                "pair_unused", f"The coarse image '{source.name}' is not used, because {reason}."
+            )
+        )
         return None
     stack = Stack([source], ignore)
     if wanted.chosen and not source.bands and len(stack.bands) >= max(wanted.chosen):
@@ -86,14 +88,19 @@ def coarse_image(
     stack.report(feedback)
     names = stack.name, wanted.name
     if np.array_equal(then, now, equal_nan=True):
-        feedback.warn("'{}' equals '{}', so they can show no change.".format(*names))
+        feedback.warn(
+            Notice("pair_equal", "'{}' equals '{}', so they can show no change.".format(*names))
+        )
     factor = _unit_factor(then, now, names, feedback)
     if factor is None:
         return None
     if not by_name and _are_shuffled(then * factor, now):
         feedback.warn(
-            "'{}' is not used, because its bands seem to be in another order than those of '{}'. "
-            "Give both the same order, or the same band names.".format(*names)
+            Notice(
+                "pair_shuffled",
+                "'{}' is not used, because its bands seem to be in another order than those of "
+                "'{}'. Give both the same order, or the same band names.".format(*names),
+            )
         )
         return None
     read = on_cells(stack.read_image, stack.grid, nesting, None, stack.name, feedback)
@@ -117,16 +124,22 @@ def _unit_factor(
     own, theirs = (np.median(np.append(np.abs(v[np.abs(v) > 0]), 1e-30)) for v in (then, now))
     # A temperature or an index can multiply between two dates, but its spread then does not.
     spreads = [np.median(np.nanstd(values, axis=0)) + 1e-30 for values in (then, now)]
-    if 1 / _OTHER_UNITS < theirs / own < _OTHER_UNITS or 1 / 4 < spreads[1] / spreads[0] < 4:
+    if 1 / OTHER_UNITS < theirs / own < OTHER_UNITS or 1 / 4 < spreads[1] / spreads[0] < 4:
         return 1.0
     for factor in (1e-4, 1e4):
         if 1 / 5 < theirs / own / factor < 5:
             feedback.warn(
-                f"'{names[0]}' is multiplied by {factor:g} to match the units of '{names[1]}'."
+                Notice(
+                    "pair_scaled",
+                    f"'{names[0]}' is multiplied by {factor:g} to match the units of '{names[1]}'.",
+                )
             )
             return factor
     feedback.warn(
-        f"'{names[0]}' is not used, because its values (about {own:.3g}) seem in other units than "
-        f"those of '{names[1]}' ({theirs:.3g}). Give both as the same product."
+        Notice(
+            "pair_units",
+            f"'{names[0]}' is not used, because its values (about {own:.3g}) seem in other units "
+            f"than those of '{names[1]}' ({theirs:.3g}). Give both as the same product.",
+        )
     )
     return None

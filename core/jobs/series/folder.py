@@ -47,6 +47,7 @@ class Step:
     staged: str = ""  # where a new finished map waits for the end of the run
     coarse: Source | None = None  # the coarse raster of its date
     is_image: bool = False
+    failure: str = ""  # why it could not be mapped
     doubt: Array | None = None  # (2, classes): the pixels that each class may yet lose and gain
 
     def present(self, path: str) -> str:

@@ -21,9 +21,8 @@ from ...errors import InputError, listed
 from ...feedback import Feedback, Stage
 from ...legend import Legend
 from ...legend.class_names import kinds_of, report_kinds
-from ...methods.automap import Automap
 from ...methods.fusion import fuser_class
-from ...pipeline.method import Method
+from ...pipeline.method import Estimator, Method
 from ...pipeline.plan import check_inputs
 from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import require_size
@@ -103,11 +102,11 @@ class SeriesJob(Job):
     @remembering()
     def work(self, context: Context) -> Outcome:
         require("matplotlib")  # for the report
-        skipped: list[str] = []
+        skipped: dict[str, str] = {}  # the reason, by the name of the coarse raster
         job = with_full_paths(self._dated(skipped, context.feedback))
         return continued(job, context.feedback)._map(context, skipped)
 
-    def _dated(self, skipped: list[str], feedback: Feedback) -> SeriesJob:
+    def _dated(self, skipped: dict[str, str], feedback: Feedback) -> SeriesJob:
         """With one raster for each date in each of its lists, in order."""
         coarse = [*self.coarse, *timeline.in_folder(self.coarse_folder, feedback)]
         maps = [*self.maps, *timeline.in_folder(self.map_folder, feedback)]
@@ -120,7 +119,7 @@ class SeriesJob(Job):
         lists: dict[str, Any] = {name: [i.source for i in own] for name, own in found.items()}
         return replace(self, **lists)
 
-    def _map(self, context: Context, skipped: list[str]) -> Outcome:
+    def _map(self, context: Context, skipped: dict[str, str]) -> Outcome:
         feedback = context.feedback
         if "reading" in self.options and self.method != "automap":
             raise InputError(
@@ -138,8 +137,9 @@ class SeriesJob(Job):
         legend = plan.legend(grid, feedback)
         mapped = [(s, Dated(s.date, s.coarse)) for s in steps if s.coarse and not s.given]
         covered = [item for item in plan.coarse if item not in [own for _, own in mapped]]
-        for item in failures.unreadable(covered, grid, feedback):
-            skipped.append(item.source.name)
+        for item, error in failures.unreadable(covered, grid):
+            feedback.warn(f"{item.date}: Skipped: {error}")
+            skipped[item.source.name] = str(error)
             masked = [other for other in masked if other.date != item.date]
         to_map = [step for step, _ in mapped]
         dates = [plan.inputs(item) for _, item in mapped]
@@ -149,21 +149,19 @@ class SeriesJob(Job):
 
         work, drafted = list(zip(to_map, dates)), 0.4 if self.fusion else 0.8
         drafter = Drafter(self.method, self.options, self.seed, self.folder, self.remove_flicker)
-        if self.checkpoints and method.reads_support:
+        if self.checkpoints and isinstance(method, Estimator):
             drafter.to_check = dates_to_check(to_map)
         legend, failed = drafter.run(work, legend, _part(context, 0, drafted))
         fusing = _part(context, drafted, 0.8)
         fused = self.fusion and fuse_dates(self.fusion, work, plan.images, masked, fusing)
-        skipped += [inputs.coarse[0].name for step, inputs in work if step in failed]
+        skipped |= {inputs.coarse[0].name: step.failure for step, inputs in work if step in failed}
+        reason = next(iter(skipped.values()), "")
         steps = [step for step in steps if step not in failed]
         if len(steps) < 2 or (skipped and all(step.given for step in steps)):
-            raise InputError(
-                "No coarse date could be mapped. "
-                f"{feedback.warnings[-1] if feedback.warnings else ''}"
-            )
+            raise InputError(f"No coarse date could be mapped. {reason}")
 
         finished = [str(step.date) for step in steps]
-        require_all_dates(self, finished, feedback.warnings)
+        require_all_dates(self, finished, reason)
         write_record(context.outputs, self, finished)
         smoothing = _part(context, 0.8, 0.9)
         self._smooth(method, steps, Sources(grid, legend, self.shared.ignore, confines), smoothing)
@@ -171,7 +169,7 @@ class SeriesJob(Job):
         self._warn_of_files(steps, skipped, feedback)
         basis = Basis(
             method.title,
-            isinstance(method, Automap),
+            isinstance(method, Estimator),
             any(step.is_image for step in steps),
             any(inputs.before_coarse or inputs.after_coarse for inputs in pairs),
             bool(self.shared.samples),
@@ -184,7 +182,7 @@ class SeriesJob(Job):
             steps, grid, legend, self.folder, zones, self.patches, self.least_area, self.areas
         )
         outcome = summary.write(basis, _part(context, 0.9, 1), feedback.warnings)
-        if self.checkpoints and method.reads_support:
+        if self.checkpoints and isinstance(method, Estimator):
             checked = {step: dict(work)[step] for step in drafter.to_check}
             write_checkpoints(context.outputs, self.checkpoints, checked, grid, legend, self.origin)
             outcome.add("CHECKPOINTS", self.checkpoints, "Places to check")
@@ -202,7 +200,7 @@ class SeriesJob(Job):
                 "A series needs at least one fine map, and a coarse raster or another map of a "
                 "second date."
             )
-        if self.checkpoints and not method.reads_support:
+        if self.checkpoints and not isinstance(method, Estimator):
             feedback.info(f"{method.title} takes no samples, so it finds no places to check.")
         check_inputs(method, True, bool(plan.images))
         if self.fusion and fuser_class(self.fusion) and not plan.images:
@@ -224,7 +222,7 @@ class SeriesJob(Job):
         self, method: Method, dates: list[Inputs], grid: Grid, legend: Legend, feedback: Feedback
     ) -> list[Features]:
         layers = list(filter(None, [self.shared.samples, *self.shared.more_samples]))
-        if layers and not method.reads_support:
+        if layers and not isinstance(method, Estimator):
             feedback.warn(f"{method.title} takes no samples. Use automap for them.")
             return []
         return list(settled(layers, dates, grid, legend, feedback))
@@ -253,13 +251,13 @@ class SeriesJob(Job):
         possible = np.ones((len(legend), len(legend)), bool)
         spreading = spreading_labels(self.shared.spreading, legend)
         # Fractions measure a change that is undone, whatever is said to spread.
-        if method.reads_support and any(step.is_image for step in steps):
+        if isinstance(method, Estimator) and any(step.is_image for step in steps):
             report_kinds(legend, kinds := kinds_of(legend, self.shared.class_kinds), feedback)
             found = finality.possible_changes(kinds, spreading)
             if self.remove_flicker and (text := finality.described(found, legend, kinds)):
                 possible = found
                 feedback.info(text)
-        steadies = self.remove_flicker and not method.gives_probabilities
+        steadies = self.remove_flicker and not isinstance(method, Estimator)
         with tempfile.TemporaryFile(dir=self.folder) as file:
             store = Store(file)
             Smoother(steps, sources, possible, self.remove_flicker, steadies).run(store, context)
@@ -268,7 +266,9 @@ class SeriesJob(Job):
             dates = listed((step.date for step in revised), 400)
             feedback.whole.info(f"Earlier maps that are revised: {dates}.")
 
-    def _warn_of_files(self, steps: list[Step], skipped: list[str], feedback: Feedback) -> None:
+    def _warn_of_files(
+        self, steps: list[Step], skipped: dict[str, str], feedback: Feedback
+    ) -> None:
         ours = {os.path.basename(step.path) for step in steps}
         others = [
             name

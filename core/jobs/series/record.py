@@ -94,15 +94,14 @@ def continued(job: SeriesJob, feedback: Feedback) -> SeriesJob:
     return replace(job, **changes)
 
 
-def require_all_dates(job: SeriesJob, dates: list[str], warnings: list[str]) -> None:
+def require_all_dates(job: SeriesJob, dates: list[str], reason: str) -> None:
     """Stops a run in which a date of the earlier series has failed."""
     earlier = _read(job.folder)[1] if job.keeps_dates else []
     now = list(map(parse_date, dates))
     if lost := [date for date in earlier if not any(map(parse_date(date).meets, now))]:
-        reason = next((text for text in warnings if "Skipped" in text), "")
         raise InputError(
             f"The series in the folder would lose {listed(lost, 5)}, so it is left as it was. "
-            f"{reason} Mend those inputs. {_START_ANEW}"
+            f"{reason} Correct those inputs. {_START_ANEW}"
         )
 
 

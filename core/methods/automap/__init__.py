@@ -14,7 +14,8 @@ import numpy as np
 from ... import engine
 from ...cells import NO_CLASS, Array, Window, to_fine
 from ...errors import nothing_over_the_maps
-from ...pipeline.method import Method, choice
+from ...feedback import Notice
+from ...pipeline.method import Estimator, choice
 from ...pipeline.plan import work_for
 from ...pipeline.scene import Scene
 from ...pipeline.survey import Survey
@@ -47,16 +48,13 @@ class Fitted(NamedTuple):
 
 
 @dataclass
-class Automap(Method):
+class Automap(Estimator):
     title = "Automap"
     most_maps = 2
     needs_map = True
     reads_image = True
     reads_fine_images = True
-    screens_itself = True
     reads_pairs = True
-    reads_support = True
-    gives_probabilities = True
     dense = True
 
     reading: str = choice(WEIGHED, UNCHANGED, *(own.key for own in ASSUMPTIONS), rare=True)
@@ -86,8 +84,11 @@ class Automap(Method):
                 )
         if 0 in scene.days[: len(tiles[0].maps)] and reading == WEIGHED:
             survey.feedback.warn(
-                f"'{scene.name}' is of the map's own day, so nothing can have changed. If it is of "
-                "another day, type the right dates."
+                Notice(
+                    "own_day",
+                    f"'{scene.name}' is of the map's own day, so nothing can have changed. If it "
+                    "is of another day, type the right dates.",
+                )
             )
             reading = UNCHANGED
         ensemble = fit_ensemble(survey, tiles, reading)

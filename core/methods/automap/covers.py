@@ -89,7 +89,7 @@ class Covers(NamedTuple):
     def fitted(cls, tiles: list[Tile], classes: Array, new: dict[int, Array]) -> Covers:
         shares, earlier = (
             [_shares(tile, classes) for tile in tiles],
-            [t.dated[0].coarse_image for t in tiles],
+            [t.dated[0].coarse for t in tiles],
         )
         then = None if earlier[0] is None else Fit.of(earlier, shares)
         covers = cls(classes, Fit.of([tile.coarse for tile in tiles], shares), then, new)
@@ -130,7 +130,7 @@ class Covers(NamedTuple):
             return np.zeros_like(tile.observed)
         odd, least = self.now.oddness(tile.coarse), _OF_CONTRAST * self.now.contrast
         if self.then:
-            odd *= odd > 2 * self.then.oddness(tile.dated[0].coarse_image)
+            odd *= odd > 2 * self.then.oddness(tile.dated[0].coarse)
         cores = binary_opening(odd > max(_IN_PATCHES, least), np.ones((3, 3)))
         cores |= odd > max(_ALONE, least)
         return binary_dilation(cores, iterations=2, mask=odd > _IN_PATCHES / 2) & (tile.room > 0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...cells import Array
 from ...dialog_words import parameter, set_to
+from ...feedback import Notice
 from ...pipeline.scene import Scene
 from ...pipeline.screening import MANY_OUTLIERS, outlier_warning
 from ...pipeline.survey import Survey
@@ -39,8 +40,12 @@ def of_counts(survey: Survey, are_exact: bool) -> list[str]:
         survey.feedback.info(line := "The fractions are exact counts, so they are trusted in full.")
         return [line]
     survey.feedback.warn(
-        f"'{survey.scene.name}' has little in common with the fine map, and is followed as it is, "
-        "noise included. If less than most of the area changed, check its place and classes."
+        Notice(
+            "unlike_map",
+            f"'{survey.scene.name}' has little in common with the fine map, and is followed as it "
+            "is, noise included. If less than most of the area changed, check its place and "
+            "classes.",
+        )
     )
     return []
 
@@ -105,30 +110,39 @@ def _warnings(ensemble: Ensemble, tiles: list[Tile], scene: Scene) -> Iterator[s
     observer, name = ensemble.observer, scene.name
     if max(abs(observer.sensor.down), abs(observer.sensor.right)) > 0.95 * MOST_SHIFT:
         yield (
-            f"'{name}' lies {MOST_SHIFT:g} coarse pixels or more off the maps, which is beyond "
-            "what can be corrected. Check its CRS and georeferencing."
+            Notice(
+                "far_shift",
+                f"'{name}' lies {MOST_SHIFT:g} coarse pixels or more off the maps, which is beyond "
+                "what can be corrected. Check its CRS and georeferencing.",
+            )
         )
     if ensemble.unnamed > MANY_OUTLIERS:
         yield outlier_warning(ensemble.unnamed, name)
     if tells_little(ensemble, scene):
         yield (
-            f"'{name}' tells little about these classes, so except for large patches the result "
-            "rests on the fine maps. Check its bands, its date and its clouds"
-            + (", or merge classes that look alike." if len(scene.legend) > 2 else ".")
+            Notice(
+                "faint",
+                f"'{name}' tells little about these classes, so except for large patches the "
+                "result rests on the fine maps. Check its bands, its date and its clouds"
+                + (", or merge classes that look alike." if len(scene.legend) > 2 else "."),
+            )
         )
     if not scene.is_image:
         return
     dated, then = tiles[0].dated, observer.covers.then
     if then and scene.class_look == "same":
-        moved = then.project(tiles[0].coarse) - then.project(dated[0].coarse_image)
+        moved = then.project(tiles[0].coarse) - then.project(dated[0].coarse)
         moved = moved[np.isfinite(moved[..., 0])]
         if len(moved) and np.linalg.norm(np.median(moved, axis=0)) > _FAR_OFF * then.contrast:
             yield (
-                f"'{name}' as a whole is very unlike the {_which(scene, 0)} coarse image, and much "
-                "of that is read as change. If the cause is haze, or another offset or unit, "
-                f"correct it or set {set_to('CLASS_LOOK', 'different')}."
+                Notice(
+                    "unlike_pair",
+                    f"'{name}' as a whole is very unlike the {_which(scene, 0)} coarse image, and "
+                    "much of that is read as change. If the cause is haze, or another offset or "
+                    f"unit, correct it or set {set_to('CLASS_LOOK', 'different')}.",
+                )
             )
-    with_image = {side for side, date in enumerate(dated) if date.fine_image is not None}
+    with_image = {side for side, date in enumerate(dated) if date.fine is not None}
     if len(tiles[0].fine_images) > len(with_image):
         yield "A fine image is given without the map of its date, and is not used."
     for side in with_image & {m.side for m in ensemble.members} - {

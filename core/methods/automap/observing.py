@@ -64,7 +64,7 @@ class Observer:
         is_new = sum(new.values(), np.zeros(unknown.shape)) > _TRACE
         image = self.aligned(np.where((unknown | is_new)[..., None], np.nan, tile.coarse))
         labels = [self.labels(tile, side) for side in range(len(tile.maps))]
-        pairs = (date.coarse_image for date in tile.dated)
+        pairs = (date.coarse for date in tile.dated)
         earlier = [own if own is None else self.aligned(own) for own in pairs]
         return Prepared(tile, labels, image, earlier, new, unknown & ~is_new)
 
@@ -102,11 +102,11 @@ class Observer:
         image = _planes([piece.image for piece in pieces])
         dated = [tile.dated[side] for tile in tiles]
         earlier = fine = None
-        if dated[0].coarse_image is not None:
+        if dated[0].coarse is not None:
             earlier = _planes([piece.earlier[side] for piece in pieces])
             image = image - haze_between(image, earlier, statistics)
-        if dated[0].fine_image is not None:
-            fine = _planes([own.fine_image for own in dated])
+        if dated[0].fine is not None:
+            fine = _planes([own.fine for own in dated])
         varying = statistics(_varying, image)
         image, earlier = image[varying], earlier if earlier is None else earlier[varying]
         if assumption.logarithm:

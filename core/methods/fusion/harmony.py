@@ -11,7 +11,7 @@ import numpy as np
 from ...bands import Bands, shared_bands
 from ...cells import Array, block_mean
 from ...errors import NothingObserved, listed
-from ...feedback import Feedback
+from ...feedback import Feedback, Notice
 from ...pipeline.scene import Scene
 from ...pipeline.tile import Tile
 from ...products import INDEX
@@ -37,7 +37,7 @@ class Selection(NamedTuple):
 
 @dataclass
 class Harmony:
-    roles: list[str]  # "before", "after" or both
+    sides: list[str]  # "before", "after" or both
     fine: list[Selection]
     coarse: Selection
     biases: list[Array]  # for each pair, by how much the coarse sensor is the brighter
@@ -45,20 +45,20 @@ class Harmony:
     def images(self, tile: Tile, with_classes: bool) -> Images:
         """Where a pair's coarse image has a gap, or there is none, the fine one is degraded."""
         pairs = []
-        for role, bias in zip(self.roles, self.biases):
-            fine, given = self.fine_planes(tile, role), getattr(tile, f"{role}_coarse")
+        for side, bias in zip(self.sides, self.biases):
+            fine, given = self.fine_planes(tile, side), tile.known(side).coarse
             coarse = None if given is None else self.coarse(given)
             if coarse is None or np.isnan(coarse).any():
                 degraded = block_mean(np.moveaxis(fine, 0, -1), tile.scale) + bias
                 coarse = (
                     degraded if coarse is None else np.where(np.isnan(coarse), degraded, coarse)
                 )
-            labels = getattr(tile, role) if with_classes else None
+            labels = tile.known(side).map if with_classes else None
             pairs.append(Pair(fine, _planes(coarse), labels))
         return Images(pairs, _planes(self.coarse(tile.coarse)), tile.scale)
 
-    def fine_planes(self, tile: Tile, role: str) -> Array:
-        return _planes(self.fine[self.roles.index(role)](getattr(tile, f"{role}_image")))
+    def fine_planes(self, tile: Tile, side: str) -> Array:
+        return _planes(self.fine[self.sides.index(side)](tile.known(side).fine))
 
     def restored(self, planes: Array) -> Array:
         """(rows, cols, bands) in the first fine image's units."""
@@ -69,16 +69,16 @@ def _planes(image: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(image, -1, 0), np.float32)
 
 
-def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feedback) -> Harmony:
-    """From `tiles` across the scene, for the pairs of these `roles`."""
-    described = [scene.bands[f"{role}_image"] for role in roles]
+def harmonised(scene: Scene, tiles: list[Tile], sides: list[str], feedback: Feedback) -> Harmony:
+    """From `tiles` across the scene, for the pairs of these `sides`."""
+    described = [scene.bands[f"{side}_image"] for side in sides]
     *fine_bands, coarse_bands = shared_bands([*described, scene.bands["coarse"]], feedback)
     wanted = [tile.coarse[..., coarse_bands] for tile in tiles]
     conversions: list[Conversion] = []
     biases: list[Array] = []
-    for role, bands, own in zip(roles, fine_bands, described):
+    for side, bands, own in zip(sides, fine_bands, described):
         degraded = [
-            block_mean(getattr(tile, f"{role}_image")[..., bands], scene.scale, _HALF_COVERED)
+            block_mean(tile.known(side).fine[..., bands], scene.scale, _HALF_COVERED)
             for tile in tiles
         ]
         fine, now = stacked(degraded, wanted)
@@ -87,23 +87,25 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
                 f"'{own.image}' covers no clear pixel of '{scene.name}' even by half. Check their "
                 "clouds, masks and no-data values, or choose other dates."
             )
-        coarse, is_pair = now, getattr(scene, f"{role}_coarse") is not None
+        coarse, is_pair = now, scene.known(side).coarse is not None
         if is_pair:
-            both = stacked(
-                degraded, [getattr(t, f"{role}_coarse")[..., coarse_bands] for t in tiles]
-            )
+            both = stacked(degraded, [t.known(side).coarse[..., coarse_bands] for t in tiles])
             is_pair = len(both[0]) > 0
             fine, coarse = both if is_pair else (fine, now)
         if not is_pair:
             feedback.warn(
-                f"'{own.image}' has no coarse image of its date, so it is degraded to serve as "
-                "one. Any difference between the sensors then counts as change. Add that image."
+                Notice(
+                    "no_pair",
+                    f"'{own.image}' has no coarse image of its date, so it is degraded to serve as "
+                    "one. Any difference between the sensors then counts as change. Add that "
+                    "image.",
+                )
             )
         _check_agreement(fine, coarse, [own.titles[band] for band in bands], own, is_pair, feedback)
         if not conversions:
             to_fine = _converted(coarse, fine, scene.bands["coarse"], own, is_pair, feedback)
             is_index = np.array([bool(re.search(INDEX, own.words[band])) for band in bands])
-            conversions = [_to_working_units(tiles, role, bands, fine, to_fine(now), is_index)]
+            conversions = [_to_working_units(tiles, side, bands, fine, to_fine(now), is_index)]
             to_working = to_fine.then(conversions[0])
         else:
             found = _converted(fine, to_fine(coarse), own, described[0], is_pair, feedback)
@@ -112,12 +114,15 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
         if (
             is_pair
             and biases
-            and getattr(scene, f"{roles[0]}_coarse")
+            and scene.known(sides[0]).coarse
             and is_offset(bias - biases[0], _OFFSET)
         ):
             feedback.warn(
-                f"Against the coarse images, '{own.image}' has an offset that "
-                f"'{described[0].image}' has not, as Sentinel-2 has since 2022. It is removed."
+                Notice(
+                    "fine_offset",
+                    f"Against the coarse images, '{own.image}' has an offset that "
+                    f"'{described[0].image}' has not, as Sentinel-2 has since 2022. It is removed.",
+                )
             )
             shift = np.median(bias - biases[0])
             conversions[-1], bias = (
@@ -126,7 +131,7 @@ def harmonised(scene: Scene, tiles: list[Tile], roles: list[str], feedback: Feed
             )
         biases.append((bias * is_pair).astype(np.float32))
     selections = [Selection(*parts) for parts in zip(fine_bands, conversions)]
-    return Harmony(roles, selections, Selection(coarse_bands, to_working), biases)
+    return Harmony(sides, selections, Selection(coarse_bands, to_working), biases)
 
 
 def _check_agreement(
@@ -141,8 +146,11 @@ def _check_agreement(
     poor = [f"{title} ({r:.2f})" for title, r in found.items() if r < _POOR_CORRELATION * is_pair]
     if poor and len(fine) >= _FEWEST_CELLS:
         feedback.warn(
-            f"'{own.image}' correlates poorly with the coarse image in {listed(poor)}. Check the "
-            "order of the bands, the dates, the clouds and the position of both."
+            Notice(
+                "poor_correlation",
+                f"'{own.image}' correlates poorly with the coarse image in {listed(poor)}. Check "
+                "the order of the bands, the dates, the clouds and the position of both.",
+            )
         )
 
 
@@ -153,8 +161,12 @@ def _converted(
     if found.fitted:
         lost = "" if same_day else " A change of the whole scene is lost in that."
         feedback.warn(
-            f"'{own.image}' is in other units than '{theirs.image}', and is matched to it by each "
-            f"band's median and spread.{lost} It is better to give both in the same units."
+            Notice(
+                "other_units",
+                f"'{own.image}' is in other units than '{theirs.image}', and is matched to it by "
+                f"each band's median and spread.{lost} It is better to give both in the same "
+                "units.",
+            )
         )
     elif found.gain[0] != 1:
         feedback.info(
@@ -164,10 +176,10 @@ def _converted(
 
 
 def _to_working_units(
-    tiles: list[Tile], role: str, bands: list[int], degraded: Array, wanted: Array, is_index: Array
+    tiles: list[Tile], side: str, bands: list[int], degraded: Array, wanted: Array, is_index: Array
 ) -> Conversion:
     """Reflectance is only scaled. Other data is also centred, with room left for it to change."""
-    pieces = [getattr(tile, f"{role}_image")[::2, ::2, bands] for tile in tiles]
+    pieces = [tile.known(side).fine[::2, ::2, bands] for tile in tiles]
     pixels = np.vstack([*stacked(pieces), degraded])
     low, high = np.quantile(np.vstack([pixels, wanted]), [0, 1], axis=0)
     centre, spread = centre_and_spread(pixels)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...cells import Array, Window
 from ...errors import InputError, no_usable_cells
+from ...known_dates import AFTER, BEFORE, SIDES
 from ...pipeline.scene import Scene
 from ...pipeline.survey import Survey
 from ...pipeline.tile import Tile
@@ -40,8 +41,8 @@ class FusionPlan:
         return self.harmony.restored(self.planes(*work))
 
 
-def given_roles(scene: Scene) -> list[str]:
-    return [role for role in ("before", "after") if getattr(scene, f"{role}_image")]
+def imaged_sides(scene: Scene) -> list[str]:
+    return [side for side in SIDES if scene.known(side).fine]
 
 
 def surveyed(survey: Survey) -> list[Tile]:
@@ -63,33 +64,31 @@ def surveyed(survey: Survey) -> list[Tile]:
 
 
 def plan_fusion(
-    fuser: Fuser, survey: Survey, tiles: list[Tile], roles: list[str], with_classes: bool = False
+    fuser: Fuser, survey: Survey, tiles: list[Tile], sides: list[str], with_classes: bool = False
 ) -> FusionPlan:
-    """Fits the method to the pairs of these `roles`.
+    """Fits the method to the pairs of these `sides`.
 
     If `with_classes` is set, the fine maps' classes replace the method's own clusters.
     """
     scene = survey.scene
-    if len(roles) < fuser.fewest_pairs:
+    if len(sides) < fuser.fewest_pairs:
         raise InputError(
             f"{fuser.title} needs a fine image from before the coarse date and one from after it. "
             "Choose both, or use FSDAF or STARFM, which need only one."
         )
-    data = {
-        r: sum(np.isfinite(getattr(t, f"{r}_image")[..., 0]).sum() for t in tiles) for r in roles
-    }
-    if len(roles) > fuser.most_pairs or (
-        fuser.fewest_pairs == 1 and not min(data.values()) and len(roles) > 1
+    data = {r: sum(np.isfinite(t.known(r).fine[..., 0]).sum() for t in tiles) for r in sides}
+    if len(sides) > fuser.most_pairs or (
+        fuser.fewest_pairs == 1 and not min(data.values()) and len(sides) > 1
     ):
-        nearer = "after" if scene.elapsed > 0.5 else "before"
+        nearer = AFTER if scene.elapsed > 0.5 else BEFORE
 
-        def merit(role: str) -> tuple[bool, ...]:
-            has_map = with_classes and getattr(scene, role) is not None
-            return data[role] > max(data.values()) / 2, has_map, role == nearer
+        def merit(side: str) -> tuple[bool, ...]:
+            has_map = with_classes and scene.known(side).map is not None
+            return data[side] > max(data.values()) / 2, has_map, side == nearer
 
-        roles = [max(roles, key=merit)]
-        which = "later" if roles == ["after"] else "earlier"
+        sides = [max(sides, key=merit)]
+        which = "later" if sides == [AFTER] else "earlier"
         survey.feedback.info(f"{fuser.title} uses only the {which} fine image.")
-    plan = FusionPlan(fuser, harmonised(scene, tiles, roles, survey.feedback), with_classes)
+    plan = FusionPlan(fuser, harmonised(scene, tiles, sides, survey.feedback), with_classes)
     plan.statistics = fuser.fit(survey.map(plan.images, tiles))
     return plan

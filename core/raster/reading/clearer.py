@@ -9,13 +9,12 @@ import numpy as np
 
 from ... import products
 from ...bands import SAME_COLOUR
-from ...cells import Array
+from ...cells import OTHER_UNITS, Array
 from ...errors import InputError, listed
 from .records import Record
 
 # Cloud that no flag marks adds this much to the bluest band, or takes this much off an index.
 _BRIGHTER, _LESS_GREEN = 0.03, 0.1
-_OTHER_UNITS = 50  # not even cloud makes an image this many times as bright
 
 
 def paired(first: Sequence[Record], second: Sequence[Record]) -> list[tuple[Record, Record]]:
@@ -57,7 +56,7 @@ def require_same_units(first: Array, second: Array, name: str, other_name: str) 
     seen = [
         np.abs(v[np.isfinite(v) & (v != 0) & ~np.isin(v, products.FILLS)]) for v in (first, second)
     ]
-    if all(map(len, seen)) and np.ptp([np.log(np.median(v)) for v in seen]) > np.log(_OTHER_UNITS):
+    if all(map(len, seen)) and np.ptp([np.log(np.median(v)) for v in seen]) > np.log(OTHER_UNITS):
         raise InputError(
             f"'{name}' and '{other_name}' are of one day, but in other units. Export both alike, "
             "or leave one out."

@@ -27,7 +27,7 @@ def dated(
     typed: Sequence[str] | None,
     what: str,
     feedback: Feedback,
-    skipped: list[str] | None = None,
+    skipped: dict[str, str] | None = None,
     has_bands: bool = False,
 ) -> list[Dated]:
     """In order of date, with stacks split up. Unreadable files go to `skipped`, if it is given.
@@ -49,8 +49,7 @@ def dated(
         except InputError as error:
             if skipped is None:
                 raise
-            skipped.append(source.name)
-            failure = str(error)
+            skipped[source.name] = failure = str(error)
             feedback.warn(f"Skipped: {error}")
             continue
         if typed and len(typed) == len(sources):

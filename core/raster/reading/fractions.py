@@ -11,7 +11,7 @@ import numpy as np
 from ...cells import Array, Window
 from ...dialog_words import parameter
 from ...errors import InputError, listed
-from ...feedback import Feedback
+from ...feedback import Feedback, Notice
 from ...legend import Entry, Legend, code_named
 from ...products import INDEX, matches, stated_for
 from ..aligning.resampling import Reader
@@ -239,8 +239,11 @@ def match_bands(
             feedback.warn if (np.abs(values.sum(axis=1) - 1) > 0.3).mean() > 0.05 else feedback.info
         )
         tell(
-            f"In {astray.mean():.1%} of the pixels of '{stack.name}' the fractions are negative "
-            "or do not sum to one; they are clipped and rescaled."
+            Notice(
+                "improper_fractions",
+                f"In {astray.mean():.1%} of the pixels of '{stack.name}' the fractions are "
+                "negative or do not sum to one; they are clipped and rescaled.",
+            )
         )
     return FractionBands(codes, unit, assumed=assumed)
 

@@ -10,8 +10,7 @@ from osgeo import gdal
 from ...cells import Array, Window
 from ...errors import InputError, listed
 from ...products import words
-from ..guard import guarded
-from .opening import remedy_for
+from .opening import reading
 from .raster import Raster
 
 NOT_A_MAP = "Choose a land-cover map, with one whole-number code for each class."
@@ -80,7 +79,7 @@ def is_picture(raster: Raster) -> bool:
         "buf_xsize": min(dataset.RasterXSize, _GLANCE),
         "buf_ysize": min(dataset.RasterYSize, _GLANCE),
     }
-    with guarded(f"'{raster.name}' cannot be read", remedy_for(raster.source)):
+    with reading(raster.source):
         red, green, blue = (band.ReadAsArray(**size) for band in bands)
     shown = (red > 0) | (green > 0) | (blue > 0)
     return bool(

@@ -13,11 +13,10 @@ from ...errors import InputError, listed
 from ...products import MASK_KINDS, QUALITIES, Product, is_quality
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader, averaged, nearest, shared_window
-from ..guard import guarded
 from ..source import Source
 from .dating import band_dates
 from .layers import quality_layers
-from .opening import open_dataset, remedy_for, stem
+from .opening import open_dataset, reading, stem
 from .raster import Raster
 from .records import quality_kind
 
@@ -65,7 +64,7 @@ class Mask:
             names = [stem(source.path), source.name, raster.descriptions[index], name]
             text = " ".join(filter(None, names))
             size = {"buf_xsize": min(band.XSize, _GLANCE), "buf_ysize": min(band.YSize, _GLANCE)}
-            with guarded(f"'{self.name}' cannot be read", remedy_for(source)):
+            with reading(source):
                 values = np.asarray(band.ReadAsArray(**size) if is_quality(text, product) else [0])
             self.kind = quality_kind(text, product, values[~self.raster.is_no_data(0, values)])
         self.kind = self.kind if self.kind in QUALITIES else ""

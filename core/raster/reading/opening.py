@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from osgeo import gdal
 
-from ...errors import InputError
+from ...errors import InputError, blaming
 from ...feedback import Feedback
 from ...products import matches
 from ...products.modis import ON_SINUSOIDAL_TILES, ON_TILES_OF_DEGREES, SINUSOIDAL, TILE_SIDE
@@ -33,9 +33,16 @@ def web_layer(name: str) -> InputError:
     )
 
 
-def remedy_for(source: Source) -> str:
-    """If it cannot be read."""
+def _remedy_for(source: Source) -> str:
+    """What the user can do about a source that cannot be read."""
     return UNREACHABLE if any(map(is_remote, (source.uri, *source.tiles))) else DAMAGED
+
+
+@contextmanager
+def reading(source: Source) -> Iterator[None]:
+    """Turns GDAL's failure to read pixels into an InputError that blames this source."""
+    with blaming(source.name), guarded(f"'{source.name}' cannot be read", _remedy_for(source)):
+        yield
 
 
 def reach_servers(sources: Iterable[Source | Features | str], feedback: Feedback) -> None:
@@ -59,7 +66,7 @@ def open_dataset(source: Source) -> gdal.Dataset:
     uri = gdal_path(source.uri)
     try:
         problem = f"'{source.name}' cannot be opened as a raster"
-        with guarded(problem, remedy_for(source)):
+        with guarded(problem, _remedy_for(source)):
             dataset = gdal.OpenEx(uri, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
     except InputError:
         if os.path.isfile(source.path):

@@ -18,11 +18,10 @@ from ...feedback import Feedback
 from ...products import Product, recognised
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader
-from ..guard import guarded
 from ..source import Source
 from .dating import stated_date
 from .layers import expand, finest
-from .opening import open_dataset, remedy_for, stem
+from .opening import open_dataset, reading, stem
 from .time_axis import axis_dates, axis_name, time_steps
 from .virtual import behind
 
@@ -150,7 +149,7 @@ class Raster:
         """A band's stored values, and which are no-data (None if none can be)."""
         band = self.bands[index]
         area = (window.col, window.row, window.cols, window.rows)
-        with guarded(f"'{self.name}' cannot be read", remedy_for(self.source)):
+        with reading(self.source):
             values = band.ReadAsArray(*area)
             flags = band.GetMaskFlags()
             own_mask = not flags & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA | gdal.GMF_ALPHA)
@@ -241,7 +240,7 @@ def _ends_in_alpha(bands: list[gdal.Band], source: Source) -> bool:
     if last.GetColorInterpretation() != gdal.GCI_AlphaBand or last.GetDescription():
         return False
     size = {"buf_xsize": min(last.XSize, 256), "buf_ysize": min(last.YSize, 256)}
-    with guarded(f"'{source.name}' cannot be read", remedy_for(source)):
+    with reading(source):
         seen = np.array([band.ReadAsArray(**size) for band in bands])
     shown = seen[-1] != 0
     opaque = np.isin(seen[-1], (255, 32767, 65535))

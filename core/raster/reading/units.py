@@ -6,7 +6,7 @@ import numpy as np
 
 from ...cells import Array
 from ...errors import listed
-from ...feedback import Feedback
+from ...feedback import Feedback, Notice
 from .stack import Stack
 
 UNITS = (1, 100, 255, 1000, 10000)
@@ -33,8 +33,12 @@ def lone_unit(stack: Stack, sample: Array, feedback: Feedback) -> float:
     unit = next((unit for unit in UNITS if top <= max(1.2 * unit, 2)), UNITS[-1])
     if unit != 1 and values.max() < 0.75 * unit:
         feedback.warn(
-            f"'{stack.name}' reaches only {values.max():g}, which is taken as a share of "
-            f"{values.max() / unit:.0%}. If that is wrong, rescale the raster to run from 0 to 1."
+            Notice(
+                "low_share",
+                f"'{stack.name}' reaches only {values.max():g}, which is taken as a share of "
+                f"{values.max() / unit:.0%}. If that is wrong, rescale the raster to run from 0 to "
+                "1.",
+            )
         )
     return unit
 

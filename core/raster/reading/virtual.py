@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import re
 from contextlib import suppress
-from html import unescape
+from xml.etree.ElementTree import XML  # nosec B405: it parses only what GDAL itself has written
 
 from osgeo import gdal
 
@@ -13,7 +12,7 @@ from ...errors import InputError
 from ..source import Source
 from .opening import open_dataset
 
-_ALTERED = r"<(ScaleRatio|ScaleOffset|LUT|Exponent|ColorTableComponent)>"
+_ALTERING = ("ScaleRatio", "ScaleOffset", "LUT", "Exponent", "ColorTableComponent")
 _DEEPEST = 4  # virtual rasters within each other
 
 
@@ -28,19 +27,19 @@ def behind(vrt_path: str, number: int, depth: int = _DEEPEST) -> list[Source]:
 
 
 def _shown(vrt_path: str, dataset: gdal.Dataset, number: int) -> list[Source]:
-    band, found = dataset.GetRasterBand(number), []
-    texts = list(((band and band.GetMetadata("vrt_sources")) or {}).values())
-    if not texts:  # a warped one names its file once
-        whole = "".join(dataset.GetMetadata_List("xml:VRT") or [])
-        if mapping := re.search(rf'<BandMapping src="(\d+)" dst="{number}"', whole):
-            texts = [f"{whole}<SourceBand>{mapping[1]}<"]
-    for text in texts:
-        file = re.search(
-            r'<Source(?:Filename|Dataset)(?: relativeToVRT="(\d)")?[^>]*>(.*?)<', text, re.S
-        )
-        shown = re.search(r"<SourceBand>(\d+)<", text)
-        if not (file and shown) or re.search(_ALTERED, text):
+    vrt = XML("".join(dataset.GetMetadata_List("xml:VRT") or ["<none/>"]))
+    tiles = [
+        (tile, tile.find("SourceFilename"), tile.findtext("SourceBand", ""))
+        for tile in vrt.iterfind(f"VRTRasterBand[@band='{number}']/*[SourceFilename]")
+        if tile.tag != "Overview"
+    ]
+    for warp in vrt.iterfind("GDALWarpOptions"):  # a warped one names its file once
+        for band in warp.iterfind(f"BandList/BandMapping[@dst='{number}']"):
+            tiles.append((warp, warp.find("SourceDataset"), band.get("src", "")))
+    sources = []
+    for tile, file, shown in tiles:
+        if file is None or not shown.isdigit() or any(part.tag in _ALTERING for part in tile):
             return []
-        folder = os.path.dirname(vrt_path) if file[1] == "1" else ""
-        found.append(Source(os.path.join(folder, unescape(file[2])), bands=[int(shown[1])]))
-    return found
+        folder = os.path.dirname(vrt_path) if file.get("relativeToVRT") == "1" else ""
+        sources.append(Source(os.path.join(folder, file.text or ""), bands=[int(shown)]))
+    return sources

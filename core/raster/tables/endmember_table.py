@@ -15,6 +15,7 @@ import numpy as np
 from ...bands import Bands, pair_bands
 from ...cells import Array
 from ...errors import InputError, listed
+from ...feedback import Feedback
 from ...legend import Entry, Legend, code_named
 from ...table import Table
 from .files import read_rows
@@ -34,7 +35,6 @@ class Library:
     entries: list[Entry]  # the class of each spectrum
     spectra: Array
     has_codes: bool = True  # otherwise the classes go by name alone
-    guess: str = ""  # says which code page was assumed, for the log
 
     def means(self, legend: Legend) -> Array:
         """One spectrum for each class of the legend; NaN for a class without a row."""
@@ -66,6 +66,7 @@ def read_library(
     path: str,
     known: Sequence[Entry],
     band_names: Sequence[str] | None,
+    feedback: Feedback,
     image: str = "",
     chosen: Sequence[int] = (),
 ) -> Library:
@@ -74,7 +75,7 @@ def read_library(
     `chosen` are the numbers of those bands, if the user picked them from more.
     """
     name = os.path.basename(path)
-    rows, separator, guess = read_rows(path)
+    rows, separator = read_rows(path, feedback)
     rows = [
         (line, row) for line, row in rows if sum(map(bool, row)) > 1 and not row[0].startswith("#")
     ]
@@ -117,9 +118,7 @@ def read_library(
                 + (f" or the name of a class ({names})" if names else "")
                 + ". Give each row its class code, and save the table as UTF-8."
             )
-    return Library(
-        name, [Entry(code or 0, text) for code, text in zip(codes, texts)], spectra, guess=guess
-    )
+    return Library(name, [Entry(code or 0, text) for code, text in zip(codes, texts)], spectra)
 
 
 def _upright(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import json
 import numbers
 import os
 import re
@@ -17,18 +18,19 @@ import numpy as np
 from osgeo import gdal
 
 from ...errors import InputError
+from ...feedback import Feedback
 from ...table import Table
 from ..aligning.grid import DEGREES, is_on_earth, reproject
 from ..drivers import require_driver
 from ..guard import guarded, quiet
 from ..vectors.layers import Shapes, holds_other_layers, require_free, write_layer
 from ..writing.outputs import Outputs, table_file
-from .code_pages import decoded
 
 TABLES = (".csv", ".gpkg", ".xlsx", ".ods")
 _SPATIAL = (".gpkg", ".shp", ".geojson")
 FEATURES = tuple(dict.fromkeys((*_SPATIAL, *TABLES)))
 _WIDE = {code: code - 0xFEE0 for code in range(0xFF0D, 0xFF1A)}  # East Asian digits and signs
+_CODE_PAGE = "mbcs" if os.name == "nt" else "cp1252"  # in which Excel saves a plain CSV
 _LARGEST = 64 << 20  # bytes of text
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
@@ -36,10 +38,9 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 class Sheet(NamedTuple):
     rows: list[tuple[int, list[str]]]  # each that holds anything, with its line number
     separator: str  # of a text file
-    guess: str  # says which code page was assumed, if one had to be
 
 
-def read_rows(path: str) -> Sheet:
+def read_rows(path: str, feedback: Feedback) -> Sheet:
     path, layer = table_file(path)
     problem = f"The table '{os.path.basename(path)}' cannot be read"
     with guarded(problem, "Save it as CSV or XLSX, and choose that."):
@@ -49,23 +50,30 @@ def read_rows(path: str) -> Sheet:
             ".dbf"
         ):
             require_driver(path)
-            rows, separator, page = _sheet(path, layer), "", ""
+            rows, separator = _sheet(path, layer), ""
         elif len(content) > _LARGEST:
             raise InputError(
                 f"{problem}, since it has over {_LARGEST >> 20} MB. Save it as a GeoPackage."
             )
         else:
-            text, page = decoded(content)
-            rows, separator = _split(text)
+            rows, separator = _split(_decoded(content, os.path.basename(path), feedback))
     rows = [[unicodedata.normalize("NFC", cell).translate(_WIDE) for cell in row] for row in rows]
     cleaned = [[re.sub("[\ufeff\u200b\x1a]", "", cell).strip() for cell in row] for row in rows]
     # An apostrophe in front is how spreadsheets, and we, keep text from being a formula.
     cleaned = [[cell.removeprefix("'") for cell in row] for row in cleaned]
-    guess = page and (
-        f"'{os.path.basename(path)}' is not in UTF-8, and is read as {page}. If its names come out "
-        "wrong, save it as CSV UTF-8."
-    )
-    return Sheet([(line, row) for line, row in enumerate(cleaned, 1) if any(row)], separator, guess)
+    return Sheet([(line, row) for line, row in enumerate(cleaned, 1) if any(row)], separator)
+
+
+def _decoded(content: bytes, name: str, feedback: Feedback) -> str:
+    """Text is in Unicode, or else in the system's own code page."""
+    try:
+        return content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        feedback.warn(
+            f"'{name}' is not in UTF-8, and is read in this system's code page. If its names come "
+            "out wrong, save it as CSV UTF-8."
+        )
+        return content.decode(_CODE_PAGE, "replace")
 
 
 def _split(text: str) -> tuple[list[list[str]], str]:

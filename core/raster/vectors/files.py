@@ -9,6 +9,7 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ...errors import InputError, listed
+from ...feedback import Feedback
 from ..aligning.grid import DEGREES, spatial_reference
 from ..drivers import require_driver, vectors_in_memory
 from ..guard import guarded, quiet
@@ -25,11 +26,13 @@ _AFFIX = rf"(({_PREFIX})[ _]?)?({{}})([ _]?\(?(coord|dd|deg|m)\)?)?"
 _TOTAL = r"((grand|sub) ?)?(tota(l[es]?|al|is|ux)|sum[ma]?|summe|som[ma]+|gesamt|итого|合计|合計):?"
 
 
-def open_layer(features: Features) -> tuple[gdal.Dataset, ogr.Layer, str]:
+def open_layer(
+    features: Features, feedback: Feedback | None = None
+) -> tuple[gdal.Dataset, ogr.Layer, str]:
     """The layer lives only as long as its dataset. The last value is its CRS."""
     name = features.name or features.path
     if features.path.lower().endswith(SHEETS):
-        return _from_table(features, name)
+        return _from_table(features, name, feedback or Feedback())
     require_driver(features.path)
     with guarded(f"'{name}' cannot be opened as a vector layer", "Save it as a GeoPackage."):
         dataset = gdal.OpenEx(features.path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
@@ -37,7 +40,7 @@ def open_layer(features: Features) -> tuple[gdal.Dataset, ogr.Layer, str]:
         if layer is None:
             raise OSError(f"it has no layer {features.layer}")
     if layer.GetGeomType() == ogr.wkbNone:
-        return _from_table(features, name)
+        return _from_table(features, name, feedback or Feedback())
     reference = layer.GetSpatialRef()
     crs = features.crs or (reference.ExportToWkt() if reference else "")
     return dataset, layer, "" if re.search(_UNDEFINED, crs[:80]) else crs
@@ -51,8 +54,12 @@ def _column(header: list[str], patterns: tuple[str, ...]) -> int | None:
     return None
 
 
-def _from_table(features: Features, name: str) -> tuple[gdal.Dataset, ogr.Layer, str]:
-    rows = [row for _, row in read_rows(f"{features.path}|layername={features.layer}").rows]
+def _from_table(
+    features: Features, name: str, feedback: Feedback
+) -> tuple[gdal.Dataset, ogr.Layer, str]:
+    rows = [
+        row for _, row in read_rows(f"{features.path}|layername={features.layer}", feedback).rows
+    ]
     order = -1 if features.crs and not spatial_reference(features.crs).IsGeographic() else 1
     for first, header in enumerate(rows):  # noqa: B007  (a title may stand above it)
         x, y, text = (

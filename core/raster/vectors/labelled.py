@@ -73,7 +73,7 @@ class Labelled:
         wholly unanswered.
         """
         self.name, self.grid = features.name or features.path, grid
-        self._dataset, layer, crs = open_layer(features)  # the rows live no longer than it
+        self._dataset, layer, crs = open_layer(features, feedback)  # the rows die with it
         if crs == SAME_CRS or (features.path.lower().endswith(SHEETS) and not grid.crs):
             feedback.info(
                 f"The coordinates of '{self.name}' are taken in the CRS of '{grid_name}'."

@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 
 from subpixel_mapper.core.errors import InputError
+from subpixel_mapper.core.feedback import Feedback
 from subpixel_mapper.core.legend import Entry
 from subpixel_mapper.core.raster.tables.endmember_table import read_library
 
@@ -39,7 +40,7 @@ TABLES = {
 
 
 def parsed(path):
-    library = read_library(str(path), KNOWN, BANDS, "image")
+    library = read_library(str(path), KNOWN, BANDS, Feedback(), "image")
     return [entry.code for entry in library.entries], library.spectra
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ....analysis.verdict import percent
 from ....errors import InputError, NothingObserved, listed
-from ....feedback import Stage
+from ....feedback import Notice, Stage
 from ....legend import Legend
 from ....raster.reading.classmap import limited_legend
 from ....raster.reading.raster import Raster, stored_tag
@@ -22,7 +22,7 @@ from ..folder import WORKING, Step
 from ..scenes.clarity import is_a_pair
 from . import failures
 from .draft import DraftJob, entries_of
-from .log import Quiet, merged
+from .log import DatedWarnings, Quiet, warn_once_of_each
 
 _NOTABLE_GAPS = 0.01  # of the area
 
@@ -40,22 +40,22 @@ class Drafter:
         self, work: list[tuple[Step, Inputs]], legend: Legend, context: Context
     ) -> tuple[Legend, list[Step]]:
         """Returns the legend with every draft's classes, and the steps that failed."""
-        feedback, warnings, failed = context.feedback, list[str](), []
+        feedback, warnings, failed = context.feedback, DatedWarnings(), []
         for done, (step, inputs) in enumerate(work):
             span = done / len(work), (done + 1) / len(work)
             stage = Stage(feedback, *span, f"{step.date}: ")
             if self.remove_flicker and not (step.weight or inputs.samples):
                 continue  # its map would count for nothing
             # Warnings are to be expected of a poor date, and of an image against itself.
-            quiet = Quiet(stage, warnings if step.weight >= POOR and not is_a_pair(inputs) else [])
+            is_telling = step.weight >= POOR and not is_a_pair(inputs)
+            quiet = Quiet(stage, step.date, warnings if is_telling else [])
             try:
                 legend = self._draft(step, inputs, legend, quiet, context)
             except NothingObserved:
                 step.weight = 0.0
-                warnings.append(
-                    f"{step.date}: '{inputs.coarse[0].name}' is all cloud or no-data, and is "
-                    "filled from other dates."
-                )
+                name = inputs.coarse[0].name
+                text = f"'{name}' is all cloud or no-data, and is filled from other dates."
+                warnings.append((step.date, Notice("unobserved", text)))
             except InputError as error:
                 failed.append(step)
                 if failures.is_shared(error, inputs):
@@ -66,10 +66,10 @@ class Drafter:
                         f"series is not made. On {step.date}: {error}"
                     ) from error
                 stage.warn(f"Skipped: {error}")
+                step.failure = str(error)
         if work and not any(step.draft for step, _ in work):
             raise failures.nothing_observed([inputs for step, inputs in work if step not in failed])
-        for warning in merged(warnings):
-            feedback.warn(warning)
+        warn_once_of_each(warnings, feedback)
         if poor := [str(step.date) for step, _ in work if step.weight < POOR]:
             feedback.info(
                 f"{len(poor)} dates seem hazy, shadowed, snowy or cloudy, and count for little: "
@@ -103,7 +103,10 @@ class Drafter:
         entries = entries_of(draft := Raster(step.draft))
         if (hidden := float(draft.tag("UNOBSERVED_SHARE"))) >= _NOTABLE_GAPS:
             stage.warn(
-                f"{percent(hidden).capitalize()} of the map lies under gaps in the coarse raster, "
-                "and is filled from other dates."
+                Notice(
+                    "gaps",
+                    f"{percent(hidden).capitalize()} of the map lies under gaps in the coarse "
+                    "raster, and is filled from other dates.",
+                )
             )
         return limited_legend({*legend.codes, *(e.code for e in entries)}, legend.entries, entries)

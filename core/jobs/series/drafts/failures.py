@@ -2,46 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ....dialog_words import parameter
 from ....errors import InputError, NothingObserved
-from ....feedback import Feedback
+from ....known_dates import SIDES
 from ....raster.aligning.grid import Grid
 from ....raster.reading.dated import Dated
 from ....raster.reading.stack import Stack
-from ....raster.source import Features, Source
 from ...opening.contents import KindUnknown
 from ...opening.inputs import Inputs
 
 
 def is_shared(error: InputError, inputs: Inputs) -> bool:
-    """Whether the fault lies in an input that other dates use too, by the layers that it names."""
-
-    def names(*sources: Source | Features | None) -> bool:
-        return any(f"'{source.name}'" in str(error) for source in sources if source)
-
-    if isinstance(error, KindUnknown):
-        return True
-    maps = (inputs.before, inputs.after, inputs.before_coarse, inputs.after_coarse)
-    # A map is also named where the date's raster does not fit it, and then the date is at fault.
-    return names(inputs.before_image, inputs.after_image) or (
-        names(*maps) and not names(*inputs.coarse)
-    )
+    """Whether the fault lies in an input that other dates use too."""
+    shared = {source.name for side in SIDES for source in inputs.known(side).layers}
+    return isinstance(error, KindUnknown) or error.layer in shared - {inputs.coarse[0].name}
 
 
-def unreadable(coarse: Sequence[Dated], grid: Grid, feedback: Feedback) -> list[Dated]:
-    """For the rasters that no date is mapped from, and whose damage would go unnoticed."""
-    found = []
+def unreadable(coarse: Sequence[Dated], grid: Grid) -> Iterator[tuple[Dated, InputError]]:
+    """The damaged ones of rasters that no date is mapped from, which would go unnoticed."""
     for item in coarse:
         try:
             Stack([item.source]).sample(grid, "the map")
         except NothingObserved:
             continue
         except InputError as error:
-            feedback.warn(f"{item.date}: Skipped: {error}")
-            found.append(item)
-    return found
+            yield item, error
 
 
 def nothing_observed(dates: Sequence[Inputs]) -> InputError:

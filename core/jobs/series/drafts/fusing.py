@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 
 from ....errors import InputError, NothingObserved
-from ....feedback import Stage
+from ....feedback import Notice, Stage
+from ....known_dates import SIDES, KnownDate
 from ....methods.fusion import FUSERS
 from ....raster.reading.dated import Dated
 from ....raster.writing.outputs import sidecars
@@ -15,7 +16,7 @@ from ...plumbing.fingerprint import fingerprint
 from ...plumbing.job import Context
 from ..folder import Step, fused_path, is_current
 from ..scenes.timeline import around, standing_for
-from .log import Quiet, merged
+from .log import DatedWarnings, Quiet, warn_once_of_each
 
 
 def fuse_dates(
@@ -29,18 +30,14 @@ def fuse_dates(
 
     ESTARFM needs a fine image on either side, so FSDAF replaces it for a date that has only one.
     """
-    feedback, warnings, paths = context.feedback, list[str](), []
+    feedback, warnings, paths = context.feedback, DatedWarnings(), []
     for done, (step, inputs) in enumerate(work):
         stage = Stage(feedback, done / len(work), (done + 1) / len(work), f"{step.date}: ")
         images = Inputs(
             inputs.coarse, mask=inputs.mask, mask_kind=inputs.mask_kind, area=inputs.area
         )
-        pairs = [
-            (role, image)
-            for role, image in zip(("before", "after"), around(step.date, fine))
-            if image
-        ]
-        for role, image in pairs:
+        pairs = {side: image for side, image in zip(SIDES, around(step.date, fine)) if image}
+        for side, image in pairs.items():
             # This date's coarse image must not stand in for that of the fine image's date, since
             # compared with itself it would show no change.
             near = [
@@ -48,24 +45,23 @@ def fuse_dates(
                 for c in standing_for(image.date, coarse)
                 if c.date != step.date or c.date == image.date
             ]
-            setattr(images, f"{role}_image", image.source)
-            setattr(images, f"{role}_coarse", near[0].source if near else None)
+            date = KnownDate(None, image.source, near[0].source if near else None)
+            images = images.with_known(side, date)
         method = fusion if len(pairs) >= FUSERS[fusion].fewest_pairs else "fsdaf"
         path, stamp = fused_path(step), fingerprint(method, images)
         if not is_current(path, stamp, feedback):
             stage.info(f"Fusing '{inputs.coarse[0].name}' by {FUSERS[method].title}.")
             job = FusionJob(method, images, path, tags={"fingerprint": stamp, "role": "series"})
             try:
-                job.run(Quiet(stage, warnings), context.resources)
+                job.run(Quiet(stage, step.date, warnings), context.resources)
             except InputError as error:
-                reason = (
-                    "It is all cloud or no-data." if isinstance(error, NothingObserved) else error
-                )
-                warnings.append(f"{step.date}: No fused image is made. {reason}")
+                is_cloud = isinstance(error, NothingObserved)
+                reason = "It is all cloud or no-data." if is_cloud else error
+                code = f"not_fused_{type(error).__name__}"
+                warnings.append((step.date, Notice(code, f"No fused image is made. {reason}")))
                 if os.path.isfile(path):  # an earlier run made it from other inputs
                     context.outputs.outdate(path, *sidecars(path))
                 continue
         paths.append(path)
-    for warning in merged(warnings):
-        feedback.warn(warning)
+    warn_once_of_each(warnings, feedback)
     return paths

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import re
-
+from ....dates import Date
 from ....errors import listed
-from ....feedback import Stage
+from ....feedback import Feedback, Notice, Stage
+
+DatedWarnings = list[tuple[Date, str]]
 
 
 class Quiet(Stage):
     """Gathers a date's warnings, but does not log its notes, which are in the map's metadata."""
 
-    def __init__(self, whole: Stage, gathered: list[str]):
+    def __init__(self, whole: Stage, date: Date, gathered: DatedWarnings):
         super().__init__(whole)
-        self.date, self.gathered = whole.prefix, gathered
+        self.date, self.gathered = date, gathered
 
     def info(self, text: str) -> None:
         pass
@@ -21,19 +22,15 @@ class Quiet(Stage):
     status = info
 
     def warn(self, text: str) -> None:
-        self.gathered.append(self.date + text)
+        self.gathered.append((self.date, text))
 
 
-def merged(warnings: list[str]) -> list[str]:
-    """Merges the warnings that several dates gave into one line, with the first date's figures."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for warning in warnings:
-        when, text = warning.split(": ", 1)
-        kind = re.sub(r"'[^']*'|: [^:]* around x .*\. |[\d.,]*\d", "", text)
-        kinds.setdefault(kind, []).append((when, text))
-    lines = []
-    for found in kinds.values():
-        dates, texts = zip(*found)
+def warn_once_of_each(warnings: DatedWarnings, feedback: Feedback) -> None:
+    """Logs one line for each kind of warning, with its dates and the first date's figures."""
+    kinds: dict[str, DatedWarnings] = {}
+    for date, text in warnings:
+        kinds.setdefault(text.code if isinstance(text, Notice) else text, []).append((date, text))
+    for alike in kinds.values():
+        dates, texts = zip(*alike)
         example = f" (This is of {dates[0]}.)" if len(set(texts)) > 1 else ""
-        lines.append(f"{listed(dict.fromkeys(dates), 6)}: {texts[0]}{example}")
-    return lines
+        feedback.warn(f"{listed(dict.fromkeys(dates), 6)}: {texts[0]}{example}")

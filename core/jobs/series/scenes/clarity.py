@@ -115,7 +115,7 @@ def _measured_image(scene: Scene, feedback: Feedback) -> Measured:
     for window, _ in Survey(scene, feedback).spread(scene.cells.tiles(_SIDE)):
         tile = scene.tile(window)
         shares = np.dstack([tile.shares(counts) for counts in tile.map_counts])
-        earlier = [date.coarse_image for date in tile.dated if date.coarse_image is not None]
+        earlier = [date.coarse for date in tile.dated if date.coarse is not None]
         images.append(np.where(tile.room[..., None] > 0, tile.coarse, np.nan))
         known.append(np.dstack([gaussian_filter(shares, (0.5, 0.5, 0)), *earlier]))
         cells += window.size

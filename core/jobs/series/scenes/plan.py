@@ -9,13 +9,13 @@ from typing import Any
 from ....cells import Window
 from ....errors import InputError, listed
 from ....feedback import Feedback
+from ....known_dates import SIDES, KnownDate
 from ....legend import Entry, Legend, require_same_codes
 from ....raster.aligning.grid import Grid
 from ....raster.aligning.resampling import shared_window
 from ....raster.reading.classmap import ClassMap, limited_legend
 from ....raster.reading.dated import Dated, within
 from ....raster.reading.raster import Raster
-from ....raster.source import Source
 from ...opening.inputs import Inputs
 from ...plumbing.fingerprint import fingerprint
 from ..folder import Step
@@ -104,13 +104,12 @@ class Plan:
         inputs = replace(self.shared, coarse=[coarse.source], samples=None, more_samples=[])
         has_samples = self.shared.samples or self.shared.more_samples
         inputs.may_lack_spreading = bool(inputs.spreading and has_samples)
-        for role, fine_map in zip(("before", "after"), timeline.around(coarse.date, maps)):
+        for side, fine_map in zip(SIDES, timeline.around(coarse.date, maps)):
             if fine_map:
-                setattr(inputs, role, fine_map.source)
                 # An image goes with the map that is nearest to it.
                 own = [i for i in self.images if timeline.nearest(i.date, maps) is fine_map]
-                image: Source | None = timeline.nearest(fine_map.date, own).source if own else None
-                setattr(inputs, f"{role}_image", image)
+                image = timeline.nearest(fine_map.date, own).source if own else None
+                inputs = inputs.with_known(side, KnownDate(fine_map.source, image))
         # A nearer map of less extent must not cut the date's result short.
         if Raster(inputs.before or first).grid != Raster(first).grid:
             inputs.frame = first

@@ -90,10 +90,8 @@ class Describer(NamedTuple):
     def fitted(cls, tiles: list[Tile]) -> Describer:
         cells = np.concatenate([_all_dates(tile)[tile.observed] for tile in tiles])
         for date, images in enumerate(zip(*(tile.dated for tile in tiles))):
-            if images[0].fine_image is not None:
-                fine = np.vstack(
-                    [np.vstack(np.asarray(own.fine_image)[::5, ::5]) for own in images]
-                )
+            if images[0].fine is not None:
+                fine = np.vstack([np.vstack(np.asarray(own.fine)[::5, ::5]) for own in images])
                 if len(fine := fine[np.isfinite(fine[:, 0])]):
                     return cls(_Components.of(cells), _Components.of(fine), date)
         return cls(_Components.of(cells), None, 0)
@@ -109,7 +107,7 @@ class Describer(NamedTuple):
         coarse[~read.known[rows // tile.scale, cols // tile.scale]] = np.nan
         fine = np.full((len(own), 1), np.nan, np.float32)
         if self.fine:
-            values = np.asarray(tile.dated[self.fine_date].fine_image)[rows, cols]
+            values = np.asarray(tile.dated[self.fine_date].fine)[rows, cols]
             fine = self.fine(values) + 0 * values[:, :1]
         members = read.gains()[:, :, rows // tile.scale, cols // tile.scale].T
         rows, cols = rows - read.core.row, cols - read.core.col
@@ -130,5 +128,5 @@ def joined(parts: list[Pixels]) -> Pixels:
 
 
 def _all_dates(tile: Tile) -> Array:
-    others = [date.coarse_image for date in tile.dated if date.coarse_image is not None]
+    others = [date.coarse for date in tile.dated if date.coarse is not None]
     return np.dstack([tile.coarse, *others])

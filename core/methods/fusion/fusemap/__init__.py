@@ -14,7 +14,7 @@ from ....pipeline.method import Method, choice, option, weight
 from ....pipeline.survey import Survey
 from ....pipeline.tile import Mapped, Tile
 from .. import FUSERS
-from ..pipeline import FusionPlan, given_roles, plan_fusion, surveyed
+from ..pipeline import FusionPlan, imaged_sides, plan_fusion, surveyed
 from .lcupdating import SWEEPS, Dates, Updating, fit_updating
 from .mlc import Gaussians
 
@@ -24,7 +24,7 @@ _REACH = 2 * SWEEPS  # pixels, for LCupdating's two Markov random fields
 
 class Fitted(NamedTuple):
     plan: FusionPlan
-    base: str  # the role of the map that is updated
+    base: str  # the side of the map that is updated
     classifier: Gaussians | Updating
 
 
@@ -53,11 +53,11 @@ class Fusemap(Method):
     def fit(self, survey: Survey) -> Fitted:
         scene, classes = survey.scene, len(survey.scene.legend)
         plan, tiles = self._fusion(survey)
-        mapped = [role for role in plan.harmony.roles if getattr(scene, role)]
+        mapped = [side for side in plan.harmony.sides if scene.known(side).map]
         base = mapped[-1 if scene.elapsed > 0.5 else 0]
-        roles = mapped if self.classifier == "mlc" else [base]
-        looks = [plan.harmony.fine_planes(tile, role) for role in roles for tile in tiles]
-        then = Gaussians.trained(looks, [getattr(t, r) for r in roles for t in tiles], classes)
+        sides = mapped if self.classifier == "mlc" else [base]
+        looks = [plan.harmony.fine_planes(tile, side) for side in sides for tile in tiles]
+        then = Gaussians.trained(looks, [t.known(r).map for r in sides for t in tiles], classes)
         if not then.known.any():
             raise nothing_over_the_maps(scene.name)
         if lacking := np.compress(~then.known, scene.legend.names).tolist():
@@ -83,24 +83,24 @@ class Fusemap(Method):
         return Fitted(plan, base, now.completed(then))
 
     def _fusion(self, survey: Survey) -> tuple[FusionPlan, list[Tile]]:
-        scene, fuser, roles = survey.scene, FUSERS[self.fusion](), given_roles(survey.scene)
+        scene, fuser, sides = survey.scene, FUSERS[self.fusion](), imaged_sides(survey.scene)
         if not scene.is_image:
             raise InputError(
                 f"{self.title} needs a coarse image, but '{scene.name}' is read as class "
                 "fractions. Choose an image, or another method. If it is an image, say so under "
                 f"{parameter('INPUT_KIND')}."
             )
-        mapped = [role for role in roles if getattr(scene, role)]
+        mapped = [side for side in sides if scene.known(side).map]
         if not mapped:
             raise InputError(
                 f"{self.title} needs a fine map and a fine image of the same date. Choose the "
                 "earlier map with the earlier image, or the later with the later."
             )
-        if len(roles) < fuser.fewest_pairs:
+        if len(sides) < fuser.fewest_pairs:
             survey.feedback.info(f"{fuser.title} needs two fine images, so FSDAF fuses the one.")
             fuser = FUSERS["fsdaf"]()
         tiles = surveyed(survey)
-        return plan_fusion(fuser, survey, tiles, roles if fuser.most_pairs > 1 else mapped), tiles
+        return plan_fusion(fuser, survey, tiles, sides if fuser.most_pairs > 1 else mapped), tiles
 
     def describe(self, fitted: Fitted) -> list[str]:
         return [f"Fused by {fitted.plan.fuser.title}."]
@@ -126,6 +126,6 @@ class Fusemap(Method):
         return Mapped(labels, set_aside=block_mean(blind, tile.scale)[..., 0] > 0.5)
 
 
-def _dates(plan: FusionPlan, role: str, tile: Tile, pixels: Window) -> Dates:
-    then = plan.harmony.fine_planes(tile, role)[(..., *pixels.slices)]
-    return Dates(getattr(tile, role)[pixels.slices], then, plan.planes(tile, pixels))
+def _dates(plan: FusionPlan, side: str, tile: Tile, pixels: Window) -> Dates:
+    then = plan.harmony.fine_planes(tile, side)[(..., *pixels.slices)]
+    return Dates(tile.known(side).map[pixels.slices], then, plan.planes(tile, pixels))
