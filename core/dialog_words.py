@@ -10,7 +10,7 @@ LABELS = {
     "BEFORE_COARSE": "Earlier coarse image",
     "CLASSES": "Class of each fraction band",
     "CLASS_KINDS": "Kinds of class",
-    "CLASS_LOOK": "Do the classes keep their look?",
+    "CLASS_LOOK": "Are the classes spectrally stable?",
     "EXISTING": "If the folder holds a series",
     "EXPECTED": "Expected user's accuracy, %",
     "GAPS": "Unobserved pixels",

@@ -159,5 +159,5 @@ def _story(moments: list[Moment]) -> str:
     if not changes:
         return tr("{} on all dates.").format(known[0][1])
     steps = [known[0][1], *(tr("{} from {}").format(name, when) for when, name in changes[:3])]
-    more = tr(" It changes {} times in all.").format(len(changes)) * (len(changes) > 3)
+    more = tr(" It changes {} times in all.").format(len(changes)) if len(changes) > 3 else ""
     return f"{tr(', then ').join(steps)}.{more}"

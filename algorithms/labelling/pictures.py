@@ -16,7 +16,7 @@ from ...core.dates import parse_date
 from ...core.errors import InputError
 from ...core.jobs import Source
 from ...core.jobs.opening.roles import images_among
-from ...core.jobs.views import Place, Views, views_of
+from ...core.jobs.views import PointOnMap, Views, views_of
 from ...core.legend import Legend
 from ..plumbing.layer_sources import raster_source
 from ..plumbing.translation import tr
@@ -51,7 +51,7 @@ class Pictures(QWidget):
         if walk and pixel and not (point := walk.place()).isEmpty():
             crs, stored, text = walk.layer.crs(), walk.stored.get("rasters", {}), walk.date()
             centre = point.asPoint()
-            place = Place(centre.x(), centre.y(), crs.toWkt() if crs.isValid() else "", pixel)
+            place = PointOnMap(centre.x(), centre.y(), crs.toWkt() if crs.isValid() else "", pixel)
             rasters = stored.get(text) or stored.get("", {})
             with suppress(InputError):  # a damaged image leaves the map canvas to judge by
                 date = parse_date(text) if text else None

@@ -33,7 +33,7 @@ from .groups import Group, icon, icon_path
 from .manual import page_url
 from .origin import origin_of
 from .parameter_values import Layers, Values, is_cube, snapshot
-from .result_layers import Place, leave_placed, leave_styled, load_later
+from .result_layers import TreePosition, leave_placed, leave_styled, load_later
 from .translation import tr
 
 WORKERS = Workers()
@@ -310,11 +310,13 @@ class Algorithm(QgsProcessingAlgorithm):
             ):
                 details = context.layerToLoadOnCompletionDetails(path)
                 details.name, details.forceName = title, True
-            place = Place("")  # QGIS would put it at the selected layer, under earlier results
+            place = TreePosition(
+                ""
+            )  # QGIS would put it at the selected layer, under earlier results
             if self.shown and len(order) > 1:
                 main = "OUTPUT" if "OUTPUT" in loaded else order[0]
-                group = Place(self.group_title or outcome.titles[main], key=outcome[main])
+                group = TreePosition(self.group_title or outcome.titles[main], key=outcome[main])
                 drawn = name in self.shown or not rank
-                place = Place("", group, rank, visible=drawn, expanded=drawn)
+                place = TreePosition("", group, rank, visible=drawn, expanded=drawn)
             is_raster = definition.type() == "rasterDestination"
             (leave_styled if is_raster else leave_placed)(context, path, place)

@@ -65,7 +65,7 @@ def class_look() -> Any:
     }
     return p.choice(
         "CLASS_LOOK",
-        tr("Do the classes keep their look?"),
+        tr("Are the classes spectrally stable?"),
         tr(
             "If yes, ground that now looks like another class has become that class. If no, "
             "what the whole scene does together is put down to the season. This needs the "

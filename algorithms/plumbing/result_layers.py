@@ -25,11 +25,11 @@ from .feature_styles import style_features
 _KEY, _RANK = "subpixel/key", "subpixel/rank"
 
 
-class Place(NamedTuple):
+class TreePosition(NamedTuple):
     """Where a layer, or a group with this title, goes in the layer tree."""
 
     title: str
-    parent: Place | None = None
+    parent: TreePosition | None = None
     rank: float = 0  # the lowest goes on top
     visible: bool = True
     expanded: bool = True
@@ -47,7 +47,7 @@ def load_later(context: QgsProcessingContext, path: str, title: str, output: str
 def leave_styled(
     context: QgsProcessingContext,
     path: str,
-    place: Place,
+    place: TreePosition,
     loaded: Callable[[str], None] | None = None,
 ) -> QgsRasterLayer:
     """For a raster that will be loaded. `loaded` is then called with its path."""
@@ -62,7 +62,7 @@ def leave_styled(
     return layer
 
 
-def leave_placed(context: QgsProcessingContext, path: str, place: Place) -> None:
+def leave_placed(context: QgsProcessingContext, path: str, place: TreePosition) -> None:
     """For a table or a vector layer that will be loaded."""
     context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Finisher("", place))
 
@@ -71,7 +71,7 @@ _waiting: list[_Finisher] = []  # QGIS silently skips a post-processor that Pyth
 
 
 class _Finisher(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, layer_id: str, place: Place, then: Callable[[], None] | None = None):
+    def __init__(self, layer_id: str, place: TreePosition, then: Callable[[], None] | None = None):
         super().__init__()
         self.layer_id, self.place, self.then = layer_id, place, then
         _waiting.append(self)
@@ -113,7 +113,7 @@ def _remove_outdated(layer: QgsVectorLayer, project: Any) -> None:
     project.removeMapLayers([own.id() for own in outdated if is_outdated(own)])
 
 
-def _put(node: Any, place: Place, root: Any) -> None:
+def _put(node: Any, place: TreePosition, root: Any) -> None:
     node.setItemVisibilityChecked(place.visible)
     node.setCustomProperty(_RANK, place.rank)
     parent = _group(place.parent, root)
@@ -131,7 +131,7 @@ def _put(node: Any, place: Place, root: Any) -> None:
             item.setExpanded(wanted.expanded)
 
 
-def _group(place: Place | None, root: Any) -> Any:
+def _group(place: TreePosition | None, root: Any) -> Any:
     """It is made if need be. The top is the group for all results, if the user has set one."""
     if place is None:
         name = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME", "")

@@ -16,7 +16,7 @@ from qgis.PyQt.QtCore import QDateTime, Qt, QTimer
 from qgis.PyQt.QtWidgets import QDockWidget
 
 from ...core.jobs import Outcome
-from .result_layers import Place, leave_placed, leave_styled, load_later
+from .result_layers import TreePosition, leave_placed, leave_styled, load_later
 from .translation import tr
 
 _LONGEST_PLAY = 20  # seconds
@@ -27,7 +27,9 @@ def load_series(outcome: Outcome, context: QgsProcessingContext, with_rasters: b
     """The layers of features are QGIS's to load, and are only named and placed."""
     if not context.project():
         return
-    group = Place(tr("Land-cover series"), key=outcome.values.get("SERIES", outcome["OUTPUT"]))
+    group = TreePosition(
+        tr("Land-cover series"), key=outcome.values.get("SERIES", outcome["OUTPUT"])
+    )
     if with_rasters:
         _load_dated(outcome, context, group)
     for rank, (name, title) in enumerate(outcome.titles.items(), 2):
@@ -37,13 +39,13 @@ def load_series(outcome: Outcome, context: QgsProcessingContext, with_rasters: b
         load_later(context, path, title, name)
         # These lie on top, but are switched off, since they would hide the moving maps.
         on_top = name in ("FIRST_CHANGE", "PATCHES", "CHECKPOINTS")
-        place = Place("", group, -rank if on_top else rank, visible=False, expanded=False)
+        place = TreePosition("", group, -rank if on_top else rank, visible=False, expanded=False)
         (leave_placed if name in ("TABLE", *_FEATURES) else leave_styled)(context, path, place)
 
 
-def _load_dated(outcome: Outcome, context: QgsProcessingContext, group: Place) -> None:
-    maps = Place(tr("Maps by date"), group, 1, expanded=False)
-    gaps = Place(tr("Not observed"), group, 99, visible=False, expanded=False)
+def _load_dated(outcome: Outcome, context: QgsProcessingContext, group: TreePosition) -> None:
+    maps = TreePosition(tr("Maps by date"), group, 1, expanded=False)
+    gaps = TreePosition(tr("Not observed"), group, 99, visible=False, expanded=False)
     frames: list[QgsDateTimeRange] = []
     waiting = {path for path, *_ in outcome.timed}
 
@@ -56,7 +58,9 @@ def _load_dated(outcome: Outcome, context: QgsProcessingContext, group: Place) -
         load_later(context, path, title, "LAYERS")
         latest_first = -date.fromisoformat(days[0]).toordinal()
         parent = maps if path in outcome["LAYERS"] else gaps
-        layer = leave_styled(context, path, Place("", parent, latest_first, expanded=False), loaded)
+        layer = leave_styled(
+            context, path, TreePosition("", parent, latest_first, expanded=False), loaded
+        )
         start, end = (
             QDateTime.fromString(f"{day}T00:00:00Z", Qt.DateFormat.ISODate) for day in days
         )

@@ -25,7 +25,7 @@ class Checksetup(Algorithm):
     toolbox_group = PREPARE
     summary = tr(
         "Checks Python, Numba, SciPy, matplotlib, GDAL's drivers and PROJ's data, maps a tiny "
-        "scene, and says how to mend what is wrong. On request, it installs what is missing."
+        "scene, and says how to correct what is wrong. On request, it installs what is missing."
     )
     advice = tr("After you install the plugin or upgrade QGIS, and whenever a run asks for it.")
     keywords = tr("install,numba,dependencies,setup,diagnose,pip")

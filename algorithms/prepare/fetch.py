@@ -18,7 +18,7 @@ from ..plumbing import place_parameters as place
 from ..plumbing.algorithm import Algorithm
 from ..plumbing.groups import PREPARE
 from ..plumbing.parameter_values import Values
-from ..plumbing.result_layers import Place, leave_placed, load_later
+from ..plumbing.result_layers import TreePosition, leave_placed, load_later
 from ..plumbing.translation import tr
 
 
@@ -50,7 +50,9 @@ class Fetch(Algorithm):
             QgsProcessingOutputRasterLayer("MAP_COARSE", tr("Coarse image of the map's date")),
             QgsProcessingOutputString("MAP_DATE", tr("Date of the map")),
             QgsProcessingOutputBoolean("MAP_IS_LATER", tr("Whether the map is of a later date")),
-            QgsProcessingOutputString("CLASS_LOOK", tr("Whether the classes keep their look")),
+            QgsProcessingOutputString(
+                "CLASS_LOOK", tr("Whether the classes are spectrally stable")
+            ),
         ]
 
     def job(self, values: Values) -> FetchJob:
@@ -61,7 +63,7 @@ class Fetch(Algorithm):
         self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> None:
         if self._load and context.project():
-            group = Place(tr("Fetched inputs"), key=outcome["COARSE"])
+            group = TreePosition(tr("Fetched inputs"), key=outcome["COARSE"])
             for rank, (name, title) in enumerate(outcome.titles.items()):
                 load_later(context, outcome[name], title, name)
-                leave_placed(context, outcome[name], Place("", group, rank, expanded=False))
+                leave_placed(context, outcome[name], TreePosition("", group, rank, expanded=False))

@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingParameterMatrix
 
 from ...core.jobs import RecodeJob
-from ...core.products.legends import PRODUCTS
+from ...core.products.legends import LEGENDS
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
@@ -34,7 +34,7 @@ class Recode(Algorithm):
         rules = QgsProcessingParameterMatrix(
             "RULES", tr("Table of classes"), 1, False, headers, None, True
         )
-        products = {"none": tr("None"), **{name: item.title for name, item in PRODUCTS.items()}}
+        products = {"none": tr("None"), **{name: item.title for name, item in LEGENDS.items()}}
         return [
             p.raster("INPUT", tr("Land-cover map"), tr("The result lies on its grid.")),
             p.with_tip(

@@ -17,7 +17,7 @@ from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing import place_parameters as place
 from ..plumbing.parameter_values import Values
-from ..plumbing.result_layers import Place, leave_placed, leave_styled, load_later
+from ..plumbing.result_layers import TreePosition, leave_placed, leave_styled, load_later
 from ..plumbing.series_layers import load_series
 from ..plumbing.translation import tr
 from .automap import Automap
@@ -82,10 +82,10 @@ class Mapplace(Automap):
             return
         super().present(outcome, parameters, context)
         # They lie under the results, so they show when the panel hides those.
-        group = Place(outcome.titles["OUTPUT"], key=outcome["OUTPUT"])
+        group = TreePosition(outcome.titles["OUTPUT"], key=outcome["OUTPUT"])
         is_checked = context.willLoadLayerOnCompletion(outcome.values.get("CHECKPOINTS", ""))
         for rank, name in enumerate(("COARSE", "MAP") if is_checked else ("MAP",), 98):
             if self._load and name in outcome.titles:
                 load_later(context, outcome[name], outcome.titles[name], name)
                 leave = leave_styled if name == "MAP" else leave_placed
-                leave(context, outcome[name], Place("", group, rank, expanded=False))
+                leave(context, outcome[name], TreePosition("", group, rank, expanded=False))

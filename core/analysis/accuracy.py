@@ -9,7 +9,7 @@ import numpy as np
 
 from ..cells import NO_CLASS, Array
 from ..legend import Entry, Legend
-from .tally import Tally
+from .tally import CrossTab
 
 MAP, REFERENCE = 0, 1  # the first two maps of a tally; those of other dates follow
 
@@ -73,7 +73,7 @@ class ChangeScores(NamedTuple):
 class Assessment:
     """From a tally of the map, the reference and any maps of other dates."""
 
-    tally: Tally
+    tally: CrossTab
     classes: int
 
     def __post_init__(self) -> None:

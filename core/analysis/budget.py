@@ -18,7 +18,7 @@ from .verdict import amount
 WHOLE = ""  # the name of the whole area among the zones
 ESTIMATED = (
     "The areas are estimates, with their 90% ranges in brackets. They include change that is too "
-    "small or too doubtful to show on the map."
+    "small or too uncertain to show on the map."
 )
 _MEASURES = "area", "gain", "loss"
 _MOST_ZONES = 200  # in a report

@@ -121,7 +121,8 @@ class Page:
 
     def html(self, warnings: Sequence[str] = (), heading: str = "") -> str:
         flagged = [f'<p class="warning">{escape(text)}</p>' for text in warnings]
-        flagged[:0] = [f"<h2>{escape(heading)}</h2>"] * bool(heading and warnings)
+        if heading and warnings:
+            flagged.insert(0, f"<h2>{escape(heading)}</h2>")
         body = "\n".join([*self.parts[: self._opening], *flagged, *self.parts[self._opening :]])
         return (
             '<!DOCTYPE html>\n<html lang="en"><head><meta '

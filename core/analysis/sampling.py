@@ -112,7 +112,7 @@ class Stratified:
             if found_half < 1e-12 or size_half < 1e-12:  # no stratum's points vary
                 hidden = float(np.linalg.norm(unmet))
                 found_half = max(found_half, hidden / (size + hidden))
-                size_half = max(size_half, hidden * (size_half < 1e-12))
+                size_half = max(size_half, hidden) if size_half < 1e-12 else size_half
             user = self.share(hit, covered & (mapped == label))
             by_class.append((user, (found, found_half), (size, size_half)))
         users, producers, area = (

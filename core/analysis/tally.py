@@ -11,7 +11,7 @@ from ..cells import NO_CLASS, Array
 
 
 @dataclass
-class Tally:
+class CrossTab:
     """Every measure of accuracy and change follows from this, so maps are read only once."""
 
     labels: Array  # (combinations, maps)
@@ -19,7 +19,7 @@ class Tally:
     area: Array
 
     @classmethod
-    def of(cls, maps: Sequence[Array], pixel_area: Array | float = 1.0) -> Tally:
+    def of(cls, maps: Sequence[Array], pixel_area: Array | float = 1.0) -> CrossTab:
         """Of up to four arrays of labels."""
         flat = [np.ravel(labels) for labels in maps]
         differs = np.zeros(flat[0].size, bool)
@@ -36,11 +36,11 @@ class Tally:
         return cls(np.column_stack([labels[starts] for labels in flat]), lengths, area)._merged()
 
     @classmethod
-    def total(cls, parts: Iterable[Tally]) -> Tally:
+    def total(cls, parts: Iterable[CrossTab]) -> CrossTab:
         columns = zip(*((part.labels, part.pixels, part.area) for part in parts))
         return cls(*map(np.concatenate, columns))._merged()
 
-    def _merged(self) -> Tally:
+    def _merged(self) -> CrossTab:
         keys = self.labels @ (256 ** np.arange(self.labels.shape[1], dtype=np.int64))
         if self.labels.shape[1] > 2:
             kinds, group = np.unique(keys, return_inverse=True)
@@ -51,12 +51,12 @@ class Tally:
             np.bincount(group, values, len(kinds)) for values in (self.pixels, self.area)
         )
         labels = (kinds[:, None] >> 8 * np.arange(self.labels.shape[1])) & 255
-        return Tally(labels.astype(self.labels.dtype), pixels.astype(np.int64), area)
+        return CrossTab(labels.astype(self.labels.dtype), pixels.astype(np.int64), area)
 
-    def where(self, keep: Array) -> Tally:
-        return Tally(self.labels[keep], self.pixels[keep], self.area[keep])
+    def where(self, keep: Array) -> CrossTab:
+        return CrossTab(self.labels[keep], self.pixels[keep], self.area[keep])
 
-    def known_in(self, *maps: int) -> Tally:
+    def known_in(self, *maps: int) -> CrossTab:
         return self.where((self.labels[:, maps] != NO_CLASS).all(axis=1))
 
     def matrix(self, rows: int, cols: int, classes: int, by_area: bool = False) -> Array:

@@ -13,7 +13,7 @@ from ..errors import listed
 from ..products import QUALITIES
 from .collections import Collection
 from .downloads import Downloads
-from .scenes import Scene
+from .scenes import Acquisition
 
 _COST_OF_A_DAY = 0.01  # an image that is ten days further off must show a tenth more of the area
 _COST_OF_AQUA = 0.02  # most of its detectors of band 6 are dead
@@ -33,9 +33,11 @@ def is_hidden(flags: Array, collection: Collection, keeps_snow: bool) -> Array:
 class Choice:
     """Each scene gives the pixels that those before it lack."""
 
-    scenes: list[Scene]
+    scenes: list[Acquisition]
     shares: list[float]  # of the area, that each gives clear
-    passed_over: list[tuple[Scene, float]] = field(default_factory=list)  # nearer, but cloudier
+    passed_over: list[tuple[Acquisition, float]] = field(
+        default_factory=list
+    )  # nearer, but cloudier
     path: str = ""  # of its clip, once that is made
 
     @property
@@ -75,9 +77,9 @@ class Chooser:
         self.keeps_snow = False
         self._looks: dict[tuple[str, ...], Array] = {}
 
-    def best(self, scenes: Sequence[Scene], day: date) -> Choice | None:
+    def best(self, scenes: Sequence[Acquisition], day: date) -> Choice | None:
         """None if no scene shows anything."""
-        looked: list[tuple[float, Scene]] = []
+        looked: list[tuple[float, Acquisition]] = []
         for scene in _nearest_first(scenes, day):
             handicap = _handicap(scene, day)
             if looked and handicap + _WORTH_FILLING >= min(cost for cost, _ in looked):
@@ -95,7 +97,7 @@ class Chooser:
         ]
         return choice
 
-    def _filled(self, first: Scene, scenes: Sequence[Scene]) -> Choice:
+    def _filled(self, first: Acquisition, scenes: Sequence[Acquisition]) -> Choice:
         seen = self._look(first)
         choice = Choice([first], [float(seen.mean())])
         for scene in _nearest_first(scenes, first.date)[:_MOST_LOOKS]:
@@ -108,7 +110,7 @@ class Chooser:
                 choice.shares.append(float(added.mean()))
         return choice
 
-    def _look(self, scene: Scene) -> Array:
+    def _look(self, scene: Acquisition) -> Array:
         """Which points of the area are clear."""
         collection = scene.collection
         key = (collection.id, *(item["id"] for item in scene.tiles))
@@ -121,9 +123,9 @@ class Chooser:
         return self._looks[key]
 
 
-def _handicap(scene: Scene, day: date) -> float:
+def _handicap(scene: Acquisition, day: date) -> float:
     return _COST_OF_A_DAY * scene.days_from(day) + _COST_OF_AQUA * (scene.satellite == "Aqua")
 
 
-def _nearest_first(scenes: Sequence[Scene], day: date) -> list[Scene]:
+def _nearest_first(scenes: Sequence[Acquisition], day: date) -> list[Acquisition]:
     return sorted(scenes, key=lambda s: (_handicap(s, day), abs(s.date - day)))

@@ -9,7 +9,7 @@ import numpy as np
 from ..cells import NO_CLASS, Array
 from ..errors import InputError
 from ..legend import Legend
-from ..products.legends import PRODUCTS
+from ..products.legends import LEGENDS
 from ..raster.aligning.grid import Grid
 from ..raster.reading.raster import stored_tag
 from ..raster.writing.outputs import Outputs
@@ -17,7 +17,7 @@ from ..raster.writing.writers import MapWriter, RasterWriter
 from .choosing import Choice, is_hidden
 from .collections import Band
 from .downloads import Downloads, digest, strips
-from .scenes import Asset, Scene
+from .scenes import Acquisition, Asset
 
 _SCALE, _NO_DATA = 1e-4, -28672  # of every clip, since scenes of one product may differ in theirs
 
@@ -25,7 +25,7 @@ _SCALE, _NO_DATA = 1e-4, -28672  # of every clip, since scenes of one product ma
 def image_clip(choice: Choice, downloads: Downloads, keeps_snow: bool) -> str:
     """On the pixels of its first scene. After the bands come the flags, and each pixel's day."""
     collection, ids = choice.collection, [i["id"] for scene in choice.scenes for i in scene.tiles]
-    name = f"{collection.key}_{choice.date}{'_filled' * bool(choice.of_other_dates)}.tif"
+    name = f"{collection.key}_{choice.date}{'_filled' if choice.of_other_dates else ''}.tif"
     path = os.path.join(downloads.folder, name)
     recipe = digest(ids, keeps_snow)
     if stored_tag(path, "RECIPE") == recipe:
@@ -50,7 +50,7 @@ def image_clip(choice: Choice, downloads: Downloads, keeps_snow: bool) -> str:
 
 
 def _composite(
-    scenes: list[Scene], grid: Grid, downloads: Downloads, keeps_snow: bool
+    scenes: list[Acquisition], grid: Grid, downloads: Downloads, keeps_snow: bool
 ) -> tuple[Array, Array]:
     """Each pixel's first clear view, or else its first view; and where that is clear."""
     collection = scenes[0].collection
@@ -73,7 +73,7 @@ def _composite(
     return values, is_clear
 
 
-def _reflectance(tile: Scene, band: Band, grid: Grid, downloads: Downloads) -> Array:
+def _reflectance(tile: Acquisition, band: Band, grid: Grid, downloads: Downloads) -> Array:
     """As the clips store it."""
     (asset,) = tile.assets(band.asset)
     stored = downloads.read(asset, grid)
@@ -81,7 +81,7 @@ def _reflectance(tile: Scene, band: Band, grid: Grid, downloads: Downloads) -> A
     return np.asarray(np.rint(stored * (asset.scale / _SCALE) + asset.offset / _SCALE))
 
 
-def map_clip(scene: Scene, downloads: Downloads) -> str:
+def map_clip(scene: Acquisition, downloads: Downloads) -> str:
     """With the product's codes, names and colours. Its cloud becomes no data."""
     collection, ids = scene.collection, [item["id"] for item in scene.tiles]
     path = os.path.join(downloads.folder, f"{collection.key}_{scene.date.year}.tif")
@@ -97,7 +97,7 @@ def map_clip(scene: Scene, downloads: Downloads) -> str:
             np.copyto(found, own, "unsafe", (found == 0) & np.isin(own, list(entries)))
         return found
 
-    entries = {entry.code: entry for entry, to in PRODUCTS[collection.legend].rows() if to}
+    entries = {entry.code: entry for entry, to in LEGENDS[collection.legend].rows() if to}
     present = {int(code) for part in strips(grid) for code in np.unique(codes_in(grid.part(part)))}
     if not present - {0}:
         raise _blank(scene)
@@ -121,7 +121,7 @@ def _grid_of(assets: list[Asset], downloads: Downloads) -> Grid:
     return downloads.grid_of(assets[int(np.argmax(covered))])
 
 
-def _blank(scene: Scene) -> InputError:
+def _blank(scene: Acquisition) -> InputError:
     return InputError(
         f"{scene.collection.title} of {scene} has no data in this area. Choose another date or "
         "product."

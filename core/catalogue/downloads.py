@@ -24,7 +24,7 @@ from ..raster.writing.outputs import Outputs
 from ..raster.writing.writers import RasterWriter
 from .collections import Collection
 from .place import Place
-from .scenes import Asset, Scene, assets_of, scenes_of
+from .scenes import Acquisition, Asset, assets_of, scenes_of
 from .search import Item, search
 from .service import TRIES, Refused, Service, Unreachable, without_tokens
 
@@ -67,12 +67,12 @@ class Downloads:
         self.broken.add(error.item)
         self.feedback.warn(f"{error} That scene is passed over.")
 
-    def sound(self, scenes: Sequence[Scene]) -> list[Scene]:
+    def sound(self, scenes: Sequence[Acquisition]) -> list[Acquisition]:
         """The scenes without the tiles that were given up."""
         tiles = ([item for item in s.tiles if item["id"] not in self.broken] for s in scenes)
         return [scene._replace(tiles=own) for scene, own in zip(scenes, tiles) if own]
 
-    def scenes(self, collection: Collection, first: date, last: date) -> list[Scene]:
+    def scenes(self, collection: Collection, first: date, last: date) -> list[Acquisition]:
         path = Path(self.folder, "searches", f"{collection.id}_{first}_{last}.json")
         kept: dict[str, Any] = {}
         with suppress(OSError, ValueError):

@@ -9,7 +9,7 @@ import numpy as np
 from ..cells import Array, Window
 from ..errors import InputError
 from ..raster.aligning.grid import DEGREES, Grid, is_on_earth, reproject, spatial_reference
-from ..raster.aligning.study_area import Confines
+from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.raster import Raster
 from ..raster.source import StudyArea
 
@@ -24,17 +24,17 @@ class Place:
     """The study area, the user's own map, or what both share."""
 
     def __init__(self, area: StudyArea | None, own_map: Raster | None):
-        confines = Confines(area)
-        if not (confines or own_map):
+        study_mask = StudyAreaMask(area)
+        if not (study_mask or own_map):
             raise InputError("Give a study area, an extent, or a map of your own.")
         if own_map and not is_on_earth(own_map.grid.crs):
             raise InputError(f"'{own_map.name}' has no CRS, so its place is unknown. Assign one.")
         degrees = spatial_reference(DEGREES).ExportToWkt()
         world = Grid((-180, _STEP, 0, 90, 0, -_STEP), 18_000_000, 36_000_000, degrees)
         self.grid = (
-            confines.part_of(own_map.grid, own_map.name)
+            study_mask.part_of(own_map.grid, own_map.name)
             if own_map
-            else confines.part_of(world, "the Earth")
+            else study_mask.part_of(world, "the Earth")
         )
         lon, lat = reproject(*self.grid.outline(), self.grid.crs, DEGREES)
         lon = lon - 360 * (lon.min() >= 180)
@@ -51,7 +51,7 @@ class Place:
             side = math.hypot(*self.grid.transform[1::3])
             self.metres = min(self.metres, side * spatial_reference(self.grid.crs).GetLinearUnits())
         self.glance = self.grid.coarser(math.ceil(max(self.grid.rows, self.grid.cols) / _GLANCE))
-        inside = confines.applied(lambda window: np.ones(window.shape, bool), self.glance, False)
+        inside = study_mask.applied(lambda window: np.ones(window.shape, bool), self.glance, False)
         self.inside: Array = inside(self.glance.window)
         self.inside |= not self.inside.any()  # a sliver may miss every point
 

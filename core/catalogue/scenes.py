@@ -22,7 +22,7 @@ class Asset(NamedTuple):
     item: str  # the id of its record
 
 
-class Scene(NamedTuple):
+class Acquisition(NamedTuple):
     collection: Collection
     date: datetime.date
     satellite: str
@@ -66,7 +66,7 @@ def assets_of(collection: Collection) -> list[str]:
     return [*(band.asset for band in collection.bands), *filter(None, [collection.flags])]
 
 
-def scenes_of(items: list[Item], collection: Collection) -> list[Scene]:
+def scenes_of(items: list[Item], collection: Collection) -> list[Acquisition]:
     """In order of date. Of a tile that was processed twice, the later version is kept."""
     usable = [
         item
@@ -82,7 +82,7 @@ def scenes_of(items: list[Item], collection: Collection) -> list[Scene]:
     for item in sorted(usable, key=_version):
         found[_date(item), _satellite(item)][_tile(item)] = item
     return [
-        Scene(collection, *key, [tiles[name] for name in sorted(tiles)])
+        Acquisition(collection, *key, [tiles[name] for name in sorted(tiles)])
         for key, tiles in sorted(found.items())
     ]
 

@@ -18,7 +18,7 @@ _CENTRE = np.float32(2000)  # is taken off, or sums of squares would lose their 
 _EARLY, _LATE, _FINE, _COARSE_SQUARED, _PRODUCT, _FINE_SQUARED, _FROM_EARLY, _FROM_LATE = range(8)
 
 
-class Inputs(NamedTuple):
+class EstarfmInputs(NamedTuple):
     """All but `shares` are padded by the window. Pairs come first, then bands."""
 
     looks: Array  # int16 (2 × bands, rows, cols): the fine images, far off where invalid
@@ -32,7 +32,7 @@ class Inputs(NamedTuple):
 
 
 @kernel
-def predict(given: Inputs, found: Array) -> None:
+def predict(given: EstarfmInputs, found: Array) -> None:
     """Overwrites the (bands, rows, cols) of each pixel that has enough similar ones."""
     side, (bands, rows, cols) = len(given.distance), found.shape
     half, size, width = side // 2, sliding.span(side), -(-8 * bands // 64) * 64
@@ -62,7 +62,7 @@ def predict(given: Inputs, found: Array) -> None:
 
 
 @hot
-def _take_terms(terms: Array, impurity: Array, given: Inputs, row: int) -> None:
+def _take_terms(terms: Array, impurity: Array, given: EstarfmInputs, row: int) -> None:
     side, bands = len(given.distance), len(given.shares)
     for col in range(given.impurity.shape[1]):
         at = col * side + row % side
@@ -81,7 +81,7 @@ def _take_terms(terms: Array, impurity: Array, given: Inputs, row: int) -> None:
 
 
 @hot
-def _mark_similar(similar: Array, ring: Array, given: Inputs, row: int, col: int) -> None:
+def _mark_similar(similar: Array, ring: Array, given: EstarfmInputs, row: int, col: int) -> None:
     side = len(given.distance)
     sliding.fill(similar[: side * side], np.uint8(1))
     centres, start = given.looks[:, row + side // 2, col + side // 2], col * side
@@ -146,7 +146,13 @@ def _conversion(sums: Array, count: int, significant: float) -> float:
 
 @hot
 def _conclude(
-    found: Array, given: Inputs, sums: Array, chosen: Array, weights: Array, row: int, col: int
+    found: Array,
+    given: EstarfmInputs,
+    sums: Array,
+    chosen: Array,
+    weights: Array,
+    row: int,
+    col: int,
 ) -> None:
     side, bands, count = len(given.distance), len(found), len(chosen)
     for band in range(bands):

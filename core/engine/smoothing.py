@@ -20,7 +20,7 @@ _LEAST_IF_FINAL = 0.135
 _OWN, _EARLIER, _LATER = 0, 1, 2
 
 
-class Dates(NamedTuple):
+class Timeline(NamedTuple):
     """What holds for all pixels. Arrays start with the dates, unless they say otherwise."""
 
     likelihood: Array  # (dates, 2, 256): by whether a draft repeats a map, and its probability
@@ -28,7 +28,9 @@ class Dates(NamedTuple):
     kept: Array  # the share of a message that lasts until the next date
     is_map: Array
     is_clear: Array
-    hears: Array  # (dates, 2): whether a clear pixel takes the earlier and the later message
+    uses_neighbour: (
+        Array  # (dates, 2): whether a clear pixel takes the earlier and the later message
+    )
     lacks: Array  # (dates, classes): the draft is no evidence against these
     possible: Array  # (classes, classes): the changes that can happen
     has_finals: bool  # some change is not possible
@@ -37,7 +39,7 @@ class Dates(NamedTuple):
 
 
 @kernel
-def smoothed(drafts: Array, is_free: Array, dates: Dates) -> tuple[Array, Array]:
+def smoothed(drafts: Array, is_free: Array, dates: Timeline) -> tuple[Array, Array]:
     """`drafts` is (pixels, dates, 4): a class, its probability, its nearest rival and that one's.
 
     The first probability is NO_CLASS in a gap. Any change is possible where a pixel `is_free`.
@@ -45,7 +47,7 @@ def smoothed(drafts: Array, is_free: Array, dates: Dates) -> tuple[Array, Array]
     of the pixels that each class may yet lose and gain.
     """
     count, classes = drafts.shape[1], len(dates.possible)
-    out, doubt = np.empty((len(drafts), count, 2), np.uint8), np.zeros((count, 2, classes))
+    out, uncertainty = np.empty((len(drafts), count, 2), np.uint8), np.zeros((count, 2, classes))
     messages, own = np.empty((3, count, classes + 1)), np.empty(classes + 1, np.uint8)
     rows, results = drafts.reshape(len(drafts), -1).view(np.uint32), out.reshape(len(out), -1)
     joint, first = np.empty(classes + 1), 0
@@ -67,12 +69,12 @@ def smoothed(drafts: Array, is_free: Array, dates: Dates) -> tuple[Array, Array]
             for c in range(len(among)):
                 is_chosen = among[c] == previous
                 share = 1 - joint[c] if is_chosen else joint[c]
-                doubt[t, 0 if is_chosen else 1, among[c]] += share * (end - first)
+                uncertainty[t, 0 if is_chosen else 1, among[c]] += share * (end - first)
         for pixel in range(first + 1, end):
             for n in range(2 * count):
                 results[pixel, n] = results[first, n]
         first = end
-    return out, doubt
+    return out, uncertainty
 
 
 @hot
@@ -98,7 +100,7 @@ def _list_classes(drafts: Array, among: Array) -> int:
 
 
 @hot
-def _evidence(drafts: Array, among: Array, dates: Dates, out: Array) -> None:
+def _evidence(drafts: Array, among: Array, dates: Timeline, out: Array) -> None:
     """Each date's own message."""
     for t in range(len(drafts)):
         label, sure, rival, second = drafts[t, 0], drafts[t, 1], drafts[t, 2], drafts[t, 3]
@@ -120,7 +122,7 @@ def _evidence(drafts: Array, among: Array, dates: Dates, out: Array) -> None:
 
 @hot
 def _pass_on(
-    messages: Array, among: Array, dates: Dates, is_bound: bool, side: int, joint: Array
+    messages: Array, among: Array, dates: Timeline, is_bound: bool, side: int, joint: Array
 ) -> None:
     """Writes what each date hears from all dates on one `side` of it.
 
@@ -156,7 +158,7 @@ def _decide(
     t: int,
     messages: Array,
     among: Array,
-    dates: Dates,
+    dates: Timeline,
     joint: Array,
     previous: int,
     is_bound: bool,
@@ -169,7 +171,7 @@ def _decide(
     for c in range(len(among) + 1):
         joint[c] = messages[_OWN, t, c]
         for side in (_EARLIER, _LATER):
-            if dates.hears[t, side - 1] or not is_clear:
+            if dates.uses_neighbour[t, side - 1] or not is_clear:
                 joint[c] *= messages[side, t, c]
         if c < len(among) and (joint[c] > most or (joint[c] == most and among[c] == usual)):
             label, most = np.int64(among[c]), joint[c]
@@ -182,7 +184,7 @@ def _decide(
 
 @hot
 def _confidence(
-    draft: Array, t: int, messages: Array, among: Array, dates: Dates, joint: Array, label: int
+    draft: Array, t: int, messages: Array, among: Array, dates: Timeline, joint: Array, label: int
 ) -> float:
     """Of the `label`. Leaves each class's probability in `joint`.
 

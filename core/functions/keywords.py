@@ -128,7 +128,7 @@ class Keywords:
             dated = value.items()
             return [replace(self._described(key, v, f" {d}"), date=str(d)) for d, v in dated]
         items = _as_list(value)
-        return [self._described(key, v, f" {n}" * (n > 1)) for n, v in enumerate(items, 1)]
+        return [self._described(key, v, f" {n}" if n > 1 else "") for n, v in enumerate(items, 1)]
 
     def _described(self, key: str, value: Any, suffix: str) -> Any:
         value = value.path if isinstance(value, Result) else value

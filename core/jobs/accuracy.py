@@ -13,7 +13,7 @@ from ..analysis.accuracy_report import Estimates
 from ..analysis.budget import Budgets
 from ..analysis.change import HECTARE
 from ..analysis.legend_check import legend_warning
-from ..analysis.tally import Tally
+from ..analysis.tally import CrossTab
 from ..cells import NO_CLASS, Array, Window, without_pure_cells
 from ..errors import InputError
 from ..feedback import Feedback
@@ -21,7 +21,7 @@ from ..legend import Legend
 from ..raster.aligning.areas import PixelAreas
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.resampling import Reader
-from ..raster.aligning.study_area import Confines
+from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.classmap import ClassMap, joint_legend, limited_legend
 from ..raster.source import Features, Source, StudyArea
 from ..raster.tables.files import TABLES, write_table
@@ -77,15 +77,15 @@ class AccuracyJob(Job):
         judged, *others = (
             ClassMap(source, self.ignore, feedback) for source in (self.source, *given.values())
         )
-        points, is_sample, confines = None, False, Confines(self.area)
+        points, is_sample, study_mask = None, False, StudyAreaMask(self.area)
         if isinstance(self.reference, Source):
             truth = ClassMap(self.reference, self.ignore, feedback)
-            grid = common_grid([judged, truth, *others], confines)
+            grid = common_grid([judged, truth, *others], study_mask)
             legend = joint_legend([judged, truth, *others], grid)
             reference: Reader = truth.labels_on(grid, legend)
             pieces = patches = list(grid.window.strips())
         else:
-            grid = common_grid([judged], confines)
+            grid = common_grid([judged], study_mask)
             named = [entry for fine_map in (judged, *others) for entry in fine_map.entries]
             known = joint_legend([judged, *others], grid) if grid.window.size <= _WHOLE else None
             named = judged.possible_classes(known) + named if known else named
@@ -114,7 +114,7 @@ class AccuracyJob(Job):
             reference = self._in_mixed_cells(reference, judged, grid)
 
         readers = [
-            confines.applied(judged.labels_on(grid, legend), grid),
+            study_mask.applied(judged.labels_on(grid, legend), grid),
             reference,
             *(other.labels_on(grid, legend) for other in others),
         ]
@@ -127,17 +127,17 @@ class AccuracyJob(Job):
         for done, piece in enumerate(pieces):
             feedback.check()
             maps = [read(piece) for read in readers]
-            tallies.append(Tally.of(points.sample(maps, piece) if points else maps))
+            tallies.append(CrossTab.of(points.sample(maps, piece) if points else maps))
             if points and patches is pieces:
-                strata.append(Tally.of(maps[:1], areas.of(piece)))
+                strata.append(CrossTab.of(maps[:1], areas.of(piece)))
             if writer:
                 writer.append(error_labels(maps[0], maps[1], maps[2:]))
             feedback.progress((done + 1) / len(pieces))
         for patch in patches if points and not strata else ():
             feedback.check()
             stands_for = grid.window.size / sum(each.size for each in patches)
-            strata.append(Tally.of([readers[0](patch)], areas.of(patch) * stands_for))
-        assessment = Assessment(Tally.total(tallies), len(legend))
+            strata.append(CrossTab.of([readers[0](patch)], areas.of(patch) * stands_for))
+        assessment = Assessment(CrossTab.total(tallies), len(legend))
         whole, name = assessment.confusion(), self.reference.name or "the reference"
         if not whole.count:
             raise InputError(
@@ -164,7 +164,7 @@ class AccuracyJob(Job):
                 "on no-data."
             )
         if points and is_sample:
-            mapped = Tally.total(strata).matrix(MAP, MAP, len(legend), unit == "ha").diagonal()
+            mapped = CrossTab.total(strata).matrix(MAP, MAP, len(legend), unit == "ha").diagonal()
             mapped = mapped / (HECTARE if unit == "ha" else 1)
             drawn_from = points.stated_strata() or points.mapped_strata(legend, mapped)
             if patches is pieces:  # or else the map's area is only an estimate

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis import accuracy_report
 from ..analysis.accuracy import Assessment
-from ..analysis.tally import Tally
+from ..analysis.tally import CrossTab
 from ..cells import NO_CLASS, Array
 from ..errors import InputError, listed
 from ..feedback import Feedback
@@ -18,7 +18,7 @@ from ..methods.fusion.fusemap.mlc import Gaussians, least_pixels
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.nesting import require_size
 from ..raster.aligning.resampling import Reader, nearest
-from ..raster.aligning.study_area import Confines
+from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.classmap import limited_legend
 from ..raster.reading.stack import Stack
 from ..raster.source import Features, Source, StudyArea
@@ -54,9 +54,9 @@ class ClassifyJob(Job):
         outputs, feedback = context.outputs, context.feedback
         outputs.reserve(RASTERS, self.output)
         outputs.reserve(HTML, self.report)
-        stack, confines = Stack([self.image]), Confines(self.area)
+        stack, study_mask = Stack([self.image]), StudyAreaMask(self.area)
         whole = stack.grid.north_up()
-        require_size(grid := confines.part_of(whole, stack.name))
+        require_size(grid := study_mask.part_of(whole, stack.name))
         tidy_fine(stack, grid, feedback)
         labelled = Labelled(self.samples, whole, stack.name, [], feedback, may_number=True)
         labelled.shrink_plots(feedback)
@@ -81,7 +81,7 @@ class ClassifyJob(Job):
             MapWriter(outputs, self.output, grid, legend),
             list(grid.window.strips(_AT_ONCE // len(scale))),
         )
-        read = confines.applied(nearest(stack.read_image, stack.grid, grid, np.nan), grid, np.nan)
+        read = study_mask.applied(nearest(stack.read_image, stack.grid, grid, np.nan), grid, np.nan)
         for done, labels in enumerate(
             context.resources.local().map(classified, map(read, strips), feedback), 1
         ):
@@ -159,4 +159,4 @@ def _cross_validated(training: _Training, legend: Legend, feedback: Feedback) ->
         rest = np.where(folds == fold, NO_CLASS, labels)
         model = Gaussians.trained([values], [rest], len(legend)).completed(everything)
         found[folds == fold] = model.scores(values[:, folds == fold]).argmax(axis=0)
-    return Assessment(Tally.of([found, labels]), len(legend))
+    return Assessment(CrossTab.of([found, labels]), len(legend))

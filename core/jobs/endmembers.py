@@ -120,7 +120,7 @@ def estimated_library(survey: Survey, spectra_per_class: int) -> Library:
     """From the fine maps. A class's several spectra come from its purest cells' residuals."""
     scene, cells = survey.scene, known_cells(survey)
     warn_of_constant_bands(cells.spectra, scene.name, survey.feedback)
-    found = spectral.estimate(*cells)
+    found = spectral.fit_endmembers(*cells)
     warn_of_classes(found.endmembers, found.residuals, scene.legend, survey.feedback)
     entries, spectra = [], []
     for label in np.flatnonzero(np.isfinite(found.endmembers[:, 0])):

@@ -21,7 +21,7 @@ from ..pipeline.survey import Survey
 from ..raster.aligning.enlarged import own_grid
 from ..raster.aligning.nesting import Nesting, nest
 from ..raster.aligning.resampling import require_crs
-from ..raster.aligning.study_area import Confines
+from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.classmap import ClassMap
 from ..raster.reading.raster import Raster
 from ..raster.reading.stack import Stack, on_cells
@@ -60,7 +60,7 @@ class FusionJob(Job):
         survey = Survey(scene, feedback, context.resources)
         tiles = surveyed(survey)
         plan = plan_fusion(fuser, survey, tiles, imaged_sides(scene), fuser.takes_classes)
-        side, bands = plan.harmony.sides[0], plan.harmony.fine[0].bands
+        side, bands = plan.harmonisation.sides[0], plan.harmonisation.fine[0].bands
         stack = Stack([inputs.known(side).fine])
         tidy_fine(stack, nesting.output, Feedback())
         writer = ImageWriter(outputs, self.output, nesting.output, stack, bands)
@@ -71,7 +71,7 @@ class FusionJob(Job):
         outputs.record(inputs=self.inputs.described(), **self.tags)
 
         windows, top, empty = scene.windows(most=_TILE_SIDE), 0, 0
-        inside_area = Confines(inputs.area).applied(
+        inside_area = StudyAreaMask(inputs.area).applied(
             lambda w: np.ones(w.shape, bool), nesting.output, False
         )
         work = (work_for(fuser, scene, window, 0) for window in windows)
@@ -110,7 +110,7 @@ def _open_images(inputs: Inputs, feedback: Feedback) -> tuple[Scene, Nesting, Da
         raise InputError("Image fusion needs a fine image of another date. Choose one.")
     stack, first = Stack(inputs.coarse), next(iter(fine.values()))
     require_crs([(stack.name, stack.grid), *((each.name, each.grid) for each in fine.values())])
-    grid = Confines(inputs.area).part_of(first.grid.north_up(), first.name)
+    grid = StudyAreaMask(inputs.area).part_of(first.grid.north_up(), first.name)
     nesting = nest(
         stack.name, own_grid(stack, grid, inputs.scale, feedback), first.name, grid, feedback
     )

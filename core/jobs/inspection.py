@@ -16,11 +16,11 @@ from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Legend
 from ..raster.aligning.grid import Grid, spatial_reference
-from ..raster.aligning.study_area import Confines
+from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.choosing import date_of
 from ..raster.reading.containers import files_in
-from ..raster.reading.dated import by_band, dated
-from ..raster.reading.grouping import joined
+from ..raster.reading.dated import by_band, sources_by_date
+from ..raster.reading.grouping import joined_files
 from ..raster.reading.map_checks import MOST_CLASSES
 from ..raster.reading.raster import Raster
 from ..raster.reading.records import Record
@@ -108,7 +108,9 @@ class InspectJob(Job):
     def _images(self, given: list[Source], feedback: Feedback) -> Iterator[Source]:
         """As a series groups them. What a series would refuse is shown all the same."""
         if self.dates:
-            yield from (i.source for i in dated(given, self.dates, "rasters", feedback, {}, True))
+            yield from (
+                i.source for i in sources_by_date(given, self.dates, "rasters", feedback, {}, True)
+            )
             return
         with_dates, without = list[Source](), list[Source]()
         for file in (file for source in given for file in files_in(source, feedback)):
@@ -118,21 +120,23 @@ class InspectJob(Job):
             except InputError:
                 yield file
         try:
-            yield from (i.source for i in dated(with_dates, [], "rasters", feedback, {}, True))
+            yield from (
+                i.source for i in sources_by_date(with_dates, [], "rasters", feedback, {}, True)
+            )
         except InputError as error:
             feedback.warn(f"A series would refuse these. {error}")
             yield from with_dates
         if without:
             feedback.info(f"These have no date: {listed(file.name for file in without)}.")
-            whole = joined(without, has_bands=True)
+            whole = joined_files(without, has_bands=True)
             yield from [whole] if whole else without
 
     def _seen(self, image: Source, feedback: Feedback) -> _Seen:
         date = str(date_of(image) or "")
         try:
             (told,) = Inputs([image], mask_kind=self.mask_kind).flagged().coarse
-            stack, confines = Stack([told], self.ignore), Confines(self.area)
-            grid = confines.part_of(stack.grid, stack.name)
+            stack, study_mask = Stack([told], self.ignore), StudyAreaMask(self.area)
+            grid = study_mask.part_of(stack.grid, stack.name)
             window = grid.window.moved(*(grid.offset_in(stack.grid) or (0, 0)))
             stack.find_gaps(grid)
             stored = _thinned(stack.read, window, len(stack.bands), feedback)
@@ -188,7 +192,8 @@ def _described(stack: Stack, record: Record) -> list[Any]:
     is_used, declared = record in stack.kept, record.band.GetNoDataValue()
     fills = [f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in record.fills]
     fills += [] if declared is None else [f"{declared:g}"]
-    fills += ["0 (undeclared)"] * (record in stack.with_zero_gaps)
+    if record in stack.with_zero_gaps:
+        fills.append("0 (undeclared)")
     is_mask = record.is_quality and any(mask.name == record.name for mask in stack.qualities)
     return [
         record.raster.source.uri,
@@ -226,7 +231,7 @@ def _page(seen: list[_Seen]) -> Page:
         layouts.setdefault(repr([row[5:12] for row in own.rows]), []).append(own)
     header = ["Band", "Use", "Why", "Wavelength, nm", "Scale", "Offset", "No data"]
     for first, *same in list(layouts.values())[:_MOST_DETAILED]:
-        report.heading(f"The bands of {first.name}" + f" and {len(same)} more" * bool(same))
+        report.heading(f"The bands of {first.name}" + (f" and {len(same)} more" if same else ""))
         bands = [
             [row[4], *row[6:9], *(f"{v or 0:g}" for v in row[9:11]), row[11]] for row in first.rows
         ]

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..analysis.tally import Tally
+from ..analysis.tally import CrossTab
 from ..cells import NO_CLASS, Array, recode, runs
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend
-from ..products.legends import COMMON, PRODUCTS
+from ..products.legends import COMMON, LEGENDS
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.nesting import require_size
 from ..raster.aligning.resampling import Reader, shared_window
-from ..raster.aligning.study_area import Confines
+from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.classmap import MOST_OF_RIM, ClassMap, limited_legend
 from ..raster.reading.continuous import is_continuous, ranges_on
 from ..raster.reading.map_checks import Interpolated, NotAMap
@@ -55,11 +55,11 @@ class RecodeJob(Job):
         outputs.protect([self.table.partition("|")[0]] if self.table else [])
         outputs.reserve(RASTERS, self.output)
         outputs.reserve(TABLES, self.crosswalk)
-        confines = Confines(self.area)
-        fine_map = ClassMap(self.source, self.ignore, feedback, bool(confines))
+        study_mask = StudyAreaMask(self.area)
+        fine_map = ClassMap(self.source, self.ignore, feedback, bool(study_mask))
         if zero := self._zero():
-            fine_map.keep_zero(zero.name, PRODUCTS[self.product].title, bool(confines))
-        grid = confines.part_of(fine_map.grid.north_up(), fine_map.name)
+            fine_map.keep_zero(zero.name, LEGENDS[self.product].title, bool(study_mask))
+        grid = study_mask.part_of(fine_map.grid.north_up(), fine_map.name)
         require_size(grid)
         typed = self._rules(feedback)
         spans = [spans_of(rule.old) for rule in typed]
@@ -71,11 +71,11 @@ class RecodeJob(Job):
                 ranges and (isinstance(error, Interpolated) or is_continuous(fine_map.raster, grid))
             ):
                 raise
-            return self._cut(fine_map, typed, grid, confines, context)
+            return self._cut(fine_map, typed, grid, study_mask, context)
         # Few values may be a continuous layer too, if ranges that share their ends hold them all.
         share_ends = {low for low, _ in ranges} & {high for _, high in ranges}
         if share_ends and all(any(low <= n <= high for low, high in ranges) for n in pixels):
-            return self._cut(fine_map, typed, grid, confines, context)
+            return self._cut(fine_map, typed, grid, study_mask, context)
         self._warn_of_background(fine_map, list(pixels), feedback)
         old = Legend.of(pixels, fine_map.entries)
         rules = self._of_product(old, typed)
@@ -98,12 +98,17 @@ class RecodeJob(Job):
         table[: len(old)] = [
             NO_CLASS if code is None else new.codes.index(code) for code in targets
         ]
-        read = confines.applied(fine_map.labels_on(grid, old), grid)
+        read = study_mask.applied(fine_map.labels_on(grid, old), grid)
         self._write(read, table, new, grid, context)
         return self._concluded(fine_map, _table(old, new, targets, pixels, shares), context)
 
     def _cut(
-        self, layer: ClassMap, rules: list[Rule], grid: Grid, confines: Confines, context: Context
+        self,
+        layer: ClassMap,
+        rules: list[Rule],
+        grid: Grid,
+        study_mask: StudyAreaMask,
+        context: Context,
     ) -> Outcome:
         """A continuous layer, by ranges."""
         ranges = [(span, rule) for rule in rules for span in spans_of(rule.old)]
@@ -117,7 +122,7 @@ class RecodeJob(Job):
         for position, (_, rule) in enumerate(ranges):
             table[position] = new.codes.index(rule.target.code) if rule.target else NO_CLASS
         read = ranges_on(layer.raster, grid, [span for span, _ in ranges], self.ignore)
-        counts = self._write(confines.applied(read, grid), table, new, grid, context)
+        counts = self._write(study_mask.applied(read, grid), table, new, grid, context)
         if not counts[: len(ranges)].any():
             raise InputError(f"No value of '{layer.name}' lies in any range. Check its units.")
         context.feedback.info(f"'{layer.name}' is continuous, and is cut by the ranges.")
@@ -160,11 +165,11 @@ class RecodeJob(Job):
 
     def _zero(self) -> Entry | None:
         """The product's class of the code 0, if it has one."""
-        rows = PRODUCTS[self.product].rows() if self.product in PRODUCTS else []
+        rows = LEGENDS[self.product].rows() if self.product in LEGENDS else []
         return next((entry for entry, to in rows if to and not entry.code), None)
 
     def _warn_of_background(self, fine_map: ClassMap, codes: list[int], feedback: Feedback) -> None:
-        product, zero = PRODUCTS.get(self.product), self._zero()
+        product, zero = LEGENDS.get(self.product), self._zero()
         if product and zero and 0 in codes and (share := fine_map.share_of_rim(0)) >= MOST_OF_RIM:
             feedback.warn(
                 f"In '{fine_map.name}', 0 lines {share:.0%} of the edge, as the background around "
@@ -174,23 +179,23 @@ class RecodeJob(Job):
             )
 
     def _product_entries(self) -> list[Entry]:
-        return [entry for entry, _ in PRODUCTS[self.product].rows()] if self.product else []
+        return [entry for entry, _ in LEGENDS[self.product].rows()] if self.product else []
 
     def _of_product(self, old: Legend, typed: list[Rule]) -> Crosswalk:
         if not self.product:
             return {}
-        if self.product not in PRODUCTS:
+        if self.product not in LEGENDS:
             raise InputError(
-                f"There is no product '{self.product}'. Choose from {listed(PRODUCTS)}."
+                f"There is no product '{self.product}'. Choose from {listed(LEGENDS)}."
             )
-        common = {entry.code: to for entry, to in PRODUCTS[self.product].rows()}
+        common = {entry.code: to for entry, to in LEGENDS[self.product].rows()}
         named = _applied(
             typed, Legend.of(old.codes, self._product_entries(), old.entries), Feedback()
         )
         if foreign := [code for code in old.codes if code not in common and code not in named]:
             raise InputError(
                 f"'{self.source.name}' holds {listed(foreign)}, which "
-                f"{PRODUCTS[self.product].title} does not have. Choose another product, give them "
+                f"{LEGENDS[self.product].title} does not have. Choose another product, give them "
                 "rows in the table, or list them under the codes to ignore."
             )
         rules: Crosswalk = {code: COMMON[to - 1] if to else None for code, to in common.items()}
@@ -230,8 +235,8 @@ def _suggested(
     readers, tallies = (fine_map.labels_on(grid, old), like.labels_on(grid, theirs)), []
     for strip in grid.window.strips():
         feedback.check()
-        tallies.append(Tally.of([read(strip) for read in readers]))
-    matrix = Tally.total(tallies).matrix(0, 1, max(len(old), len(theirs)))
+        tallies.append(CrossTab.of([read(strip) for read in readers]))
+    matrix = CrossTab.total(tallies).matrix(0, 1, max(len(old), len(theirs)))
     rows = {code: row for code, row in zip(old.codes, matrix) if row.any()}
     shares = {code: float(row.max() / row.sum()) for code, row in rows.items()}
     if weak := [

@@ -56,7 +56,7 @@ class TuneJob(Job):
                 f"Without a reference, your only fine map is held out, but {method.title} needs "
                 "one. Choose a reference, or a second fine map."
             )
-        pieces = trial.telling(scene.cells.tiles(max(_PIECE // scene.scale, 4)))
+        pieces = trial.most_changed_first(scene.cells.tiles(max(_PIECE // scene.scale, 4)))
         if len(pieces) > _MOST_PIECES:
             feedback.info(
                 f"The search uses {_MOST_PIECES} of the {len(pieces)} pieces that the reference "

@@ -18,7 +18,7 @@ from ..legend import Legend
 from ..raster.aligning.areas import PixelAreas
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.resampling import Reader
-from ..raster.aligning.study_area import Confines
+from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.classmap import ClassMap, joint_legend
 from ..raster.source import Source, StudyArea
 from ..raster.vectors.point_fields import STRATUM, STRATUM_AREA, VALIDATION, VIEW
@@ -54,10 +54,13 @@ class ValidationPointsJob(Job):
     def work(self, context: Context) -> Outcome:
         outputs, feedback = context.outputs, context.feedback
         reserve_features(outputs, self.output)
-        fine_map, confines = ClassMap(self.source, self.ignore, feedback), Confines(self.area)
-        grid = common_grid([fine_map], confines)
+        fine_map, study_mask = (
+            ClassMap(self.source, self.ignore, feedback),
+            StudyAreaMask(self.area),
+        )
+        grid = common_grid([fine_map], study_mask)
         legend = joint_legend([fine_map], grid)
-        read = confines.applied(fine_map.labels_on(grid, legend), grid)
+        read = study_mask.applied(fine_map.labels_on(grid, legend), grid)
         pixels, areas = _measured(read, grid, len(legend), feedback)
         if not pixels.any():
             raise InputError(f"'{fine_map.name}' has no class in the study area. Choose another.")

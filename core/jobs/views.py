@@ -33,7 +33,7 @@ _PURE = 0.6  # the least share of its class in an example
 _OTHER_UNITS = 3  # times brighter
 
 
-class Place(NamedTuple):
+class PointOnMap(NamedTuple):
     x: float
     y: float
     crs: str
@@ -79,7 +79,7 @@ def rasters_of(inputs: Inputs, elapsed: float) -> dict[str, Any]:
 
 
 def views_of(
-    place: Place,
+    place: PointOnMap,
     date: Date | None,
     rasters: dict[str, Any],
     others: Sequence[Source],
@@ -119,7 +119,7 @@ def views_of(
     return views
 
 
-def _opened(sources: list[Source], place: Place) -> list[_Image]:
+def _opened(sources: list[Source], place: PointOnMap) -> list[_Image]:
     """Empty if the image cannot be read, or lies elsewhere."""
     with suppress(InputError, ZeroDivisionError), np.errstate(all="ignore"):
         grid = place.grid(_SIDE)
@@ -137,7 +137,7 @@ def _near(images: list[_Image], when: Date | None) -> list[_Image]:
     return [images[n] for n in sorted(days, key=days.__getitem__) if days[n] <= reach]
 
 
-def _finest(images: list[_Image], place: Place) -> _Image | None:
+def _finest(images: list[_Image], place: PointOnMap) -> _Image | None:
     """Of those that are clear at the point itself, if any is."""
     point = place.grid(1).part(Window(_SIDE // 2, _SIDE // 2, 1, 1))
     ranked = sorted(images, key=lambda image: round(np.log2(image.pixel)))
@@ -145,7 +145,7 @@ def _finest(images: list[_Image], place: Place) -> _Image | None:
     return next(clear, ranked[0] if ranked else None)
 
 
-def _partner(images: list[_Image], now: _Image | None, place: Place) -> _Image | None:
+def _partner(images: list[_Image], now: _Image | None, place: PointOnMap) -> _Image | None:
     """If possible of the same sensor as `now`, so that the two can be compared."""
     others = [own for own in images if not now or own.stack.name != now.stack.name]
     alike = [own for own in others if now and 0.5 < own.pixel / now.pixel < 2]

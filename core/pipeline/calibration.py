@@ -65,7 +65,7 @@ def calibrate(survey: Survey, unmixes: bool = True) -> None:
             "fine map or an endmember table. If it holds fractions, say so under "
             f"{parameter('INPUT_KIND')}."
         )
-    found = spectral.estimate(*known_cells(survey))
+    found = spectral.fit_endmembers(*known_cells(survey))
     feedback.info(f"Endmembers are estimated from {len(found.cells)} steady, pure coarse pixels.")
     _add_sampled(found.endmembers, scene, feedback)
     warn_of_classes(found.endmembers, found.residuals if unmixes else None, scene.legend, feedback)
@@ -91,7 +91,7 @@ def _add_sampled(endmembers: Array, scene: Scene, feedback: Feedback) -> None:
                 Notice(
                     "samples_under_gap",
                     f"Every sample of {scene.legend.names[label]} lies under a gap in "
-                    f"'{scene.name}', so its look is unknown. Add samples where the image is "
+                    f"'{scene.name}', so its spectrum is unknown. Add samples where the image is "
                     "clear.",
                 )
             )

@@ -71,11 +71,10 @@ class Options:
             even = rule["odd"] and value and value % 2 != 1
             if not rule["low"] <= value <= rule["high"] or even or (whole and value % 1):
                 kind = "an odd number" if rule["odd"] else "a whole number" if whole else "a number"
+                default = "" if item.default is None else f" Its default is {item.default}."
                 raise InputError(
                     f"{name} is {value}, but {self.title} needs {kind} from "
-                    f"{rule['low']:g} to {rule['high']}."
-                    + f" Its default is {item.default}."
-                    * (item.default is not None)
+                    f"{rule['low']:g} to {rule['high']}.{default}"
                 )
             setattr(self, item.name, int(value) if whole else float(value))
 

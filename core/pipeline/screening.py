@@ -9,7 +9,7 @@ import numpy as np
 from ..cells import Array
 from ..feedback import Notice
 from ..spectra.clarity import clarity
-from ..spectra.regression import detail
+from ..spectra.regression import local_detail
 from ..spectra.residuals import Residuals
 from ..spectra.unmixing import least_squares_fractions
 from .survey import Survey
@@ -31,7 +31,7 @@ class Screen:
     basis: Array  # (bands, at most a dozen): to uncorrelated values of unit variance
     spectra: Array
     residuals: Residuals
-    second_looks: list[Array] = field(default_factory=list)  # further spectra of some classes
+    further_spectra: list[Array] = field(default_factory=list)  # further spectra of some classes
 
     @staticmethod
     def fitted(tiles: list[Tile], endmembers: Array) -> Screen:
@@ -49,7 +49,7 @@ class Screen:
             for image, tile in zip(images, tiles)
         ]
         screen = Screen(centre, basis, spectra, Residuals.fitted(_trimmed(rest)))
-        return replace(screen, second_looks=_second_looks(screen, tiles))
+        return replace(screen, further_spectra=_further_spectra(screen, tiles))
 
     def project(self, image: Array) -> Array:
         return (image - self.centre) @ self.basis
@@ -57,7 +57,7 @@ class Screen:
     def outliers(self, image: Array) -> Array:
         """The cells that no mixture of the classes comes near: cloud, shadow, fire or snow."""
         values = self.project(image) @ self.residuals.mixing
-        spectra = np.vstack([self.spectra, *self.second_looks]) @ self.residuals.mixing
+        spectra = np.vstack([self.spectra, *self.further_spectra]) @ self.residuals.mixing
         rest = values - least_squares_fractions(values, spectra) @ spectra
         return (rest**2).sum(axis=2) > _OUTLYING**2
 
@@ -101,8 +101,8 @@ def warn_if_misplaced(survey: Survey) -> None:
         return
     # Only the detail is compared, since two unrelated places share broad patterns by chance.
     found = clarity(
-        [detail(mapped_cells(tile)) for tile in tiles],
-        [detail(gaussian_filter(share, (0.5, 0.5, 0))) for share in shares],
+        [local_detail(mapped_cells(tile)) for tile in tiles],
+        [local_detail(gaussian_filter(share, (0.5, 0.5, 0))) for share in shares],
     )
     classes = np.count_nonzero(sum(share.sum(axis=(0, 1)) for share in shares))
     if found is not None and found < min(_UNRELATED, _BY_CHANCE * (classes - 1) / cells):
@@ -116,7 +116,7 @@ def warn_if_misplaced(survey: Survey) -> None:
         )
 
 
-def _second_looks(model: Screen, tiles: list[Tile]) -> list[Array]:
+def _further_spectra(model: Screen, tiles: list[Tile]) -> list[Array]:
     """Outliers that keep to one uncommon class in several places are that class, not cloud."""
     from scipy.ndimage import label
 

@@ -27,7 +27,9 @@ class Survey:
     scene: Scene
     feedback: Feedback = field(default_factory=Feedback)
     resources: Resources = field(default_factory=Resources)
-    with_rivals: bool = False  # whether other assumptions are wanted, for a report or for checking
+    with_all_members: bool = (
+        False  # whether other assumptions are wanted, for a report or for checking
+    )
     _values: dict[Window, Array] = field(default_factory=dict, init=False, repr=False)  # `coarse`
 
     @cached_property

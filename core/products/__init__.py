@@ -14,7 +14,12 @@ __all__ = ["MASK_KINDS", "QUALITIES", "QUALITY_NAME", "Encoding", "Product", "wo
 
 Value = TypeVar("Value")
 
-PRODUCTS = (*modis.PRODUCTS, *sentinel.PRODUCTS, *landsat.PRODUCTS, *land_cover.PRODUCTS)
+PRODUCTS = (
+    *modis.MODIS_PRODUCTS,
+    *sentinel.SENTINEL_PRODUCTS,
+    *landsat.LANDSAT_PRODUCTS,
+    *land_cover.LAND_COVER_PRODUCTS,
+)
 UNKNOWN = Product("", "")
 ENCODINGS = (landsat.REFLECTANCE, sentinel.BASELINE_4)  # of reflectance, with an offset
 INDEX = r"\b(ndvi|evi2?|ndwi|mndwi|nbr|lai|lst)\b"

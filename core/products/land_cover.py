@@ -20,7 +20,7 @@ DYNAMIC_WORLD = Product(
     classes={f"^{name}$": code for code, name in enumerate(_DYNAMIC_WORLD)},
     label=r"^label$",
 )
-PRODUCTS = (
+LAND_COVER_PRODUCTS = (
     Product(
         "NLCD",
         "The names of MRLC's downloads",

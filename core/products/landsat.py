@@ -27,7 +27,7 @@ _HLS = Product(
     satellite=r"\b(?:hls ?)?([ls])30\b",
 )
 
-PRODUCTS = (
+LANDSAT_PRODUCTS = (
     # Up to Landsat 7, band 6 is thermal. So the bands can tell the mission where the name does not.
     _LANDSAT._replace(
         title="Landsat 8 or 9",

@@ -23,7 +23,7 @@ COMMON = (
 )
 
 
-class Product(NamedTuple):
+class ProductLegend(NamedTuple):
     title: str
     # Each class is "code common-code colour name", and a common code of 0 is no data.
     classes: str
@@ -41,8 +41,8 @@ class Product(NamedTuple):
 
 
 # Saved models store positions in this table, so new products go at its end.
-PRODUCTS = {
-    "nlcd": Product(
+LEGENDS = {
+    "nlcd": ProductLegend(
         "NLCD",
         """11 7 466b9f Open water; 12 6 d1def8 Perennial ice and snow;
         21 4 dec5c5 Developed, open space; 22 4 d99282 Developed, low intensity;
@@ -53,7 +53,7 @@ PRODUCTS = {
         81 2 dcd939 Pasture and hay; 82 3 ab6c28 Cultivated crops; 90 8 b8d9eb Woody wetlands;
         95 8 6c9fb8 Emergent herbaceous wetlands; 0 0 000000 Unclassified""",
     ),
-    "worldcover": Product(
+    "worldcover": ProductLegend(
         "ESA WorldCover",
         """10 1 006400 Tree cover; 20 2 ffbb22 Shrubland; 30 2 ffff4c Grassland;
         40 3 f096ff Cropland; 50 4 fa0000 Built-up; 60 5 b4b4b4 Bare or sparse vegetation;
@@ -61,20 +61,20 @@ PRODUCTS = {
         90 8 0096a0 Herbaceous wetland; 95 8 00cf75 Mangroves; 100 2 fae6a0 Moss and lichen;
         0 0 000000 No data""",
     ),
-    "dynamicworld": Product(
+    "dynamicworld": ProductLegend(
         "Dynamic World",
         """0 7 419bdf Water; 1 1 397d49 Trees; 2 2 88b053 Grass; 3 8 7a87c6 Flooded vegetation;
         4 3 e49635 Crops; 5 2 dfc35a Shrub and scrub; 6 4 c4281b Built; 7 5 a59b8f Bare;
         8 6 b39fe1 Snow and ice""",
     ),
-    "esri": Product(
+    "esri": ProductLegend(
         "Esri 10 m land cover",
         """1 7 1a5bab Water; 2 1 358221 Trees; 3 2 a7d282 Grass; 4 8 87d19e Flooded vegetation;
         5 3 ffdb5c Crops; 6 2 eecfa8 Scrub and shrub; 7 4 ed022a Built area;
         8 5 ede9e4 Bare ground; 9 6 f2faff Snow and ice; 10 0 c8c8c8 Clouds;
         11 2 c6ad8d Rangeland; 0 0 000000 No data""",
     ),
-    "corine": Product(
+    "corine": ProductLegend(
         "CORINE",
         """111 4 e6004d Continuous urban fabric; 112 4 ff0000 Discontinuous urban fabric;
         121 4 cc4df2 Industrial or commercial units; 122 4 cc0000 Road and rail networks;
@@ -98,7 +98,7 @@ PRODUCTS = {
         990 0 ffffff Unclassified land; 995 7 e6f2ff Unclassified water; 999 0 ffffff No data""",
         also_numbered=True,
     ),
-    "mapbiomas": Product(
+    "mapbiomas": ProductLegend(
         "MapBiomas Brasil",
         """1 1 1f8d49 Forest; 3 1 1f8d49 Forest formation; 4 1 7dc975 Savanna formation;
         5 8 04381d Mangrove; 6 1 007785 Floodable forest; 9 1 7a5900 Forest plantation;

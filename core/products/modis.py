@@ -21,7 +21,7 @@ _VIIRS = numbered({"1": 640, "2": 865, "3": 1610}, "i") | numbered(
 _INDICES = r"(days|monthly) (ndvi|evi2?|\w+ reflectance)$"
 _SNOW = r"ndsi snow cover(?! (basic|algorithm|class))"
 
-PRODUCTS = (
+MODIS_PRODUCTS = (
     Product(
         "MODIS surface reflectance (MOD09)",
         "MOD09 user guide, collection 6.1; Earth Engine's catalogue",

@@ -36,7 +36,7 @@ SENTINEL_2 = Product(
     encodings={r"\bb(\d\d?|8a)\b": BASELINE_4},
     quality_folder="../R20m",
 )
-PRODUCTS = (
+SENTINEL_PRODUCTS = (
     SENTINEL_2,
     Product(
         "Sentinel-3 Synergy vegetation (VG1, V10)",

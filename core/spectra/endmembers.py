@@ -13,13 +13,15 @@ PUREST = 100
 _LEAST_EVIDENCE = 0.2  # in pure cells; below it, a class's spectrum is mostly noise
 
 
-class Estimate(NamedTuple):
+class EndmemberFit(NamedTuple):
     endmembers: Array  # (classes, bands); NaN for a class with too few cells
     cells: Array  # the indices of the cells that were used
     residuals: Array  # (cells, bands), of the cells that were used
 
 
-def estimate(spectra: Array, fractions: Array, change: Array, purest: int = PUREST) -> Estimate:
+def fit_endmembers(
+    spectra: Array, fractions: Array, change: Array, purest: int = PUREST
+) -> EndmemberFit:
     """Least squares (Eq. 3) over the purest of the cells that changed least, for each class.
 
     `change` is how much each cell's fractions differ between the two maps; zero with one map.
@@ -45,7 +47,7 @@ def estimate(spectra: Array, fractions: Array, change: Array, purest: int = PURE
         size = np.linalg.norm(residuals, axis=1)
         weights = np.minimum(1, (3 * np.median(size) + 1e-12) / (size + 1e-12)) ** 2
     endmembers[evidence < min(_LEAST_EVIDENCE, evidence.max())] = np.nan
-    return Estimate(endmembers, cells, residuals)
+    return EndmemberFit(endmembers, cells, residuals)
 
 
 def regress(spectra: Array, fractions: Array, weights: Array) -> tuple[Array, Array]:

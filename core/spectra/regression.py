@@ -41,7 +41,7 @@ def stacked(*layers: list[Array]) -> list[Array]:
     return [table[known].astype(float) for table in tables]
 
 
-def detail(image: Array) -> Array:
+def local_detail(image: Array) -> Array:
     """The image less its Gaussian mean over the known cells."""
     from scipy.ndimage import gaussian_filter
 

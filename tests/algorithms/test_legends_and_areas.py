@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException
 from scipy import ndimage
 from support import ORIGIN, fractions_of, legend_of, patches, read, rows_of, write, write_features
 
-from subpixel_mapper.core.products.legends import COMMON, PRODUCTS
+from subpixel_mapper.core.products.legends import COMMON, LEGENDS
 
 BEFORE, NOW, AFTER = patches(5, (160, 160), 4, 5, dates=3)
 WORLDCOVER, DYNAMIC_WORLD = np.uint8([10, 40, 50, 80]), np.uint8([1, 4, 6, 0])
@@ -100,12 +100,12 @@ def test_two_products_meet_in_the_common_legend(run, maps, tmp_path):
 
 
 def test_the_shipped_legends_are_whole():
-    sizes = {name: sum(to > 0 for _, to in product.rows()) for name, product in PRODUCTS.items()}
+    sizes = {name: sum(to > 0 for _, to in product.rows()) for name, product in LEGENDS.items()}
     # CORINE has 44 classes and unclassified water, each with a code and a number.
     assert [sizes[n] for n in ("nlcd", "worldcover", "dynamicworld", "corine")] == [20, 11, 9, 90]
-    corine = {entry.code: entry.name for entry, _ in PRODUCTS["corine"].rows()}
+    corine = {entry.code: entry.name for entry, _ in LEGENDS["corine"].rows()}
     assert (corine[12], corine[44]) == (corine[211], corine[523])
-    assert all(to <= len(COMMON) for product in PRODUCTS.values() for _, to in product.rows())
+    assert all(to <= len(COMMON) for product in LEGENDS.values() for _, to in product.rows())
 
 
 def test_a_crosswalk_is_suggested_from_the_overlap(run, maps, tmp_path):

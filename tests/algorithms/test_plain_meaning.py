@@ -16,7 +16,7 @@ from subpixel_mapper.core.feedback import Feedback
 from subpixel_mapper.core.jobs import Features, Inputs, Source
 from subpixel_mapper.core.jobs.opening.holding_out import hold_out
 from subpixel_mapper.core.legend.class_names import kind_of
-from subpixel_mapper.core.raster.reading.dated import dated
+from subpixel_mapper.core.raster.reading.dated import sources_by_date
 from subpixel_mapper.core.raster.reading.raster import Raster
 from subpixel_mapper.core.raster.reading.stack import Stack
 
@@ -191,7 +191,7 @@ def test_a_number_after_the_year_is_read_with_the_other_files(tmp_path):
             Source(write(tmp_path / f"a_2010_{number}.tif", BEFORE, origin=(n * step, 0)))
             for n, number in enumerate(numbers)
         ]
-        return [str(item.date) for item in dated(files, None, "maps", Feedback())]
+        return [str(item.date) for item in sources_by_date(files, None, "maps", Feedback())]
 
     assert dates(["099", "100"], 0) == ["2010-04-09", "2010-04-10"]
     assert dates(["001", "002"], 96 * 30) == ["2010"]
@@ -268,7 +268,7 @@ def test_hls_of_both_satellites_on_one_day_is_one_image(tmp_path):
         for name, band in zip(bands.split(), [*values, values[0]]):
             path = tmp_path / f"HLS.{sensor}.T48PXT.2023195T031000.v2.0.B{name}.tif"
             files.append(Source(write(path, band)))
-    ((_, source),) = dated(files, None, "images", Feedback(), has_bands=True)
+    ((_, source),) = sources_by_date(files, None, "images", Feedback(), has_bands=True)
     stack = Stack([source])
     assert np.array_equal(stack.read_image(stack.grid.window), np.moveaxis(COARSE[0], 0, -1))
 

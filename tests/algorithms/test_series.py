@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException, QgsProject
 from support import Log, fractions_of, legend_of, read, rows_of, tag, write
 
 from subpixel_mapper.core.jobs.series.drafts.log import merged
-from subpixel_mapper.core.jobs.series.smoothing.flicker import steadied
+from subpixel_mapper.core.jobs.series.smoothing.flicker import without_flicker
 
 YEARS, CODES = range(2010, 2017), [3, 15, 33]
 SPECTRA = np.array([[300, 3200, 1400, 600], [900, 2600, 3000, 1900], [400, 200, 100, 50]])
@@ -124,8 +124,8 @@ def test_flicker_is_a_change_that_is_taken_back_and_that_its_cell_does_not_show(
     now[0, 0] = now[:3, 4:] = 1
     expected = now.copy()
     expected[0, 0] = 0
-    assert np.array_equal(steadied(now, steady, steady, 4, 0.25), expected)
-    assert np.array_equal(steadied(now, steady, now, 4, 0.25), now)
+    assert np.array_equal(without_flicker(now, steady, steady, 4, 0.25), expected)
+    assert np.array_equal(without_flicker(now, steady, now, 4, 0.25), now)
 
 
 @pytest.mark.parametrize("rows", [slice(0, 4), slice(None)])

@@ -38,7 +38,7 @@ class Ground:
         mean = mean - mean.mean(1, keepdim=True)
         variance = mean.square().sum(2).mean(1)[:, None, None]
         mean = mean / (variance * 2 * classes / (classes - 1)).sqrt()
-        self.same = chance(0.5, n, 1, 1)  # the classes keep their look
+        self.same = chance(0.5, n, 1, 1)  # the classes are spectrally stable
         season = log_uniform(0.1, 1, n, 1, 1).lerp(log_uniform(0.01, 0.15, n, 1, 1), self.same)
         # One rule on the spectra labels every date, whatever the season does to them.
         self.by_rule = (

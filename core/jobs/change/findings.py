@@ -11,11 +11,11 @@ from ...analysis.page import Page
 from ...analysis.verdict import counted, estimated
 from ...raster.reading.classmap import ClassMap
 from ...table import Table
-from .pair import ZonalTally
+from .pair import ZonalCrossTab
 
 
-class Findings:
-    def __init__(self, counts: ZonalTally, maps: list[ClassMap], is_part: bool):
+class ChangeFindings:
+    def __init__(self, counts: ZonalCrossTab, maps: list[ClassMap], is_part: bool):
         """`is_part` if a study area leaves some of the maps out."""
         self.counts, self.whole = counts, counts.transitions()
         self.predicted = [m.name for m in maps if m.raster.tag("METHOD") and m.raster.tag("SCALE")]

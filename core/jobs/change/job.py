@@ -14,7 +14,7 @@ from ...cells import NO_CLASS
 from ...dates import elapsed_share
 from ...errors import InputError
 from ...raster.aligning.areas import PixelAreas
-from ...raster.aligning.study_area import Confines
+from ...raster.aligning.study_area import StudyAreaMask
 from ...raster.reading.classmap import ClassMap, joint_legend
 from ...raster.reading.raster import credits_of
 from ...raster.source import Features, Source, StudyArea
@@ -26,8 +26,8 @@ from ...raster.writing.writers import ChangeWriter
 from ...table import Table
 from ..plumbing.grids import common_grid
 from ..plumbing.job import Context, Job, Outcome
-from .findings import Findings
-from .pair import MapPair, ZonalTally, masks_of
+from .findings import ChangeFindings
+from .pair import MapPair, ZonalCrossTab, masks_of
 from .patches import LEAST_PIXELS, confidence_of, patches_of
 
 
@@ -57,17 +57,17 @@ class ChangeJob(Job):
         reserve_features(outputs, self.patches)
         outputs.reserve(HTML, self.report)
         maps = [ClassMap(source, self.ignore, feedback) for source in (self.before, self.after)]
-        confines = Confines(self.area)
-        grid = common_grid(maps, confines)
+        study_mask = StudyAreaMask(self.area)
+        grid = common_grid(maps, study_mask)
         start, end = (fine_map.raster.date(feedback) for fine_map in maps)
         elapsed_share(start, None, end)
         legend, areas = joint_legend(maps, grid), PixelAreas(grid)
         feedback.info(areas.note)
-        readers = [confines.applied(fine_map.labels_on(grid, legend), grid) for fine_map in maps]
+        readers = [study_mask.applied(fine_map.labels_on(grid, legend), grid) for fine_map in maps]
         pair = MapPair(grid, legend, areas, readers)
         zones = Zones(self.zones, grid, maps[0].name) if self.zones else None
         writer = ChangeWriter(outputs, self.output, grid, legend) if self.output else None
-        counts = ZonalTally(legend)
+        counts = ZonalCrossTab(legend)
         for strip in grid.window.strips():
             feedback.check()
             labels = [read(strip) for read in readers]
@@ -102,7 +102,7 @@ class ChangeJob(Job):
             record_guides(outputs, grid, guides)
         if zones:
             counts.describe(zones, feedback)
-        findings = Findings(counts, maps, bool(confines))
+        findings = ChangeFindings(counts, maps, bool(study_mask))
         feedback.info(verdict := findings.verdict(f"from {span}"))
         for path, table_of in (
             (self.table, findings.transition_table),

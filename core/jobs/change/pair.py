@@ -10,7 +10,7 @@ import numpy as np
 from ...analysis.apportioning import MapEstimate
 from ...analysis.budget import WHOLE, Budget, Budgets
 from ...analysis.change import Transitions
-from ...analysis.tally import Tally
+from ...analysis.tally import CrossTab
 from ...cells import NO_CLASS, Array, Window
 from ...errors import InputError, listed
 from ...feedback import Feedback
@@ -31,23 +31,23 @@ class MapPair:
     readers: list[Reader]  # of the earlier labels and the later
 
 
-class ZonalTally:
+class ZonalCrossTab:
     """Counts the pairs of labels of two maps, a strip at a time."""
 
     def __init__(self, legend: Legend):
         self.legend = legend
-        self.tallies: dict[str, Tally] = {}
+        self.tallies: dict[str, CrossTab] = {}
 
     def add(self, strip: Window, maps: list[Array], areas: Array | float, masks: Masks) -> None:
-        self._add(WHOLE, Tally.of(maps, areas))
+        self._add(WHOLE, CrossTab.of(maps, areas))
         for name, part, inside in masks:
             at = part.relative_to(strip).slices
             own = [np.where(inside, labels[at], np.uint8(NO_CLASS)) for labels in maps]
-            self._add(name, Tally.of(own, np.asarray(areas)[at] if np.ndim(areas) else areas))
+            self._add(name, CrossTab.of(own, np.asarray(areas)[at] if np.ndim(areas) else areas))
 
-    def _add(self, name: str, tally: Tally) -> None:
+    def _add(self, name: str, tally: CrossTab) -> None:
         earlier = self.tallies.get(name)
-        self.tallies[name] = Tally.total([earlier, tally]) if earlier else tally
+        self.tallies[name] = CrossTab.total([earlier, tally]) if earlier else tally
 
     def transitions(self, start: int = 0, end: int = 1, zone: str = WHOLE) -> Transitions:
         """Between the maps at these positions, or one and itself, where both have a class."""

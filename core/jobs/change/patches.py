@@ -115,7 +115,7 @@ def patches_of(
             row += [dated[1][move >> 16]] if dated else []
             rows.append([*row, zone_of[number]] if zone_of else row)
             shapes.append(shape)
-    header = _HEADER + ["date"] * bool(dated) + ["zone"] * bool(zones)
+    header = _HEADER + (["date"] if dated else []) + (["zone"] if zones else [])
     kinds = ["Integer64", "String"] * 2 + ["Integer64", "Real", "Real", "String", "String"]
     return Table(header, rows, kinds[: len(header)]), Shapes("patches", POLYGONS, grid.crs, shapes)
 

@@ -19,7 +19,7 @@ from ...table import Table
 from ..opening.inputs import Inputs
 from ..opening.trial import Trial, open_trial
 from ..plumbing.job import Context, Job, Outcome
-from .scoring import FIGURES, MAPS_IN_WORDS, ROLES, Score, close_look, known_panels, score
+from .scoring import FIGURES, MAPS_IN_WORDS, ROLES, Score, close_up_cells, known_panels, score
 
 
 @dataclass
@@ -40,7 +40,7 @@ class CompareJob(Job):
         outputs.reserve(TABLES, self.table)
         outputs.reserve(HTML, self.report)
         trial = open_trial(self.inputs, self.reference, context, self.hold_out)
-        shown, scores = trial.shown(close_look(trial)), {}
+        shown, scores = trial.shown(close_up_cells(trial)), {}
         for done, (name, method) in enumerate(chosen.items()):
             feedback.progress(done / len(chosen))
             try:
@@ -135,7 +135,7 @@ def _page(trial: Trial, ranked: Ranked, panels: dict[str, Array]) -> Page:
             line = None if copied_right is None else ("Plain copy", 100 - copied_right)
             bars = charts.bars([m.title for m, _ in group], errors, "Wrong pixels, %", line)
             report.chart(bars, "Errors of each method")
-    report.heading("Where the land changed most" if trial.others else "A close look")
+    report.heading("Where the land changed most" if trial.others else "Close up")
     panels |= {f"{m.title}, {own.figures['OA']:.1f} %": own.picture for _, m, own in ranked}
     report.chart(charts.maps(panels, trial.legend), "Each method's map, zoomed in")
     return report

@@ -26,7 +26,7 @@ from ..plumbing.fingerprint import fingerprint
 from ..plumbing.job import Context, Job, Outcome
 from .experiment_report import Run, page_of, table_of
 from .protocol import Protocol, in_mixed_cells
-from .scoring import MAPS_IN_WORDS, ROLES, Score, close_look, known_panels, score, with_maps
+from .scoring import MAPS_IN_WORDS, ROLES, Score, close_up_cells, known_panels, score, with_maps
 
 _MOST_SCALES = 20
 
@@ -59,7 +59,7 @@ class ExperimentJob(Job):
                 folder, own = tempfile.mkdtemp(dir=scratch), replace(context, feedback=part)
                 trial = self.protocol.trial(scale, with_images, folder, own)
                 if shown is None:  # the same ground at every scale
-                    shown = trial.shown(close_look(trial))
+                    shown = trial.shown(close_up_cells(trial))
                     panels, legend = known_panels(trial, shown), trial.legend
                 for done, run in enumerate(replace(run, scale=scale) for run in planned):
                     try:

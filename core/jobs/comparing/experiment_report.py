@@ -61,7 +61,9 @@ def _protocol_in_words(protocol: Protocol, has_maps: bool) -> str:
     text = f"'{protocol.reference.name}' is mapped back from {coarse}, with default settings."
     if has_maps:
         text += " A pixel is changed where the reference differs from any other map."
-    return text + " Only pixels in mixed coarse pixels are scored." * protocol.mixed_only
+    if protocol.mixed_only:
+        text += " Only pixels in mixed coarse pixels are scored."
+    return text
 
 
 def _verdict(scores: dict[Run, Score]) -> str:
@@ -82,7 +84,9 @@ def _verdict(scores: dict[Run, Score]) -> str:
                 f"With {MAPS_IN_WORDS[maps]}, {best} {role} {means[best]:.1f} %{against}."
             )
     several = len({run.scale for run in scores}) > 1
-    return " ".join(sentences) + " These are means over the scales." * several
+    if several:
+        sentences.append("These are means over the scales.")
+    return " ".join(sentences)
 
 
 def page_of(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.tally import Tally
+from ...analysis.tally import CrossTab
 from ...cells import NO_CLASS, Array, Window
 from ...known_dates import AFTER, BEFORE, SIDES, KnownDate
 from ...pipeline.method import Method
@@ -72,10 +72,10 @@ def with_maps(scene: Scene, maps: str) -> Scene:
     return scene
 
 
-def close_look(trial: Trial) -> Window:
+def close_up_cells(trial: Trial) -> Window:
     """The cells of a small square where most has changed."""
-    busiest = trial.telling(trial.scene.windows())[0]
-    return trial.telling(busiest.tiles(max(_ZOOM // trial.scene.scale, 4)))[0]
+    busiest = trial.most_changed_first(trial.scene.windows())[0]
+    return trial.most_changed_first(busiest.tiles(max(_ZOOM // trial.scene.scale, 4)))[0]
 
 
 def known_panels(trial: Trial, pixels: Window) -> dict[str, Array]:
@@ -91,7 +91,7 @@ def score(
 
     The maps of `whole` decide which pixels count as changed, so that all runs compare.
     """
-    windows = whole.telling(given.scene.windows(method.dense))
+    windows = whole.most_changed_first(given.scene.windows(method.dense))
     # A first plan and a small piece load every kernel, which must not count as time.
     plan = make_plan(method, given.survey)
     plan(given.work(plan, shown.cells(given.scene.scale), seed))
@@ -101,7 +101,7 @@ def score(
     for cells, strip in zip(windows, context.resources.map(plan, work, context.feedback)):
         pixels = given.shown(cells)
         truth, maps = whole.known(pixels)
-        tallies.append(Tally.of([strip.labels, truth, *maps]))
+        tallies.append(CrossTab.of([strip.labels, truth, *maps]))
         if (common := shown.clipped(pixels)).size:
             labels = strip.labels[common.relative_to(pixels).slices]
             picture[common.relative_to(shown).slices] = labels

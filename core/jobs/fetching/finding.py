@@ -13,7 +13,7 @@ from ...catalogue.choosing import Choice, Chooser
 from ...catalogue.clips import image_clip, map_clip
 from ...catalogue.collections import Collection
 from ...catalogue.downloads import Broken, Downloads
-from ...catalogue.scenes import Scene
+from ...catalogue.scenes import Acquisition
 from ...dates import Date
 from ...errors import InputError, listed
 from ...feedback import Stage
@@ -56,7 +56,7 @@ class Finder:
     def __init__(self, downloads: Downloads, feedback: Stage):
         self.downloads, self.chooser, self.feedback = downloads, Chooser(downloads), feedback
 
-    def fine_map(self, products: Sequence[Collection], day: date) -> tuple[Scene, str]:
+    def fine_map(self, products: Sequence[Collection], day: date) -> tuple[Acquisition, str]:
         """The last of an earlier year, and its clip. One of the same year may hold the change."""
         while True:
             scene = self._best_map(products, day)
@@ -65,8 +65,8 @@ class Finder:
             except Broken as error:
                 self.downloads.give_up(error)
 
-    def _best_map(self, products: Sequence[Collection], day: date) -> Scene:
-        found: list[Scene] = []
+    def _best_map(self, products: Sequence[Collection], day: date) -> Acquisition:
+        found: list[Acquisition] = []
         for span in ((_FIRST_MAPS, date(day.year - 1, 12, 31)), (_FIRST_MAPS, _LAST_MAPS)):
             if not found and span[0] < span[1]:
                 scenes = [s for product in products for s in self.downloads.scenes(product, *span)]
@@ -77,13 +77,13 @@ class Finder:
                 "Check the area, or give a map of your own."
             )
 
-        def rank(scene: Scene) -> tuple[bool, bool, int]:
+        def rank(scene: Acquisition) -> tuple[bool, bool, int]:
             years = scene.date.year - day.year
             return not years, years > 0, abs(years)
 
         return min(found, key=rank)
 
-    def near(self, product: Collection, day: date, other: date | None = None) -> list[Scene]:
+    def near(self, product: Collection, day: date, other: date | None = None) -> list[Acquisition]:
         """Without any that is nearer to the `other` day, since it would not show the change."""
         reach = timedelta(product.reach)
         return [
@@ -135,7 +135,7 @@ class Finder:
 
         return self._clipped(choose)
 
-    def _best(self, scenes: Sequence[Scene], day: date) -> Choice | None:
+    def _best(self, scenes: Sequence[Acquisition], day: date) -> Choice | None:
         while True:
             try:
                 choice = self.chooser.best(self.downloads.sound(scenes), day)
@@ -210,7 +210,7 @@ class Finder:
             )
         return found
 
-    def _clear(self, dates: list[list[Scene]]) -> list[list[Scene]]:
+    def _clear(self, dates: list[list[Acquisition]]) -> list[list[Acquisition]]:
         """The dates that show enough. None is filled from another, since a series does that."""
         found = []
         for done, scenes in enumerate(dates):
@@ -219,7 +219,7 @@ class Finder:
                 found.append(scenes)
         return found
 
-    def _warn_of_holes(self, scenes: list[Scene], first: date, last: date) -> None:
+    def _warn_of_holes(self, scenes: list[Acquisition], first: date, last: date) -> None:
         days, product = [first, *(scene.date for scene in scenes), last], scenes[0].collection
         longest = max(2 * product.period - 1, 8)
         if holes := [f"{a} and {b}" for a, b in zip(days, days[1:]) if (b - a).days > longest]:

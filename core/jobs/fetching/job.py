@@ -83,7 +83,7 @@ class FetchJob(Job):
             f"{downloads.fetched} files were downloaded. All are kept in '{downloads.folder}'."
         )
         if self.report:
-            page = Page(f"Inputs for {start}{f' to {end}' * bool(end)}")
+            page = Page(f"Inputs for {start} to {end}" if end else f"Inputs for {start}")
             page.provenance(feedback.notes)
             context.outputs.write(self.report, page.html(feedback.warnings))
             outcome.add("REPORT", self.report)
@@ -230,7 +230,7 @@ def _is_one_season(now: Choice, then: Choice | None, feedback: Feedback) -> bool
         return False
     days = seasons_apart(now.date, then.date)
     feedback.info(
-        "The coarse images are calibrated and of one season, so the classes keep their look."
+        "The coarse images are calibrated and of one season, so the classes are spectrally stable."
         if days <= _ONE_SEASON
         else f"The coarse images lie {days} days apart in the season, which may pass for change."
     )

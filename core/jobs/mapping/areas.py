@@ -11,8 +11,8 @@ from ...pipeline.plan import Strip
 from ...pipeline.tally import Estimate
 from ...raster.aligning.areas import PixelAreas
 from ...raster.vectors.zones import Zones
-from ..change.pair import ZonalTally, masks_of
-from ..opening.scene import Opened
+from ..change.pair import ZonalCrossTab, masks_of
+from ..opening.scene import OpenedScene
 
 KNOWN, RESULT = 0, 1
 
@@ -22,8 +22,8 @@ def known_of(strip: Strip) -> Array:
     return next(m for m in (strip.before, strip.after, strip.labels) if m is not None)
 
 
-class MappedAreas(ZonalTally):
-    def __init__(self, opened: Opened, zones: Zones | None = None):
+class MappedAreas(ZonalCrossTab):
+    def __init__(self, opened: OpenedScene, zones: Zones | None = None):
         super().__init__(opened.scene.legend)
         self.pixels, self.zones = PixelAreas(opened.nesting.output), zones
         self.spreading = opened.scene.spreading

@@ -19,7 +19,7 @@ from ...pipeline.plan import Plan
 from ...pipeline.scene import Scene
 from ...pipeline.tally import Estimate, Range, Tally
 from ...raster.aligning.areas import PixelAreas
-from ..opening.scene import Opened
+from ..opening.scene import OpenedScene
 from ..plumbing.job import Context
 from .areas import MappedAreas
 
@@ -29,7 +29,7 @@ _MUCH_OF_AREA, _MUCH_OF_CHANGE = 0.06, 1.2
 
 
 def record_estimates(
-    plan: Plan, tally: Tally | None, mapped: MappedAreas, opened: Opened, context: Context
+    plan: Plan, tally: Tally | None, mapped: MappedAreas, opened: OpenedScene, context: Context
 ) -> Estimate | None:
     """In the log and the metadata. Only a method that keeps a tally estimates areas."""
     words, estimate, legend = plan.method.describe(plan.fitted), None, opened.scene.legend
@@ -48,7 +48,7 @@ def record_estimates(
 
 
 def _state_areas(
-    estimate: Estimate, tally: Tally, mapped: MappedAreas, opened: Opened, feedback: Feedback
+    estimate: Estimate, tally: Tally, mapped: MappedAreas, opened: OpenedScene, feedback: Feedback
 ) -> list[str]:
     """Logs the change and the classes' areas, and returns those lines."""
     scene, names = opened.scene, opened.scene.legend.names
@@ -79,7 +79,7 @@ def _state_areas(
     return lines
 
 
-def evidence_of(opened: Opened, method: Method, unobserved: float) -> Evidence:
+def evidence_of(opened: OpenedScene, method: Method, unobserved: float) -> Evidence:
     """What the map rests on, for its verdict."""
     scene = opened.scene
     maps = min(bool(scene.before) + bool(scene.after), method.most_maps)
@@ -112,7 +112,9 @@ def _disputed(estimate: Estimate) -> tuple[float, float] | None:
     return (min(amounts), max(amounts)) if np.ptp(amounts) > least else None
 
 
-def _warn_of_patches(tally: Tally, opened: Opened, pixels: PixelAreas, feedback: Feedback) -> None:
+def _warn_of_patches(
+    tally: Tally, opened: OpenedScene, pixels: PixelAreas, feedback: Feedback
+) -> None:
     scale, shown, places = opened.scene.scale, opened.scene.pixels, []
     for cells, (row, col), _ in tally.large_patches[:_MOST_PLACES]:
         pixel = Window(int(row * scale) - shown.row, int(col * scale) - shown.col, 1, 1)

@@ -29,7 +29,7 @@ from ...raster.vectors.zones import Zones, outline_of
 from ...raster.writing.outputs import HTML, RASTERS, Outputs
 from ..change.gathering import GatheredChange
 from ..opening.inputs import Inputs
-from ..opening.scene import Opened, open_scene
+from ..opening.scene import OpenedScene, open_scene
 from ..plumbing.job import Context, Job, Outcome
 from ..views import rasters_of
 from .areas import MappedAreas, known_of
@@ -95,8 +95,10 @@ class MapJob(Job):
             )
         if self.zones:  # so that a fault of theirs shows before the work
             opened.zones = Zones(self.zones, opened.nesting.output, "the map")
-        with_rivals = bool(self.report or self.with_sheet) or self.finds_places
-        plan = make_plan(method, Survey(opened.scene, feedback, context.resources, with_rivals))
+        with_all_members = bool(self.report or self.with_sheet) or self.finds_places
+        plan = make_plan(
+            method, Survey(opened.scene, feedback, context.resources, with_all_members)
+        )
         plan.probabilities, plan.checkpoints = bool(self.probabilities), self.finds_places
         return self.write(opened, plan, context)
 
@@ -112,7 +114,7 @@ class MapJob(Job):
     def finds_places(self) -> bool:
         return bool(self.checkpoints)
 
-    def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
+    def write(self, opened: OpenedScene, plan: Plan, context: Context) -> Outcome:
         grid, titles = opened.nesting.output, layer_titles(opened, plan.method.title)
         self.record(opened, plan, context.outputs)
         paths = self.output, self.change, self.gaps, self.confidence, self.probabilities
@@ -159,7 +161,7 @@ class MapJob(Job):
 
     def _conclude(
         self,
-        opened: Opened,
+        opened: OpenedScene,
         plan: Plan,
         sink: Sink,
         areas: MappedAreas,
@@ -197,7 +199,7 @@ class MapJob(Job):
                 )
         return outcome
 
-    def record(self, opened: Opened, plan: Plan, outputs: Outputs) -> None:
+    def record(self, opened: OpenedScene, plan: Plan, outputs: Outputs) -> None:
         """How the map was made, in the metadata of every output."""
         scene = opened.scene
         before_date, date, after_date = (when and str(when) for when in opened.dates)
@@ -217,7 +219,9 @@ class MapJob(Job):
         if scene.samples:
             record_guides(outputs, opened.nesting.fine, scene.samples.places)
 
-    def write_checkpoints(self, opened: Opened, plan: Plan, tally: Tally, context: Context) -> None:
+    def write_checkpoints(
+        self, opened: OpenedScene, plan: Plan, tally: Tally, context: Context
+    ) -> None:
         scene, legend = opened.scene, opened.scene.legend
         path, pixels = self.checkpoints or "", places_to_check(opened, plan, tally)
         for_the_panel = {
@@ -233,7 +237,7 @@ class MapJob(Job):
         )
 
 
-def places_to_check(opened: Opened, plan: Plan, tally: Tally) -> Array:
+def places_to_check(opened: OpenedScene, plan: Plan, tally: Tally) -> Array:
     """The rows and columns of their pixels, best first."""
     scale = opened.scene.scale
     visited = (np.reshape(opened.visited, (-1, 2)) + 0.5) / scale

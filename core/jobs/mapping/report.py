@@ -23,7 +23,7 @@ from ...pipeline.plan import Strip
 from ...pipeline.tally import Comparison, Estimate
 from ...raster.writing.styles import shown_bands
 from ...table import Table
-from ..opening.scene import Opened
+from ..opening.scene import OpenedScene
 from .areas import KNOWN, RESULT, MappedAreas, known_of
 
 _CELLS_AT_ONCE = 1 << 18
@@ -41,7 +41,7 @@ def notes_of(method: Method, log: Stage) -> list[str]:
 class MapReport:
     """The *known* map is the one that the change map is against."""
 
-    def __init__(self, opened: Opened, areas: MappedAreas):
+    def __init__(self, opened: OpenedScene, areas: MappedAreas):
         self.opened, self.scene, self.grid = opened, opened.scene, opened.nesting.output
         self.areas, self.overview = areas, Overview(self.grid.window)
         self.close_up, self.rows = CloseUp(), 0

@@ -20,7 +20,7 @@ from ...raster.reading.raster import TAG, stored_tag
 from ...raster.writing.outputs import Outputs, sidecars
 from ...raster.writing.styles import ramp_style
 from ...raster.writing.writers import ChangeWriter, FractionWriter, MapWriter, RasterWriter
-from ..opening.scene import Opened
+from ..opening.scene import OpenedScene
 from ..plumbing.job import Context
 
 GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
@@ -54,7 +54,7 @@ class Rasters(NamedTuple):
 class Sink:
     """Hands each strip to the writers that the job asks for."""
 
-    def __init__(self, paths: Rasters, opened: Opened, context: Context):
+    def __init__(self, paths: Rasters, opened: OpenedScene, context: Context):
         outputs, grid, legend = context.outputs, opened.nesting.output, opened.scene.legend
         self.paths, self.context, self.grid, self.name = paths, context, grid, opened.scene.name
         self.map = MapWriter(outputs, paths.output, grid, legend)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from ...raster.reading.raster import credits_of
 from ..opening.inputs import Inputs
-from ..opening.scene import Dates, Opened
+from ..opening.scene import Dates, OpenedScene
 
 
-def layer_titles(opened: Opened, method: str) -> dict[str, str]:
+def layer_titles(opened: OpenedScene, method: str) -> dict[str, str]:
     """For each output, with the title of the `method`."""
     scene, (before, date, after) = opened.scene, opened.dates
     # Without a date, the coarse raster's name tells two runs apart, as samples do two rounds.

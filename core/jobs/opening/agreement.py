@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...analysis.legend_check import legend_warning
-from ...analysis.tally import Tally
+from ...analysis.tally import CrossTab
 from ...cells import Array, Window
 from ...dialog_words import parameter
 from ...errors import InputError, listed
@@ -94,7 +94,9 @@ def check_legends(scene: Scene, before: str, after: str, feedback: Feedback) -> 
     """Warns if the scene's two maps seem to use different legends."""
     if scene.before and scene.after:
         pieces = _spread(scene.pixels.tiles(256))
-        tally = Tally.total(Tally.of([scene.before(piece), scene.after(piece)]) for piece in pieces)
+        tally = CrossTab.total(
+            CrossTab.of([scene.before(piece), scene.after(piece)]) for piece in pieces
+        )
         if text := legend_warning(
             tally.matrix(0, 1, len(scene.legend)), scene.legend, before, after
         ):

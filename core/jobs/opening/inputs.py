@@ -40,15 +40,15 @@ class Inputs(BetweenDates):
         """With each image and the mask told how to read their quality flags."""
         unflagged = "none" if self.mask_kind == "none" else ""
 
-        def told(source: Any, flags: str = unflagged) -> Any:
+        def with_flags(source: Any, flags: str = unflagged) -> Any:
             return source and replace(source, flags=flags or source.flags, keeps_snow=keeps_snow)
 
-        inputs = replace(self, coarse=list(map(told, self.coarse)))
-        inputs.mask = told(self.mask, "" if unflagged else self.mask_kind)
+        inputs = replace(self, coarse=list(map(with_flags, self.coarse)))
+        inputs.mask = with_flags(self.mask, "" if unflagged else self.mask_kind)
         for side in SIDES:
             date = self.known(side)
             inputs = inputs.with_known(
-                side, KnownDate(date.map, told(date.fine), told(date.coarse))
+                side, KnownDate(date.map, with_flags(date.fine), with_flags(date.coarse))
             )
         return inputs
 

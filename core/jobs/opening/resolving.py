@@ -18,7 +18,7 @@ _OF_THE_SAME_DATE = ("reference", "mask", "confidence")  # as the job's first in
 _MAPS = ("before", "after", "like")  # a stack of these is refused when it is read
 
 
-def resolved(job: AnyJob, feedback: Feedback, may_stay_stacked: bool) -> AnyJob:
+def with_resolved_sources(job: AnyJob, feedback: Feedback, may_stay_stacked: bool) -> AnyJob:
     """Lists of rasters are left to their job, which takes every date of them."""
     own: Any = job
     changes: dict[str, Any] = {}
@@ -28,7 +28,7 @@ def resolved(job: AnyJob, feedback: Feedback, may_stay_stacked: bool) -> AnyJob:
             changes[name] = _of_one_run(value, feedback)
             first = next(iter(changes[name].coarse), None)
         elif is_dataclass(value) and name == "protocol":
-            changes[name] = resolved(value, feedback, True)
+            changes[name] = with_resolved_sources(value, feedback, True)
         elif isinstance(value, Source):
             near = date_of(first) if name in _OF_THE_SAME_DATE else None
             changes[name] = _one(value, feedback, near, None, may_stay_stacked or name in _MAPS)

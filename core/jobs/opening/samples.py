@@ -40,8 +40,8 @@ class SampleLayers:
         points, passed = [np.zeros((3, 0), np.int64)], [np.zeros((0, 2), np.int64)]
         is_answered = False
         for features in layers:
-            told = (Entry(*entry) for entry in features.classes)
-            self.entries += [entry for entry in told if code_named(entry.name, known) is None]
+            stated = (Entry(*entry) for entry in features.classes)
+            self.entries += [entry for entry in stated if code_named(entry.name, known) is None]
             named = [*known, *self.entries]
             found = Labelled(features, nesting.fine, "the map", named, feedback, may_be_new=True)
             if (

@@ -21,9 +21,9 @@ from ...products import MASK_KINDS
 from ...raster.aligning.enlarged import own_grid
 from ...raster.aligning.nesting import Nesting, nest, subdivide
 from ...raster.aligning.resampling import require_crs
-from ...raster.aligning.study_area import Confines
+from ...raster.aligning.study_area import StudyAreaMask
 from ...raster.reading.classmap import ClassMap, limited_legend
-from ...raster.reading.fractions import proper
+from ...raster.reading.fractions import without_overshoot
 from ...raster.reading.raster import Raster
 from ...raster.reading.stack import Stack, on_cells
 from ...raster.reading.stored_legend import stored_entries
@@ -41,7 +41,7 @@ Dates = tuple["Date | None", "Date | None", "Date | None"]  # before, coarse, af
 
 
 @dataclass
-class Opened:
+class OpenedScene:
     scene: Scene
     nesting: Nesting
     stack: Stack
@@ -52,7 +52,7 @@ class Opened:
     zones: Zones | None = None
 
 
-def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> Opened:
+def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> OpenedScene:
     """Checks everything that is quick to check before it reads any map through.
 
     Without `needs_grid`, a coarse raster with no map and no scale stays as it is.
@@ -61,11 +61,11 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     files = [Raster(source) if source else None for source in (inputs.before, inputs.after)]
     rasters = [raster for raster in files if raster]
     inputs = inputs.flagged(keeps_snow=has_snow(rasters, inputs.class_kinds))
-    stack, confines = Stack(inputs.coarse, inputs.ignore), Confines(inputs.area)
-    nesting = _nesting(inputs, stack, rasters, confines, needs_grid, feedback)
+    stack, study_mask = Stack(inputs.coarse, inputs.ignore), StudyAreaMask(inputs.area)
+    nesting = _nesting(inputs, stack, rasters, study_mask, needs_grid, feedback)
     # After the grids, which tell best if the coarse raster and a map are swapped.
     before, after = (
-        ClassMap(r, inputs.ignore, feedback, bool(confines)) if r else None for r in files
+        ClassMap(r, inputs.ignore, feedback, bool(study_mask)) if r else None for r in files
     )
     maps = [fine_map for fine_map in (before, after) if fine_map]
     dates = _dates(before, stack, after, feedback)
@@ -86,13 +86,15 @@ def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> O
     scene.spreading = spreading_labels(inputs.spreading, legend, inputs.may_lack_spreading)
     scene.kinds = kinds_of(legend, inputs.class_kinds, contents.known)
     scene.samples = sampled.on(legend)
-    _add_maps(scene, (before, after), dates, nesting, confines)
+    _add_maps(scene, (before, after), dates, nesting, study_mask)
     scene = with_images(scene, inputs, stack, nesting, feedback)
     if before and after:
         check_legends(scene, before.name, after.name, feedback)
     if contents.bands and maps:
         check_against_maps(scene, contents.bands, pixels, feedback)
-    return Opened(scene, nesting, stack, dates, contents.library, sampled.visited, contents.known)
+    return OpenedScene(
+        scene, nesting, stack, dates, contents.library, sampled.visited, contents.known
+    )
 
 
 def _census(maps: list[ClassMap], nesting: Nesting, stack: Stack) -> dict[int, int]:
@@ -139,7 +141,7 @@ def _coarse_scene(
         nesting.cells.window,
         nesting.scale,
         legend,
-        read if contents.is_image else proper(read),
+        read if contents.is_image else without_overshoot(read),
         contents.is_image,
         contents.library.means(legend) if contents.library else None,
         shown=nesting.shown,
@@ -154,18 +156,18 @@ def _add_maps(
     maps: tuple[ClassMap | None, ClassMap | None],
     dates: Dates,
     nesting: Nesting,
-    confines: Confines,
+    study_mask: StudyAreaMask,
 ) -> None:
     scene.before, scene.after = (
-        confines.applied(m.labels_on(nesting.fine, scene.legend), nesting.fine) if m else None
+        study_mask.applied(m.labels_on(nesting.fine, scene.legend), nesting.fine) if m else None
         for m in maps
     )
     scene.elapsed = elapsed_share(*dates)
     of_maps = [when for when, fine_map in zip(dates[::2], maps) if fine_map]
     scene.season_gaps = [season_gap(dates[1], when) for when in of_maps]
     scene.days = [days_between(dates[1], when) for when in of_maps]
-    if confines and not any(maps):
-        scene.outline = confines.applied(lambda w: np.zeros(w.shape, np.uint8), nesting.fine)
+    if study_mask and not any(maps):
+        scene.outline = study_mask.applied(lambda w: np.zeros(w.shape, np.uint8), nesting.fine)
 
 
 def with_images(
@@ -203,7 +205,7 @@ def spreading_labels(typed: list[str], legend: Legend, may_lack: bool = False) -
             classes = listed(f"{code} {name}" for code, name in zip(legend.codes, legend.names))
             raise InputError(
                 f"'{typed[0]}' under {parameter('SPREADING')} is no class of the maps. Type "
-                f"codes or names, parted by commas, from: {classes}."
+                f"comma-separated codes or names from: {classes}."
             )
         label = legend.codes.index(code) if code in legend.codes else -1
         labels, typed = [*labels, label], typed[last + 1 :]
@@ -231,7 +233,7 @@ def _nesting(
     inputs: Inputs,
     stack: Stack,
     maps: list[Raster],
-    confines: Confines,
+    study_mask: StudyAreaMask,
     needs_grid: bool,
     feedback: Feedback,
 ) -> Nesting:
@@ -239,9 +241,9 @@ def _nesting(
     grids += [(raster.name, raster.grid) for raster in maps]
     require_crs([(stack.name, stack.grid), *grids])
     if not grids:
-        cells = confines.part_of(stack.grid.north_up(), stack.name)
+        cells = study_mask.part_of(stack.grid.north_up(), stack.name)
         return subdivide(stack.name, cells, inputs.scale if needs_grid else 2)
-    name, fine = grids[0][0], confines.part_of(grids[0][1].north_up(), grids[0][0])
+    name, fine = grids[0][0], study_mask.part_of(grids[0][1].north_up(), grids[0][0])
     nesting = nest(stack.name, own_grid(stack, fine, inputs.scale, feedback), name, fine, feedback)
     if inputs.scale not in (None, 0, nesting.scale):
         feedback.warn(

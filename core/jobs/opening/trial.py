@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...analysis.accuracy import Assessment, is_changed
-from ...analysis.tally import Tally
+from ...analysis.tally import CrossTab
 from ...cells import NO_CLASS, Array, Window, to_fine
 from ...errors import InputError, listed, no_usable_cells
 from ...feedback import Feedback
@@ -22,12 +22,12 @@ from ...raster.aligning.resampling import Reader
 from ...raster.reading.classmap import ClassMap, limited_legend
 from ...raster.source import Features, Source
 from ...raster.vectors.labelled import Labelled
-from ...spectra.endmembers import estimate
+from ...spectra.endmembers import fit_endmembers
 from ..degrade import exact_fractions
 from ..plumbing.job import Context
 from .holding_out import hold_out
 from .inputs import Inputs
-from .scene import Opened, open_scene
+from .scene import OpenedScene, open_scene
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Trial:
             read(pixels) for read in (self.scene.before, self.scene.after) if read
         ]
 
-    def telling(self, windows: Iterable[Window]) -> list[Window]:
+    def most_changed_first(self, windows: Iterable[Window]) -> list[Window]:
         """The windows that the reference reaches, those with most change first."""
         found = []
         for cells in windows:
@@ -72,12 +72,12 @@ class Trial:
         halo = plan.method.tiling(self.scene, plan.fitted)[1]
         return work_for(plan.method, self.scene, cells, seed, halo)
 
-    def tally(self, strip: Strip, cells: Window) -> Tally:
+    def tally(self, strip: Strip, cells: Window) -> CrossTab:
         maps = [labels for labels in (strip.before, strip.after) if labels is not None]
-        return Tally.of([strip.labels, self.truth(self.shown(cells)), *maps])
+        return CrossTab.of([strip.labels, self.truth(self.shown(cells)), *maps])
 
-    def assess(self, tallies: Iterable[Tally]) -> Assessment:
-        return Assessment(Tally.total(tallies), len(self.legend))
+    def assess(self, tallies: Iterable[CrossTab]) -> Assessment:
+        return Assessment(CrossTab.total(tallies), len(self.legend))
 
 
 def open_trial(
@@ -124,7 +124,7 @@ def _where_observed(truth: Reader, scene: Scene) -> Reader:
 
 
 def _reference(
-    opened: Opened, reference: Source | Features, ignore: list[int], feedback: Feedback
+    opened: OpenedScene, reference: Source | Features, ignore: list[int], feedback: Feedback
 ) -> tuple[Reader, Legend]:
     scene, grid = opened.scene, opened.nesting.fine
     if isinstance(reference, Source):
@@ -169,7 +169,7 @@ def _simulated(survey: Survey, names: list[str], feedback: Feedback) -> Trial:
     residuals = None
     if scene.is_image:
         calibrate(survey)
-        residuals = estimate(*known_cells(survey)).residuals
+        residuals = fit_endmembers(*known_cells(survey)).residuals
     endmembers = scene.endmembers
 
     def coarse(cells: Window) -> Array:

@@ -11,18 +11,18 @@ from ...cells import Array, Window
 from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import require_size
 from ...raster.aligning.resampling import Reader, require_crs, shared_window
-from ...raster.aligning.study_area import Confines
+from ...raster.aligning.study_area import StudyAreaMask
 from ...raster.reading.classmap import ClassMap
 from ...raster.reading.raster import Raster
 
 
-def common_grid(maps: Sequence[ClassMap], confines: Confines) -> Grid:
+def common_grid(maps: Sequence[ClassMap], study_mask: StudyAreaMask) -> Grid:
     """The first map's grid, over the part of the study area that the second covers too."""
     grid = maps[0].grid.north_up()
     require_crs([(fine_map.name, fine_map.grid) for fine_map in maps])
     for other in maps[1:2]:
         grid = grid.part(shared_window(maps[0].name, grid, other.name, other.grid))
-    require_size(grid := confines.part_of(grid, maps[0].name))
+    require_size(grid := study_mask.part_of(grid, maps[0].name))
     return grid
 
 

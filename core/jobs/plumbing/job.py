@@ -17,7 +17,7 @@ from ...raster.remembering import is_remembering
 from ...raster.source import Features, Source
 from ...raster.writing.outputs import Outputs
 from ...requirements import require
-from ..opening.resolving import resolved
+from ..opening.resolving import with_resolved_sources
 
 
 @dataclass
@@ -75,7 +75,7 @@ class Job:
         job = self
         if not is_remembering():  # or else it is part of a job that has done so
             reach_servers(inputs_of(self), stage)
-            job = resolved(self, stage, self.takes_stacks)
+            job = with_resolved_sources(self, stage, self.takes_stacks)
         with (
             engine.jit.announcing_compilation(stage),
             Outputs(files_of(*inputs_of(job)), stage) as outputs,

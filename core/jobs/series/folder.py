@@ -48,7 +48,9 @@ class Step:
     coarse: Source | None = None  # the coarse raster of its date
     is_image: bool = False
     failure: str = ""  # why it could not be mapped
-    doubt: Array | None = None  # (2, classes): the pixels that each class may yet lose and gain
+    uncertainty: Array | None = (
+        None  # (2, classes): the pixels that each class may yet lose and gain
+    )
 
     def present(self, path: str) -> str:
         """Where this date's finished map, or the marks of its gaps, can be read now."""
@@ -116,7 +118,11 @@ def require_no_foreign_files(folder: str, steps: list[Step], fused: bool) -> Non
     working = (path.name for path in Path(folder, WORKING).glob("*"))
     has_run = any(re.fullmatch(_WORKING_NAME, n) for n in working) or os.path.isfile(summaries[0])
     foreign = []
-    dated = [*(s.path for s in steps), *map(marks_path, steps), *map(fused_path, steps * fused)]
+    dated = [
+        *(s.path for s in steps),
+        *map(marks_path, steps),
+        *map(fused_path, steps if fused else []),
+    ]
     for path in (*summaries, *dated, os.path.join(folder, RECORD)):
         if os.path.isfile(path):
             is_ours = has_run

@@ -26,8 +26,8 @@ from ...pipeline.method import Estimator, Method
 from ...pipeline.plan import check_inputs
 from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import require_size
-from ...raster.aligning.study_area import Confines
-from ...raster.reading.dated import Dated, dated
+from ...raster.aligning.study_area import StudyAreaMask
+from ...raster.reading.dated import Dated, sources_by_date
 from ...raster.reading.layers import files_of
 from ...raster.reading.raster import credits_of
 from ...raster.remembering import remembering
@@ -49,14 +49,14 @@ from .record import continued, require_all_dates, with_full_paths, write_record
 from .scenes import timeline
 from .scenes.clarity import Clarities
 from .scenes.pairs import Pairs
-from .scenes.plan import Plan
-from .scenes.sample_layers import settled
+from .scenes.plan import SeriesRasters
+from .scenes.sample_layers import dated_layers
 from .scenes.samples import with_samples
 from .smoothing import finality
 from .smoothing.maps import FinishedMaps
 from .smoothing.smoother import Smoother
-from .smoothing.sources import Sources
-from .smoothing.store import Store
+from .smoothing.sources import DraftReader
+from .smoothing.store import BlockStore
 from .summary.summary import Summary
 from .summary.verdict import Basis
 
@@ -111,10 +111,14 @@ class SeriesJob(Job):
         coarse = [*self.coarse, *timeline.in_folder(self.coarse_folder, feedback)]
         maps = [*self.maps, *timeline.in_folder(self.map_folder, feedback)]
         found = {
-            "coarse": dated(coarse, self.coarse_dates, "coarse rasters", feedback, skipped, True),
-            "maps": dated(maps, self.map_dates, "fine maps", feedback),
-            "fine_images": dated(self.fine_images, None, "fine images", feedback, has_bands=True),
-            "masks": dated(self.masks, None, "masks", feedback),
+            "coarse": sources_by_date(
+                coarse, self.coarse_dates, "coarse rasters", feedback, skipped, True
+            ),
+            "maps": sources_by_date(maps, self.map_dates, "fine maps", feedback),
+            "fine_images": sources_by_date(
+                self.fine_images, None, "fine images", feedback, has_bands=True
+            ),
+            "masks": sources_by_date(self.masks, None, "masks", feedback),
         }
         lists: dict[str, Any] = {name: [i.source for i in own] for name, own in found.items()}
         return replace(self, **lists)
@@ -128,8 +132,8 @@ class SeriesJob(Job):
             )
         method = methods.create(self.method, **self.options)
         plan = self._plan(method, feedback)
-        confines, masked = Confines(self.shared.area), plan.masked(feedback)
-        grid = confines.part_of(plan.grid(), plan.maps[0].source.name)
+        study_mask, masked = StudyAreaMask(self.shared.area), plan.masked(feedback)
+        grid = study_mask.part_of(plan.grid(), plan.maps[0].source.name)
         require_size(grid)
         steps = plan.steps(self.folder)
         self._reserve(plan, steps, context.outputs)
@@ -164,7 +168,9 @@ class SeriesJob(Job):
         require_all_dates(self, finished, reason)
         write_record(context.outputs, self, finished)
         smoothing = _part(context, 0.8, 0.9)
-        self._smooth(method, steps, Sources(grid, legend, self.shared.ignore, confines), smoothing)
+        self._smooth(
+            method, steps, DraftReader(grid, legend, self.shared.ignore, study_mask), smoothing
+        )
 
         self._warn_of_files(steps, skipped, feedback)
         basis = Basis(
@@ -189,12 +195,12 @@ class SeriesJob(Job):
         outcome.values.update(SKIPPED=len(skipped), FUSED_LAYERS=fused or [])
         return outcome
 
-    def _plan(self, method: Method, feedback: Feedback) -> Plan:
+    def _plan(self, method: Method, feedback: Feedback) -> SeriesRasters:
         coarse, maps, images, masks = (
             [Dated(parse_date(source.date), source) for source in sources]
             for sources in (self.coarse, self.maps, self.fine_images, self.masks)
         )
-        plan = Plan(coarse, maps, images, masks, self.shared)
+        plan = SeriesRasters(coarse, maps, images, masks, self.shared)
         if not plan.maps or len(plan.coarse) + len(plan.maps) < 2:
             raise InputError(
                 "A series needs at least one fine map, and a coarse raster or another map of a "
@@ -207,7 +213,7 @@ class SeriesJob(Job):
             raise InputError("Fused images need fine images. Choose them under Advanced.")
         return plan
 
-    def _reserve(self, plan: Plan, steps: list[Step], outputs: Outputs) -> None:
+    def _reserve(self, plan: SeriesRasters, steps: list[Step], outputs: Outputs) -> None:
         rasters = (*plan.coarse, *plan.maps, *plan.images, *plan.masks)
         outputs.protect(files_of(*(item.source for item in rasters), *inputs_of(self)))
         outputs.reserve(TIFF, *(step.path for step in steps))
@@ -225,7 +231,7 @@ class SeriesJob(Job):
         if layers and not isinstance(method, Estimator):
             feedback.warn(f"{method.title} takes no samples. Use automap for them.")
             return []
-        return list(settled(layers, dates, grid, legend, feedback))
+        return list(dated_layers(layers, dates, grid, legend, feedback))
 
     def _completed(
         self, steps: list[Step], dates: list[Inputs], coarse: list[Dated], feedback: Feedback
@@ -245,7 +251,7 @@ class SeriesJob(Job):
         return paired if method.reads_pairs else dates, paired
 
     def _smooth(
-        self, method: Method, steps: list[Step], sources: Sources, context: Context
+        self, method: Method, steps: list[Step], sources: DraftReader, context: Context
     ) -> None:
         legend, feedback = sources.legend, context.feedback
         possible = np.ones((len(legend), len(legend)), bool)
@@ -254,13 +260,17 @@ class SeriesJob(Job):
         if isinstance(method, Estimator) and any(step.is_image for step in steps):
             report_kinds(legend, kinds := kinds_of(legend, self.shared.class_kinds), feedback)
             found = finality.possible_changes(kinds, spreading)
-            if self.remove_flicker and (text := finality.described(found, legend, kinds)):
+            if self.remove_flicker and (
+                text := finality.final_changes_in_words(found, legend, kinds)
+            ):
                 possible = found
                 feedback.info(text)
-        steadies = self.remove_flicker and not isinstance(method, Estimator)
+        removes_flicker = self.remove_flicker and not isinstance(method, Estimator)
         with tempfile.TemporaryFile(dir=self.folder) as file:
-            store = Store(file)
-            Smoother(steps, sources, possible, self.remove_flicker, steadies).run(store, context)
+            store = BlockStore(file)
+            Smoother(steps, sources, possible, self.remove_flicker, removes_flicker).run(
+                store, context
+            )
             revised = FinishedMaps(store, sources.grid, legend, context.outputs).write(steps)
         if revised:
             dates = listed((step.date for step in revised), 400)

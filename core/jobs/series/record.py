@@ -130,14 +130,14 @@ def _completed(given: Inputs, stored: Inputs) -> Inputs:
 def _require_files(items: list[Any]) -> None:
     missing = []
 
-    def look(path: str) -> str:
+    def note_if_missing(path: str) -> str:
         # Within an archive, the path goes on after the file.
         if not (os.path.exists(path) or any(map(os.path.isfile, Path(path).parents))):
             missing.append(path)
         return path
 
     for item in inputs_of(items):
-        with_file(item.path if isinstance(item, (Source, Features)) else item, look)
+        with_file(item.path if isinstance(item, (Source, Features)) else item, note_if_missing)
     if missing:
         raise InputError(
             f"The series in the folder was made from {listed(dict.fromkeys(missing), 3)}, which "

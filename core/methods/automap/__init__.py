@@ -25,7 +25,7 @@ from . import amounts, findings
 from .assumptions import ASSUMPTIONS, UNCHANGED, WEIGHED, Prior
 from .checking import answers, checkpoints
 from .checking.correction import Correction
-from .checking.features import Describer, Read
+from .checking.features import Describer, Prediction
 from .ensemble import Ensemble
 from .exact import Counted, are_exact, are_unlike_the_maps
 from .fitting import compared, fit_ensemble
@@ -97,7 +97,7 @@ class Automap(Estimator):
             ensemble,
             Correction(describe, allowed, scene_wide=reading == WEIGHED),
             findings.of_network(survey, ensemble, tiles),
-            compared(ensemble, tiles, scene) if survey.with_rivals else None,
+            compared(ensemble, tiles, scene) if survey.with_all_members else None,
             findings.tells_little(ensemble, scene),
         )
         return self._corrected(survey, fitted)
@@ -113,7 +113,7 @@ class Automap(Estimator):
         )
         if sampled is None:
             return fitted
-        correction = fitted.correction.told(*sampled)
+        correction = fitted.correction.fitted_to(*sampled)
         line = findings.of_samples(survey, correction, *sampled)
         margin = _MARGIN / (1 + correction.scene_wide * len(sampled[1]) / _HALVING)
         return fitted._replace(correction=correction, words=[*fitted.words, line], margin=margin)
@@ -132,26 +132,28 @@ class Automap(Estimator):
     def checkpoints(self, fitted: Fitted, tally: Tally, visited: Array) -> Array:
         if tally.candidates is None:
             return visited[:0]
-        return checkpoints.chosen(tally.candidates, fitted.correction, visited, tally.large_patches)
+        return checkpoints.best_places(
+            tally.candidates, fitted.correction, visited, tally.large_patches
+        )
 
     def map_tile(self, tile: Tile, fitted: Fitted) -> Mapped:
         correction = fitted.correction
         is_checked = tile.draws_candidates or correction.answers is not None
         if isinstance(fitted.model, Counted) and not is_checked:
-            return _decided(tile, fitted.model.placing(tile).blocks(), 0)
+            return _decided(tile, fitted.model.allocation(tile).blocks(), 0)
         read = _read(tile, fitted, is_checked)
         blocks = [(read.core, np.arange(tile.classes), correction.applied(read))]
         margin = 0 if isinstance(fitted.model, Counted) else fitted.margin
         mapped = _decided(tile, blocks, margin, tile.observed & ~read.known)
         if tile.draws_candidates and mapped.tally:
-            mapped.tally.candidates = checkpoints.candidates(read, mapped.labels, correction)
+            mapped.tally.candidates = checkpoints.draw_candidates(read, mapped.labels, correction)
         return mapped
 
 
-def _read(tile: Tile, fitted: Fitted, is_checked: bool) -> Read:
+def _read(tile: Tile, fitted: Fitted, is_checked: bool) -> Prediction:
     if isinstance(model := fitted.model, Counted):
-        planes = model.placing(tile).planes()[(..., *tile.core_cells.scaled(tile.scale).slices)]
-        return Read(
+        planes = model.allocation(tile).planes()[(..., *tile.core_cells.scaled(tile.scale).slices)]
+        return Prediction(
             tile,
             np.ascontiguousarray(planes),
             np.zeros((0, tile.classes, *tile.observed.shape), np.float32),
@@ -159,7 +161,7 @@ def _read(tile: Tile, fitted: Fitted, is_checked: bool) -> Read:
         )
     piece = model.observer.prepared(tile)
     planes, each = model.probabilities(piece, is_checked and fitted.correction.scene_wide)
-    return Read(tile, planes, each, tile.observed & ~piece.unnamed)
+    return Prediction(tile, planes, each, tile.observed & ~piece.unnamed)
 
 
 def _decided(
@@ -176,7 +178,7 @@ def _decided(
     first_map = tile.maps[0] if tile.before is None else tile.before
     confidence = np.zeros_like(labels)
     probabilities = np.zeros((tile.classes, *labels.shape), np.uint8)
-    samples = answers.settled(tile)
+    samples = answers.widened_samples(tile)
     for pixels, classes, planes in blocks:
         at = pixels.slices
         nearer, farther = (
@@ -209,8 +211,10 @@ def _decided(
     )
     if unknown.any():
         tally.find_patches(unknown[core.slices], core.moved(*tile.origin)[:2])
-        doubted = to_fine(unknown, tile.scale) & (True if samples is None else samples == NO_CLASS)
-        confidence[doubted] = np.minimum(confidence[doubted], PROBABILITY_STEPS // 2)
+        uncertain = to_fine(unknown, tile.scale) & (
+            True if samples is None else samples == NO_CLASS
+        )
+        confidence[uncertain] = np.minimum(confidence[uncertain], PROBABILITY_STEPS // 2)
     outside = tile.nearer == NO_CLASS
     labels[outside] = confidence[outside] = probabilities[:, outside] = NO_CLASS
     return Mapped(labels, confidence, np.moveaxis(probabilities, 0, -1), unknown, tally)

@@ -49,8 +49,8 @@ def estimate(tally: Tally, spread: Array | None, new: Sequence[int] = ()) -> Est
     if spread is None:
         less, more = min(hidden, 1), _UNDER_GAPS * hidden
     gain, loss = moves.sum(axis=0), moves.sum(axis=1)
-    doubtful = np.maximum(less * gain, (gain - placeable) * (spread is not None))
-    below, above = np.hypot(doubtful, more * loss), np.hypot(more * gain, less * loss)
+    uncertain = less * gain if spread is None else np.maximum(less * gain, gain - placeable)
+    below, above = np.hypot(uncertain, more * loss), np.hypot(more * gain, less * loss)
     ends = np.transpose([areas - below, areas, areas + above]).clip(0, 1)
     return Estimate(whole, [Range(*shares) for shares in ends.tolist()], moves)
 

@@ -19,7 +19,7 @@ class Assumption(NamedTuple):
     key: str  # its name in READING
     title: str
     logarithm: bool = False  # of the bands, in which shadow and a low sun only shift the values
-    look: float | None = None  # in place of the scene's
+    stability: float | None = None  # in place of the scene's
     one_spreads: bool = False  # only the class that gains most
 
 
@@ -30,8 +30,8 @@ ASSUMPTIONS = (
     LINEAR,
     LOGARITHM,
     Assumption("patches", "One class spreads", one_spreads=True),
-    Assumption("different", "Spectra vary with the date", look=-1),
-    Assumption("same", "Spectra are stable", look=1),
+    Assumption("different", "Spectra vary with the date", stability=-1),
+    Assumption("same", "Spectra are stable", stability=1),
 )
 
 
@@ -40,7 +40,7 @@ class Prior(NamedTuple):
 
     allowed: Array  # (class in the map, class at the image's date)
     tendency: Array
-    look: float
+    stability: float
 
     @classmethod
     def of(cls, scene: Scene, side: int) -> Prior:
@@ -52,7 +52,7 @@ class Prior(NamedTuple):
         allowed = gainers | np.eye(classes, dtype=bool)
         if is_later(scene, side):
             allowed, tendency = allowed.T, -tendency
-        return cls(allowed, tendency, _look(scene, side))
+        return cls(allowed, tendency, _stability(scene, side))
 
     @property
     def spreading(self) -> Array:
@@ -65,7 +65,7 @@ def is_later(scene: Scene, side: int) -> bool:
     return bool(side or not scene.before)
 
 
-def _look(scene: Scene, side: int) -> float:
+def _stability(scene: Scene, side: int) -> float:
     gap, days = scene.season_gaps[side], scene.days[side]
     if scene.class_look != "detect":
         return 1.0 if scene.class_look == "same" else -1.0

@@ -21,23 +21,23 @@ _BULK = 0.6  # the share of the cells, those that fit best, from which spectra a
 _IN_PATCHES, _ALONE = 4.0, 8.0  # standard deviations from every mixture of the classes
 _OF_CONTRAST = 0.7  # and this share of the usual distance between two classes
 _BEYOND = 1.0  # ground may be this much further from the other classes than its own class is
-_FARTHEST_LOOK = 2.0  # such distances, beyond which a spectrum is never that of a class
+_FARTHEST_SPECTRUM = 2.0  # such distances, beyond which a spectrum is never that of a class
 _FAR_LESS = 0.25
 _RARE = 0.05  # of the area
 _SURE = 3.0  # the most log-likelihood that one cell gives for or against a sampled cover
 
 
-class Fit(NamedTuple):
+class SpectralFit(NamedTuple):
     """The maps' classes in an image, in units of the noise of most cells."""
 
     centre: Array
     basis: Array
     spectra: Array
     contrast: float  # the usual distance between two classes
-    second_looks: Sequence[Array] = ()  # further spectra of some classes
+    further_spectra: Sequence[Array] = ()  # further spectra of some classes
 
     @classmethod
-    def of(cls, images: list[Array], shares: list[Array]) -> Fit | None:
+    def of(cls, images: list[Array], shares: list[Array]) -> SpectralFit | None:
         from scipy.special import chdtri
 
         image, known = (
@@ -73,7 +73,7 @@ class Fit(NamedTuple):
     def oddness(self, image: Array) -> Array:
         """How far each cell lies from every mixture of the classes; 0 in a gap."""
         values = self.project(image)
-        spectra = np.vstack([self.spectra, *self.second_looks])
+        spectra = np.vstack([self.spectra, *self.further_spectra])
         spectra += _BEYOND * (spectra - spectra.mean(axis=0))
         rest = values - least_squares_fractions(values, spectra) @ spectra
         return np.nan_to_num(np.linalg.norm(rest, axis=2))
@@ -81,8 +81,8 @@ class Fit(NamedTuple):
 
 class Covers(NamedTuple):
     classes: Array  # the labels that the maps have
-    now: Fit | None
-    then: Fit | None  # of the coarse image of the first map's date
+    now: SpectralFit | None
+    then: SpectralFit | None  # of the coarse image of the first map's date
     new: dict[int, Array]  # by label, the spectrum of each class that only samples or a table have
 
     @classmethod
@@ -91,11 +91,11 @@ class Covers(NamedTuple):
             [_shares(tile, classes) for tile in tiles],
             [t.dated[0].coarse for t in tiles],
         )
-        then = None if earlier[0] is None else Fit.of(earlier, shares)
-        covers = cls(classes, Fit.of([tile.coarse for tile in tiles], shares), then, new)
-        return covers._with_second_looks(tiles, shares)
+        then = None if earlier[0] is None else SpectralFit.of(earlier, shares)
+        covers = cls(classes, SpectralFit.of([tile.coarse for tile in tiles], shares), then, new)
+        return covers._with_further_spectra(tiles, shares)
 
-    def _with_second_looks(self, tiles: list[Tile], shares: list[Array]) -> Covers:
+    def _with_further_spectra(self, tiles: list[Tile], shares: list[Array]) -> Covers:
         """Odd cells that keep to one class are that class, as a flood along a thin river is.
 
         A lone patch in a common class that has a clear spectrum is not: that is how a fire looks.
@@ -104,7 +104,7 @@ class Covers(NamedTuple):
 
         if self.now is None:
             return self
-        farthest = _FARTHEST_LOOK * max(self.now.contrast, _ALONE)
+        farthest = _FARTHEST_SPECTRUM * max(self.now.contrast, _ALONE)
         odd = [self.unknown(tile) & (self.now.oddness(tile.coarse) < farthest) for tile in tiles]
         within = np.vstack([share[at] for share, at in zip(shares, odd)])
         if not len(within):
@@ -119,8 +119,8 @@ class Covers(NamedTuple):
         )
         is_scattered = sum(label(at)[1] for at in odd) > 2
         least = np.where(is_unclear, 1.5, 2.5 if is_scattered else np.inf) * usual
-        looks = [own @ values / own.sum() for own in within.T[within.mean(axis=0) > least]]
-        return self._replace(now=self.now._replace(second_looks=looks))
+        spectra = [own @ values / own.sum() for own in within.T[within.mean(axis=0) > least]]
+        return self._replace(now=self.now._replace(further_spectra=spectra))
 
     def unknown(self, tile: Tile) -> Array:
         """The cells that resemble no class, unless they already did not on the map's date."""

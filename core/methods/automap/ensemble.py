@@ -21,7 +21,7 @@ _LITTLE = 0.01  # a share of the area under which less change says nothing more
 _SLIGHT, _OF_THE_LARGEST = 0.003, 0.15  # a smaller net change has no clear direction
 
 
-class Run(NamedTuple):
+class CoarseRun(NamedTuple):
     """A member's result on the coarse grid, with what its allocation needs."""
 
     scene: Observation
@@ -68,19 +68,19 @@ class Member:
         found = statistics.recorded, gains, net.mean(axis=1), result.spread
         return cls(assumption, side, prior, *found, scene.fine is not None, whole)
 
-    def run(self, observer: Observer, piece: Prepared) -> Run:
+    def run(self, observer: Observer, piece: Prepared) -> CoarseRun:
         statistics = Statistics(self.recorded)
         scene = observer.observation([piece], self.side, self.prior, self.assumption, statistics)
         earlier = earlier_evidence(scene, image := filled(scene, statistics), statistics)
         known = self.known(piece)
-        return Run(scene, earlier.pixels, known or unmixed(scene, image, earlier, statistics))
+        return CoarseRun(scene, earlier.pixels, known or unmixed(scene, image, earlier, statistics))
 
     def known(self, piece: Prepared) -> Unmixed | None:
         """The fractions of the tile's cells, if the fit has already found them."""
         at, whole = (..., *piece.tile.cells.slices), self.whole
         return whole and Unmixed(whole.fractions[at], whole.handed[at], self.spread)
 
-    def probabilities(self, observer: Observer, piece: Prepared, run: Run) -> Array:
+    def probabilities(self, observer: Observer, piece: Prepared, run: CoarseRun) -> Array:
         """(classes, rows, cols), within the tile's core."""
         tile, core = piece.tile, piece.tile.core_cells
         planes = allocated(run.scene, run.coarse, run.fine, core)
@@ -113,15 +113,16 @@ class Ensemble(NamedTuple):
     members: list[Member]  # without any that has a weight, the map stays as it is
     unnamed: float = 0.0  # the share of the sample that resembles no class
 
-    def probabilities(self, piece: Prepared, with_rivals: bool) -> tuple[Array, Array]:
-        """The mixture within the core, and `with_rivals` each member's fractions of every cell.
+    def probabilities(self, piece: Prepared, with_all_members: bool) -> tuple[Array, Array]:
+        """The mixture within the core, and `with_all_members` each member's fractions of every
+        cell.
 
         The members from one map share one allocation, of the mean of their fractions.
         """
         tile, observer, rivals = piece.tile, self.observer, []
         total = None
         for side in range(len(tile.maps)):
-            own = [m for m in self.members if m.side == side and (m.weight or with_rivals)]
+            own = [m for m in self.members if m.side == side and (m.weight or with_all_members)]
             if not own:
                 continue
             run = own[0].run(observer, piece)
@@ -139,9 +140,9 @@ class Ensemble(NamedTuple):
                 planes *= np.float32(weight)
                 total = planes if total is None else np.add(total, planes, out=total)
         each = np.zeros(
-            (len(rivals) + 1 if with_rivals else 0, tile.classes, *tile.room.shape), "f"
+            (len(rivals) + 1 if with_all_members else 0, tile.classes, *tile.room.shape), "f"
         )
-        if with_rivals:
+        if with_all_members:
             each[:, observer.classes] = [*rivals, observer.covers.plainly_unmixed(tile)]
         if total is None:
             nearer = tile.nearer[tile.core_cells.scaled(tile.scale).slices]

@@ -21,7 +21,7 @@ from .ensemble import Ensemble
 
 _FAINT = 1.0  # standard deviations of the noise between two classes
 _FAR_OFF = 2.0  # times the distance between two classes
-_LOOKS = {
+_STABILITY_IN_WORDS = {
     1: "stable, as you said",
     0.5: "likely stable, by the dates and the classes' names",
     0: "of unknown stability, since a date's season is unknown",
@@ -64,8 +64,8 @@ def of_network(survey: Survey, ensemble: Ensemble, tiles: list[Tile]) -> list[st
     if fit and ensemble.members:
         words.append(f"Contrast: the classes lie about {fit.contrast:.1f} times the noise apart.")
     if scene.is_image and (used := [member for member in ensemble.members if member.weight]):
-        look = used[0].assumption.look or used[0].prior.look
-        words.append(f"Spectra: taken as {_LOOKS[look]}.")
+        stability = used[0].assumption.stability or used[0].prior.stability
+        words.append(f"Spectra: taken as {_STABILITY_IN_WORDS[stability]}.")
         each = (
             f"{m.assumption.title} ({m.assumption.key}), from the {_which(scene, m.side)} map, "
             f"{m.changed:.1%}, weight {m.weight:.0%}"

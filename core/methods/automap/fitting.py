@@ -61,7 +61,7 @@ def fit_ensemble(survey: Survey, tiles: list[Tile], reading: str) -> Ensemble:
         scene.is_image
         and reading == WEIGHED
         and members[0].whole
-        and (survey.with_rivals or scene.samples)
+        and (survey.with_all_members or scene.samples)
     ):
         side = max(members, key=lambda member: member.weight).side
         rivals = [own for own in ASSUMPTIONS if own not in chosen]

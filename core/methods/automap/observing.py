@@ -10,7 +10,7 @@ import numpy as np
 from ... import engine
 from ...cells import NO_CLASS, Array, recode, to_fine
 from ...pipeline.tile import Tile
-from ...spectra.regression import LEAST_CELLS, detail, robust_fit, stacked
+from ...spectra.regression import LEAST_CELLS, local_detail, robust_fit, stacked
 from ...spectra.sensor import Sensor
 from .assumptions import Assumption, Prior
 from .covers import Covers
@@ -121,7 +121,7 @@ class Observer:
             np.isfinite(image[0]) & inside,
             np.float32(prior.spreading[self.classes]),
             np.float32(prior.tendency[self.classes]),
-            prior.look if assumption.look is None else assumption.look,
+            prior.stability if assumption.stability is None else assumption.stability,
         )
         if len(maps) == 2:
             scene.other_labels, scene.other = maps[1 - side], known[1 - side]
@@ -215,7 +215,7 @@ def _add_fine_image(
         pieces = [list(np.moveaxis(values + usable, 0, -1)) for values in (coarse, target)]
         mask = [0 * (x[..., :1] + y[..., :1]) for x, y in zip(*pieces)]
         x, y = stacked(
-            *([detail(piece + gaps) for piece, gaps in zip(own, mask)] for own in pieces)
+            *([local_detail(piece + gaps) for piece, gaps in zip(own, mask)] for own in pieces)
         )
         if len(x) < LEAST_CELLS or not (x.any() and y.any()):
             return None

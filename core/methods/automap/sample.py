@@ -20,7 +20,7 @@ MOST_CLASSES = 24
 def most_cells(scene: Scene) -> int:
     """That the network takes at once, so that its memory is bounded."""
     classes = min(len(scene.legend), MOST_CLASSES)
-    planes = classes + (4 * classes + scene.fine_bands) * bool(scene.fine_bands)
+    planes = 5 * classes + scene.fine_bands if scene.fine_bands else classes
     return int(min(_MOST_STATES / classes, _MOST_VALUES / planes / scene.scale**2))
 
 

@@ -20,7 +20,7 @@ _SPLINE_REACH = 3  # cells
 _MOST_OF_RESIDUAL = 10  # times a pixel's even share
 
 
-class Statistics(NamedTuple):
+class FsdafStatistics(NamedTuple):
     centres: Array | None  # of the clusters, unless a map gives the classes
     changes: Array  # (bands, classes)
     alike: Array  # each band's threshold for similar pixels
@@ -45,7 +45,7 @@ class Fsdaf(Fuser):
         cells = -(-(self.window // 2) // scale)
         return cells + max(cells, _SPLINE_REACH)
 
-    def fit(self, pieces: list[Images]) -> Statistics:
+    def fit(self, pieces: list[Images]) -> FsdafStatistics:
         pixels, has_map = fine_pixels(pieces, 0), pieces[0].pairs[0].labels is not None
         centres = None if has_map else cluster_centres(pixels.clip(min=0), self.class_count)
         maps = [_classes(piece.pairs[0], centres) for piece in pieces]
@@ -74,7 +74,7 @@ class Fsdaf(Fuser):
         )
         limits = np.array([guesses.min(axis=1, initial=TOP), guesses.max(axis=1, initial=0)])
         alike = 2 * pixels.std(axis=0) / max(np.count_nonzero(shares.any(axis=0)), 1)
-        return Statistics(centres, changes, alike.clip(min=1e-3), trim, limits.clip(0, TOP))
+        return FsdafStatistics(centres, changes, alike.clip(min=1e-3), trim, limits.clip(0, TOP))
 
     def _unmixed(self, change: Array, shares: Array) -> Array:
         """Each class's change in one band, unmixed from its purest cells.
@@ -92,7 +92,7 @@ class Fsdaf(Fuser):
             return np.zeros(shares.shape[1])
         return np.linalg.lstsq(shares[chosen], change[chosen], rcond=None)[0]
 
-    def fuse(self, images: Images, statistics: Statistics, pixels: Window) -> Array:
+    def fuse(self, images: Images, statistics: FsdafStatistics, pixels: Window) -> Array:
         pair, side, at = images.pairs[0], self.window, (..., *pixels.slices)
         change = self._change(images, statistics)
         engine.scheduler.checkpoint()
@@ -106,7 +106,7 @@ class Fsdaf(Fuser):
         plain = (pair.fine + images.on_pixels(images.wanted - pair.coarse))[at].clip(0, TOP)
         return np.where((found >= 0) & (found <= TOP), found, plain)
 
-    def _change(self, images: Images, statistics: Statistics) -> Array:
+    def _change(self, images: Images, statistics: FsdafStatistics) -> Array:
         """Each pixel's own change, before similar pixels are averaged."""
         pair, scale = images.pairs[0], images.scale
         labels = _classes(pair, statistics.centres)

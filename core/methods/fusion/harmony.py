@@ -36,7 +36,7 @@ class Selection(NamedTuple):
 
 
 @dataclass
-class Harmony:
+class Harmonisation:
     sides: list[str]  # "before", "after" or both
     fine: list[Selection]
     coarse: Selection
@@ -69,7 +69,9 @@ def _planes(image: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(image, -1, 0), np.float32)
 
 
-def harmonised(scene: Scene, tiles: list[Tile], sides: list[str], feedback: Feedback) -> Harmony:
+def harmonised(
+    scene: Scene, tiles: list[Tile], sides: list[str], feedback: Feedback
+) -> Harmonisation:
     """From `tiles` across the scene, for the pairs of these `sides`."""
     described = [scene.bands[f"{side}_image"] for side in sides]
     *fine_bands, coarse_bands = shared_bands([*described, scene.bands["coarse"]], feedback)
@@ -131,7 +133,7 @@ def harmonised(scene: Scene, tiles: list[Tile], sides: list[str], feedback: Feed
             )
         biases.append((bias * is_pair).astype(np.float32))
     selections = [Selection(*parts) for parts in zip(fine_bands, conversions)]
-    return Harmony(sides, selections, Selection(coarse_bands, to_working), biases)
+    return Harmonisation(sides, selections, Selection(coarse_bands, to_working), biases)
 
 
 def _check_agreement(

@@ -14,7 +14,7 @@ from ...pipeline.scene import Scene
 from ...pipeline.survey import Survey
 from ...pipeline.tile import Tile
 from .base import Fuser, Images
-from .harmony import Harmony, harmonised
+from .harmony import Harmonisation, harmonised
 
 _PIECE, _FEWEST_CELLS = 128, 8  # pixels and cells along a side of a surveyed piece
 _SURVEY_VALUES = 12_000_000
@@ -25,12 +25,12 @@ class FusionPlan:
     """A method with its whole-scene statistics. It can be sent to another machine."""
 
     fuser: Fuser
-    harmony: Harmony
+    harmonisation: Harmonisation
     with_classes: bool
     statistics: Any = None
 
     def images(self, tile: Tile) -> Images:
-        return self.harmony.images(tile, self.with_classes)
+        return self.harmonisation.images(tile, self.with_classes)
 
     def planes(self, tile: Tile, pixels: Window) -> Array:
         """The prediction in working units."""
@@ -38,7 +38,7 @@ class FusionPlan:
 
     def __call__(self, work: tuple[Tile, Window]) -> Array:
         """(rows, cols, bands): that window of the tile, in the fine image's units."""
-        return self.harmony.restored(self.planes(*work))
+        return self.harmonisation.restored(self.planes(*work))
 
 
 def imaged_sides(scene: Scene) -> list[str]:

@@ -14,7 +14,7 @@ from .grid import Grid
 from .resampling import Reader, require_crs
 
 
-class Confines:
+class StudyAreaMask:
     """The study area: polygons, a rectangle, or the overlap of both. With neither, everything."""
 
     def __init__(self, area: StudyArea | None):

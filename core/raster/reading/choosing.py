@@ -11,9 +11,9 @@ from ...errors import InputError, listed
 from ...feedback import Feedback
 from ..source import Source
 from .containers import files_in
-from .dated import Dated, by_band, dated, within
+from .dated import Dated, by_band, items_within, sources_by_date
 from .dating import band_dates
-from .grouping import by_satellite, joined
+from .grouping import by_satellite, joined_files
 from .raster import Raster
 
 _NEAR_DAYS = 32  # an image this near to a map's date may stand for it
@@ -54,7 +54,7 @@ def of_one_date(
 def _unpacked(container: Source, files: list[Source], choice: _Choice) -> Source:
     files = [replace(file, date="") for file in files]
     if any(date_of(file) or by_band(Raster(file)) for file in files):
-        found = dated(
+        found = sources_by_date(
             files, None, f"rasters in '{container.name}'", choice.feedback, has_bands=True
         )
         item = found[0] if len(found) == 1 else choice.among(found)
@@ -62,7 +62,7 @@ def _unpacked(container: Source, files: list[Source], choice: _Choice) -> Source
             raise choice.undecided(found)
         whole: Source | None = replace(item.source, date=container.date or item.source.date)
     else:
-        whole = joined(files, has_bands=True)
+        whole = joined_files(files, has_bands=True)
     if whole is None:
         raise InputError(
             f"'{container.name}' holds {listed((file.name for file in files), 6)}, which are not "
@@ -89,9 +89,9 @@ class _Choice:
         self.feedback = feedback
 
     def among(self, items: Sequence[Dated]) -> Dated | None:
-        found = within(self.typed, items) if self.typed else []
+        found = items_within(self.typed, items) if self.typed else []
         if self.near and not self.typed:
-            near, found = self.near, within(self.near, items)
+            near, found = self.near, items_within(self.near, items)
             closest = min(items, key=lambda item: abs(item.date.middle - near.middle))
             if not found and abs(closest.date.middle - near.middle) <= _NEAR_DAYS:
                 found = [closest]

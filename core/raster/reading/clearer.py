@@ -17,7 +17,7 @@ from .records import Record
 _BRIGHTER, _LESS_GREEN = 0.03, 0.1
 
 
-def paired(first: Sequence[Record], second: Sequence[Record]) -> list[tuple[Record, Record]]:
+def paired_bands(first: Sequence[Record], second: Sequence[Record]) -> list[tuple[Record, Record]]:
     """The two images' bands, by their wavelengths or indices where both images have them.
 
     Of two different sensors, only the colours that both see are kept.

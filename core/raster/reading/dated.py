@@ -13,7 +13,7 @@ from ...feedback import Feedback
 from ..source import Source
 from .containers import files_in
 from .dating import band_dates, stated_date
-from .grouping import are_one_place, by_satellite, is_flags, joined
+from .grouping import are_one_place, by_satellite, is_flags, joined_files
 from .raster import Raster
 
 
@@ -22,7 +22,7 @@ class Dated(NamedTuple):
     source: Source
 
 
-def dated(
+def sources_by_date(
     sources: Sequence[Source],
     typed: Sequence[str] | None,
     what: str,
@@ -111,14 +111,14 @@ def _one(same: list[Dated], what: str, or_list: str, has_bands: bool) -> Dated:
         return same[0]
     sources = [item.source for item in same]
     groups = by_satellite(sources) if has_bands else [sources]
-    looks = [look for group in groups if (look := joined(group, has_bands))]
-    if len(looks) < len(groups):
+    images = [image for group in groups if (image := joined_files(group, has_bands))]
+    if len(images) < len(groups):
         raise InputError(
             f"'{same[0].source.name}' and '{same[1].source.name}' are both of {same[0].date}, but "
             f"the {len(same)} {what} of that date are not the tiles or bands of one. Leave one "
             f"out{or_list}."
         )
-    return Dated(same[0].date, replace(looks[0], others=looks[1:]))
+    return Dated(same[0].date, replace(images[0], others=images[1:]))
 
 
 def _date_of(raster: Raster, or_list: str, feedback: Feedback) -> Date:
@@ -176,6 +176,6 @@ def _part(raster: Raster, when: Date, bands: list[int]) -> Dated:
     return Dated(when, replace(raster.source, name=f"{raster.name} {when}", bands=bands))
 
 
-def within(when: Date, items: Sequence[Dated]) -> list[Dated]:
+def items_within(when: Date, items: Sequence[Dated]) -> list[Dated]:
     """The items whose span of days meets this one."""
     return [item for item in items if item.date.meets(when)]

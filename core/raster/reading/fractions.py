@@ -65,7 +65,7 @@ class FractionBands:
         return read
 
 
-def proper(read: Reader) -> Reader:
+def without_overshoot(read: Reader) -> Reader:
     """Undoes the slight overshoot of resampled fractions."""
 
     def clipped(window: Window) -> Array:

@@ -19,7 +19,7 @@ _SAME_PLACE, _NESTED = 0.9, 0.7
 _BAND = rf"\b(b|band ?|[im](?=\d))\d+a?\b|{INDEX}"
 
 
-def joined(sources: list[Source], has_bands: bool) -> Source | None:
+def joined_files(sources: list[Source], has_bands: bool) -> Source | None:
     """Joins the sources into one. None if they are not the bands or tiles of a single image."""
     if len(sources) == 1:
         return sources[0]
@@ -50,7 +50,7 @@ def with_tiles_joined(sources: Sequence[Source]) -> Sequence[Source]:
     grids = [Raster(source).grid for source in sources] if len(sources) > 1 else []
     if all(grid.overlap(grids[0]).size > grid.window.size / 2 for grid in grids):
         return sources
-    whole = joined(list(sources), has_bands=True)
+    whole = joined_files(list(sources), has_bands=True)
     return [replace(whole, date=sources[0].date, flags=sources[0].flags)] if whole else sources
 
 

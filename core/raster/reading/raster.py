@@ -23,7 +23,7 @@ from .dating import stated_date
 from .layers import expand, finest
 from .opening import open_dataset, reading, stem
 from .time_axis import axis_dates, axis_name, time_steps
-from .virtual import behind
+from .virtual import bands_behind
 
 TAG = "SUBPIXEL_"  # the prefix of the metadata that we write
 _PRODUCT_TAGS = ("SHORTNAME", "ShortName", "PRODUCT_URI", "LANDSAT_PRODUCT_ID")
@@ -112,17 +112,19 @@ class Raster:
         if origin is self:
             return ""
         is_one_of_several = origin.dataset.RasterCount == 1 < self.dataset.RasterCount
-        return origin.descriptions[0] or origin.name * is_one_of_several
+        return origin.descriptions[0] or (origin.name if is_one_of_several else "")
 
     def known_as(self, index: int) -> str:
         """A band's name, or that of the file that holds it alone."""
         origin = self.origin(index)
         is_alone = origin.dataset.RasterCount == 1
-        return self.descriptions[index] or stem(origin.source.path) * is_alone
+        return self.descriptions[index] or (stem(origin.source.path) if is_alone else "")
 
-    def behind(self, index: int) -> list[Source]:
+    def bands_behind(self, index: int) -> list[Source]:
         """For a band of a virtual raster, the tiles that it shows."""
-        return [] if self.source.tiles else behind(self.source.path, self.bands[index].GetBand())
+        return (
+            [] if self.source.tiles else bands_behind(self.source.path, self.bands[index].GetBand())
+        )
 
     def origin(self, index: int) -> Raster:
         """The first of those, or else this raster."""
@@ -130,7 +132,7 @@ class Raster:
         if number not in self._origins:
             self._origins[number] = None
             with suppress(InputError):  # it is reported when the pixels are read
-                self._origins[number] = next(map(Raster, self.behind(index)), None)
+                self._origins[number] = next(map(Raster, self.bands_behind(index)), None)
         return self._origins[number] or self
 
     @cached_property

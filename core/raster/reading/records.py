@@ -64,7 +64,7 @@ class Record:
 def records_of(rasters: list[Raster]) -> list[Record]:
     """For the files of one image. A file that holds one band or class is often named after it."""
     names = [
-        [text or raster.name * (len(rasters) > 1) for text in raster.descriptions]
+        [text or (raster.name if len(rasters) > 1 else "") for text in raster.descriptions]
         for raster in rasters
     ]
     # Where a file's own name does not tell its product, the other files may.

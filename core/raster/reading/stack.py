@@ -21,7 +21,7 @@ from ..aligning.grid import Grid
 from ..aligning.nesting import Nesting
 from ..aligning.resampling import Reader, averaged, shared_window
 from ..source import Source
-from .clearer import clearer, paired, require_same_units
+from .clearer import clearer, paired_bands, require_same_units
 from .gaps import zero_gaps
 from .grouping import with_tiles_joined
 from .layers import expand, quality_layers
@@ -55,9 +55,9 @@ class Stack:
 
     def _other(self, source: Source) -> Stack:
         first = self._sources[0]
-        told = replace(source, flags=first.flags, keeps_snow=first.keeps_snow, masks=first.masks)
-        other = Stack([replace(told, bands=told.bands or first.bands)], self._ignore)
-        shared, partners = map(list, zip(*paired(self.kept, other.kept)))
+        flagged = replace(source, flags=first.flags, keeps_snow=first.keeps_snow, masks=first.masks)
+        other = Stack([replace(flagged, bands=flagged.bands or first.bands)], self._ignore)
+        shared, partners = map(list, zip(*paired_bands(self.kept, other.kept)))
         self.reasons |= {r: "not seen by both satellites" for r in self.kept if r not in shared}
         self._arrange(shared)
         other._arrange(partners)
@@ -121,7 +121,7 @@ class Stack:
         }
         masks = [self._mask(source, record.name, record) for source, record in found.values()]
         beside, within = quality_layers(first), lead.raster.source
-        if not (found or beside) and (tiles := lead.raster.behind(lead.index)):
+        if not (found or beside) and (tiles := lead.raster.bands_behind(lead.index)):
             within = replace(tiles[0], tiles=[tile.uri for tile in tiles[1:]], flags=first.flags)
             beside = quality_layers(within)
         if not found and first.flags != "none":
@@ -134,8 +134,8 @@ class Stack:
 
     def _mask(self, source: Source, name: str, record: Record) -> Mask:
         keeps_snow, title = self._sources[0].keeps_snow, name or Source(source.uri).name
-        told = replace(source, keeps_snow=keeps_snow, flags="", name=title, more=[], others=[])
-        return Mask(told, name, record.product if record.product.title else None)
+        flagged = replace(source, keeps_snow=keeps_snow, flags="", name=title, more=[], others=[])
+        return Mask(flagged, name, record.product if record.product.title else None)
 
     @cached_property
     def _hidden(self) -> list[Reader]:

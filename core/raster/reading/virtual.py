@@ -16,13 +16,13 @@ _ALTERING = ("ScaleRatio", "ScaleOffset", "LUT", "Exponent", "ColorTableComponen
 _DEEPEST = 4  # virtual rasters within each other
 
 
-def behind(vrt_path: str, number: int, depth: int = _DEEPEST) -> list[Source]:
+def bands_behind(vrt_path: str, number: int, depth: int = _DEEPEST) -> list[Source]:
     """The bands, one for each tile, whose values it shows unaltered. Empty for any other band."""
     found: list[Source] = []
     if depth and vrt_path.lower().endswith(".vrt"):
         with suppress(InputError):  # it is reported when the pixels are read
             for source in _shown(vrt_path, open_dataset(Source(vrt_path)), number):
-                found += behind(source.path, source.bands[0], depth - 1) or [source]
+                found += bands_behind(source.path, source.bands[0], depth - 1) or [source]
     return found
 
 

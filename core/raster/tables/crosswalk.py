@@ -136,7 +136,7 @@ def spans_of(text: str) -> list[tuple[float, float]]:
     for sign, first, last in re.findall(_SPAN, text):
         value = np.float32(first)
         if sign in ("<", ">"):
-            value = np.nextafter(value, np.float32(f"{'-' * (sign == '<')}inf"))
+            value = np.nextafter(value, np.float32(-np.inf if sign == "<" else np.inf))
         ends = {"<": (-np.inf, float(value)), ">": (float(value), np.inf)}
         found.append(ends.get(sign[:1], (float(first), float(last or first))))
     return found

@@ -44,4 +44,5 @@ def _zone_if_needed(crs: str, x: float, y: float) -> str:
     pixel = Grid(
         (x, 1 / reference.GetLinearUnits(), 0, y, 0, -1 / reference.GetLinearUnits()), 1, 1, crs
     )
-    return zone * (abs(pixel.pixel_span(Grid((0, 1, 0, 0, 0, -1), 1, 1, zone)) - 1) > _STRETCH)
+    stretch = abs(pixel.pixel_span(Grid((0, 1, 0, 0, 0, -1), 1, 1, zone)) - 1)
+    return zone if stretch > _STRETCH else ""

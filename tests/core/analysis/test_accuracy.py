@@ -6,7 +6,7 @@ from sklearn import metrics
 
 from subpixel_mapper.core.analysis.accuracy import Assessment, Confusion
 from subpixel_mapper.core.analysis.sampling import Stratified
-from subpixel_mapper.core.analysis.tally import Tally
+from subpixel_mapper.core.analysis.tally import CrossTab
 
 
 def test_table_2_of_the_fcm_paper():
@@ -33,7 +33,7 @@ def test_the_measures_agree_with_scikit_learn():
         np.where(random.random(5000) < wrong, random.integers(0, 4, 5000), truth).astype(np.uint8)
         for wrong in (0.3, 0.2, 0.1)
     )
-    assessment = Assessment(Tally.of([mapped, truth, before, after]), 4)
+    assessment = Assessment(CrossTab.of([mapped, truth, before, after]), 4)
     whole, figures = assessment.confusion(), assessment.figures()
     assert np.array_equal(whole.matrix, metrics.confusion_matrix(truth, mapped).T)
     assert whole.producers == pytest.approx(metrics.recall_score(truth, mapped, average=None))

@@ -32,7 +32,7 @@ def test_the_quick_shift_is_the_posterior_mean(scene_wide):
     places, fine = random.uniform(0, 9, (count, 2)), random.normal(size=(count, 3))
     pixels = Pixels(own, places, coarse, fine, odds, random.random((count, classes, 4)))
     labels = np.where(np.arange(15) % 2, own[:15], random.integers(classes, size=15))
-    correction = Correction(None, None, scene_wide).told(pixels.rows(slice(15)), labels)
+    correction = Correction(None, None, scene_wide).fitted_to(pixels.rows(slice(15)), labels)
     moves = Moves(pixels, (own + 2) % classes)
     stretch = np.sqrt(1 + correction.covariance(moves, moves).diagonal() / NOISE)
     shifted = (odds + correction.shift(pixels))[np.arange(count), moves.to]

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from subpixel_mapper.core.engine.smoothing import Dates, smoothed
+from subpixel_mapper.core.engine.smoothing import Timeline, smoothed
 from subpixel_mapper.core.jobs.series.smoothing.finality import possible_changes
 from subpixel_mapper.core.legend import Legend
 from subpixel_mapper.core.legend.class_names import kinds_of
@@ -33,13 +33,13 @@ def smooth(chances, kept=0.7, possible=ONE_WAY | True, is_free=False):
     count, labels = chances.shape[1], (chances > 50) & (chances < 255)
     sure = np.where(labels | (chances == 255), chances, 100 - chances)
     drafts = np.dstack([labels, sure, ~labels, (100 - sure).clip(min=0)]).astype(np.uint8)
-    dates = Dates(
+    dates = Timeline(
         likelihood=np.tile(np.arange(256) + 1.0, (count, 2, 1)),
         maps_around=np.zeros((count, 2), np.int64),
         kept=np.full(count - 1, kept),
         is_map=np.arange(count) == 0,
         is_clear=np.ones(count, bool),
-        hears=np.ones((count, 2), bool),
+        uses_neighbour=np.ones((count, 2), bool),
         lacks=np.zeros((count, 2), bool),
         possible=possible,
         has_finals=not possible.all(),
@@ -60,10 +60,12 @@ def test_it_follows_the_forward_and_backward_equations():
         said = own[..., at] * heard[..., at]
         heard[..., at + step] = 0.3 + 0.7 * said / said.max(axis=0)
     odds = np.sqrt(own * earlier * later)
-    found, doubt = smooth(chances)
+    found, uncertainty = smooth(chances)
     assert np.array_equal(found[..., 0], odds.argmax(axis=0))
     assert found[..., 1] == pytest.approx(100 * odds.max(axis=0) / odds.sum(axis=0), abs=0.51)
-    assert doubt[1, 0].sum() == pytest.approx((odds.min(axis=0) / odds.sum(axis=0))[:, 1].sum())
+    assert uncertainty[1, 0].sum() == pytest.approx(
+        (odds.min(axis=0) / odds.sum(axis=0))[:, 1].sum()
+    )
 
 
 def test_a_faint_flicker_goes_and_a_clear_flood_stays():

@@ -91,14 +91,16 @@ def test_endmembers_come_from_the_cells_that_did_not_change():
     image, spectra, shares = mixtures(2, 4, 6, pixels=3000, noise=0.01)
     change = np.zeros(3000)
     change[::3], image[::3] = 0.8, image[::3][::-1].copy()
-    assert endmembers.estimate(image, shares, change).endmembers == pytest.approx(spectra, abs=0.01)
+    assert endmembers.fit_endmembers(image, shares, change).endmembers == pytest.approx(
+        spectra, abs=0.01
+    )
 
 
 def test_a_class_of_a_few_pixels_gets_no_spectrum():
     image, spectra, shares = mixtures(2, 3, 6, noise=0.01)
     shares = np.column_stack([shares, np.zeros(200)])
     shares[0] = [0.98, 0, 0, 0.02]
-    found = endmembers.estimate(image, shares, np.zeros(200)).endmembers
+    found = endmembers.fit_endmembers(image, shares, np.zeros(200)).endmembers
     assert np.isnan(found[3]).all()
     assert found[:3] == pytest.approx(spectra, abs=0.02)
 

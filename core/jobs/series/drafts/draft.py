@@ -19,7 +19,7 @@ from ....raster.writing.writers import RasterWriter
 from ...mapping.areas import MappedAreas
 from ...mapping.estimates import record_estimates
 from ...mapping.job import MapJob, places_to_check
-from ...opening.scene import Opened
+from ...opening.scene import OpenedScene
 from ...plumbing.job import Context, Outcome
 
 # The classes are positions in the draft's legend. In a gap the first probability is NO_CLASS.
@@ -36,7 +36,7 @@ class DraftJob(MapJob):
     def finds_places(self) -> bool:
         return self.stores_places
 
-    def write(self, opened: Opened, plan: Plan, context: Context) -> Outcome:
+    def write(self, opened: OpenedScene, plan: Plan, context: Context) -> Outcome:
         scene, outputs, areas = opened.scene, context.outputs, MappedAreas(opened)
         plan.probabilities = 2 < len(scene.legend) <= _MOST_CLASSES
         self.record(opened, plan, outputs)

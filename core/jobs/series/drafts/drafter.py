@@ -22,7 +22,7 @@ from ..folder import WORKING, Step
 from ..scenes.clarity import is_a_pair
 from . import failures
 from .draft import DraftJob, entries_of
-from .log import DatedWarnings, Quiet, warn_once_of_each
+from .log import DatedWarnings, DateLog, warn_once_of_each
 
 _NOTABLE_GAPS = 0.01  # of the area
 
@@ -48,7 +48,7 @@ class Drafter:
                 continue  # its map would count for nothing
             # Warnings are to be expected of a poor date, and of an image against itself.
             is_telling = step.weight >= POOR and not is_a_pair(inputs)
-            quiet = Quiet(stage, step.date, warnings if is_telling else [])
+            quiet = DateLog(stage, step.date, warnings if is_telling else [])
             try:
                 legend = self._draft(step, inputs, legend, quiet, context)
             except NothingObserved:
@@ -78,7 +78,7 @@ class Drafter:
         return legend, failed
 
     def _draft(
-        self, step: Step, inputs: Inputs, legend: Legend, stage: Quiet, context: Context
+        self, step: Step, inputs: Inputs, legend: Legend, stage: DateLog, context: Context
     ) -> Legend:
         """Maps a date unless its draft is up to date. Returns the legend with its classes."""
         path = os.path.join(self.folder, WORKING, f"draft_{step.date}.tif")

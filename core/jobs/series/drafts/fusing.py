@@ -15,8 +15,8 @@ from ...opening.inputs import Inputs
 from ...plumbing.fingerprint import fingerprint
 from ...plumbing.job import Context
 from ..folder import Step, fused_path, is_current
-from ..scenes.timeline import around, standing_for
-from .log import DatedWarnings, Quiet, warn_once_of_each
+from ..scenes.timeline import either_side, standing_for
+from .log import DatedWarnings, DateLog, warn_once_of_each
 
 
 def fuse_dates(
@@ -36,7 +36,7 @@ def fuse_dates(
         images = Inputs(
             inputs.coarse, mask=inputs.mask, mask_kind=inputs.mask_kind, area=inputs.area
         )
-        pairs = {side: image for side, image in zip(SIDES, around(step.date, fine)) if image}
+        pairs = {side: image for side, image in zip(SIDES, either_side(step.date, fine)) if image}
         for side, image in pairs.items():
             # This date's coarse image must not stand in for that of the fine image's date, since
             # compared with itself it would show no change.
@@ -53,7 +53,7 @@ def fuse_dates(
             stage.info(f"Fusing '{inputs.coarse[0].name}' by {FUSERS[method].title}.")
             job = FusionJob(method, images, path, tags={"fingerprint": stamp, "role": "series"})
             try:
-                job.run(Quiet(stage, step.date, warnings), context.resources)
+                job.run(DateLog(stage, step.date, warnings), context.resources)
             except InputError as error:
                 is_cloud = isinstance(error, NothingObserved)
                 reason = "It is all cloud or no-data." if is_cloud else error

@@ -9,7 +9,7 @@ from ....feedback import Feedback, Notice, Stage
 DatedWarnings = list[tuple[Date, str]]
 
 
-class Quiet(Stage):
+class DateLog(Stage):
     """Gathers a date's warnings, but does not log its notes, which are in the map's metadata."""
 
     def __init__(self, whole: Stage, date: Date, gathered: DatedWarnings):

@@ -28,7 +28,7 @@ _SIDE, _MOST_CELLS, _MOST_PIXELS = 64, 12_000, 4_000_000
 class Measured(NamedTuple):
     is_image: bool | None  # None if the date cannot be opened
     clarity: float | None
-    is_doubtful: bool = False  # whether it could be an image or fractions
+    is_ambiguous: bool = False  # whether it could be an image or fractions
     seen: float = 1.0  # the share of the cells that have a map and no cloud
 
 
@@ -49,17 +49,17 @@ class Clarities:
         A vegetation index can pass for fractions on one date, but not on most.
         """
         measured = list(map(self.of, dates))
-        kinds, doubts = [m.is_image for m in measured], sum(m.is_doubtful for m in measured)
+        kinds, ambiguous = [m.is_image for m in measured], sum(m.is_ambiguous for m in measured)
         if kinds.count(True) > kinds.count(False):
             return [
                 replace(inputs, kind="image")
-                if own.is_doubtful or (own.is_image is False and not _names_classes(inputs))
+                if own.is_ambiguous or (own.is_image is False and not _names_classes(inputs))
                 else inputs
                 for inputs, own in zip(dates, measured)
             ]
-        are_fractions = kinds.count(False) > kinds.count(True) + doubts
+        are_fractions = kinds.count(False) > kinds.count(True) + ambiguous
         return [
-            replace(inputs, kind="fractions") if own.is_doubtful and are_fractions else inputs
+            replace(inputs, kind="fractions") if own.is_ambiguous and are_fractions else inputs
             for inputs, own in zip(dates, measured)
         ]
 

@@ -14,7 +14,7 @@ from ....legend import Entry, Legend, require_same_codes
 from ....raster.aligning.grid import Grid
 from ....raster.aligning.resampling import shared_window
 from ....raster.reading.classmap import ClassMap, limited_legend
-from ....raster.reading.dated import Dated, within
+from ....raster.reading.dated import Dated, items_within
 from ....raster.reading.raster import Raster
 from ...opening.inputs import Inputs
 from ...plumbing.fingerprint import fingerprint
@@ -23,7 +23,7 @@ from . import timeline
 
 
 @dataclass
-class Plan:
+class SeriesRasters:
     """Each list is in order of date. `shared` holds for every date."""
 
     coarse: list[Dated]
@@ -70,8 +70,8 @@ class Plan:
             for when, source in self.coarse
         }
         for when, source in self.maps:
-            same = within(when, self.coarse)
-            stands_for = len(same) == 1 and len(within(same[0].date, self.maps)) == 1
+            same = items_within(when, self.coarse)
+            stands_for = len(same) == 1 and len(items_within(same[0].date, self.maps)) == 1
             date = same[0].date if stands_for else when
             name = f"{'map' if stands_for or not self.coarse else 'given'}_{date}.tif"
             steps[date if stands_for else (date,)] = Step(
@@ -104,11 +104,11 @@ class Plan:
         inputs = replace(self.shared, coarse=[coarse.source], samples=None, more_samples=[])
         has_samples = self.shared.samples or self.shared.more_samples
         inputs.may_lack_spreading = bool(inputs.spreading and has_samples)
-        for side, fine_map in zip(SIDES, timeline.around(coarse.date, maps)):
+        for side, fine_map in zip(SIDES, timeline.either_side(coarse.date, maps)):
             if fine_map:
                 # An image goes with the map that is nearest to it.
-                own = [i for i in self.images if timeline.nearest(i.date, maps) is fine_map]
-                image = timeline.nearest(fine_map.date, own).source if own else None
+                own = [i for i in self.images if timeline.nearest_in_time(i.date, maps) is fine_map]
+                image = timeline.nearest_in_time(fine_map.date, own).source if own else None
                 inputs = inputs.with_known(side, KnownDate(fine_map.source, image))
         # A nearer map of less extent must not cut the date's result short.
         if Raster(inputs.before or first).grid != Raster(first).grid:

@@ -18,7 +18,7 @@ from ...opening.samples import on_the_map
 from ...opening.scene import open_scene
 
 
-def settled(
+def dated_layers(
     layers: list[Features], dates: list[Inputs], grid: Grid, legend: Legend, feedback: Feedback
 ) -> Iterator[Features]:
     """Each layer with the dates on which it has samples on the map, and the codes of its names.

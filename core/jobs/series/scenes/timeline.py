@@ -9,7 +9,7 @@ from ....dates import Date
 from ....errors import InputError, listed
 from ....feedback import Feedback
 from ....raster.reading.containers import files_in
-from ....raster.reading.dated import Dated, within
+from ....raster.reading.dated import Dated, items_within
 from ....raster.reading.raster import stored_tag
 from ....raster.source import Source
 
@@ -31,19 +31,19 @@ def in_folder(folder: str, feedback: Feedback) -> list[Source]:
     return [file for file in files if file not in results]
 
 
-def around(when: Date, items: Sequence[Dated]) -> tuple[Dated | None, Dated | None]:
+def either_side(when: Date, items: Sequence[Dated]) -> tuple[Dated | None, Dated | None]:
     """The last item up to this date, and the first after it."""
     earlier = [item for item in items if item.date.middle <= when.middle]
     return earlier[-1] if earlier else None, next(iter(items[len(earlier) :]), None)
 
 
-def nearest(when: Date, items: Sequence[Dated]) -> Dated:
+def nearest_in_time(when: Date, items: Sequence[Dated]) -> Dated:
     return min(items, key=lambda item: abs(item.date.middle - when.middle))
 
 
 def standing_for(when: Date, items: list[Dated], days: float = SAME_DAYS) -> list[Dated]:
     """Those that may stand for this date, the nearest first."""
-    same = within(when, items)
+    same = items_within(when, items)
     found = [i for i in items if i in same or abs(i.date.middle - when.middle) <= days]
     return sorted(found, key=lambda item: abs(item.date.middle - when.middle))
 
@@ -51,7 +51,7 @@ def standing_for(when: Date, items: list[Dated], days: float = SAME_DAYS) -> lis
 def closest_within(when: Date, items: Sequence[Dated]) -> Dated | None:
     """Of the items that meet this span, the one most like it: a day's own before its year's."""
     return min(
-        within(when, items),
+        items_within(when, items),
         key=lambda item: abs(item.date.first - when.first) + abs(item.date.last - when.last),
         default=None,
     )

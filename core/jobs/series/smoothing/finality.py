@@ -23,7 +23,7 @@ def possible_changes(kinds: Sequence[str], spreading: Sequence[int]) -> Array:
     return np.asarray(~barred | np.eye(len(kinds), dtype=bool))
 
 
-def described(possible: Array, legend: Legend, kinds: Sequence[str]) -> str:
+def final_changes_in_words(possible: Array, legend: Legend, kinds: Sequence[str]) -> str:
     """Empty if no change is final."""
     final = possible & ~possible.T & ~np.isin(kinds, _PASSING)[:, None]
     moves = listed((f"{legend.names[a]} → {legend.names[b]}" for a, b in np.argwhere(final)), 6)

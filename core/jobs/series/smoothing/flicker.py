@@ -17,7 +17,7 @@ from ...plumbing.grids import cell_offset
 _LEAST_GAIN = {"fractions": 0.0, "image": 0.25}
 
 
-class Cells(NamedTuple):
+class DraftCells(NamedTuple):
     """The coarse pixels of one date's draft, on the series' grid."""
 
     scale: int
@@ -25,20 +25,20 @@ class Cells(NamedTuple):
     least_gain: float
 
     @classmethod
-    def of(cls, draft: Raster, grid: Grid) -> Cells:
+    def of(cls, draft: Raster, grid: Grid) -> DraftCells:
         scale = int(draft.tag("SCALE"))
         return cls(scale, cell_offset(draft, grid, scale), _LEAST_GAIN[draft.tag("INPUT_KIND")])
 
-    def steadied(self, dates: Array, window: Window) -> Array:
+    def without_flicker(self, dates: Array, window: Window) -> Array:
         """The middle one of three dates' labels, within the cells that the window holds whole."""
         moved = window.moved(*self.offset)
         whole = moved.cells(self.scale).scaled(self.scale)
         padded, at = np.full((3, *whole.shape), NO_CLASS, np.uint8), moved.relative_to(whole).slices
         padded[(..., *at)] = dates
-        return steadied(padded[1], padded[0], padded[2], self.scale, self.least_gain)[at]
+        return without_flicker(padded[1], padded[0], padded[2], self.scale, self.least_gain)[at]
 
 
-def steadied(
+def without_flicker(
     labels: Array,
     earlier: Array,
     later: Array,

@@ -16,14 +16,14 @@ from ...mapping.sink import gap_writer
 from ...plumbing.fingerprint import fingerprint
 from ...plumbing.grids import cell_offset
 from ..folder import Step, is_current, marks_path
-from .store import CONFIDENCE, IS_UNSEEN, LABELS, Store
+from .store import CONFIDENCE, IS_UNSEEN, LABELS, BlockStore
 
 _FROM_THE_DRAFT = "METHOD", "PARAMETERS", "INPUTS", "ESTIMATES"
 
 
 @dataclass
 class FinishedMaps:
-    store: Store
+    store: BlockStore
     grid: Grid
     legend: Legend
     outputs: Outputs  # of the series, so that its maps and tables appear together

@@ -20,11 +20,11 @@ from ...plumbing.job import Context
 from ..drafts.draft import entries_of
 from ..folder import Step
 from . import finality, flicker
-from .sources import Sources
-from .store import CONFIDENCE, IS_UNSEEN, LABELS, Store
+from .sources import DraftReader
+from .store import CONFIDENCE, IS_UNSEEN, LABELS, BlockStore
 
 if TYPE_CHECKING:
-    from ....engine.smoothing import Dates
+    from ....engine.smoothing import Timeline
 
 _SHARPNESS = 2.0  # a draft already leans on the fine maps, and would count for too little as it is
 _LITTLE = 0.005  # of the area
@@ -36,19 +36,21 @@ _TILE, _MOST_VALUES, _AT_ONCE = 256, 1 << 24, 1 << 18  # pixels a side; pixels Ã
 @dataclass
 class Smoother:
     steps: list[Step]
-    sources: Sources
+    sources: DraftReader
     possible: Array  # (earlier class, later class)
     overrules: bool  # otherwise an observed pixel keeps its draft's class, and only gaps are filled
-    steadies: bool  # whether to remove flicker too, for a method without probabilities
+    removes_flicker: bool  # whether to remove flicker too, for a method without probabilities
 
-    def run(self, store: Store, context: Context) -> None:
+    def run(self, store: BlockStore, context: Context) -> None:
         """Fills the store, and gives each step its doubt."""
         steps, grid, feedback = self.steps, self.sources.grid, context.feedback
         paths = {n: step.draft for n, step in enumerate(steps) if step.draft and not step.given}
         dates, threads = self._dates(paths), context.resources.local()
         sampled = finality.around_samples(map(Raster, paths.values()), grid)
-        cells = {n: flicker.Cells.of(Raster(paths[n]), grid) for n in paths if self.steadies}
-        doubt, margin = 0, max((own.scale for own in cells.values()), default=0)
+        cells = {
+            n: flicker.DraftCells.of(Raster(paths[n]), grid) for n in paths if self.removes_flicker
+        }
+        uncertainty, margin = 0, max((own.scale for own in cells.values()), default=0)
         for done, block in enumerate(blocks := list(self._blocks())):
             window = block.grown(margin).clipped(grid.window)
             drafts = np.empty((len(steps), *window.shape, 4), np.uint8)
@@ -58,21 +60,23 @@ class Smoother:
             maps = drafts[dates.is_map & dates.has_finals, ..., 0]
             is_free = finality.free_pixels(self.possible, maps, sampled, window)
             results, found = _smoothed(drafts, is_free, dates, context)
-            doubt = doubt + found * block.size / window.size
+            uncertainty = uncertainty + found * block.size / window.size
             for n in (n for n in cells if 0 < n < len(steps) - 1):
-                results[n, LABELS] = cells[n].steadied(results[n - 1 : n + 2, LABELS], window)
+                results[n, LABELS] = cells[n].without_flicker(
+                    results[n - 1 : n + 2, LABELS], window
+                )
             results[:, IS_UNSEEN] = (drafts[..., 1] == NO_CLASS) & (results[:, LABELS] != NO_CLASS)
             inner = results[(..., *block.relative_to(window).slices)]
             layers = [(n, k) for n in range(len(steps)) for k in (LABELS, CONFIDENCE, IS_UNSEEN)]
-            packed = threads.map(Store.packed, (inner[at] for at in layers), feedback)
+            packed = threads.map(BlockStore.packed, (inner[at] for at in layers), feedback)
             with writing(steps[0].path):
                 for at, content in zip(layers, packed):
                     store.add(*at, block, content)
             feedback.progress((done + 1) / len(blocks))
-        for step, own in zip(steps, np.asarray(doubt)):
-            step.doubt = own
+        for step, own in zip(steps, np.asarray(uncertainty)):
+            step.uncertainty = own
 
-    def _dates(self, drafts: dict[int, Source]) -> Dates:
+    def _dates(self, drafts: dict[int, Source]) -> Timeline:
         steps, codes = self.steps, self.sources.legend.codes
         intervals = np.diff([step.date.middle for step in steps])
         usual = max(float(np.median(intervals)), 5.0)
@@ -86,8 +90,8 @@ class Smoother:
             offered[n] = np.isin(codes, [entry.code for entry in entries_of(Raster(draft))])
         stays = np.logical_or.accumulate(offered) & (~self.possible & self.possible.T).any(axis=1)
         chances = np.arange(256) / PROBABILITY_STEPS + _FLOOR
-        powers = np.column_stack([weights, weights * _keenness(drafts, len(steps))])
-        return engine.smoothing.Dates(
+        powers = np.column_stack([weights, weights * _weights_of_no_change(drafts, len(steps))])
+        return engine.smoothing.Timeline(
             likelihood=chances ** (_SHARPNESS * powers[..., None]),
             maps_around=np.flatnonzero(is_map).take(
                 is_map.cumsum()[:, None] + [-1, 0], mode="clip"
@@ -95,7 +99,7 @@ class Smoother:
             kept=np.exp(-intervals / memory).clip(1e-3, 0.98),
             is_map=is_map,
             is_clear=weights >= POOR,
-            hears=~np.column_stack([beside[:-2], beside[2:]]),
+            uses_neighbour=~np.column_stack([beside[:-2], beside[2:]]),
             lacks=~offered & ~is_map[:, None] & (stays | (weights < POOR)[:, None]),
             possible=self.possible,
             has_finals=not self.possible.all(),
@@ -113,7 +117,7 @@ class Smoother:
                 yield Window(row, col, height, width).clipped(whole)
 
 
-def _keenness(drafts: dict[int, Source], dates: int) -> Array:
+def _weights_of_no_change(drafts: dict[int, Source], dates: int) -> Array:
     """How far each date's "no change" counts, from 0 to 1.
 
     A draft repeats the map both where it sees no change and where it cannot see. The more change
@@ -128,7 +132,9 @@ def _keenness(drafts: dict[int, Source], dates: int) -> Array:
     return found
 
 
-def _smoothed(drafts: Array, is_free: Array, dates: Dates, context: Context) -> tuple[Array, Array]:
+def _smoothed(
+    drafts: Array, is_free: Array, dates: Timeline, context: Context
+) -> tuple[Array, Array]:
     """(dates, 3, rows, cols) with the first two of the store's layers, and the doubt."""
     pixels = drafts.view(np.uint32).reshape(len(drafts), -1)
     results, step = np.empty((len(drafts), 3, is_free.size), np.uint8), _AT_ONCE // len(drafts) + 1
@@ -136,9 +142,9 @@ def _smoothed(drafts: Array, is_free: Array, dates: Dates, context: Context) -> 
     def smooth(first: int) -> Array:
         part = slice(first, first + step)
         own = np.ascontiguousarray(pixels[:, part].T)[..., None].view(np.uint8)
-        found, doubt = engine.smoothing.smoothed(own, is_free.ravel()[part], dates)
+        found, uncertainty = engine.smoothing.smoothed(own, is_free.ravel()[part], dates)
         results[:, :2, part] = np.moveaxis(found, 0, -1)
-        return doubt
+        return uncertainty
 
     parts = context.resources.local().map(smooth, range(0, is_free.size, step), context.feedback)
     return results.reshape(len(drafts), 3, *is_free.shape), np.sum(list(parts), axis=0)

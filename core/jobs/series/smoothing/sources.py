@@ -11,7 +11,7 @@ from ....feedback import Feedback
 from ....legend import Legend
 from ....pipeline.tile import PROBABILITY_STEPS
 from ....raster.aligning.grid import Grid
-from ....raster.aligning.study_area import Confines
+from ....raster.aligning.study_area import StudyAreaMask
 from ....raster.reading.classmap import ClassMap
 from ....raster.reading.raster import Raster
 from ..drafts.draft import BANDS, draft_on
@@ -19,11 +19,11 @@ from ..folder import Step
 
 
 @dataclass
-class Sources:
+class DraftReader:
     grid: Grid
     legend: Legend
     ignore: list[int]
-    confines: Confines
+    study_mask: StudyAreaMask
 
     def read(self, step: Step, window: Window) -> Array:
         """A draft's bands, as (rows, cols, 4). The file is opened anew, since there are many."""
@@ -32,6 +32,6 @@ class Sources:
         found = np.full((*window.shape, len(BANDS)), NO_CLASS, np.uint8)
         if step.draft:
             read = ClassMap(step.draft, self.ignore, Feedback()).labels_on(self.grid, self.legend)
-            found[..., 0] = labels = self.confines.applied(read, self.grid)(window)
+            found[..., 0] = labels = self.study_mask.applied(read, self.grid)(window)
             found[..., 1] = np.where(labels == NO_CLASS, labels, np.uint8(PROBABILITY_STEPS))
         return found

@@ -15,7 +15,7 @@ from ....cells import Array, Window
 LABELS, CONFIDENCE, IS_UNSEEN = range(3)
 
 
-class Store:
+class BlockStore:
     """Holds those three layers of bytes for each date. Blocks come row by row."""
 
     def __init__(self, file: IO[bytes]):

@@ -15,7 +15,7 @@ from ....spectra.clarity import POOR
 from ....table import Table
 from ..folder import Step
 
-WHOLE = 0.995  # of the area; outlines of different years seldom agree to the pixel
+FULL_COVER = 0.995  # of the area; outlines of different years seldom agree to the pixel
 # To either side, a range allows for the pixels in doubt, for this share of the change since a fine
 # map, and for edges that have moved by this share of a pixel, which is too little to place.
 _OF_CHANGE, _OF_EDGES = 0.15, 0.2
@@ -77,7 +77,7 @@ class SeriesAreas:
             moved = (self.trend[n] - self.trend[nearest]) / (each[n] + 1e-30)
             # Change that is missed mostly has the direction of the change that is found.
             along = np.abs(moved) + np.array([-moved, moved]).clip(min=0)
-            halves[n] = steps[n].doubt + _OF_CHANGE * along + _OF_EDGES * self.edges[n]
+            halves[n] = steps[n].uncertainty + _OF_CHANGE * along + _OF_EDGES * self.edges[n]
             seen[n] = steps[n].weight * (1 - self._unobserved(n))
             if seen[n] >= POOR:
                 halves[n] = np.maximum(halves[n], self._to_own_range(n))
@@ -115,7 +115,9 @@ class SeriesAreas:
             text = "given map" if step.given else "mapped"
             if (unobserved := self._unobserved(n)) and not step.given:
                 text += f"; {unobserved:.1%} filled from other dates"
-            found.append(text + f"; covers {covered:.1%} of the area" * bool(covered < WHOLE))
+            if covered < FULL_COVER:
+                text += f"; covers {covered:.1%} of the area"
+            found.append(text)
         return found
 
     def table(self, origins: list[str], ranges: Array) -> Table:

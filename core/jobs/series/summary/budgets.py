@@ -10,11 +10,11 @@ from ....analysis.budget import WHOLE, Budget, Budgets
 from ....analysis.change import stacked_by_zone
 from ....cells import Array
 from ....table import Table
-from ...change.pair import ZonalTally
+from ...change.pair import ZonalCrossTab
 from .areas import SeriesAreas
 
 
-def budgets_of(counts: ZonalTally, halves: Array) -> Budgets:
+def budgets_of(counts: ZonalCrossTab, halves: Array) -> Budgets:
     """Of one date. `halves` is (2, classes): how far the whole area's ranges reach down and up."""
     found = counts.budgets(None)
     whole = found.zones[WHOLE]
@@ -38,7 +38,7 @@ def _with_ends(values: Array, below: Array, above: Array, most: Array | float) -
 
 
 def table_by_zone(
-    counts: list[ZonalTally], budgets: list[Budgets], whole: SeriesAreas, origins: list[str]
+    counts: list[ZonalCrossTab], budgets: list[Budgets], whole: SeriesAreas, origins: list[str]
 ) -> Table | None:
     """The series' table of areas, for each zone. None without zones."""
     tables, nothing = {}, np.zeros((2, len(whole.overall.legend)))

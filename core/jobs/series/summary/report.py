@@ -19,7 +19,7 @@ from .verdict import Basis, swings
 _MOST_ALERTS = 10
 
 
-def opening(areas: SeriesAreas, ranges: Array, basis: Basis, verdict: str, note: str) -> Page:
+def opening_page(areas: SeriesAreas, ranges: Array, basis: Basis, verdict: str, note: str) -> Page:
     """The verdict, and a curve for each class that changes."""
     legend, unit, found = areas.overall.legend, areas.overall.unit, swings(areas)
     span = f"{areas.dates[0]} to {areas.dates[-1]}"
@@ -48,7 +48,7 @@ def opening(areas: SeriesAreas, ranges: Array, basis: Basis, verdict: str, note:
 def add_maps(page: Page, areas: SeriesAreas, first_change: Array, maps: dict[str, Array]) -> None:
     """The small arrays hold the position of each pixel's first change, and labels by date."""
     ramp = ramp_legend(dict(enumerate(map(str, areas.dates[1:]), 1)))
-    keys = [ramp.entries[0], *(ramp.entries[1 + n] for n in spread(len(ramp) - 1, 11))]
+    keys = [ramp.entries[0], *(ramp.entries[1 + n] for n in evenly_spaced(len(ramp) - 1, 11))]
     panel = {"Date of first change": coloured(first_change, ramp.colours)}
     page.heading("Where, and when")
     page.chart(charts.pictures(panel, keys, inches=6), "The date of each pixel's first change")
@@ -82,6 +82,6 @@ def add_tables(page: Page, areas: SeriesAreas, changed: Array) -> None:
     areas.overall.add_to(page, f", {areas.dates[0]} to {areas.dates[-1]}")
 
 
-def spread(count: int, most: int) -> list[int]:
+def evenly_spaced(count: int, most: int) -> list[int]:
     """At most so many positions, evenly from the first to the last."""
     return list(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64).tolist())

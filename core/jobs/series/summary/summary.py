@@ -12,7 +12,7 @@ import numpy as np
 from ....analysis.budget import by_date
 from ....analysis.change import HECTARE
 from ....analysis.overview import Overview
-from ....analysis.tally import Tally
+from ....analysis.tally import CrossTab
 from ....cells import NO_CLASS
 from ....dates import spans_in_order
 from ....errors import listed
@@ -26,12 +26,12 @@ from ....raster.source import Source
 from ....raster.tables.files import write_table
 from ....raster.vectors.zones import Zones, outline_of
 from ...change.gathering import GatheredChange
-from ...change.pair import ZonalTally, masks_of
+from ...change.pair import ZonalCrossTab, masks_of
 from ...plumbing.job import Context, Outcome
 from ..folder import FILES, Step, marks_path
 from ..pixel_history import record_dates
 from . import report
-from .areas import WHOLE, SeriesAreas, edge_lengths
+from .areas import FULL_COVER, SeriesAreas, edge_lengths
 from .budgets import budgets_of, table_by_zone
 from .history import ChangeRasters, History
 from .verdict import Basis, advice, verdict
@@ -61,7 +61,7 @@ class Summary:
         self._pixel_areas, self._dates = PixelAreas(self.grid), [str(s.date) for s in self.steps]
         self._maps, self._first = Overview(self.grid.window, 240), Overview(self.grid.window, 640)
         self._changed = np.zeros(len(self.steps))  # at each date, since the one before
-        self._since_first = [ZonalTally(self.legend) for _ in self.steps]
+        self._since_first = [ZonalCrossTab(self.legend) for _ in self.steps]
 
     def write(self, basis: Basis, context: Context, warnings: list[str]) -> Outcome:
         """`warnings` are those of the whole job, to which these are added."""
@@ -79,7 +79,7 @@ class Summary:
                 )
                 write_table(outputs, self.patches, table, shapes)
                 outcome.add("PATCHES", self.patches, "Patches of change, by date")
-        if partial := [when for when, own in zip(self._dates, areas.covered) if own < WHOLE]:
+        if partial := [when for when, own in zip(self._dates, areas.covered) if own < FULL_COVER]:
             feedback.warn(
                 f"The maps of {listed(partial)} cover as little as {areas.covered.min():.1%} of "
                 "the area. In the tables their class areas are smaller for that reason, not "
@@ -100,7 +100,7 @@ class Summary:
         text, last = verdict(areas, ranges), budgets[self._dates[-1]]
         feedback.info(advised := f"{text} {advice(areas, basis)}".strip())
 
-        page = report.opening(areas, ranges, basis, advised, self._pixel_areas.note)
+        page = report.opening_page(areas, ranges, basis, advised, self._pixel_areas.note)
         note = (
             f"The areas compare {self._dates[-1]} with {self._dates[0]}, and have their ranges in "
             "brackets. The fine maps count as right."
@@ -136,9 +136,9 @@ class Summary:
         self, rasters: ChangeRasters, alerts: GatheredChange | None, feedback: Feedback
     ) -> SeriesAreas:
         """Follows each strip through all dates."""
-        grid, classes, overall = self.grid, len(self.legend), ZonalTally(self.legend)
+        grid, classes, overall = self.grid, len(self.legend), ZonalCrossTab(self.legend)
         pixels, area, edges, net = np.zeros((4, len(self.steps), classes))
-        pictured = report.spread(len(self.steps), _MOST_PICTURES)
+        pictured = report.evenly_spaced(len(self.steps), _MOST_PICTURES)
         for strip in grid.window.strips():
             history, pixel_area = History(strip.shape), self._pixel_areas.of(strip)
             masks = masks_of(self.zones, strip)
@@ -147,7 +147,7 @@ class Summary:
                 labels = self._labels(step)(strip)
                 if position in pictured:
                     self._maps.add(self._dates[position], strip, labels)
-                tally = Tally.of([history.latest, labels], pixel_area)
+                tally = CrossTab.of([history.latest, labels], pixel_area)
                 pixels[position] += tally.matrix(1, 1, classes).diagonal()
                 area[position] += tally.matrix(1, 1, classes, by_area=True).diagonal()
                 edges[position] += 0 if step.given else edge_lengths(labels, classes)

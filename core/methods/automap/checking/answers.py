@@ -9,7 +9,7 @@ import numpy as np
 from ....cells import NO_CLASS, Array, Window
 from ....pipeline.survey import Survey
 from ....pipeline.tile import Tile
-from .features import Describer, Pixels, Read, joined
+from .features import Describer, Pixels, Prediction, joined_pixels
 
 PATCH = 2  # pixels around a point, which a person judges along with it
 _MOST_BLOCKS, _MOST_SAMPLES = 100, 150
@@ -19,7 +19,7 @@ _BLOCK = 96  # pixels along a side, which are read at once
 def sampled_pixels(
     survey: Survey,
     tile_of: Callable[[Window], Tile],
-    read: Callable[[Tile], Read],
+    read: Callable[[Tile], Prediction],
     by: Describer,
 ) -> tuple[Pixels, Array] | None:
     """With their labels. A polygon counts once in each cell; of very many, some are taken."""
@@ -49,14 +49,14 @@ def sampled_pixels(
         return None
     labels = np.concatenate([own for _, own in found]).astype(np.int64)
     kept = _some(np.arange(len(labels)), _MOST_SAMPLES)
-    return joined([pixels for pixels, _ in found]).rows(kept), labels[kept]
+    return joined_pixels([pixels for pixels, _ in found]).rows(kept), labels[kept]
 
 
 def _some(items: Array, most: int) -> Array:
     return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.int64)]
 
 
-def settled(tile: Tile) -> Array | None:
+def widened_samples(tile: Tile) -> Array | None:
     """The tile's samples, where a lone point also takes the pixels around it of its history."""
     from scipy.ndimage import binary_dilation
 

@@ -8,14 +8,14 @@ from ....cells import NO_CLASS, Array, to_fine
 from ....pipeline.tally import Draw, Patch
 from .answers import PATCH
 from .correction import NOISE, Correction, chance_of_yes
-from .features import Moves, Pixels, Read
+from .features import Moves, Pixels, Prediction
 
 _COUNT, _CANDIDATES, _MOST_PATCHES = 30, 1200, 3
 _ANYWHERE = 0.03  # the chance of a draw where no member sees change, against one where one is sure
 _APART = 2.0  # cells
 
 
-def candidates(read: Read, labels: Array, correction: Correction) -> Draw:
+def draw_candidates(read: Prediction, labels: Array, correction: Correction) -> Draw:
     """Random pixels of the tile's core, mostly where something may have changed.
 
     `labels` is the result. Tiles' draws add up to one of the whole scene.
@@ -49,7 +49,7 @@ def _inside(maps: list[Array], rows: Array, cols: Array) -> Array:
     return np.asarray(np.all(same, axis=0).mean(axis=0))
 
 
-def chosen(draw: Draw, correction: Correction, visited: Array, patches: list[Patch]) -> Array:
+def best_places(draw: Draw, correction: Correction, visited: Array, patches: list[Patch]) -> Array:
     """(places, 2) in cells, best first. Each allows for what the earlier ones will have told.
 
     An answer moves the log-odds of all that covaries with it, and that mends pixels in

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....cells import NO_CLASS, Array
-from .features import Describer, Moves, Pixels, Read, floors
+from .features import Describer, Moves, Pixels, Prediction, floors
 
 WRONG = 0.1  # the chance that an answer is wrong
 NOISE = 1.7**2  # with this variance, the normal distribution function is near the logistic
@@ -48,7 +48,7 @@ class Correction:
         across = self.covariance(moves, self.answers)
         return mean + across @ self.pulls, prior - across @ self.precision @ across.T
 
-    def told(self, pixels: Pixels, labels: Array) -> Correction:
+    def fitted_to(self, pixels: Pixels, labels: Array) -> Correction:
         """Fitted to these samples."""
         rivals = pixels.odds + pixels.features[..., 1:].max(axis=2, initial=0)
         rivals[np.arange(len(labels)), pixels.own] = -np.inf
@@ -83,7 +83,7 @@ class Correction:
         found[np.arange(len(found)), pixels.own] = 0
         return found
 
-    def applied(self, read: Read) -> Array:
+    def applied(self, read: Prediction) -> Array:
         """The planes of the tile's core, corrected."""
         if self.answers is None:
             return read.planes

@@ -16,7 +16,7 @@ _PER_MEMBER = 1.5  # the standard deviation of the log-odds that a sure member m
 _COMPONENTS = 6
 
 
-class Read(NamedTuple):
+class Prediction(NamedTuple):
     """What the model makes of a tile, before any answer."""
 
     tile: Tile
@@ -96,7 +96,7 @@ class Describer(NamedTuple):
                     return cls(_Components.of(cells), _Components.of(fine), date)
         return cls(_Components.of(cells), None, 0)
 
-    def __call__(self, read: Read, rows: Array, cols: Array) -> Pixels:
+    def __call__(self, read: Prediction, rows: Array, cols: Array) -> Pixels:
         """These pixels of the tile, which must lie on the map and in the core."""
         from scipy.ndimage import map_coordinates
 
@@ -123,7 +123,7 @@ def floors(features: Array) -> Array:
     return _FLOOR + _FLOOR_IF_SEEN / _PER_MEMBER * features[..., 1:].max(axis=2, initial=0)
 
 
-def joined(parts: list[Pixels]) -> Pixels:
+def joined_pixels(parts: list[Pixels]) -> Pixels:
     return Pixels(*map(np.concatenate, zip(*parts)))
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from ....cells import Array
 from ....pipeline.survey import Survey
 from ....pipeline.tile import Tile
-from .histories import Groups, Transitions
-from .placing import Placing, typical_contrast
+from .histories import Groups, TransitionModel
+from .placing import Allocation, typical_contrast
 
 _MOST_CELLS = 500  # cells that are tested against every possible number of pixels
 _ALIKE = 0.3  # fractions that correlate less with the map are unlike it
@@ -19,13 +19,13 @@ _ALIKE = 0.3  # fractions that correlate less with the map are unlike it
 class Counted(NamedTuple):
     """For fractions that are followed as they are."""
 
-    transitions: Transitions
+    transitions: TransitionModel
     contrasts: list[Array]
 
     @classmethod
     def fitted(cls, survey: Survey, tiles: list[Tile]) -> Counted:
         groups = survey.map(Groups, tiles)
-        transitions = Transitions.guessed(tiles)
+        transitions = TransitionModel.guessed(tiles)
 
         def matched(piece: Groups) -> Array:
             return piece.matched(transitions.prior(piece), piece.tile.estimate)
@@ -34,11 +34,11 @@ class Counted(NamedTuple):
             transitions = transitions.refitted(groups, survey.map(matched, groups))
         return cls(transitions, [typical_contrast(images) for images in survey.fine_samples])
 
-    def placing(self, tile: Tile) -> Placing:
+    def allocation(self, tile: Tile) -> Allocation:
         groups = Groups(tile)
         prior = self.transitions.prior(groups)
         chances = groups.matched(prior, tile.estimate)
-        return Placing(groups, prior, chances, self.contrasts)
+        return Allocation(groups, prior, chances, self.contrasts)
 
 
 def are_exact(tiles: list[Tile]) -> bool:

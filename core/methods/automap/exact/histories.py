@@ -66,7 +66,7 @@ class Groups:
 
 
 @dataclass
-class Transitions:
+class TransitionModel:
     """P(class | history): a first guess from the maps, and the areas that the scene has shown."""
 
     elapsed: float
@@ -76,7 +76,7 @@ class Transitions:
     seen: Array = field(default_factory=lambda: np.zeros((0, 1)))  # (histories, classes), in cells
 
     @classmethod
-    def guessed(cls, tiles: list[Tile]) -> Transitions:
+    def guessed(cls, tiles: list[Tile]) -> TransitionModel:
         """Classes turn into those that they border on, and those that the maps show them become."""
         classes, borders, moves = tiles[0].classes, 0, 0
         for tile in tiles:
@@ -108,7 +108,7 @@ class Transitions:
         histories, position = np.unique(groups.histories, return_inverse=True)
         return normalised(self.table(histories)[position] * groups.locality)
 
-    def refitted(self, groups: list[Groups], chances: list[Array]) -> Transitions:
+    def refitted(self, groups: list[Groups], chances: list[Array]) -> TransitionModel:
         """Refits to the area that these probabilities give each class within each history."""
         every = np.concatenate([g.histories for g in groups])
         areas = np.concatenate(

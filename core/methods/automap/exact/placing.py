@@ -48,7 +48,7 @@ _NEAR = _Bond(0.3, 0.05, 0.47, 0.42)
 
 
 @dataclass
-class Placing:
+class Allocation:
     groups: Groups
     prior: Array
     chances: Array  # of each group, given the coarse raster
@@ -95,12 +95,12 @@ class Placing:
     def _open(self) -> Array:
         """The cells to place. In the others, too little is in doubt to turn a pixel."""
         groups, tile = self.groups, self.groups.tile
-        doubt = groups.shares(1 - self.chances.max(axis=1, keepdims=True))[..., 0]
+        uncertainty = groups.shares(1 - self.chances.max(axis=1, keepdims=True))[..., 0]
         # The groups may not have reached the fractions.
-        doubt += np.abs(groups.shares(self.chances) - self._shares).sum(axis=2)
+        uncertainty += np.abs(groups.shares(self.chances) - self._shares).sum(axis=2)
         whole, wanted = Window(0, 0, *groups.shape), np.zeros(groups.shape, bool)
         wanted[(tile.core or whole).grown(-(-_RIM // tile.scale)).clipped(whole).slices] = True
-        return wanted & (doubt > 0.3 / tile.scale**2) & (tile.room > 0)
+        return wanted & (uncertainty > 0.3 / tile.scale**2) & (tile.room > 0)
 
     def _start(self, slots: Slots) -> Array:
         """The probabilities that the placing starts from, in slots."""

@@ -21,7 +21,9 @@ class Observation:
     clear: Array  # (pieces, rows, cols): where the image has no gap
     spreading: Array  # for each class: 1 if it may gain, −1 if not, and 0 if nothing is said
     tendency: Array  # for each class: 1 if it usually gains, −1 if it loses
-    look: float = 0.0  # 1 if the spectra are stable, −1 if not; half that if the dates suggest it
+    stability: float = (
+        0.0  # 1 if the spectra are stable, −1 if not; half that if the dates suggest it
+    )
     other_labels: Array | None = None  # the map on the other side of the image's date
     other: Array | None = None  # its fractions
     way: float = 0.0  # how far the image's date lies towards it

@@ -141,7 +141,7 @@ def _facts(
         per_row(scene.tendency, known),
         scene.clear,
         *of_other,
-        scene.look,
+        scene.stability,
         scene.has_earlier,
         scene.has_fine,
         scale_fact(scale),

@@ -15,14 +15,14 @@ from ....pipeline.survey import Survey
 from ....pipeline.tile import Mapped, Tile
 from .. import FUSERS
 from ..pipeline import FusionPlan, imaged_sides, plan_fusion, surveyed
-from .lcupdating import SWEEPS, Dates, Updating, fit_updating
+from .lcupdating import SWEEPS, ImagePair, Updating, fit_updating
 from .mlc import Gaussians
 
 _TRAINING_PIXELS = 300_000
 _REACH = 2 * SWEEPS  # pixels, for LCupdating's two Markov random fields
 
 
-class Fitted(NamedTuple):
+class FusemapFit(NamedTuple):
     plan: FusionPlan
     base: str  # the side of the map that is updated
     classifier: Gaussians | Updating
@@ -50,22 +50,22 @@ class Fusemap(Method):
     def halo(self, scale: int) -> int:
         return max(fuser().halo(scale) for fuser in FUSERS.values()) + -(-_REACH // scale)
 
-    def fit(self, survey: Survey) -> Fitted:
+    def fit(self, survey: Survey) -> FusemapFit:
         scene, classes = survey.scene, len(survey.scene.legend)
         plan, tiles = self._fusion(survey)
-        mapped = [side for side in plan.harmony.sides if scene.known(side).map]
+        mapped = [side for side in plan.harmonisation.sides if scene.known(side).map]
         base = mapped[-1 if scene.elapsed > 0.5 else 0]
         sides = mapped if self.classifier == "mlc" else [base]
-        looks = [plan.harmony.fine_planes(tile, side) for side in sides for tile in tiles]
-        then = Gaussians.trained(looks, [t.known(r).map for r in sides for t in tiles], classes)
+        images = [plan.harmonisation.fine_planes(tile, side) for side in sides for tile in tiles]
+        then = Gaussians.trained(images, [t.known(r).map for r in sides for t in tiles], classes)
         if not then.known.any():
             raise nothing_over_the_maps(scene.name)
         if lacking := np.compress(~then.known, scene.legend.names).tolist():
             survey.feedback.warn(
-                f"Too few pixels show the look of {listed(lacking)}, so those stay as mapped."
+                f"Too few pixels show the spectrum of {listed(lacking)}, so those stay as mapped."
             )
         if self.classifier == "mlc" and scene.class_look == "same" and len(tiles[0].maps) == 1:
-            return Fitted(plan, base, then)
+            return FusemapFit(plan, base, then)
 
         share = min(_TRAINING_PIXELS / sum(tile.nearer.size for tile in tiles), 1)
         middles = [
@@ -74,13 +74,13 @@ class Fusemap(Method):
         ]
         pieces = survey.map(lambda work: _dates(plan, base, *work), zip(tiles, middles))
         if self.classifier == "lcupdating":
-            return Fitted(plan, base, fit_updating(pieces, then, self.spatial_weight))
+            return FusemapFit(plan, base, fit_updating(pieces, then, self.spatial_weight))
         agreed = [
             np.where(tile.maps[0] == tile.maps[-1], tile.nearer, NO_CLASS)[middle.slices]
             for tile, middle in zip(tiles, middles)
         ]
         now = Gaussians.trained([piece.now for piece in pieces], agreed, classes)
-        return Fitted(plan, base, now.completed(then))
+        return FusemapFit(plan, base, now.completed(then))
 
     def _fusion(self, survey: Survey) -> tuple[FusionPlan, list[Tile]]:
         scene, fuser, sides = survey.scene, FUSERS[self.fusion](), imaged_sides(survey.scene)
@@ -102,10 +102,10 @@ class Fusemap(Method):
         tiles = surveyed(survey)
         return plan_fusion(fuser, survey, tiles, sides if fuser.most_pairs > 1 else mapped), tiles
 
-    def describe(self, fitted: Fitted) -> list[str]:
+    def describe(self, fitted: FusemapFit) -> list[str]:
         return [f"Fused by {fitted.plan.fuser.title}."]
 
-    def map_tile(self, tile: Tile, fitted: Fitted) -> Mapped:
+    def map_tile(self, tile: Tile, fitted: FusemapFit) -> Mapped:
         plan, base, classifier = fitted
         whole, labels = Window(0, 0, *tile.nearer.shape), tile.nearer.copy()
         pixels = tile.core.scaled(tile.scale) if tile.core else whole
@@ -126,6 +126,6 @@ class Fusemap(Method):
         return Mapped(labels, set_aside=block_mean(blind, tile.scale)[..., 0] > 0.5)
 
 
-def _dates(plan: FusionPlan, side: str, tile: Tile, pixels: Window) -> Dates:
-    then = plan.harmony.fine_planes(tile, side)[(..., *pixels.slices)]
-    return Dates(tile.known(side).map[pixels.slices], then, plan.planes(tile, pixels))
+def _dates(plan: FusionPlan, side: str, tile: Tile, pixels: Window) -> ImagePair:
+    then = plan.harmonisation.fine_planes(tile, side)[(..., *pixels.slices)]
+    return ImagePair(tile.known(side).map[pixels.slices], then, plan.planes(tile, pixels))

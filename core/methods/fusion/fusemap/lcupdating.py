@@ -15,7 +15,7 @@ _MOST_ROUNDS, _SETTLED = 10, 0.99
 _BINS = 128
 
 
-class Dates(NamedTuple):
+class ImagePair(NamedTuple):
     labels: Array  # the map
     then: Array  # the fine image of its date
     now: Array  # the fused image
@@ -32,7 +32,7 @@ class Updating:
     smoothing: float
     sizes: Array | None = None  # (unchanged and changed, mean and deviation); None if no change
 
-    def size_of_change(self, dates: Dates) -> Array:
+    def size_of_change(self, dates: ImagePair) -> Array:
         """The length of the difference between the class probabilities of the two dates."""
         then = probabilities(self.then.scores(dates.then))
         return np.asarray(np.linalg.norm(probabilities(self.now.scores(dates.now)) - then, axis=0))
@@ -45,7 +45,7 @@ class Updating:
         ]
         return smoothed(np.array(scores, np.float32), known, self.smoothing) == 1
 
-    def labels(self, dates: Dates) -> Array:
+    def labels(self, dates: ImagePair) -> Array:
         changed = self.changed(self.size_of_change(dates), dates.known)
         kept = np.arange(len(self.now.means))[:, None, None] == dates.labels
         scores = np.where(
@@ -54,7 +54,7 @@ class Updating:
         return smoothed(scores, dates.labels != NO_CLASS, self.smoothing)
 
 
-def fit_updating(pieces: list[Dates], then: Gaussians, smoothing: float) -> Updating:
+def fit_updating(pieces: list[ImagePair], then: Gaussians, smoothing: float) -> Updating:
     """Trains on the pixels that it holds to be unchanged, until those stay the same."""
     model, changed = Updating(then, then, smoothing), [np.zeros_like(p.known) for p in pieces]
     for _ in range(_MOST_ROUNDS):
