@@ -30,7 +30,9 @@ class SubpixelMapperPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         if self.iface is not None:
-            from .algorithms.plumbing import main_window, results_viewer, warm_up
+            from .algorithms.plumbing import main_window
+            from .algorithms.plumbing import main_window as warm_up
+            from .algorithms.plumbing import result_layers as results_viewer
 
             self.shortcuts = main_window.Shortcuts(self.iface)
             results_viewer.connect()
@@ -41,7 +43,8 @@ class SubpixelMapperPlugin:
 
     def unload(self) -> None:
         if self.shortcuts is not None:
-            from .algorithms.plumbing import results_viewer, warm_up
+            from .algorithms.plumbing import main_window as warm_up
+            from .algorithms.plumbing import result_layers as results_viewer
 
             warm_up.stop()
             results_viewer.disconnect()

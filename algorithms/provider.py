@@ -10,13 +10,13 @@ import qgis.core
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from ..core.raster.drivers import DRIVERS
+from ..core.raster.guard import DRIVERS
 from ..core.raster.tables.files import FEATURES, TABLES
 from ..core.raster.writing.outputs import RASTERS
 from ..core.version import VERSION
 from .plumbing import settings
 from .plumbing.algorithm import WORKERS
-from .plumbing.groups import GROUPS, icon, icon_path
+from .plumbing.resources import GROUPS, icon, icon_path
 
 _HERE = Path(__file__).parent
 

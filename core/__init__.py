@@ -21,4 +21,4 @@ def __getattr__(name: str) -> Any:
             f"{name} needs GDAL's Python bindings. Install 'gdal' from conda-forge or "
             "'python3-gdal' from your system, or use map_arrays, which needs none."
         ) from error
-    return getattr(import_module(".functions.calls", __name__), name)
+    return getattr(import_module(".functions", __name__), name)

@@ -11,8 +11,12 @@ from subpixel_mapper.core.cells import Window
 from subpixel_mapper.core.methods.automap.network import allocation
 from subpixel_mapper.core.methods.automap.network.allocation import allocated
 from subpixel_mapper.core.methods.automap.network.earlier import earlier_evidence
-from subpixel_mapper.core.methods.automap.network.inputs import Observation, Statistics
-from subpixel_mapper.core.methods.automap.network.layers import shrink, weights
+from subpixel_mapper.core.methods.automap.network.layers import (
+    Observation,
+    Statistics,
+    shrink,
+    weights,
+)
 from subpixel_mapper.core.methods.automap.network.unmixing import FLOOR, filled, unmixed
 
 ROOT = Path(__file__).parents[1]

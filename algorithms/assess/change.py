@@ -8,9 +8,8 @@ from ...core.jobs import ChangeJob
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import ASSESS
 from ..plumbing.parameter_values import Values
-from ..plumbing.translation import tr
+from ..plumbing.resources import ASSESS, tr
 
 
 class Change(Algorithm):

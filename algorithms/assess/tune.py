@@ -5,16 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import TuneJob
+from ...core.jobs.comparing.tune import tuned_fields
 from ...core.jobs.parameters import read_inputs
-from ...core.jobs.tune import tuned_fields
 from ...core.methods import method_class
 from ..plumbing import common_parameters as common
-from ..plumbing import method_options
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import ASSESS
-from ..plumbing.parameter_values import Values
-from ..plumbing.translation import tr
+from ..plumbing.parameter_values import Values, typed_options
+from ..plumbing.parameters import as_text
+from ..plumbing.resources import ASSESS, tr
 
 
 class Tune(Algorithm):
@@ -61,7 +60,7 @@ class Tune(Algorithm):
                 common.class_look(),
                 common.scale(),
                 common.reference_band(),
-                method_options.as_text(),
+                as_text(),
             ),
             *common.input_details(),
             p.table_output("TABLE", tr("Trials"), tr("A row for each setting that was tried.")),
@@ -81,5 +80,5 @@ class Tune(Algorithm):
             values.output("TABLE"),
             values.output("REPORT"),
             values.integer("SEED"),
-            method_options.typed(values),
+            typed_options(values),
         )

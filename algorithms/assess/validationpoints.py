@@ -9,9 +9,8 @@ from ...core.jobs.validation_points import MOST_POINTS
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import ASSESS
 from ..plumbing.parameter_values import Values
-from ..plumbing.translation import tr
+from ..plumbing.resources import ASSESS, tr
 
 
 class Validationpoints(Algorithm):

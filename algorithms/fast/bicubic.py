@@ -1,8 +1,7 @@
 """The dialog of `subpixel:bicubic`."""
 
-from ..plumbing.groups import FAST
 from ..plumbing.mapping_dialog import PAPER_OF_FAST_METHODS, MappingAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import FAST, tr
 
 
 class Bicubic(MappingAlgorithm):

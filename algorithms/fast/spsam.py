@@ -1,8 +1,7 @@
 """The dialog of `subpixel:spsam`."""
 
-from ..plumbing.groups import FAST
 from ..plumbing.mapping_dialog import CELL_WINDOW, PAPER_OF_FAST_METHODS, MappingAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import FAST, tr
 
 
 class Spsam(MappingAlgorithm):

@@ -2,7 +2,7 @@
 
 from ..plumbing.fusion_dialog import FusionAlgorithm
 from ..plumbing.mapping_dialog import SEARCH_WINDOW
-from ..plumbing.translation import tr
+from ..plumbing.resources import tr
 
 
 class Fsdaf(FusionAlgorithm):

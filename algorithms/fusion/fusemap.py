@@ -6,9 +6,8 @@ from typing import Any
 
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
-from ..plumbing.groups import FUSION
 from ..plumbing.mapping_dialog import MappingAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import FUSION, tr
 
 
 class Fusemap(MappingAlgorithm):

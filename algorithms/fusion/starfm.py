@@ -1,7 +1,7 @@
 """The dialog of `subpixel:starfm`."""
 
 from ..plumbing.fusion_dialog import FusionAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import tr
 
 
 class Starfm(FusionAlgorithm):

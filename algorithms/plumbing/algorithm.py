@@ -21,20 +21,18 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.errors import Cancelled, InputError, MissingPackage
 from ...core.feedback import Feedback
 from ...core.jobs import Job, Outcome, Source
-from ...core.raster.reading.containers import files_in
+from ...core.raster.reading.files import files_in
 from ...core.raster.reading.layers import expand
-from ...core.raster.reading.remote import is_remote
+from ...core.raster.reading.opening import is_remote
 from ...core.raster.writing.outputs import Outputs, table_file
 from ...core.worker.client import WorkerError, Workers
-from ..printing import page
 from . import class_list, main_thread, settings
 from .file_release import LoadedLayers
-from .groups import Group, icon, icon_path
-from .manual import page_url
 from .origin import origin_of
 from .parameter_values import Layers, Values, is_cube, snapshot
+from .printing import export, keep
+from .resources import Group, icon, icon_path, page_url, tr
 from .result_layers import TreePosition, leave_placed, leave_styled, load_later
-from .translation import tr
 
 WORKERS = Workers()
 _PATIENCE = 30.0  # seconds to wait for the main thread
@@ -100,7 +98,7 @@ class Algorithm(QgsProcessingAlgorithm):
         with Outputs([], feedback) as outputs:
             staged = outputs.staged(path, (".pdf",))  # a bad name is refused before the work
             outcome = self.execute(values, feedback)
-            if main_thread.call(partial(page.export, outcome.sheet, staged), _PATIENCE):
+            if main_thread.call(partial(export, outcome.sheet, staged), _PATIENCE):
                 outcome.add("PAGE", path)
                 self._sheet = outcome.sheet
             else:
@@ -111,9 +109,7 @@ class Algorithm(QgsProcessingAlgorithm):
         """Leaves the page's layout in the project, if that gets the results too."""
         is_loaded = context.project() and context.layersToLoadOnCompletion()
         if self._sheet and is_loaded and main_thread.is_current():
-            page.keep(
-                self._sheet, self.parameterAsVectorLayer(self._zones, "ZONES", context), context
-            )
+            keep(self._sheet, self.parameterAsVectorLayer(self._zones, "ZONES", context), context)
         return {}
 
     def name(self) -> str:

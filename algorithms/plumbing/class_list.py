@@ -22,7 +22,7 @@ from ...core.jobs import Source
 from ...core.legend import Entry, Legend
 from ...core.raster.reading.classmap import ClassMap
 from .layer_sources import raster_source
-from .translation import tr
+from .resources import tr
 
 _MAPS = "BEFORE", "AFTER", "MAPS"
 _MOST_PIXELS = 100_000_000  # of a map that is read through while the user waits

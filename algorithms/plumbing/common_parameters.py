@@ -9,7 +9,7 @@ from ...core.cells import MAX_BANDS, MAX_SCALE
 from ...core.methods.fusion import FUSERS
 from ...core.products import QUALITIES
 from . import parameters as p
-from .translation import tr
+from .resources import tr
 
 TABLE_FILES = tr("Tables") + " (*.csv *.txt *.tsv *.xlsx *.ods *.gpkg)"
 

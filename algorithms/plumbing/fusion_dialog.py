@@ -9,15 +9,14 @@ from qgis.core import QgsProcessingContext
 from ...core.jobs import FusionJob
 from ...core.jobs.parameters import fusion_job
 from ...core.methods.fusion import FUSERS
-from ...core.raster.reading.remote import is_remote
+from ...core.raster.reading.opening import is_remote
 from . import common_parameters as common
-from . import method_options
 from . import parameters as p
 from .algorithm import Algorithm
-from .groups import FUSION
 from .layer_sources import renderer_of
 from .parameter_values import Values
-from .translation import tr
+from .parameters import definitions
+from .resources import FUSION, tr
 
 _ROLES = ("before", "after")
 
@@ -45,7 +44,7 @@ class FusionAlgorithm(Algorithm):
             p.raster("INPUT", tr("Coarse image of the wanted date"), tip),
             *common.image_pairs(),
             *p.advanced(
-                *method_options.definitions(fuser, self.options),
+                *definitions(fuser, self.options),
                 *common.study_area(),
                 common.date_to_choose(),
                 *common.image_dates(),

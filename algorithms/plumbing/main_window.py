@@ -1,4 +1,4 @@
-"""What the plugin adds to QGIS's main window."""
+"""What the plugin adds to QGIS's main window, and what it does when a dialog opens."""
 
 from __future__ import annotations
 
@@ -6,20 +6,105 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any, Callable
 
-from qgis.core import Qgis, QgsProject
+from qgis.core import (
+    Qgis,
+    QgsApplication,
+    QgsProcessingContext,
+    QgsProject,
+    QgsRasterLayer,
+    QgsSettings,
+    QgsTask,
+)
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction, QPushButton
 
+from ...core.errors import Cancelled, InputError
+from ...core.feedback import Feedback
+from ...core.jobs.opening.roles import for_change, for_one_date, for_series
 from ...core.requirements import INSTALLABLE, megabytes, title
+from ...core.version import VERSION
+from ...core.worker.checkup import rehearse
+from ...core.worker.client import WorkerError, Workers
+from ...core.worker.interpreter import own_python
 from ..labelling.panel import LabellingPanel
-from . import obvious_layers, settings
-from .groups import icon
-from .manual import page_url
-from .translation import tr
+from . import settings
+from .layer_sources import raster_source
+from .resources import icon, page_url, tr
+
+_CHOOSERS: dict[str, Any] = {"automap": for_one_date, "series": for_series, "change": for_change}
+
+_DONE_FOR = "SubpixelMapper/compiled_for"
 
 _NAME = "Sub-pixel Mapper"
 _alive: dict[int, Any] = {}
+
+
+def for_algorithm(name: str, project: Any) -> dict[str, Any]:
+    """Layer ids, by the name of their parameter."""
+    if name not in _CHOOSERS:
+        return {}
+    context = QgsProcessingContext()
+    # From the bottom of the Layers panel up, so that the latest result comes last.
+    depths = {key: n for n, key in enumerate(project.layerTreeRoot().findLayerIds())}
+    layers = sorted(project.mapLayers().items(), key=lambda item: -depths.get(item[0], 0))
+    sources = {
+        key: raster_source(layer, context)
+        for key, layer in layers
+        if isinstance(layer, QgsRasterLayer) and layer.isValid() and layer.providerType() == "gdal"
+    }
+    return dict(_CHOOSERS[name](sources))
+
+
+_running: list[_WarmUp] = []  # Python would collect a task that only QGIS refers to
+
+
+class _Progress(Feedback):
+    def __init__(self, task: QgsTask):
+        self.task = task
+
+    def progress(self, done: float) -> None:
+        self.task.setProgress(100 * done)
+
+    def cancelled(self) -> bool:
+        return bool(self.task.isCanceled())
+
+
+class _WarmUp(QgsTask):
+    def __init__(self, identity: str):
+        flags = QgsTask.Flag.CanCancel | QgsTask.Flag.CancelWithoutPrompt
+        super().__init__(tr("Preparing Sub-pixel Mapper for this computer"), flags)
+        self.identity, self.python, self.host = identity, settings.python(), settings.host()
+        self.workers = Workers()
+
+    def run(self) -> bool:
+        try:
+            rehearse(self.workers, _Progress(self), self.python, self.host)
+        except (Cancelled, InputError, WorkerError):
+            return False  # the user's first run meets the same fault, and explains it
+        finally:
+            self.workers.close()
+        return True
+
+    def finished(self, succeeded: bool) -> None:
+        _running.remove(self)
+        if succeeded:
+            QgsSettings().setValue(_DONE_FOR, self.identity)
+
+
+def start() -> None:
+    """Once for each version of the plugin and of its packages, and never inside QGIS itself."""
+    python = settings.python() or own_python()
+    identity = f"{VERSION} {python} {settings.host().packages}"
+    if python and not _running and QgsSettings().value(_DONE_FOR) != identity:
+        _running.append(_WarmUp(identity))
+        QgsApplication.taskManager().addTask(_running[-1])
+
+
+def stop() -> None:
+    for task in list(_running):
+        task.cancel()
+        task.workers.close()
 
 
 def _keep(widget: Any) -> None:
@@ -38,7 +123,7 @@ def _forget(key: int, *_: Any) -> None:
 def open_dialog(name: str, **parameters: Any) -> Any:
     import processing
 
-    chosen = obvious_layers.for_algorithm(name, QgsProject.instance())
+    chosen = for_algorithm(name, QgsProject.instance())
     dialog = processing.createAlgorithmDialog(f"subpixel:{name}", {**chosen, **parameters})
     _keep(dialog)  # it deletes itself once it is closed and its run has ended
     dialog.show()

@@ -9,11 +9,11 @@ from ...core.jobs import Job, MapJob
 from ...core.jobs.parameters import map_job
 from ...core.pipeline.method import Estimator
 from . import common_parameters as common
-from . import method_options
 from . import parameters as p
 from .algorithm import Algorithm
 from .parameter_values import Values
-from .translation import tr
+from .parameters import definitions
+from .resources import tr
 
 # The label and tooltip of each option that a method may have. Defaults and ranges are the method's.
 OPTIONS = {
@@ -97,7 +97,7 @@ class MappingAlgorithm(Algorithm):
 
     def settings(self) -> list[Any]:
         method = methods.method_class(self.method_id())
-        found = method_options.definitions(method, {**OPTIONS, **self.options})
+        found = definitions(method, {**OPTIONS, **self.options})
         p.advanced(*(item for item in found if item.type() != "enum"))
         return found
 

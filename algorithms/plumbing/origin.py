@@ -19,7 +19,7 @@ from qgis.core import (
 )
 
 from ...core.jobs import Source
-from ...core.raster.reading.remote import gdal_path
+from ...core.raster.reading.opening import gdal_path
 from .parameter_values import Values, is_empty
 
 _LAYERS = ("raster", "vector", "layer", "multilayer")

@@ -25,7 +25,7 @@ from ...core.errors import InputError, overwrites_an_input
 from ...core.jobs import Features, Source, StudyArea
 from ...core.pipeline.method import Options
 from ...core.raster.reading.layers import CONTAINERS
-from ...core.raster.reading.remote import is_remote
+from ...core.raster.reading.opening import is_remote
 from ...core.raster.vectors.files import SHEETS
 from ...core.raster.vectors.layers import holds_other_layers
 from .layer_sources import raster_source, vector_source
@@ -306,3 +306,17 @@ def _spelled(value: Any) -> str:
     if isinstance(value, (QDate, QDateTime)):
         return str(value.toString("yyyy-MM-dd"))
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def typed_options(values: Values) -> dict[str, Any]:
+    return dict(map(_option, values.items("OPTIONS")))
+
+
+def _option(text: str) -> tuple[str, float | str]:
+    name, _, value = (part.strip().lower() for part in text.partition("="))
+    try:
+        return name, float({"true": "1", "false": "0"}.get(value, value))
+    except ValueError:
+        if value.isalpha():
+            return name, value
+        raise InputError(f"The option '{text}' cannot be read. Write it as in: WINDOW=5") from None

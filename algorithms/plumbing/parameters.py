@@ -1,8 +1,9 @@
-"""Builders of parameter definitions. Each takes a name, a label and a tooltip."""
+"""Builders of parameter definitions, also from a method's options."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 from qgis.core import (
@@ -26,7 +27,8 @@ from qgis.core import (
     QgsProcessingParameterVectorLayer,
 )
 
-from .translation import tr
+from ...core.pipeline.method import Options
+from .resources import tr
 
 RASTER = QgsProcessing.SourceType.TypeRaster
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
@@ -202,3 +204,27 @@ def report_output(tip: str = "") -> Any:
 
 def figures(**labels: str) -> list[Any]:
     return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]
+
+
+def definitions(method: type[Options], words: Mapping[str, tuple[Any, ...]]) -> list[Any]:
+    """`words` has each option's label and tooltip, and for a choice the labels of its keys."""
+    found = []
+    for item in fields(method):
+        name, rule = item.name.upper(), item.metadata
+        label, tip, *labels = words[item.name]
+        default: Any = item.default
+        if "keys" in rule:
+            titles = {key: labels[0][key] for key in rule["keys"]}
+            found.append(choice(name, label, tip, titles, optional=rule["rare"]))
+            advanced(*found[-1:] * rule["rare"])
+        elif rule:
+            found.append(number(name, label, tip, default, rule["low"], rule["high"]))
+        else:
+            found.append(flag(name, label, tip, default))
+    return found
+
+
+def as_text() -> Any:
+    """For an algorithm that runs any method."""
+    tip = tr("By the names of its parameters, such as: TEMPORAL_WEIGHT=4, WINDOW=5")
+    return text("OPTIONS", tr("Options of the method"), tip)

@@ -13,7 +13,7 @@ from . import common_parameters as common
 from . import parameters as p
 from . import settings
 from .parameter_values import Values
-from .translation import tr
+from .resources import tr
 
 
 def place_and_date() -> list[Any]:

@@ -1,4 +1,6 @@
-"""Hands results to QGIS with their names and styles.
+"""Hands results to QGIS, with their names, styles, groups and times.
+
+Processing calls an entry after its output, which is "Report" for every run of every tool.
 
 Processing loads a result without the style that lies beside it. But it first looks among the
 context's layers, in a dialog, a batch and a model alike, so a styled layer is left there.
@@ -6,23 +8,76 @@ context's layers, in a dialog, a batch and a model alike, so a styled layer is l
 
 from __future__ import annotations
 
+from contextlib import suppress
+from datetime import date
 from functools import partial
 from typing import Any, Callable, NamedTuple
 
+from qgis import utils
 from qgis.core import (
+    QgsDateTimeRange,
+    QgsFillSymbol,
+    QgsInterval,
     QgsLayerTreeGroup,
+    QgsMarkerSymbol,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingUtils,
     QgsRasterLayer,
     QgsSettings,
+    QgsSingleSymbolRenderer,
+    QgsTemporalNavigationObject,
+    QgsUnitTypes,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QDateTime, Qt, QTimer
+from qgis.PyQt.QtWidgets import QDockWidget
 
+from ...core.analysis.page import title_of
+from ...core.jobs import Outcome
 from ...core.raster.vectors.point_fields import CHECKPOINT, CLASS, PURPOSE
-from .feature_styles import style_features
+from .resources import tr
+
+_OUTLINE = {"color": "0,0,0,0", "outline_color": "#ff00c8", "outline_width": "0.5"}
 
 _KEY, _RANK = "subpixel/key", "subpixel/rank"
+
+_LONGEST_PLAY = 20  # seconds
+_FEATURES = ("PATCHES", "CHECKPOINTS", "AREAS")
+
+
+def style_features(layer: QgsVectorLayer) -> None:
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
+        symbol = QgsMarkerSymbol.createSimple({**_OUTLINE, "name": "circle", "size": "3"})
+    elif layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        symbol = QgsFillSymbol.createSimple({**_OUTLINE, "outline_width": "0.35"})
+    else:
+        return
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+
+
+def connect() -> None:
+    with suppress(ImportError):  # the Processing plugin may be off
+        from processing.core.ProcessingResults import resultsList
+
+        resultsList.resultAdded.connect(_name_the_latest)
+
+
+def disconnect() -> None:
+    with suppress(ImportError, TypeError):
+        from processing.core.ProcessingResults import resultsList
+
+        resultsList.resultAdded.disconnect(_name_the_latest)
+
+
+def _name_the_latest() -> None:
+    from processing.core.ProcessingResults import resultsList
+
+    latest = resultsList.getResults()[-1]
+    if (title := title_of(str(latest.filename))) and title != latest.name:
+        latest.name = title
+        resultsList.resultAdded.emit()  # the viewer has already drawn its list
 
 
 class TreePosition(NamedTuple):
@@ -145,3 +200,66 @@ def _group(place: TreePosition | None, root: Any) -> Any:
     group.setCustomProperty(_KEY, key)
     _put(group, place, root)
     return group
+
+
+def load_series(outcome: Outcome, context: QgsProcessingContext, with_rasters: bool = True) -> None:
+    """The layers of features are QGIS's to load, and are only named and placed."""
+    if not context.project():
+        return
+    group = TreePosition(
+        tr("Land-cover series"), key=outcome.values.get("SERIES", outcome["OUTPUT"])
+    )
+    if with_rasters:
+        _load_dated(outcome, context, group)
+    for rank, (name, title) in enumerate(outcome.titles.items(), 2):
+        path = outcome[name]
+        if not (context.willLoadLayerOnCompletion(path) if name in _FEATURES else with_rasters):
+            continue
+        load_later(context, path, title, name)
+        # These lie on top, but are switched off, since they would hide the moving maps.
+        on_top = name in ("FIRST_CHANGE", "PATCHES", "CHECKPOINTS")
+        place = TreePosition("", group, -rank if on_top else rank, visible=False, expanded=False)
+        (leave_placed if name in ("TABLE", *_FEATURES) else leave_styled)(context, path, place)
+
+
+def _load_dated(outcome: Outcome, context: QgsProcessingContext, group: TreePosition) -> None:
+    maps = TreePosition(tr("Maps by date"), group, 1, expanded=False)
+    gaps = TreePosition(tr("Not observed"), group, 99, visible=False, expanded=False)
+    frames: list[QgsDateTimeRange] = []
+    waiting = {path for path, *_ in outcome.timed}
+
+    def loaded(path: str) -> None:
+        waiting.discard(path)
+        if not waiting:  # after the controller's own guess at the range
+            QTimer.singleShot(0, lambda: _prepare_to_play(frames))
+
+    for path, title, *days in outcome.timed:
+        load_later(context, path, title, "LAYERS")
+        latest_first = -date.fromisoformat(days[0]).toordinal()
+        parent = maps if path in outcome["LAYERS"] else gaps
+        layer = leave_styled(
+            context, path, TreePosition("", parent, latest_first, expanded=False), loaded
+        )
+        start, end = (
+            QDateTime.fromString(f"{day}T00:00:00Z", Qt.DateFormat.ISODate) for day in days
+        )
+        # A project stores both ends as included, so the span stops a second short of the next.
+        span = QgsDateTimeRange(start, end.addSecs(-1))
+        frames += [span] if parent is maps else []
+        layer.temporalProperties().setFixedTemporalRange(span)
+        layer.temporalProperties().setIsActive(True)
+
+
+def _prepare_to_play(frames: list[QgsDateTimeRange]) -> None:
+    """A frame for each date, starting at the first."""
+    controller = utils.iface and utils.iface.mapCanvas().temporalController()
+    if not isinstance(controller, QgsTemporalNavigationObject):
+        return  # there is no main window
+    for dock in utils.iface.mainWindow().findChildren(QDockWidget, "Temporal Controller"):
+        dock.show()
+    controller.setNavigationMode(QgsTemporalNavigationObject.NavigationMode.Animated)
+    controller.setTemporalExtents(QgsDateTimeRange(frames[0].begin(), frames[-1].end()))
+    controller.setFrameDuration(QgsInterval(1, QgsUnitTypes.TemporalUnit.TemporalIrregularStep))
+    controller.setAvailableTemporalRanges(frames)
+    controller.setFramesPerSecond(max(len(frames) / _LONGEST_PLAY, 1))
+    controller.rewindToStart()

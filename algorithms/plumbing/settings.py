@@ -14,7 +14,7 @@ from ...core.catalogue.service import PLANETARY_COMPUTER
 from ...core.jobs import Resources
 from ...core.worker.interpreter import Host
 from ...core.worker.packages import PackageFolder
-from .translation import tr
+from .resources import tr
 
 THREADS, PYTHON, CLUSTER = "SUBPIXEL_THREADS", "SUBPIXEL_PYTHON", "SUBPIXEL_DASK_SCHEDULER"
 CATALOGUE, TOKENS = "SUBPIXEL_CATALOGUE", "SUBPIXEL_TOKEN_SERVICE"

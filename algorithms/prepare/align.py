@@ -8,9 +8,8 @@ from ...core.jobs import AlignJob, Source
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import PREPARE
 from ..plumbing.parameter_values import Values
-from ..plumbing.translation import tr
+from ..plumbing.resources import PREPARE, tr
 
 
 class Align(Algorithm):

@@ -13,11 +13,11 @@ from ...core.raster.writing.outputs import HTML, Outputs
 from ...core.requirements import INSTALLABLE, megabytes
 from ...core.worker.checkup import Checkup
 from ..plumbing import parameters as p
-from ..plumbing import settings, warm_up
+from ..plumbing import settings
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import PREPARE
+from ..plumbing.main_window import start
 from ..plumbing.parameter_values import Values
-from ..plumbing.translation import tr
+from ..plumbing.resources import PREPARE, tr
 
 
 class Checksetup(Algorithm):
@@ -79,5 +79,5 @@ class Checksetup(Algorithm):
     def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: Any) -> dict[str, Any]:
         in_window = getattr(qgis.utils.plugins.get(__name__.split(".")[0]), "shortcuts", None)
         if self._ready and in_window:  # a script would only have to wait for it
-            warm_up.start()
+            start()
         return {}

@@ -16,10 +16,9 @@ from ...core.jobs import FetchJob, Outcome
 from ..plumbing import parameters as p
 from ..plumbing import place_parameters as place
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import PREPARE
 from ..plumbing.parameter_values import Values
+from ..plumbing.resources import PREPARE, tr
 from ..plumbing.result_layers import TreePosition, leave_placed, load_later
-from ..plumbing.translation import tr
 
 
 class Fetch(Algorithm):

@@ -7,13 +7,12 @@ from typing import Any
 from qgis.core import QgsProcessingParameterMatrix
 
 from ...core.jobs import RecodeJob
-from ...core.products.legends import LEGENDS
+from ...core.products.land_cover import LEGENDS
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import PREPARE
 from ..plumbing.parameter_values import Values
-from ..plumbing.translation import tr
+from ..plumbing.resources import PREPARE, tr
 
 
 class Recode(Algorithm):

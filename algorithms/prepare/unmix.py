@@ -9,10 +9,9 @@ from ...core.jobs.parameters import unmix_job
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import PREPARE
 from ..plumbing.mapping_dialog import OPTIONS
 from ..plumbing.parameter_values import Values
-from ..plumbing.translation import tr
+from ..plumbing.resources import PREPARE, tr
 
 
 class Unmix(Algorithm):

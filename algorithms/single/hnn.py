@@ -1,8 +1,7 @@
 """The dialog of `subpixel:hnn`."""
 
-from ..plumbing.groups import SINGLE
 from ..plumbing.mapping_dialog import MappingAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import SINGLE, tr
 
 
 class Hnn(MappingAlgorithm):

@@ -1,8 +1,7 @@
 """The dialog of `subpixel:psa`."""
 
-from ..plumbing.groups import SINGLE
 from ..plumbing.mapping_dialog import SCALED_WINDOW, MappingAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import SINGLE, tr
 
 
 class Psa(MappingAlgorithm):

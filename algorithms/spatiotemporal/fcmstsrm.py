@@ -1,8 +1,7 @@
 """The dialog of `subpixel:fcmstsrm`."""
 
-from ..plumbing.groups import SPATIOTEMPORAL
 from ..plumbing.mapping_dialog import MappingAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import SPATIOTEMPORAL, tr
 
 
 class Fcmstsrm(MappingAlgorithm):

@@ -1,8 +1,7 @@
 """The dialog of `subpixel:slccm`."""
 
-from ..plumbing.groups import SPATIOTEMPORAL
 from ..plumbing.mapping_dialog import SCALED_WINDOW, MappingAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import SPATIOTEMPORAL, tr
 
 
 class Slccm(MappingAlgorithm):

@@ -1,9 +1,8 @@
 """The dialog of `subpixel:automap`."""
 
 from ...core.methods.automap.assumptions import ASSUMPTIONS
-from ..plumbing.groups import START
 from ..plumbing.mapping_dialog import MappingAlgorithm
-from ..plumbing.translation import tr
+from ..plumbing.resources import START, tr
 
 
 class Automap(MappingAlgorithm):

@@ -17,9 +17,14 @@ from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing import place_parameters as place
 from ..plumbing.parameter_values import Values
-from ..plumbing.result_layers import TreePosition, leave_placed, leave_styled, load_later
-from ..plumbing.series_layers import load_series
-from ..plumbing.translation import tr
+from ..plumbing.resources import tr
+from ..plumbing.result_layers import (
+    TreePosition,
+    leave_placed,
+    leave_styled,
+    load_later,
+    load_series,
+)
 from .automap import Automap
 
 

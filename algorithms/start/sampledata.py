@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.jobs import SampleJob
-from ...core.jobs.sampledata.job import EVENTS, LAYERS, MOST_PIXELS
+from ...core.jobs.sampledata import EVENTS, LAYERS, MOST_PIXELS
 from ..plumbing import common_parameters as common
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import START
 from ..plumbing.parameter_values import Values
-from ..plumbing.translation import tr
+from ..plumbing.resources import START, tr
 
 
 class Sampledata(Algorithm):

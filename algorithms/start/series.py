@@ -17,13 +17,12 @@ from ...core.jobs import Outcome, SeriesJob
 from ...core.jobs.parameters import series_job
 from ...core.methods import method_class
 from ..plumbing import common_parameters as common
-from ..plumbing import method_options
 from ..plumbing import parameters as p
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.groups import START
-from ..plumbing.parameter_values import Values
-from ..plumbing.series_layers import load_series
-from ..plumbing.translation import tr
+from ..plumbing.parameter_values import Values, typed_options
+from ..plumbing.parameters import as_text, definitions
+from ..plumbing.resources import START, tr
+from ..plumbing.result_layers import load_series
 from .automap import Automap
 
 
@@ -121,7 +120,7 @@ class Series(Algorithm):
                 common.mask_kind(),
                 common.class_kinds(),
                 *common.zones(tr("The table then has each zone's areas, and each patch its zone.")),
-                *method_options.definitions(method_class("automap"), Automap.options),
+                *definitions(method_class("automap"), Automap.options),
                 *common.study_area(),
                 common.ignore(),
                 common.input_kind(),
@@ -129,7 +128,7 @@ class Series(Algorithm):
                 common.endmembers(
                     tr("One table for all dates. If empty, each date gets its own spectra.")
                 ),
-                method_options.as_text(),
+                as_text(),
                 p.choice(
                     "FUSED_IMAGES",
                     tr("Also write each date's fused image"),
@@ -173,7 +172,7 @@ class Series(Algorithm):
 
     def job(self, values: Values) -> SeriesJob:
         self._load = values.flag("LOAD")
-        return series_job(values, method_options.typed(values), self.origin)
+        return series_job(values, typed_options(values), self.origin)
 
     def present(
         self, outcome: Outcome, parameters: dict[str, Any], context: QgsProcessingContext

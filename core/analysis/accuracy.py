@@ -1,4 +1,7 @@
-"""Measures of a map's accuracy. In every matrix, rows are the map and columns the reference."""
+"""Measures of the accuracy of a map or an image.
+
+In every matrix, rows are the map and columns the reference.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,10 @@ import numpy as np
 
 from ..cells import NO_CLASS, Array
 from ..legend import Entry, Legend
-from .tally import CrossTab
+from ..table import Table
+from . import charts
+from .change import CrossTab
+from .page import Page, number
 
 MAP, REFERENCE = 0, 1  # the first two maps of a tally; those of other dates follow
 
@@ -154,3 +160,58 @@ def error_labels(mapped: Array, reference: Array, others: list[Array]) -> Array:
     labels = (mapped != reference).view(np.uint8) + 2 * is_changed(reference, others).view(np.uint8)
     labels[(mapped == NO_CLASS) | (reference == NO_CLASS)] = NO_CLASS
     return labels
+
+
+class Moments:
+    """Running sums of predicted and true (pixels, bands), about the first true values' mean."""
+
+    def __init__(self) -> None:
+        self.pixels, self._origin, self._sums = 0, np.zeros(0), np.zeros((6, 1))
+
+    def add(self, predicted: Array, true: Array) -> None:
+        if not len(true):
+            return
+        if not self.pixels:
+            self._origin = true.mean(axis=0, dtype=float)
+        x, y = predicted - self._origin, true - self._origin
+        terms = (x, y, x * x, y * y, x * y, (x - y) ** 2)
+        self._sums = self._sums + np.array([term.sum(axis=0) for term in terms])
+        self.pixels += len(true)
+
+    def figures(self) -> Array:
+        """(bands, RMSE, bias and correlation). A constant band has no correlation."""
+        x, y, xx, yy, xy, squared = self._sums / self.pixels
+        spread = np.sqrt(((xx - x * x) * (yy - y * y)).clip(min=0))
+        return np.column_stack(
+            [squared**0.5, x - y, (xy - x * y) / np.where(spread > 0, spread, np.nan)]
+        )
+
+
+@dataclass
+class ImageErrors:
+    bands: list[str]
+    figures: dict[str, Array]  # by what is judged; the prediction comes first
+
+    def mean_rmse(self) -> list[float]:
+        return [float(found[:, 0].mean()) for found in self.figures.values()]
+
+    def table(self) -> Table:
+        rows = [
+            [name, band, *row]
+            for name, found in self.figures.items()
+            for band, row in zip(self.bands, found.tolist())
+        ]
+        return Table(["image", "band", "rmse", "bias", "correlation"], rows)
+
+    def page(self, title: str, basis: str) -> Page:
+        report, means = Page(title, basis), self.mean_rmse()
+        digits = int(np.clip(2 - np.floor(np.log10(max(means) or 1)), 0, 8))
+        report.figures(
+            {f"Mean RMSE, {name}": number(mean, digits) for name, mean in zip(self.figures, means)}
+        )
+        errors = {name: found[:, 0].tolist() for name, found in self.figures.items()}
+        report.chart(charts.bars(self.bands, errors, "RMSE"), "The RMSE of each band")
+        header = ["Image", "Band", "RMSE", "Bias", "Correlation"]
+        report.table(Table(header, self.table().rows), [0, 0, digits, digits, 3])
+        report.note("RMSE and bias are in the true image's units. A positive bias is too bright.")
+        return report

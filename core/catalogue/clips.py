@@ -9,7 +9,7 @@ import numpy as np
 from ..cells import NO_CLASS, Array
 from ..errors import InputError
 from ..legend import Legend
-from ..products.legends import LEGENDS
+from ..products.land_cover import LEGENDS
 from ..raster.aligning.grid import Grid
 from ..raster.reading.raster import stored_tag
 from ..raster.writing.outputs import Outputs

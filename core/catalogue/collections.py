@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..products.landsat import REFLECTANCE
+from ..products.sensors import REFLECTANCE
 
 
 class Band(NamedTuple):

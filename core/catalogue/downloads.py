@@ -19,13 +19,13 @@ from ..cells import Array, Window
 from ..errors import InputError
 from ..raster.aligning.grid import Grid
 from ..raster.guard import guarded
-from ..raster.reading.remote import forget_downloads
+from ..raster.reading.opening import forget_downloads
 from ..raster.writing.outputs import Outputs
 from ..raster.writing.writers import RasterWriter
 from .collections import Collection
 from .place import Place
-from .scenes import Acquisition, Asset, assets_of, scenes_of
-from .search import Item, search
+from .scenes import Acquisition, Asset, Item, assets_of, scenes_of
+from .search import search
 from .service import TRIES, Refused, Service, Unreachable, without_tokens
 
 _FRESH = 6 * 3600  # seconds for which a search holds; the catalogue also fills old gaps

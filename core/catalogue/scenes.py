@@ -8,10 +8,11 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from ..dates import product_date
-from ..products.sentinel import BASELINE_4
+from ..products.sensors import BASELINE_4
 from .collections import Collection
-from .search import Item
 from .service import is_web_address
+
+Item = dict[str, Any]  # a STAC record
 
 
 class Asset(NamedTuple):

@@ -1,4 +1,4 @@
-"""Gets every record of a collection for a box and a span, although paging may fail."""
+"""Searches a catalogue for every record of a collection, although paging may fail."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from datetime import date, timedelta
 from typing import Any
 from urllib.parse import urlencode, urljoin
 
-from ..errors import InputError
+from ..errors import InputError, listed
+from .collections import COARSE, MAPS
+from .scenes import Item, scenes_of
 from .service import SEARCH_TRIES, Refused, Service
 
 PAGE = 250
 _MOST_IDLE_PAGES = 10  # empty ones in a row
-
-Item = dict[str, Any]
 
 
 def search(
@@ -86,3 +86,17 @@ def _with_full_addresses(item: Item, page_address: str) -> Item:
         if asset.get("href")
     }
     return {"properties": {}, **item, "assets": assets}
+
+
+def trial(service: Service) -> str:
+    """What it read."""
+    known = [*COARSE.values(), *MAPS.values()]
+    for collection in known:
+        page = service.json(f"{service.root}/search", {"collections": [collection.id], "limit": 5})
+        for scene in scenes_of(page.get("features") or [], collection):
+            service.peek(scene.assets(collection.bands[0].asset)[0].href)
+            return f"{service.root} serves {collection.id}"
+    raise InputError(
+        f"{service.root} answers, but has none of {listed(item.id for item in known)}. Name "
+        "another catalogue in the provider's settings."
+    )

@@ -7,16 +7,14 @@ described where Numba is missing, or must not be loaded, as inside QGIS.
 from __future__ import annotations
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from . import (
+if TYPE_CHECKING:  # for mypy alone
+    from . import (  # noqa: F401
         allocator,
         counting,
-        deciding,
-        estarfm,
-        fsdaf,
-        grouping,
+        fusion,
         hopfield,
         jit,
         meanfield,
@@ -27,33 +25,11 @@ if TYPE_CHECKING:
         similarity,
         simplex,
         smoothing,
-        starfm,
         swapper,
-    )
-
-__all__ = [
-    "allocator",
-    "counting",
-    "deciding",
-    "estarfm",
-    "fsdaf",
-    "grouping",
-    "hopfield",
-    "jit",
-    "meanfield",
-    "network",
-    "noise",
-    "optimiser",
-    "scheduler",
-    "similarity",
-    "simplex",
-    "smoothing",
-    "starfm",
-    "swapper",
-]
+    )  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in [module.name for module in iter_modules(__path__)]:
         raise AttributeError(name)
     return import_module(f".{name}", __name__)

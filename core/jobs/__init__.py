@@ -9,6 +9,7 @@ from .classify import ClassifyJob
 from .comparing.compare import CompareJob
 from .comparing.experiment import ExperimentJob
 from .comparing.protocol import Protocol
+from .comparing.tune import TuneJob
 from .degrade import DegradeJob
 from .endmembers import EndmembersJob
 from .fetching.job import FetchJob
@@ -20,10 +21,9 @@ from .mapping.job import MapJob
 from .opening.inputs import Inputs
 from .plumbing.job import Job, Outcome
 from .recode import RecodeJob
-from .sampledata.job import SampleJob
+from .sampledata import SampleJob
 from .series import SeriesJob
 from .simulate import SimulateJob
-from .tune import TuneJob
 from .unmix import UnmixJob
 from .validation_points import ValidationPointsJob
 

@@ -11,15 +11,12 @@ from ..analysis import accuracy_report
 from ..analysis.accuracy import MAP, Assessment, error_labels, error_legend
 from ..analysis.accuracy_report import Estimates
 from ..analysis.budget import Budgets
-from ..analysis.change import HECTARE
-from ..analysis.legend_check import legend_warning
-from ..analysis.tally import CrossTab
+from ..analysis.change import HECTARE, CrossTab, legend_warning
 from ..cells import NO_CLASS, Array, Window, without_pure_cells
 from ..errors import InputError
 from ..feedback import Feedback
 from ..legend import Legend
-from ..raster.aligning.areas import PixelAreas
-from ..raster.aligning.grid import Grid
+from ..raster.aligning.grid import Grid, PixelAreas
 from ..raster.aligning.resampling import Reader
 from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.classmap import ClassMap, joint_legend, limited_legend

@@ -20,13 +20,12 @@ from ..raster.reading.raster import Raster
 from ..raster.reading.stack import Stack, on_cells
 from ..raster.reading.stored_legend import stored_entries
 from ..raster.source import Features, Source
-from ..raster.vectors.extent import grid_around
+from ..raster.vectors.burning import grid_around
 from ..raster.vectors.labelled import Labelled
 from ..raster.writing.outputs import RASTERS
 from ..raster.writing.writers import ImageWriter, MapWriter, RasterWriter
-from .opening.kinds import is_class_map
-from .plumbing.job import Context, Job, Outcome
-from .plumbing.pieces import write_in_pieces
+from .opening.contents import is_class_map
+from .plumbing.job import Context, Job, Outcome, write_in_pieces
 
 
 @dataclass

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..analysis import accuracy_report
 from ..analysis.accuracy import Assessment
-from ..analysis.tally import CrossTab
+from ..analysis.change import CrossTab
 from ..cells import NO_CLASS, Array
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Legend
-from ..methods.fusion.fusemap.mlc import Gaussians, least_pixels
+from ..methods.fusion.fusemap import Gaussians, least_pixels
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.nesting import require_size
 from ..raster.aligning.resampling import Reader, nearest

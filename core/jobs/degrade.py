@@ -16,9 +16,8 @@ from ..raster.reading.stack import Stack
 from ..raster.source import Source
 from ..raster.writing.outputs import RASTERS
 from ..raster.writing.writers import FractionWriter, ImageWriter
-from .opening.kinds import is_class_map
-from .plumbing.job import Context, Job, Outcome
-from .plumbing.pieces import write_in_pieces
+from .opening.contents import is_class_map
+from .plumbing.job import Context, Job, Outcome, write_in_pieces
 
 
 @dataclass

@@ -22,7 +22,7 @@ from ..raster.source import Features
 from ..raster.tables.endmember_table import Library, column_names
 from ..raster.tables.files import TABLES, write_table
 from ..raster.vectors.labelled import Labelled
-from ..spectra import endmembers as spectral
+from ..spectra import unmixing as spectral
 from .opening.inputs import Inputs
 from .opening.scene import open_scene
 from .plumbing.job import Context, Job, Outcome

@@ -31,8 +31,7 @@ from ..raster.writing.writers import ImageWriter
 from .opening.inputs import Inputs
 from .opening.scene import with_images
 from .opening.supporting import tidy_fine
-from .plumbing.job import Context, Job, Outcome
-from .plumbing.pieces import joined_rows
+from .plumbing.job import Context, Job, Outcome, joined_rows
 
 _TILE_SIDE = 400  # pixels; a row of tiles across a Landsat scene then takes 75 MB
 

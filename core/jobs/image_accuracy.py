@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.image_errors import ImageErrors, Moments
+from ..analysis.accuracy import ImageErrors, Moments
 from ..bands import shared_bands
 from ..errors import InputError
 from ..feedback import Feedback

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis import charts
-from ..analysis.overview import coloured, stretched
+from ..analysis.charts import coloured, stretched
 from ..analysis.page import Page
 from ..cells import Array, Window
 from ..errors import InputError, listed
@@ -17,10 +17,8 @@ from ..feedback import Feedback
 from ..legend import Legend
 from ..raster.aligning.grid import Grid, spatial_reference
 from ..raster.aligning.study_area import StudyAreaMask
-from ..raster.reading.choosing import date_of
-from ..raster.reading.containers import files_in
-from ..raster.reading.dated import by_band, sources_by_date
-from ..raster.reading.grouping import joined_files
+from ..raster.reading.discovery import by_band, date_of, sources_by_date
+from ..raster.reading.files import files_in, joined_files
 from ..raster.reading.map_checks import MOST_CLASSES
 from ..raster.reading.raster import Raster
 from ..raster.reading.records import Record
@@ -33,7 +31,7 @@ from ..raster.writing.styles import shown_bands
 from ..table import Table
 from .opening.inputs import Inputs
 from .plumbing.job import Context, Job, Outcome
-from .series.scenes.timeline import in_folder
+from .series.scenes import in_folder
 
 _COLUMNS = {
     "date": "String",

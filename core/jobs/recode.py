@@ -7,19 +7,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..analysis.tally import CrossTab
+from ..analysis.change import CrossTab
 from ..cells import NO_CLASS, Array, recode, runs
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Entry, Legend
-from ..products.legends import COMMON, LEGENDS
+from ..products.land_cover import COMMON, LEGENDS
 from ..raster.aligning.grid import Grid
 from ..raster.aligning.nesting import require_size
 from ..raster.aligning.resampling import Reader, shared_window
 from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.classmap import MOST_OF_RIM, ClassMap, limited_legend
-from ..raster.reading.continuous import is_continuous, ranges_on
-from ..raster.reading.map_checks import Interpolated, NotAMap
+from ..raster.reading.map_checks import Interpolated, NotAMap, is_continuous, ranges_on
 from ..raster.source import Source, StudyArea
 from ..raster.tables.crosswalk import Crosswalk, Rule, crosswalk_of, rules_of, spans_of
 from ..raster.tables.files import TABLES, read_rows, write_table

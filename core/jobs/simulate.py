@@ -16,8 +16,7 @@ from ..raster.writing.outputs import RASTERS
 from ..raster.writing.writers import RasterWriter
 from ..spectra.sensor import Sensor
 from ..spectra.simulation import Simulation, event_patch, invented_spectra
-from .plumbing.job import Context, Job, Outcome
-from .plumbing.pieces import in_pieces
+from .plumbing.job import Context, Job, Outcome, in_pieces
 
 _DARKENED = 0.3
 

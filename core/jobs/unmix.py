@@ -18,8 +18,7 @@ from ..spectra import unmixing
 from .endmembers import estimated_library
 from .opening.inputs import Inputs
 from .opening.scene import open_scene
-from .plumbing.job import Context, Job, Outcome
-from .plumbing.pieces import in_pieces
+from .plumbing.job import Context, Job, Outcome, in_pieces
 
 METHODS = ("fcls", "fcm", "mesma")
 _MESMA_SPECTRA = 3  # for each class, where they are estimated

@@ -15,8 +15,7 @@ from ..dialog_words import parameter
 from ..errors import InputError, listed
 from ..feedback import Feedback
 from ..legend import Legend
-from ..raster.aligning.areas import PixelAreas
-from ..raster.aligning.grid import Grid
+from ..raster.aligning.grid import Grid, PixelAreas
 from ..raster.aligning.resampling import Reader
 from ..raster.aligning.study_area import StudyAreaMask
 from ..raster.reading.classmap import ClassMap, joint_legend

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.overview import as_bytes, coloured
+from ..analysis.charts import as_bytes, coloured
 from ..cells import NO_CLASS, Array, Window
 from ..dates import Date
 from ..errors import InputError

@@ -13,7 +13,7 @@ from ..errors import InputError, NothingObserved, listed, nothing_over_the_maps
 from ..feedback import Feedback, Notice
 from ..legend import Legend
 from ..products import ENCODINGS
-from ..spectra import endmembers as spectral
+from ..spectra import unmixing as spectral
 from ..spectra.unmixing import least_squares_fractions, residual_rmse
 from .scene import Scene
 from .survey import Survey

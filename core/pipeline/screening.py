@@ -8,9 +8,7 @@ import numpy as np
 
 from ..cells import Array
 from ..feedback import Notice
-from ..spectra.clarity import clarity
-from ..spectra.regression import local_detail
-from ..spectra.residuals import Residuals
+from ..spectra.regression import Residuals, clarity, local_detail
 from ..spectra.unmixing import least_squares_fractions
 from .survey import Survey
 from .tile import Tile

@@ -66,7 +66,7 @@ class Tally:
 
     def count(self, classes: Array, planes: Array, first_map: Array, confidence: Array) -> None:
         """Adds the probabilities of these classes. They are zero outside the map."""
-        sums = engine.deciding.sums_by_label(planes, np.ascontiguousarray(first_map))
+        sums = engine.counting.sums_by_label(planes, np.ascontiguousarray(first_map))
         self.flows[:, classes] += sums[[*range(len(self.gained)), NO_CLASS]]
         self.wrong += sums.sum() - confidence.sum(dtype=float)
 

@@ -6,22 +6,22 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
-from . import land_cover, landsat, modis, sentinel
-from .entry import Encoding, Product, words
-from .quality import MASK_KINDS, QUALITIES, QUALITY_NAME
+from . import land_cover
+from .entry import MASK_KINDS, QUALITIES, QUALITY_NAME, Encoding, Product, words
+from .sensors import BASELINE_4, LANDSAT_PRODUCTS, MODIS_PRODUCTS, REFLECTANCE, SENTINEL_PRODUCTS
 
 __all__ = ["MASK_KINDS", "QUALITIES", "QUALITY_NAME", "Encoding", "Product", "words"]
 
 Value = TypeVar("Value")
 
 PRODUCTS = (
-    *modis.MODIS_PRODUCTS,
-    *sentinel.SENTINEL_PRODUCTS,
-    *landsat.LANDSAT_PRODUCTS,
+    *MODIS_PRODUCTS,
+    *SENTINEL_PRODUCTS,
+    *LANDSAT_PRODUCTS,
     *land_cover.LAND_COVER_PRODUCTS,
 )
 UNKNOWN = Product("", "")
-ENCODINGS = (landsat.REFLECTANCE, sentinel.BASELINE_4)  # of reflectance, with an offset
+ENCODINGS = (REFLECTANCE, BASELINE_4)  # of reflectance, with an offset
 INDEX = r"\b(ndvi|evi2?|ndwi|mndwi|nbr|lai|lst)\b"
 FILLS = (-999, -3000, -9999, -28672, -32768, 32767, 65535)  # of any product
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..analysis.page import Page
+from ..catalogue.search import trial
 from ..catalogue.service import Service
-from ..catalogue.trial import trial
 from ..errors import InputError, listed
 from ..feedback import Feedback, Stage
 from ..jobs import Inputs, MapJob, Resources, SampleJob, Source
-from ..raster.drivers import DRIVERS, MORE_DRIVERS
+from ..raster.guard import DRIVERS, MORE_DRIVERS
 from ..requirements import OLDEST, megabytes, title
 from ..table import Table
 from .client import WorkerError, Workers
@@ -25,6 +25,26 @@ from .packages import ANOTHER_PYTHON, PackageFolder, pip_install
 
 # How macOS, Windows and Linux word it when they refuse to load a binary.
 _REFUSED = r"code signature|Team ID|not valid for use|Control policy|blocked|failed to map segment"
+
+
+def rehearse(workers: Workers, feedback: Feedback, python: str, host: Host) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        names = ("IMAGE", "BEFORE", "AFTER", "BEFORE_IMAGE", "BEFORE_COARSE")
+        paths = {name: os.path.join(folder, f"{name}.tif") for name in names}
+        image, before, after, fine, coarse = map(Source, paths.values())
+        mapped, change, confidence = (os.path.join(folder, f"{n}.tif") for n in range(3))
+        report = os.path.join(folder, "report.html")  # matplotlib lists the fonts the first time
+        runs = (
+            Inputs([image], before, after),
+            Inputs([image], before, before_image=fine, before_coarse=coarse),
+        )
+        jobs = [
+            SampleJob(paths, 300),
+            *(MapJob("automap", i, mapped, change, None, confidence, report=report) for i in runs),
+        ]
+        for done, job in enumerate(jobs):
+            stage = Stage(feedback, done / len(jobs), (done + 1) / len(jobs))
+            workers.run(job, stage, Resources(1), python, host)
 
 
 @dataclass

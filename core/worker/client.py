@@ -20,7 +20,7 @@ from ..jobs.plumbing.job import Job, Outcome, to_plain
 from ..raster.writing import scratch
 from ..requirements import CHECK_SETUP
 from .interpreter import NO_WINDOW, Host, environment, own_python
-from .programs import drain
+from .packages import drain
 
 _PROGRAM = os.path.join(os.path.dirname(os.path.abspath(__file__)), "main.py")
 _GRACE = 1.0  # seconds that a cancelled job gets to stop by itself

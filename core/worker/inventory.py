@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..feedback import Feedback
-from ..raster.drivers import DRIVERS
+from ..raster.guard import DRIVERS
 from ..requirements import INSTALLABLE, OLDEST, is_too_old
 from .interpreter import HOST_PROJ_DATA
-from .programs import run_program
+from .packages import run_program
 
 _PROBE = os.path.join(os.path.dirname(os.path.abspath(__file__)), "probe.py")
 

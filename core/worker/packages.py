@@ -9,22 +9,26 @@ from __future__ import annotations
 import json
 import os
 import platform
+import queue
 import re
 import shutil
+import subprocess  # nosec B404
 import sys
 import sysconfig
+import threading
 import uuid
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, Callable
 
 import numpy as np
 
 from ..errors import InputError
 from ..feedback import Feedback
 from ..requirements import OLDEST
-from .programs import run_program
+from .interpreter import NO_WINDOW
 
 ANOTHER_PYTHON = (
     "Make a Python of your own, for example with Miniforge: 'conda create -n subpixel -c "
@@ -49,6 +53,50 @@ _FAILURES = (
         "No ready-made package (wheel) fits this system with {built_for}. " + ANOTHER_PYTHON,
     ),
 )
+
+
+def drain(pipe: IO[bytes], take: Callable[[bytes], None]) -> None:
+    """Hands on each line, and an empty one at the end."""
+    with pipe:
+        for line in pipe:
+            take(line)
+    take(b"")
+
+
+def run_program(
+    command: Sequence[str],
+    variables: dict[str, str],
+    feedback: Feedback,
+    on_line: Callable[[str], None] = lambda _: None,
+) -> tuple[int, list[str]]:
+    """Its exit code and its lines. A program that cannot start gives -1 and the reason."""
+    try:
+        # No shell; the interpreter is QGIS's or the user's choice, and the arguments are ours.
+        process = subprocess.Popen(  # nosec B603
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env=variables,
+            creationflags=NO_WINDOW,
+        )
+    except OSError as error:
+        return -1, [error.strerror or str(error)]
+    waiting: queue.Queue[bytes] = queue.Queue()
+    threading.Thread(target=drain, args=(process.stdout, waiting.put), daemon=True).start()
+    lines: list[str] = []
+    try:
+        while True:
+            feedback.check()
+            with suppress(queue.Empty):
+                if not (line := waiting.get(timeout=0.05)):
+                    return process.wait(), lines
+                if text := line.decode(errors="replace").strip():
+                    lines.append(text)
+                    on_line(text)
+    finally:
+        process.kill()
+        process.wait()
 
 
 def _built_for() -> str:

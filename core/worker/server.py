@@ -17,8 +17,7 @@ from typing import IO, Any
 from ..errors import Cancelled, InputError, MissingPackage
 from ..feedback import Feedback
 from ..jobs.plumbing.job import from_plain
-from ..raster.drivers import fall_back_on_proj_data
-from ..raster.guard import take_over_gdal
+from ..raster.guard import fall_back_on_proj_data, take_over_gdal
 from ..raster.writing import scratch
 from .interpreter import HOST_PROJ_DATA
 

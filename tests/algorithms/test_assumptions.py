@@ -16,7 +16,7 @@ from subpixel_mapper.core import map_arrays
 from subpixel_mapper.core.legend import Entry, Legend
 from subpixel_mapper.core.legend.class_names import kinds_of
 from subpixel_mapper.core.methods.automap import Automap
-from subpixel_mapper.core.methods.automap import sample as sampling
+from subpixel_mapper.core.methods.automap import fitting as sampling
 from subpixel_mapper.core.methods.automap.assumptions import Prior
 
 SPECTRA = np.array([[0.03, 0.32, 0.13, 0.05], [0.08, 0.3, 0.27, 0.14], [0.05, 0.03, 0.01, 0.01]])

@@ -19,7 +19,7 @@ from stac_records import Ground, moved
 from stac_servers import SECRET
 from support import Log, contents, legend_of, read, rows_of, tag, write_features
 
-from subpixel_mapper.algorithms.labelling.pictures import Pictures
+from subpixel_mapper.algorithms.labelling.viewer import Pictures
 from subpixel_mapper.algorithms.labelling.walk import Walk
 from subpixel_mapper.core.legend import Legend
 

@@ -18,7 +18,7 @@ from qgis.PyQt.QtCore import QSize
 from support import fractions_of, legend_of, like, own_algorithms, read, rows_of, write
 
 from subpixel_mapper.core.analysis import charts
-from subpixel_mapper.core.analysis.overview import CloseUp, Overview
+from subpixel_mapper.core.analysis.charts import CloseUp, Overview
 from subpixel_mapper.core.analysis.page import number
 from subpixel_mapper.core.cells import Window
 from subpixel_mapper.core.legend import Entry, Legend

@@ -18,9 +18,9 @@ from qgis.core import (
 )
 from support import ORIGIN, Log, answer, patches, read, rows_of, tag, write, write_features
 
-from subpixel_mapper.algorithms.labelling.pictures import Pictures
+from subpixel_mapper.algorithms.labelling.viewer import Pictures
 from subpixel_mapper.algorithms.labelling.walk import Walk
-from subpixel_mapper.algorithms.plumbing import obvious_layers
+from subpixel_mapper.algorithms.plumbing import main_window as obvious_layers
 from subpixel_mapper.core.legend import Entry, Legend
 
 WEST, EAST = "West [% 1 + 1 %]", "East <b>"

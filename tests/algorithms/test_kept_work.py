@@ -20,7 +20,7 @@ from subpixel_mapper.core.feedback import Feedback
 from subpixel_mapper.core.jobs import SeriesJob, Source
 from subpixel_mapper.core.jobs.plumbing import fingerprint
 from subpixel_mapper.core.jobs.series.pixel_history import pixel_history
-from subpixel_mapper.core.raster.paths import relative_to, with_file, without_folders
+from subpixel_mapper.core.raster.source import relative_to, with_file, without_folders
 
 STORED = Path(__file__).parents[1] / "stored" / "0.3.0"
 

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException
 from scipy import ndimage
 from support import ORIGIN, fractions_of, legend_of, patches, read, rows_of, write, write_features
 
-from subpixel_mapper.core.products.legends import COMMON, LEGENDS
+from subpixel_mapper.core.products.land_cover import COMMON, LEGENDS
 
 BEFORE, NOW, AFTER = patches(5, (160, 160), 4, 5, dates=3)
 WORLDCOVER, DYNAMIC_WORLD = np.uint8([10, 40, 50, 80]), np.uint8([1, 4, 6, 0])

@@ -14,9 +14,9 @@ from subpixel_mapper.core.analysis.sampling import Stratified
 from subpixel_mapper.core.dates import date_in_name
 from subpixel_mapper.core.feedback import Feedback
 from subpixel_mapper.core.jobs import Features, Inputs, Source
-from subpixel_mapper.core.jobs.opening.holding_out import hold_out
+from subpixel_mapper.core.jobs.comparing.trial import hold_out
 from subpixel_mapper.core.legend.class_names import kind_of
-from subpixel_mapper.core.raster.reading.dated import sources_by_date
+from subpixel_mapper.core.raster.reading.discovery import sources_by_date
 from subpixel_mapper.core.raster.reading.raster import Raster
 from subpixel_mapper.core.raster.reading.stack import Stack
 

@@ -8,7 +8,7 @@ from osgeo import ogr
 from qgis.core import QgsProcessingException
 from support import ORIGIN, patches, read, rows_of, tag, write, write_features
 
-from subpixel_mapper.core.spectra.clarity import POOR
+from subpixel_mapper.core.spectra.regression import POOR
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 

@@ -8,7 +8,7 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsVectorLayer
 from support import ORIGIN, fractions_of, like, read, rows_of, write, write_features
 
-from subpixel_mapper.core.jobs.sampledata.landscape import BANDS, SPECTRA
+from subpixel_mapper.core.jobs.sampledata import BANDS, SPECTRA
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from qgis.core import QgsProject, QgsVectorLayer
 from scipy.ndimage import binary_erosion
 from support import Log, legend_of, own_algorithms, read, rows_of, write_features
 
-from subpixel_mapper.core.jobs.sampledata.job import LAYERS
+from subpixel_mapper.core.jobs.sampledata import LAYERS
 
 RECIPES = Path(__file__).parents[2] / "help" / "recipes"
 FOREST, WATER = 1, 3

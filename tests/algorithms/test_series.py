@@ -8,8 +8,8 @@ import pytest
 from qgis.core import QgsProcessingException, QgsProject
 from support import Log, fractions_of, legend_of, read, rows_of, tag, write
 
-from subpixel_mapper.core.jobs.series.drafts.log import merged
-from subpixel_mapper.core.jobs.series.smoothing.flicker import without_flicker
+from subpixel_mapper.core.jobs.series.drafts import merged
+from subpixel_mapper.core.jobs.series.smoothing import without_flicker
 
 YEARS, CODES = range(2010, 2017), [3, 15, 33]
 SPECTRA = np.array([[300, 3200, 1400, 600], [900, 2600, 3000, 1900], [400, 200, 100, 50]])

@@ -19,7 +19,7 @@ from support import (
     write_features,
 )
 
-from subpixel_mapper.algorithms.labelling.timeline import band_colours
+from subpixel_mapper.algorithms.labelling.history import band_colours
 from subpixel_mapper.core.feedback import Feedback
 from subpixel_mapper.core.jobs.series.pixel_history import pixel_history
 from subpixel_mapper.core.spectra.sensor import Sensor

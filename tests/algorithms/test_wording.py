@@ -9,7 +9,7 @@ import numpy as np
 from qgis.core import QgsProject, QgsRasterLayer
 from support import legend_of, like, own_algorithms, read, write
 
-from subpixel_mapper.algorithms.plumbing import obvious_layers
+from subpixel_mapper.algorithms.plumbing import main_window as obvious_layers
 from subpixel_mapper.core.dialog_words import CHOICES, LABELS
 
 CORE = Path(__file__).parents[2] / "core"

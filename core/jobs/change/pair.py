@@ -7,16 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.apportioning import MapEstimate
-from ...analysis.budget import WHOLE, Budget, Budgets
-from ...analysis.change import Transitions
-from ...analysis.tally import CrossTab
+from ...analysis.budget import WHOLE, Budget, Budgets, MapEstimate
+from ...analysis.change import CrossTab, Transitions
 from ...cells import NO_CLASS, Array, Window
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...legend import Legend
-from ...raster.aligning.areas import PixelAreas
-from ...raster.aligning.grid import Grid
+from ...raster.aligning.grid import Grid, PixelAreas
 from ...raster.aligning.resampling import Reader
 from ...raster.vectors.zones import Zones
 

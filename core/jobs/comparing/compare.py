@@ -17,9 +17,9 @@ from ...raster.tables.files import TABLES, write_table
 from ...raster.writing.outputs import HTML
 from ...table import Table
 from ..opening.inputs import Inputs
-from ..opening.trial import Trial, open_trial
 from ..plumbing.job import Context, Job, Outcome
 from .scoring import FIGURES, MAPS_IN_WORDS, ROLES, Score, close_up_cells, known_panels, score
+from .trial import Trial, open_trial
 
 
 @dataclass

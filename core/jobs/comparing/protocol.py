@@ -19,9 +19,9 @@ from ...raster.source import Source
 from ...spectra.simulation import published_spectra
 from ..degrade import DegradeJob
 from ..opening.inputs import Inputs
-from ..opening.trial import Trial, open_trial
 from ..plumbing.job import Context
 from ..simulate import SimulateJob
+from .trial import Trial, open_trial
 
 COARSE_KINDS = ("fractions", "image")
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.tally import CrossTab
+from ...analysis.change import CrossTab
 from ...cells import NO_CLASS, Array, Window
 from ...known_dates import AFTER, BEFORE, SIDES, KnownDate
 from ...pipeline.method import Method
 from ...pipeline.plan import make_plan
 from ...pipeline.scene import Scene
-from ..opening.trial import Trial
 from ..plumbing.job import Context
+from .trial import Trial
 
 FIGURES = ["OA", "PULC", "PCLC", "KAPPA", "KULC", "KCLC"]
 # The fine maps that a method may have, by their names in a table.

@@ -20,23 +20,20 @@ from ...pipeline.plan import Plan, check_inputs, make_plan, map_strips
 from ...pipeline.survey import Survey
 from ...pipeline.tally import Tally
 from ...pipeline.tile import as_probability
-from ...raster.paths import relative_to
-from ...raster.source import Features
+from ...raster.source import Features, relative_to
 from ...raster.tables.files import TABLES, write_table
 from ...raster.vectors.point_fields import CHECKPOINT, view_of
 from ...raster.vectors.points import record_guides, reserve_features, write_points
 from ...raster.vectors.zones import Zones, outline_of
 from ...raster.writing.outputs import HTML, RASTERS, Outputs
-from ..change.gathering import GatheredChange
+from ..change.patches import GatheredChange
 from ..opening.inputs import Inputs
 from ..opening.scene import OpenedScene, open_scene
 from ..plumbing.job import Context, Job, Outcome
 from ..views import rasters_of
-from .areas import MappedAreas, known_of
-from .estimates import evidence_of, record_estimates, with_estimate
+from .estimates import MappedAreas, evidence_of, known_of, record_estimates, with_estimate
 from .report import MapReport, notes_of
-from .sink import Rasters, Sink
-from .titles import layer_titles, sources_of
+from .sink import Rasters, Sink, layer_titles, sources_of
 
 _MOST_STRIP_BYTES = 1 << 30
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...analysis import charts
 from ...analysis.budget import ESTIMATED, WHOLE, Budgets
 from ...analysis.change import Transitions
-from ...analysis.overview import CloseUp, Overview, as_bytes, coloured, compass_part, rgb, stretched
+from ...analysis.charts import CloseUp, Overview, as_bytes, coloured, compass_part, rgb, stretched
 from ...analysis.page import Page, digits_for
 from ...analysis.verdict import Evidence, amount, verdict
 from ...cells import NO_CLASS, Array, Window
@@ -24,7 +24,7 @@ from ...pipeline.tally import Comparison, Estimate
 from ...raster.writing.styles import shown_bands
 from ...table import Table
 from ..opening.scene import OpenedScene
-from .areas import KNOWN, RESULT, MappedAreas, known_of
+from .estimates import KNOWN, RESULT, MappedAreas, known_of
 
 _CELLS_AT_ONCE = 1 << 18
 # Two maps are alike if they differ in less of what either changes, or of the whole picture.

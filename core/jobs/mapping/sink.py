@@ -1,4 +1,4 @@
-"""Writes the strips of a result into the rasters that a mapping job asks for."""
+"""Writes the strips of a result into the rasters that a job asks for, and names those layers."""
 
 from __future__ import annotations
 
@@ -16,16 +16,49 @@ from ...pipeline.plan import Strip
 from ...pipeline.tally import Tally
 from ...pipeline.tile import as_probability
 from ...raster.aligning.grid import Grid
-from ...raster.reading.raster import TAG, stored_tag
+from ...raster.reading.raster import TAG, credits_of, stored_tag
 from ...raster.writing.outputs import Outputs, sidecars
 from ...raster.writing.styles import ramp_style
 from ...raster.writing.writers import ChangeWriter, FractionWriter, MapWriter, RasterWriter
-from ..opening.scene import OpenedScene
+from ..opening.inputs import Inputs
+from ..opening.scene import Dates, OpenedScene
 from ..plumbing.job import Context
 
 GAP_LEGEND = Legend((Entry(1, "Not observed: predicted from other dates", "#7b7b8f"),))
 CONFIDENCE_COLOURS = ("#a50026", "#f98e52", "#fee090", "#abd9e9", "#f7fbff")
 _NOTABLE_GAPS = 0.01  # of the map; fewer are worth a note, but no warning
+
+
+def layer_titles(opened: OpenedScene, method: str) -> dict[str, str]:
+    """For each output, with the title of the `method`."""
+    scene, (before, date, after) = opened.scene, opened.dates
+    # Without a date, the coarse raster's name tells two runs apart, as samples do two rounds.
+    sampled = f", {len(scene.samples.labels)} samples" if scene.samples else ""
+    named = f"{date or 'of ' + scene.name} ({method}{sampled})"
+    span = (before, date) if scene.before else (date, after)
+    between = f"{span[0]} to {span[1]} ({method})" if all(span) else f"in land cover {named}"
+    return {
+        "OUTPUT": f"Land cover {named}",
+        "CHANGE": f"Change {between}",
+        "AREAS": f"Areas {between}",
+        "PATCHES": f"Patches of change {between}",
+        "CONFIDENCE": f"Confidence {named}",
+        "PROBABILITIES": f"Class probabilities {named}",
+        "CHECKPOINTS": f"Places to check {named}",
+        "GAPS": f"Not observed {date or 'in ' + scene.name} ({method})",
+    }
+
+
+def sources_of(inputs: Inputs, dates: Dates) -> list[str]:
+    """A line on the main inputs with their dates, and their credits."""
+    roles = "Earlier map", "Coarse raster", "Later map"
+    main = inputs.before, inputs.coarse[0], inputs.after
+    named = (
+        f"{role}: {source.name}" + (f", of {when}." if when else ".")
+        for role, source, when in zip(roles, main, dates)
+        if source
+    )
+    return [" ".join(named), *credits_of(*main, inputs.before_image, inputs.after_image)]
 
 
 def gaps_path(output: str) -> str:

@@ -1,23 +1,48 @@
-"""Finds out what a coarse raster holds, an image or fractions, and which classes it speaks of."""
+"""Finds out what a raster holds, and checks that its classes agree with the fine maps."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...cells import Array
+import numpy as np
+
+from ...analysis.change import CrossTab, legend_warning
+from ...cells import Array, Window
+from ...dates import date_in_name
 from ...dialog_words import parameter
 from ...errors import InputError, listed
-from ...feedback import Feedback
+from ...feedback import Feedback, Notice
 from ...legend import Entry, Legend
+from ...pipeline.scene import Scene
 from ...raster.reading.classmap import ClassMap, limited_legend
 from ...raster.reading.fractions import FractionBands, holds_fractions, match_bands
-from ...raster.reading.map_checks import holds_classes
+from ...raster.reading.map_checks import NotAMap, holds_classes
+from ...raster.reading.raster import Raster
 from ...raster.reading.stack import Stack
 from ...raster.reading.stored_legend import stored_entries
+from ...raster.source import Source
 from ...raster.tables.endmember_table import Library, read_library
 from .inputs import Inputs
 
 _RARE = 0.01  # a class below this share of the maps may go without an endmember
+
+
+def is_class_map(source: Source, ignore: Sequence[int], feedback: Feedback) -> bool:
+    """Whether the raster holds class codes. A stack of years counts as one, to be refused later."""
+    raster = Raster(source)
+    if len(raster.bands) > 1:
+        try:
+            dates = {date_in_name(text) for text in raster.descriptions}
+        except InputError:
+            return False
+        return None not in dates and len(dates) == len(raster.bands)
+    try:
+        ClassMap(source, ignore, feedback).census()
+    except NotAMap:
+        feedback.info(f"'{source.name}' holds continuous values, and is read as an image.")
+        return False
+    return True
 
 
 class KindUnknown(InputError):
@@ -115,3 +140,97 @@ def _library(
             "or leave the table out to have the spectra estimated."
         )
     return library
+
+
+def check_against_maps(
+    scene: Scene, bands: FractionBands, pixels: dict[int, int], feedback: Feedback
+) -> None:
+    """`pixels` counts each code in the maps. Turns a lone, unnamed band the right way round."""
+    lacking = [code for code in sorted(pixels) if code not in bands.codes]
+    share = sum(pixels[code] for code in lacking) / sum(pixels.values())
+    if lacking:
+        text = (
+            f"The bands of '{scene.name}' are the classes {listed(bands.codes)}; none is for "
+            f"{listed(lacking)}, which make up {share:.1%} of the fine maps"
+        )
+        remedy = (
+            f"Type the {parameter('CLASSES')} under Advanced, or list a background code "
+            f"among the {parameter('IGNORE')}."
+        )
+        if share > 0.5:
+            raise InputError(f"{text}. {remedy}")
+        if share > 0.02:
+            feedback.warn(
+                Notice(
+                    "lacking_band",
+                    f"{text} and count as gone at this date. If they are not: {remedy}",
+                )
+            )
+        else:
+            feedback.info(f"{text} and count as gone at this date.")
+
+    now, then = _paired_fractions(scene)
+    if len(now) < 20 or len(scene.legend) < 2:
+        return
+    # Squared misfit between each band and each class of the map.
+    misfit = (now**2).sum(axis=0)[:, None] - 2 * now.T @ then + (then**2).sum(axis=0)
+    if (misfit.diagonal() <= misfit.min(axis=1) + 1e-3 * len(now)).all():
+        return
+    from scipy.optimize import linear_sum_assignment
+
+    rows, better = linear_sum_assignment(misfit)
+    if misfit[rows, better].sum() > 0.5 * misfit.trace() - 1e-3 * len(now):
+        return
+    codes = scene.legend.codes
+    suggested = [
+        codes[better[codes.index(code)]] if code in codes else code for code in bands.codes
+    ]
+    if bands.assumed:
+        bands.codes = suggested
+        feedback.warn(
+            Notice(
+                "bands_reordered",
+                f"The bands of '{scene.name}' fit the fine map far better as the classes "
+                f"{listed(suggested, 255)}, and are taken so. To decide yourself, type them under "
+                f"{parameter('CLASSES')}.",
+            )
+        )
+    else:
+        feedback.warn(
+            Notice(
+                "band_order",
+                f"The bands of '{scene.name}' are taken as the classes {listed(bands.codes)}, but "
+                f"fit the fine map far better as {listed(suggested, 255)}. Check their order, or "
+                f"type the {parameter('CLASSES')}.",
+            )
+        )
+
+
+def _paired_fractions(scene: Scene) -> tuple[Array, Array]:
+    """(cells, classes) of the coarse raster and of the nearer map, from a few spread patches."""
+    side = max(256 // scene.scale, 4)
+    now, then = [], []
+    for patch in _spread(scene.cells.tiles(side)):
+        tile = scene.tile(patch, fine_images=False)
+        usable = tile.observed & (tile.room > 0)
+        now.append(tile.estimate[usable])
+        then.append(tile.shares(tile.nearer_counts)[usable])
+    return np.concatenate(now).astype(float), np.concatenate(then).astype(float)
+
+
+def check_legends(scene: Scene, before: str, after: str, feedback: Feedback) -> None:
+    """Warns if the scene's two maps seem to use different legends."""
+    if scene.before and scene.after:
+        pieces = _spread(scene.pixels.tiles(256))
+        tally = CrossTab.total(
+            CrossTab.of([scene.before(piece), scene.after(piece)]) for piece in pieces
+        )
+        if text := legend_warning(
+            tally.matrix(0, 1, len(scene.legend)), scene.legend, before, after
+        ):
+            feedback.warn(text)
+
+
+def _spread(windows: list[Window]) -> list[Window]:
+    """A few from across the scene."""
+    return [windows[n] for n in np.argsort(np.arange(len(windows)) * 0.61803398875 % 1)[:8]]

@@ -29,8 +29,7 @@ from ...raster.reading.stack import Stack, on_cells
 from ...raster.reading.stored_legend import stored_entries
 from ...raster.tables.endmember_table import Library
 from ...raster.vectors.zones import Zones
-from .agreement import check_against_maps, check_legends
-from .contents import Contents, contents_of
+from .contents import Contents, check_against_maps, check_legends, contents_of
 from .inputs import Inputs
 from .samples import SampleLayers
 from .supporting import coarse_image, fine_image

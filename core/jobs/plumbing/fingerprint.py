@@ -16,8 +16,8 @@ from ...errors import InputError
 from ...feedback import Feedback
 from ...raster.aligning.grid import spatial_reference
 from ...raster.reading.layers import files_of
+from ...raster.reading.opening import version_of
 from ...raster.reading.raster import Raster
-from ...raster.reading.remote import version_of
 from ...raster.reading.stored_legend import stored_entries
 from ...raster.remembering import remembered
 from ...raster.source import Source

@@ -1,23 +1,28 @@
-"""What all jobs share: safe outputs, and a form that can be sent to another process."""
+"""What all jobs share: safe outputs, work in tiles, and a form that can go to another process."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, ClassVar
+from itertools import groupby
+from typing import Any, Callable, ClassVar
+
+import numpy as np
 
 from ... import engine
+from ...cells import Array, Window
 from ...engine.scheduler import Resources
 from ...feedback import Feedback, Stage
-from ...raster.drivers import require_proj_data
+from ...raster.guard import require_proj_data
 from ...raster.reading.layers import files_of
 from ...raster.reading.opening import reach_servers
 from ...raster.remembering import is_remembering
 from ...raster.source import Features, Source
 from ...raster.writing.outputs import Outputs
+from ...raster.writing.writers import RasterWriter
 from ...requirements import require
-from ..opening.resolving import with_resolved_sources
+from ..opening.inputs import with_resolved_sources
 
 
 @dataclass
@@ -121,3 +126,44 @@ def from_plain(data: Any) -> Any:
     if isinstance(data, dict) and set(data) == {"type", "fields"} and data["type"] in jobs.__all__:
         return getattr(jobs, data["type"])(**{k: from_plain(v) for k, v in data["fields"].items()})
     return [from_plain(part) for part in data] if isinstance(data, list) else data
+
+
+def in_pieces(
+    area: Window,
+    side: int,
+    read: Callable[[Window], Any],
+    compute: Callable[[Any], Sequence[Array]],
+    context: Context,
+) -> Iterator[list[Array]]:
+    """Reads tiles on this thread, computes them on all cores, and joins each row of tiles."""
+    windows = area.tiles(max(side, 1))
+    results = context.resources.local().map(compute, map(read, windows), context.feedback)
+    return joined_rows(windows, results, context.feedback)
+
+
+def joined_rows(
+    windows: list[Window], results: Iterable[Sequence[Array]], feedback: Feedback
+) -> Iterator[list[Array]]:
+    """The arrays of these tiles, joined across each row of tiles."""
+    done = 0
+    for _, row in groupby(zip(windows, results), lambda result: result[0].row):
+        pieces = [piece for _, piece in row]
+        done, joined = done + len(pieces), [np.hstack(parts) for parts in zip(*pieces)]
+        pieces.clear()
+        yield joined
+        feedback.progress(done / len(windows))
+
+
+def write_in_pieces(
+    writer: RasterWriter,
+    read: Callable[[Window], Any],
+    compute: Callable[[Any], Array],
+    context: Context,
+    cost: int = 1,
+) -> None:
+    """`cost` is how many input pixels stand behind one pixel of the output."""
+    side = int((1_000_000 / cost / writer.dataset.RasterCount) ** 0.5)
+    for (rows,) in in_pieces(
+        writer.grid.window, side, read, lambda piece: [compute(piece)], context
+    ):
+        writer.append(rows)

@@ -18,9 +18,8 @@ from ...errors import InputError, listed
 from ...feedback import Feedback
 from ...raster.reading.raster import Raster, stored_tag
 from ...raster.source import Source
-from ...raster.writing.locks import Lock
 from ...raster.writing.outputs import TIFF, writing
-from ...raster.writing.scratch import sweep
+from ...raster.writing.scratch import Lock, sweep
 
 WORKING, RECORD = "working", "series.json"
 _WORKING_NAME = r"draft_[\d-]+\.tif|clarity\.json"  # the user may keep other files there

@@ -27,7 +27,7 @@ from ...pipeline.plan import check_inputs
 from ...raster.aligning.grid import Grid
 from ...raster.aligning.nesting import require_size
 from ...raster.aligning.study_area import StudyAreaMask
-from ...raster.reading.dated import Dated, sources_by_date
+from ...raster.reading.discovery import Dated, sources_by_date
 from ...raster.reading.layers import files_of
 from ...raster.reading.raster import credits_of
 from ...raster.remembering import remembering
@@ -40,25 +40,18 @@ from ...requirements import require
 from ..opening.inputs import Inputs
 from ..opening.scene import spreading_labels
 from ..plumbing.job import Context, Job, Outcome, inputs_of
-from .drafts import failures
-from .drafts.checkpoints import dates_to_check, write_checkpoints
-from .drafts.drafter import Drafter
-from .drafts.fusing import fuse_dates
+from .checkpoints import dates_to_check, write_checkpoints
+from .clarity import Clarities, Pairs
+from .drafts import Drafter, unreadable
 from .folder import FILES, WORKING, Step, locked, require_no_foreign_files
+from .fusing import fuse_dates
+from .maps import BlockStore, FinishedMaps
 from .record import continued, require_all_dates, with_full_paths, write_record
-from .scenes import timeline
-from .scenes.clarity import Clarities
-from .scenes.pairs import Pairs
-from .scenes.plan import SeriesRasters
-from .scenes.sample_layers import dated_layers
-from .scenes.samples import with_samples
-from .smoothing import finality
-from .smoothing.maps import FinishedMaps
-from .smoothing.smoother import Smoother
-from .smoothing.sources import DraftReader
-from .smoothing.store import BlockStore
-from .summary.summary import Summary
-from .summary.verdict import Basis
+from .report import Basis
+from .samples import dated_layers, with_samples
+from .scenes import SeriesRasters, in_folder
+from .smoothing import DraftReader, Smoother, final_changes_in_words, possible_changes
+from .summary import Summary
 
 
 @dataclass
@@ -108,8 +101,8 @@ class SeriesJob(Job):
 
     def _dated(self, skipped: dict[str, str], feedback: Feedback) -> SeriesJob:
         """With one raster for each date in each of its lists, in order."""
-        coarse = [*self.coarse, *timeline.in_folder(self.coarse_folder, feedback)]
-        maps = [*self.maps, *timeline.in_folder(self.map_folder, feedback)]
+        coarse = [*self.coarse, *in_folder(self.coarse_folder, feedback)]
+        maps = [*self.maps, *in_folder(self.map_folder, feedback)]
         found = {
             "coarse": sources_by_date(
                 coarse, self.coarse_dates, "coarse rasters", feedback, skipped, True
@@ -141,7 +134,7 @@ class SeriesJob(Job):
         legend = plan.legend(grid, feedback)
         mapped = [(s, Dated(s.date, s.coarse)) for s in steps if s.coarse and not s.given]
         covered = [item for item in plan.coarse if item not in [own for _, own in mapped]]
-        for item, error in failures.unreadable(covered, grid):
+        for item, error in unreadable(covered, grid):
             feedback.warn(f"{item.date}: Skipped: {error}")
             skipped[item.source.name] = str(error)
             masked = [other for other in masked if other.date != item.date]
@@ -259,10 +252,8 @@ class SeriesJob(Job):
         # Fractions measure a change that is undone, whatever is said to spread.
         if isinstance(method, Estimator) and any(step.is_image for step in steps):
             report_kinds(legend, kinds := kinds_of(legend, self.shared.class_kinds), feedback)
-            found = finality.possible_changes(kinds, spreading)
-            if self.remove_flicker and (
-                text := finality.final_changes_in_words(found, legend, kinds)
-            ):
+            found = possible_changes(kinds, spreading)
+            if self.remove_flicker and (text := final_changes_in_words(found, legend, kinds)):
                 possible = found
                 feedback.info(text)
         removes_flicker = self.remove_flicker and not isinstance(method, Estimator)

@@ -17,11 +17,10 @@ from ...errors import InputError
 from ...feedback import Feedback
 from ...legend import Entry, Legend
 from ...raster.aligning.grid import Grid, reproject
-from ...raster.paths import moved_description, relative_to, resolved_from
 from ...raster.reading.raster import Raster, stored_tag
 from ...raster.reading.stack import Stack
 from ...raster.reading.stored_legend import stored_entries
-from ...raster.source import Source
+from ...raster.source import Source, moved_description, relative_to, resolved_from
 from ...raster.writing.outputs import Outputs
 from ..plumbing.job import from_plain, to_plain
 from .folder import WORKING, Step, marks_path

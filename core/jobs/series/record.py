@@ -13,9 +13,15 @@ from ...dates import parse_date
 from ...dialog_words import set_to
 from ...errors import InputError, listed
 from ...feedback import Feedback
-from ...raster.paths import moved_description, relative_to, resolved_from, with_file
 from ...raster.reading.raster import stored_tag
-from ...raster.source import Features, Source
+from ...raster.source import (
+    Features,
+    Source,
+    moved_description,
+    relative_to,
+    resolved_from,
+    with_file,
+)
 from ...raster.writing.outputs import Outputs
 from ..opening.inputs import Inputs
 from ..plumbing.job import from_plain, inputs_of, to_plain

@@ -23,15 +23,13 @@ from ...pipeline.tally import Comparison, Estimate, Tally
 from ...pipeline.tile import PROBABILITY_STEPS, Mapped, Tile
 from . import amounts, findings
 from .assumptions import ASSUMPTIONS, UNCHANGED, WEIGHED, Prior
-from .checking import answers, checkpoints
-from .checking.correction import Correction
-from .checking.features import Describer, Prediction
+from .checking import best_places, draw_candidates, sampled_pixels, widened_samples
+from .correction import Correction, Describer, Prediction
 from .ensemble import Ensemble
 from .exact import Counted, are_exact, are_unlike_the_maps
-from .fitting import compared, fit_ensemble
+from .fitting import compared, fit_ensemble, most_cells, sample_of
 from .network.allocation import REACH
 from .network.layers import shrink
-from .sample import most_cells, sample_of
 
 _MARGIN = 0.15  # by which another class must lead the maps' own, for a pixel to change
 _HALVING = 5  # samples, with which that margin halves, since they show how far to trust a change
@@ -105,7 +103,7 @@ class Automap(Estimator):
     def _corrected(self, survey: Survey, fitted: Fitted) -> Fitted:
         """By the scene's samples, if it has any."""
         halo = self.tiling(survey.scene, fitted)[1]
-        sampled = answers.sampled_pixels(
+        sampled = sampled_pixels(
             survey,
             lambda cells: work_for(self, survey.scene, cells, 0, halo)[0],
             lambda tile: _read(tile, fitted, True),
@@ -132,9 +130,7 @@ class Automap(Estimator):
     def checkpoints(self, fitted: Fitted, tally: Tally, visited: Array) -> Array:
         if tally.candidates is None:
             return visited[:0]
-        return checkpoints.best_places(
-            tally.candidates, fitted.correction, visited, tally.large_patches
-        )
+        return best_places(tally.candidates, fitted.correction, visited, tally.large_patches)
 
     def map_tile(self, tile: Tile, fitted: Fitted) -> Mapped:
         correction = fitted.correction
@@ -146,7 +142,7 @@ class Automap(Estimator):
         margin = 0 if isinstance(fitted.model, Counted) else fitted.margin
         mapped = _decided(tile, blocks, margin, tile.observed & ~read.known)
         if tile.draws_candidates and mapped.tally:
-            mapped.tally.candidates = checkpoints.draw_candidates(read, mapped.labels, correction)
+            mapped.tally.candidates = draw_candidates(read, mapped.labels, correction)
         return mapped
 
 
@@ -178,14 +174,14 @@ def _decided(
     first_map = tile.maps[0] if tile.before is None else tile.before
     confidence = np.zeros_like(labels)
     probabilities = np.zeros((tile.classes, *labels.shape), np.uint8)
-    samples = answers.widened_samples(tile)
+    samples = widened_samples(tile)
     for pixels, classes, planes in blocks:
         at = pixels.slices
         nearer, farther = (
             np.ascontiguousarray(own[at])
             for own in (tile.nearer, tile.maps[0 if tile.elapsed > 0.5 else -1])
         )
-        best = engine.deciding.likeliest(planes, classes, nearer, farther, np.float32(margin))
+        best = engine.counting.likeliest(planes, classes, nearer, farther, np.float32(margin))
         if samples is not None:
             sampled = np.isin(samples[at], classes) & (labels[at] != NO_CLASS)
             best[sampled] = np.searchsorted(classes, samples[at][sampled])

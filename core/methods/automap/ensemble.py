@@ -12,8 +12,7 @@ from .assumptions import Assumption, Prior
 from .covers import with_new_classes
 from .network.allocation import allocated
 from .network.earlier import earlier_evidence
-from .network.inputs import Observation, Statistics
-from .network.layers import one_hot
+from .network.layers import Observation, Statistics, one_hot
 from .network.unmixing import FLOOR, Unmixed, filled, unmixed
 from .observing import Observer, Prepared
 

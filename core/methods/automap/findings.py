@@ -13,10 +13,9 @@ from ...pipeline.scene import Scene
 from ...pipeline.screening import MANY_OUTLIERS, outlier_warning
 from ...pipeline.survey import Survey
 from ...pipeline.tile import Tile
-from ...spectra.registration import MOST_SHIFT
+from ...spectra.sensor import MOST_SHIFT
 from .assumptions import is_later
-from .checking.correction import Correction
-from .checking.features import Pixels
+from .correction import Correction, Pixels
 from .ensemble import Ensemble
 
 _FAINT = 1.0  # standard deviations of the noise between two classes

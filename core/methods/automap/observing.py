@@ -14,14 +14,40 @@ from ...spectra.regression import LEAST_CELLS, local_detail, robust_fit, stacked
 from ...spectra.sensor import Sensor
 from .assumptions import Assumption, Prior
 from .covers import Covers
-from .haze import haze_between
 from .network.evidence import per_row, times
-from .network.inputs import Observation, Statistics
-from .network.layers import blur, shrink
+from .network.layers import Observation, Statistics, blur, shrink
+
+_NEARBY = 2.0  # cells
+_ALTERED = 0.15  # the share of the texture's variance from which the ground itself has changed
 
 _MOST_BANDS = 10  # beyond which an image is reduced to its principal components
 _TRACE = 0.15  # of a cell; with more of a new class, the network is not shown it
 LEAST_LIKENESS = 0.15  # the share of a fine image's detail that the coarse one must explain
+
+
+def haze_between(image: Array, earlier: Array, statistics: Statistics) -> Array:
+    """What `image` has over its clearest region, wherever its texture is that of `earlier`."""
+    is_seen = np.float32(np.isfinite(image[0] + earlier[0]))
+
+    def smooth(values: Array, weights: Array = is_seen) -> Array:
+        return blur(np.nan_to_num(values) * weights, _NEARBY) / (blur(weights, _NEARBY) + 1e-6)
+
+    now, then = (np.nan_to_num(own - smooth(own)) * is_seen for own in (image, earlier))
+    units = statistics(lambda *both: np.std(both, axis=2) + 1e-20, now, then)
+    to_now, to_then = (per_row(own, image) for own in units)
+    now, then, moved = now / to_now, then / to_then, image / to_now - earlier / to_then
+    altered, texture = (smooth((own**2).mean(axis=0)) for own in (now - then, then))
+    kept = is_seen * (1 - altered / (_ALTERED * texture + 1e-6)).clip(min=0)
+    support = smooth(kept)
+
+    def clearest(levels: Array, support: Array) -> Array:
+        """The least difference between the dates that any region has."""
+        regions = levels[:, support >= np.median(support)]
+        return np.float32(np.clip(0, *np.quantile(regions, (0.05, 0.95), axis=1)))
+
+    levels = smooth(moved, kept)
+    haze = levels - per_row(statistics(clearest, levels, support), levels)
+    return to_now * haze * support / (support + 0.05)
 
 
 class Prepared(NamedTuple):

@@ -53,7 +53,7 @@ class Estarfm(Fuser):
         alike = np.ceil(2 * statistics / self.class_count - 1).clip(0, _WIDEST)
         freedom = 2 * np.arange(side**2 + 1).clip(min=2) - 2
         ratio = fdtri(1, freedom, 1 - _SIGNIFICANCE)
-        given = engine.estarfm.EstarfmInputs(
+        given = engine.fusion.EstarfmInputs(
             around(looks.reshape(-1, *valid.shape), pixels, side, _INVALID),
             alike.astype(np.int16).ravel(),
             around(fine, pixels, side),
@@ -64,7 +64,7 @@ class Estarfm(Fuser):
             ratio / (ratio + freedom),
         )
         found = np.ascontiguousarray(found, np.float32)
-        engine.estarfm.predict(given, found)
+        engine.fusion.predict(given, found)
         return found
 
 

@@ -58,7 +58,7 @@ class Starfm(Fuser):
             np.fmin.reduce(np.where(np.isnan(fine), fine, gaps)[at]) + slack
             for gaps in (spectral, temporal)
         ]
-        found = engine.starfm.blend(
+        found = engine.fusion.blend(
             planes.reshape(-1, *planes.shape[2:]),
             np.ascontiguousarray(fine[at]),
             np.array(limits, np.float32),

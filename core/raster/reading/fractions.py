@@ -1,4 +1,4 @@
-"""Tells fractions from an image, and finds the class of each fraction band."""
+"""Tells fractions from an image, and finds their unit and the class of each band."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ from ...products import INDEX, matches, stated_for
 from ..aligning.resampling import Reader
 from .records import Record
 from .stack import Stack, day_bands
-from .units import UNITS, flags_in, lone_unit, reported_flags, summed_unit
+
+UNITS = (1, 100, 255, 1000, 10000)
+_CLOUD, _MOST_FLAGS = 250, 10  # as in the snow products of MODIS and VIIRS
 
 _EXTRA_BAND = re.compile(r"\b(rmse?|residuals?|errors?|shade|shadow)\b", re.I)
 _FRACTION_WORDS = r"\b(frac(tion)?s?|abundances?|unmix\w*|proportions?|shares?|per ?cent\w*)\b"
@@ -25,6 +27,58 @@ _FRACTION_WORDS = r"\b(frac(tion)?s?|abundances?|unmix\w*|proportions?|shares?|p
 _EXACT, _CLOSE, _LOOSE = 0.015, 0.05, 0.25
 _PURE_CELLS = 0.27  # a lone band of fractions has more of them than a stretched image has
 _CODE_TAGS = ("CLASS_CODE", "CLASS", "CODE")
+
+
+def summed_unit(sample: Array) -> float:
+    """What the bands of a pixel usually sum to."""
+    totals = np.nan_to_num(sample).sum(axis=1)
+    typical = float(np.median(totals[totals > 0])) if (totals > 0).any() else 1.0
+    return min(UNITS, key=lambda unit: abs(np.log(typical / unit)))
+
+
+def lone_unit(stack: Stack, sample: Array, feedback: Feedback) -> float:
+    """The value of a pure pixel in a lone band, where no sum over bands reveals it."""
+    if stack.kept[0].cover:
+        return stack.kept[0].cover
+    values = sample[:, :1]
+    values = values[(values > 0) & ~np.isin(values, flags_in(values))]
+    top = float(np.percentile(values, 99)) if values.size else 0.0
+    if 0.1 < top * stack.unapplied_scale <= 1.2 and stack.unapplied_scale < 1:
+        return 1 / stack.unapplied_scale
+    # Fractions may exceed their unit by a fifth, and those from 0 to 1 may reach 2.
+    unit = next((unit for unit in UNITS if top <= max(1.2 * unit, 2)), UNITS[-1])
+    if unit != 1 and values.max() < 0.75 * unit:
+        feedback.warn(
+            Notice(
+                "low_share",
+                f"'{stack.name}' reaches only {values.max():g}, which is taken as a share of "
+                f"{values.max() / unit:.0%}. If that is wrong, rescale the raster to run from 0 to "
+                "1.",
+            )
+        )
+    return unit
+
+
+def flags_in(sample: Array) -> list[float]:
+    """The few values far above 100 by which a lone band of per cent marks water or cloud."""
+    if sample.shape[1] > 1:
+        return []
+    values = np.unique(sample[np.isfinite(sample)])
+    cover, above = values[values <= 120], values[values > 120]
+    is_cover = len(cover) >= 8 or 100 in cover or _CLOUD in above
+    return (
+        list(map(float, above))
+        if is_cover and len(above) <= _MOST_FLAGS and all(above >= 200)
+        else []
+    )
+
+
+def reported_flags(stack: Stack, sample: Array, feedback: Feedback) -> list[float]:
+    flags = flags_in(sample)
+    if flags:
+        texts = listed(f"{flag:g}" for flag in flags)
+        feedback.info(f"In '{stack.name}', {texts} lies far above the rest, and counts as no data.")
+    return flags
 
 
 @dataclass

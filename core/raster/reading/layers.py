@@ -17,8 +17,7 @@ from ...errors import InputError, listed
 from ...products import words
 from ..guard import quiet
 from ..source import Features, Source
-from .opening import RASTER_ENDINGS, natural, open_dataset, stem
-from .remote import is_remote
+from .opening import RASTER_ENDINGS, is_remote, natural, open_dataset, stem
 
 CONTAINERS = (".hdf", ".h5", ".he5", ".nc", ".nc4")
 # Words for a resolution or a product, which do not tell one scene from another.

@@ -1,4 +1,4 @@
-"""Opens a raster: a file, a URL, or a mosaic of tiles."""
+"""Opens a raster: a file, a URL, a mosaic of tiles, or the bands behind a virtual raster."""
 
 from __future__ import annotations
 
@@ -7,23 +7,63 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from urllib.parse import urlsplit
+from xml.etree.ElementTree import XML  # nosec B405: it parses only what GDAL itself has written
 
 from osgeo import gdal
 
 from ...errors import InputError, blaming
 from ...feedback import Feedback
 from ...products import matches
-from ...products.modis import ON_SINUSOIDAL_TILES, ON_TILES_OF_DEGREES, SINUSOIDAL, TILE_SIDE
+from ...products.sensors import ON_SINUSOIDAL_TILES, ON_TILES_OF_DEGREES, SINUSOIDAL, TILE_SIDE
 from ..aligning.grid import DEGREES, same_crs
-from ..drivers import require_driver
-from ..guard import guarded, quiet
+from ..guard import guarded, quiet, require_driver
 from ..source import Features, Source
-from .remote import UNREACHABLE, forget_downloads, gdal_path, is_remote, server_of
+
+UNREACHABLE = (
+    "Check the address, the network and the proxy, and run again. The address must name a "
+    "cloud-optimised GeoTIFF; or else download the file."
+)
 
 DAMAGED = "If the file is incomplete or damaged, copy or download it again."
 RASTER_ENDINGS = (
     ".tif", ".tiff", ".vrt", ".img", ".hdf", ".h5", ".nc", ".asc", ".dat", ".bsq", ".jp2",
 )  # fmt: skip
+
+_ALTERING = ("ScaleRatio", "ScaleOffset", "LUT", "Exponent", "ColorTableComponent")
+_DEEPEST = 4  # virtual rasters within each other
+
+
+def gdal_path(uri: str) -> str:
+    return re.sub(r"^(https?|ftp)://", r"/vsicurl/\g<0>", uri, flags=re.I)
+
+
+def is_remote(uri: str) -> bool:
+    return bool(re.search(r"/vsi(curl|s3|gs|az)", gdal_path(uri)))
+
+
+def server_of(uri: str) -> str:
+    """Without any login or token."""
+    address = re.search(r"\w+://.*", uri)
+    return (address and urlsplit(address[0]).hostname) or "the cloud storage"
+
+
+def forget_downloads() -> None:
+    """GDAL would keep the bytes of a file that has been replaced, and the memory of a failure."""
+    gdal.VSICurlClearCache()
+
+
+def version_of(uri: str) -> list[object]:
+    """Changes when the file is replaced. Empty for an ordinary file."""
+    path = gdal_path(uri)
+    if not path.startswith("/vsi"):
+        return []
+    with quiet(), suppress(RuntimeError):
+        if status := gdal.VSIStatL(path):
+            headers = (gdal.GetFileMetadata(path, "HEADERS") or {}) if is_remote(path) else {}
+            marks = [value for name, value in headers.items() if name.lower() == "etag"]
+            return [status.size, status.mtime, *marks]
+    return []
 
 
 def web_layer(name: str) -> InputError:
@@ -146,3 +186,32 @@ def natural(text: str) -> list[object]:
 
 def stem(path: str) -> str:
     return os.path.splitext(os.path.basename(path))[0]
+
+
+def bands_behind(vrt_path: str, number: int, depth: int = _DEEPEST) -> list[Source]:
+    """The bands, one for each tile, whose values it shows unaltered. Empty for any other band."""
+    found: list[Source] = []
+    if depth and vrt_path.lower().endswith(".vrt"):
+        with suppress(InputError):  # it is reported when the pixels are read
+            for source in _shown(vrt_path, open_dataset(Source(vrt_path)), number):
+                found += bands_behind(source.path, source.bands[0], depth - 1) or [source]
+    return found
+
+
+def _shown(vrt_path: str, dataset: gdal.Dataset, number: int) -> list[Source]:
+    vrt = XML("".join(dataset.GetMetadata_List("xml:VRT") or ["<none/>"]))
+    tiles = [
+        (tile, tile.find("SourceFilename"), tile.findtext("SourceBand", ""))
+        for tile in vrt.iterfind(f"VRTRasterBand[@band='{number}']/*[SourceFilename]")
+        if tile.tag != "Overview"
+    ]
+    for warp in vrt.iterfind("GDALWarpOptions"):  # a warped one names its file once
+        for band in warp.iterfind(f"BandList/BandMapping[@dst='{number}']"):
+            tiles.append((warp, warp.find("SourceDataset"), band.get("src", "")))
+    sources = []
+    for tile, file, shown in tiles:
+        if file is None or not shown.isdigit() or any(part.tag in _ALTERING for part in tile):
+            return []
+        folder = os.path.dirname(vrt_path) if file.get("relativeToVRT") == "1" else ""
+        sources.append(Source(os.path.join(folder, file.text or ""), bands=[int(shown)]))
+    return sources

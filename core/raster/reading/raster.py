@@ -19,11 +19,9 @@ from ...products import Product, recognised
 from ..aligning.grid import Grid
 from ..aligning.resampling import Reader
 from ..source import Source
-from .dating import stated_date
+from .dating import axis_dates, axis_name, stated_date, time_steps
 from .layers import expand, finest
-from .opening import open_dataset, reading, stem
-from .time_axis import axis_dates, axis_name, time_steps
-from .virtual import bands_behind
+from .opening import bands_behind, open_dataset, reading, stem
 
 TAG = "SUBPIXEL_"  # the prefix of the metadata that we write
 _PRODUCT_TAGS = ("SHORTNAME", "ShortName", "PRODUCT_URI", "LANDSAT_PRODUCT_ID")

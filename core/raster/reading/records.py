@@ -16,11 +16,11 @@ from ...cells import Array
 from ...errors import InputError
 from ...products import Encoding, Product
 from ...products.entry import Span
-from ...products.landsat import REFLECTANCE
-from ...products.sentinel import (
+from ...products.sensors import (
     BASELINE_4,
     BASELINE_4_START,
     BEFORE_BASELINE_4,
+    REFLECTANCE,
     SENTINEL_2_METADATA,
 )
 from .map_checks import middle_of

@@ -16,19 +16,18 @@ from ...cells import Array, Window
 from ...errors import InputError, listed, no_usable_cells
 from ...feedback import Feedback
 from ...legend import Entry
-from ...products.sentinel import BEFORE_BASELINE_4
+from ...products.sensors import BEFORE_BASELINE_4
 from ..aligning.grid import Grid
 from ..aligning.nesting import Nesting
 from ..aligning.resampling import Reader, averaged, shared_window
 from ..source import Source
-from .clearer import clearer, paired_bands, require_same_units
-from .gaps import zero_gaps
-from .grouping import with_tiles_joined
+from .files import with_tiles_joined
 from .layers import expand, quality_layers
 from .map_checks import middle_of
-from .masks import SAMPLES, Mask, unchosen_flags
+from .masks import SAMPLES, Mask, unchosen_flags, zero_gaps
 from .raster import Raster, require_band_limit
 from .records import Record, records_of, stated_wavelength
+from .satellites import clearer, paired_bands, require_same_units
 
 _COMPOSITE_DAYS = 32  # the most that a band of days of the year spans
 

@@ -21,8 +21,7 @@ from ...errors import InputError
 from ...feedback import Feedback
 from ...table import Table
 from ..aligning.grid import DEGREES, is_on_earth, reproject
-from ..drivers import require_driver
-from ..guard import guarded, quiet
+from ..guard import guarded, quiet, require_driver
 from ..vectors.layers import Shapes, holds_other_layers, require_free, write_layer
 from ..writing.outputs import Outputs, table_file
 

@@ -11,8 +11,7 @@ from osgeo import gdal, ogr
 from ...errors import InputError, listed
 from ...feedback import Feedback
 from ..aligning.grid import DEGREES, spatial_reference
-from ..drivers import require_driver, vectors_in_memory
-from ..guard import guarded, quiet
+from ..guard import guarded, quiet, require_driver, vectors_in_memory
 from ..source import Features
 from ..tables.files import read_rows
 

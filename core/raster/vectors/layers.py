@@ -11,8 +11,7 @@ from osgeo import gdal, ogr
 
 from ...errors import InputError
 from ..aligning.grid import spatial_reference
-from ..drivers import driver_of, require_driver
-from ..guard import quiet
+from ..guard import driver_of, quiet, require_driver
 from ..writing.outputs import table_file, writing
 
 POINTS, POLYGONS = ogr.wkbPoint, ogr.wkbPolygon

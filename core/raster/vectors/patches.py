@@ -13,8 +13,7 @@ from osgeo import gdal, ogr
 from ...cells import Array, Window
 from ...feedback import Feedback
 from ..aligning.grid import Grid
-from ..drivers import vectors_in_memory
-from ..guard import guarded
+from ..guard import guarded, vectors_in_memory
 
 _REMEDY = "Check that the folder for temporary files has room."
 

@@ -15,9 +15,8 @@ from ...cells import Array
 from ...errors import InputError
 from ...table import Table
 from ..aligning.grid import DEGREES, Grid, is_on_earth, reproject
-from ..paths import moved_origin, relative_to
 from ..reading.raster import TAG, Raster
-from ..source import Features
+from ..source import Features, moved_origin, relative_to
 from ..tables.files import FEATURES, write_table
 from ..writing.outputs import Outputs, table_file
 from .files import open_layer

@@ -13,12 +13,10 @@ from typing import Any, Callable
 from ...errors import InputError, listed, overwrites_an_input
 from ...feedback import Feedback
 from ...version import VERSION
-from ..drivers import require_driver
-from ..guard import guarded
-from ..paths import without_folders
+from ..guard import guarded, require_driver
 from ..reading.opening import open_dataset
 from ..reading.raster import TAG
-from ..source import Source
+from ..source import Source, without_folders
 from . import scratch
 
 _REMEDY = (

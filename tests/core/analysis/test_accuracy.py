@@ -5,8 +5,8 @@ import pytest
 from sklearn import metrics
 
 from subpixel_mapper.core.analysis.accuracy import Assessment, Confusion
+from subpixel_mapper.core.analysis.change import CrossTab
 from subpixel_mapper.core.analysis.sampling import Stratified
-from subpixel_mapper.core.analysis.tally import CrossTab
 
 
 def test_table_2_of_the_fcm_paper():

@@ -44,7 +44,7 @@ def test_balancing_equals_iterative_proportional_fitting():
 def test_groups_are_the_pixels_of_one_cell_and_history():
     before, after = patches(2, (8, 12), 3, 1.0, dates=2)
     before[0, :5] = 255
-    index, first, histories, sizes = engine.grouping.find_groups(before, after, 4)
+    index, first, histories, sizes = engine.meanfield.find_groups(before, after, 4)
     inside = before != 255
     cell = np.add.outer(np.arange(8) // 4 * 3, np.arange(12) // 4)
     history = before.astype(int) * 256 + after
@@ -79,7 +79,7 @@ def test_deciding_equals_argmax_and_bincount():
         ahead = planes + margin * (labels == classes[:, None, None])
         expected = np.where(ahead[0] == ahead[1], labels == 2, ahead.argmax(axis=0))
         apart = (np.abs(ahead[0] - ahead[1]) > 1e-3) | (ahead[0] == ahead[1])
-        found = engine.deciding.likeliest(planes, classes, labels, labels, np.float32(margin))
+        found = engine.counting.likeliest(planes, classes, labels, labels, np.float32(margin))
         assert np.array_equal(found[apart], expected[apart])
     sums = [np.bincount(labels.ravel(), plane.ravel(), 256) for plane in planes]
-    np.testing.assert_allclose(engine.deciding.sums_by_label(planes, labels).T, sums, rtol=1e-5)
+    np.testing.assert_allclose(engine.counting.sums_by_label(planes, labels).T, sums, rtol=1e-5)

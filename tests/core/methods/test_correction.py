@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from subpixel_mapper.core.methods.automap.checking.correction import (
+from subpixel_mapper.core.methods.automap.correction import (
     NOISE,
     WRONG,
     Correction,
+    Moves,
+    Pixels,
     propagated,
 )
-from subpixel_mapper.core.methods.automap.checking.features import Moves, Pixels
 
 
 def test_the_posterior_mean_is_near_that_of_monte_carlo():

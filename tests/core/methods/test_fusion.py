@@ -14,10 +14,8 @@ from subpixel_mapper.core import engine
 from subpixel_mapper.core.cells import Window
 from subpixel_mapper.core.methods.fusion import Estarfm, Fsdaf, Starfm
 from subpixel_mapper.core.methods.fusion.base import Images, Pair
-from subpixel_mapper.core.methods.fusion.fsdaf import spline
-from subpixel_mapper.core.methods.fusion.fusemap.lcupdating import entropy_threshold, smoothed
-from subpixel_mapper.core.methods.fusion.fusemap.mlc import Gaussians
-from subpixel_mapper.core.methods.fusion.isodata import cluster_centres
+from subpixel_mapper.core.methods.fusion.fsdaf import cluster_centres, spline
+from subpixel_mapper.core.methods.fusion.fusemap import Gaussians, entropy_threshold, smoothed
 
 SCALE, SHAPE = 4, (20, 24)
 LABELS = patches(3, SHAPE, 3, 2)
@@ -96,11 +94,11 @@ def test_the_window_loops_vectorise():
     reals, marks, one = np.zeros(8, np.float32), np.zeros(8, np.uint8), np.float32(1)
     whole = np.zeros(8, np.int16)
     for loop, arguments in (
-        (engine.starfm.window_sums, (np.zeros((5, 8), np.float32), 0, 0, reals, (one,) * 4)),
-        (engine.estarfm.keep_within, (marks, (whole, whole), (whole[0],) * 2, (np.uint16(1),) * 2)),
-        (engine.estarfm.add_terms, (reals, reals, one, reals)),
-        (engine.fsdaf.add_band, (reals, reals, one, one, one)),
-        (engine.fsdaf.mark_cheap, (marks, reals, reals, one)),
+        (engine.fusion.window_sums, (np.zeros((5, 8), np.float32), 0, 0, reals, (one,) * 4)),
+        (engine.fusion.keep_within, (marks, (whole, whole), (whole[0],) * 2, (np.uint16(1),) * 2)),
+        (engine.fusion.add_terms, (reals, reals, one, reals)),
+        (engine.fusion.add_band, (reals, reals, one, one, one)),
+        (engine.fusion.mark_cheap, (marks, reals, reals, one)),
     ):
         # Cached code cannot be inspected.
         options = {k: v for k, v in loop.targetoptions.items() if k != "nopython"}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from subpixel_mapper.core.engine.smoothing import Timeline, smoothed
-from subpixel_mapper.core.jobs.series.smoothing.finality import possible_changes
+from subpixel_mapper.core.jobs.series.smoothing import possible_changes
 from subpixel_mapper.core.legend import Legend
 from subpixel_mapper.core.legend.class_names import kinds_of
 

@@ -6,7 +6,9 @@ from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize, nnls
 from support import patches
 
-from subpixel_mapper.core.spectra import endmembers, residuals, unmixing
+from subpixel_mapper.core.spectra import regression as residuals
+from subpixel_mapper.core.spectra import unmixing
+from subpixel_mapper.core.spectra import unmixing as endmembers
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 

@@ -15,8 +15,7 @@ import numpy as np
 from .... import engine
 from ....cells import Array, Window
 from ....engine.scheduler import checkpoint
-from .inputs import Observation
-from .layers import flat, gaussian, gelu, one_hot, scale_fact, spreader, weights
+from .layers import Observation, flat, gaussian, gelu, one_hot, scale_fact, spreader, weights
 from .unmixing import Unmixed
 
 REACH = 4  # cells from which a value is interpolated

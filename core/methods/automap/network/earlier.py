@@ -19,8 +19,7 @@ from .evidence import (
     rivals_of,
     times,
 )
-from .inputs import Observation, Statistics
-from .layers import blur, enlarge, one_hot, shrink, softmax
+from .layers import Observation, Statistics, blur, enlarge, one_hot, shrink, softmax
 
 CELL_FEATURES = 19
 _STEP = 4  # between the pixels from which the fine image's classifier learns

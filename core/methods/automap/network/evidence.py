@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....cells import Array
-from .inputs import Statistics
-from .layers import blur, flat, softmax
+from .layers import Statistics, blur, flat, softmax
 
 _CLUSTERS = 12
 

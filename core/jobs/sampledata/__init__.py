@@ -1,1 +1,0 @@
-"""The invented scene with which a newcomer tries the tools."""

@@ -1,1 +1,0 @@
-"""Maps each date by itself. The drafts are kept, so a stopped run resumes."""

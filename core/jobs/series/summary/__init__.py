@@ -1,1 +1,0 @@
-"""Step 4: when each pixel changed, the areas by date, and the report."""

@@ -1,1 +1,0 @@
-"""Corrects the map by samples, and finds the places that are most worth checking."""
