@@ -47,14 +47,17 @@ class Bands(NamedTuple):
         return [name or f"band {number}" for number, name in enumerate(self.names, 1)]
 
     def wavelengths(self) -> list[float]:
-        """In nanometres; NaN where nothing tells."""
+        """Each band's wavelength in nanometres; NaN where nothing tells."""
         product = recognised(self.image, self.names)
         stated = [*self.stated, *[""] * len(self.names)]
         return [wavelength_of(name, product, own) for name, own in zip(self.names, stated)]
 
 
 def wavelength_of(name: str, product: Product, stated: str = "") -> float:
-    """In nanometres: as stated, or by the band's name. NaN where nothing tells."""
+    """A band's wavelength in nanometres: as stated, or by the band's name.
+
+    NaN where nothing tells.
+    """
     text = _plain(name)
     of_product = None if re.search(_BY_PLACE, text) else stated_for(product.wavelengths, name)
     colours = (float(nm) for colour, nm in _COLOURS.items() if re.search(rf"\b({colour})\b", text))
@@ -68,23 +71,30 @@ def _plain(name: str) -> str:
 
 
 class BandPairs(NamedTuple):
+    """Which band of one image goes with each band of another, and by what they were paired."""
+
     positions: dict[int, int]  # for each band of the first image that has one, its partner
     basis: str
 
 
 def pair_bands(first: Bands, second: Bands) -> BandPairs:
-    """By name or wavelength, and else by position. Raises InputError if neither can be done."""
-    found, (own, theirs) = _by_name(first, second), (b.wavelengths() for b in (first, second))
+    """Pairs the bands of two images by name or wavelength, and else by position.
+
+    Raises InputError if neither can be done.
+    """
+    by_name, (own, theirs) = _by_name(first, second), (b.wavelengths() for b in (first, second))
     with np.errstate(invalid="ignore"):
         gaps = np.abs(np.log(np.divide.outer(own, theirs)))
-    named = len(found)
+    named = len(by_name)
     for flat in np.argsort(gaps, axis=None, kind="stable"):
         row, col = divmod(int(flat), len(theirs))
-        if gaps[row, col] < SAME_COLOUR and row not in found and col not in found.values():
-            found[row] = col
-    if found:
-        basis = "name" if len(found) == named else "name and wavelength" if named else "wavelength"
-        return BandPairs(dict(sorted(found.items())), basis)
+        if gaps[row, col] < SAME_COLOUR and row not in by_name and col not in by_name.values():
+            by_name[row] = col
+    if by_name:
+        basis = (
+            "name" if len(by_name) == named else "name and wavelength" if named else "wavelength"
+        )
+        return BandPairs(dict(sorted(by_name.items())), basis)
     if len(own) != len(theirs) or all(map(_says_what_it_holds, (first, second))):
         raise InputError(
             f"The bands of '{first.image}' ({listed(first.titles, 8)}) cannot be paired with those "
@@ -135,6 +145,6 @@ def _says_what_it_holds(bands: Bands) -> bool:
 
 
 def _nanometres(text: str, unit: str) -> float:
-    found = re.search(rf"(\d*\.?\d+){unit}", text)
-    value = float(found[1]) if found else 0.0
+    match = re.search(rf"(\d*\.?\d+){unit}", text)
+    value = float(match[1]) if match else 0.0
     return value * 1000 if value < 20 else value

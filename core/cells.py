@@ -64,6 +64,7 @@ class Window(NamedTuple):
         return self.moved(-other.row, -other.col)
 
     def clipped(self, other: Window) -> Window:
+        """The part that also lies in the other window. It may be empty."""
         row, col = max(self.row, other.row), max(self.col, other.col)
         end_row = min(self.row + self.rows, other.row + other.rows)
         end_col = min(self.col + self.cols, other.col + other.cols)

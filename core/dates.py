@@ -55,13 +55,13 @@ def parse_date(text: str, what: str = "The date") -> Date:
     """A typed date. Raises InputError if it cannot be read, or can be read two ways."""
     text = text.strip()
     try:
-        found = date_in_name(text)
+        named = date_in_name(text)
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
     # A bare year must not be picked out of text that says more, such as 2006-13-45.
-    if found is None or (len(str(found)) < 10 and re.sub("[_/.]", "-", text) != str(found)):
+    if named is None or (len(str(named)) < 10 and re.sub("[_/.]", "-", text) != str(named)):
         raise InputError(f"{what} '{text}' cannot be read. Type it as 2006 or as 2006-07-10.")
-    return found
+    return named
 
 
 def date_in_name(name: str) -> Date | None:
@@ -73,10 +73,10 @@ def date_in_name(name: str) -> Date | None:
         year = re.search(pattern, words(name))
         return year and _years(year[1])[0]
     name = re.sub(_PIXEL_SIZE, "", name, flags=re.I)
-    found = product_date(name) or _whole_span(name)
+    stated = product_date(name) or _whole_span(name)
     for read in (_days, _days_of_year, _months, _years, _joined_months):
-        found = found or _only(name, read(name))
-    return found
+        stated = stated or _only(name, read(name))
+    return stated
 
 
 def with_round_days(names: Sequence[str], dates: list[Date]) -> list[Date]:
@@ -90,7 +90,9 @@ def with_round_days(names: Sequence[str], dates: list[Date]) -> list[Date]:
 
 
 def without_tile_numbers(names: Sequence[str], dates: list[Date]) -> list[Date]:
-    """For files of different places: "2010_001" and "2010_002" count tiles, and not days."""
+    """The dates without such numbers, for files of different places: "2010_001" and "2010_002"
+    count tiles, and not days.
+    """
     days = [when.first.timetuple().tm_yday for when in dates]
     are_counted = all(map(_days_of_year, names)) and set(days) == set(range(1, max(days) + 1))
     return [_years(str(when.first.year))[0] for when in dates] if are_counted else dates
@@ -98,13 +100,15 @@ def without_tile_numbers(names: Sequence[str], dates: list[Date]) -> list[Date]:
 
 def with_unpadded_months(names: Sequence[str], dates: list[Date]) -> list[Date]:
     """Reads "2010_9" as a month where the other names show that it is no mere copy or version."""
-    found = list(dates)
+    corrected = list(dates)
     for position, (name, when) in enumerate(zip(names, dates)):
         month = re.search(rf"(?<!\d){when}[-_.]([1-9])(?![\dA-Za-z.]|[-_]\d)", name)
         if month and len(str(when)) == 4:
-            found[position] = _month(str(when), month[1])
-    are_all_months = all(len(str(when)) == 7 for when in found)
-    return found if are_all_months and len({when.first.month for when in found}) > 1 else dates
+            corrected[position] = _month(str(when), month[1])
+    are_all_months = all(len(str(when)) == 7 for when in corrected)
+    return (
+        corrected if are_all_months and len({when.first.month for when in corrected}) > 1 else dates
+    )
 
 
 def elapsed_share(before: Date | None, now: Date | None, after: Date | None) -> float:
@@ -123,7 +127,10 @@ def elapsed_share(before: Date | None, now: Date | None, after: Date | None) -> 
 
 
 def days_between(one: Date | None, other: Date | None) -> float | None:
-    """Two days of one year or month lie a third of it apart, on average."""
+    """The days between two dates; None if either is unknown.
+
+    Two days of one year or month lie a third of it apart, on average.
+    """
     if not (one and other):
         return None
     longest = max((when.last - when.first).days for when in (one, other))
@@ -221,8 +228,8 @@ def _month(year: str, month: str) -> Date:
 
 
 def _months(name: str, separator: str = "[-_./]") -> list[Date]:
-    found = re.findall(rf"(?<!\d){_YEAR}{separator}(0[1-9]|1[0-2])(?![\dA-Za-z])", name)
-    return [_month(*parts) for parts in found]
+    months = re.findall(rf"(?<!\d){_YEAR}{separator}(0[1-9]|1[0-2])(?![\dA-Za-z])", name)
+    return [_month(*parts) for parts in months]
 
 
 def _joined_months(name: str) -> list[Date]:
@@ -236,8 +243,8 @@ def _years(name: str) -> list[Date]:
     return [Date(date(int(year), 1, 1), date(int(year), 12, 31)) for year in years]
 
 
-def _only(name: str, found: list[Date]) -> Date | None:
-    distinct = sorted(set(found))
+def _only(name: str, candidates: list[Date]) -> Date | None:
+    distinct = sorted(set(candidates))
     if len(distinct) > 1:
         raise InputError(f"'{name}' could mean {distinct[0]} or {distinct[1]}. Type the date.")
     return distinct[0] if distinct else None

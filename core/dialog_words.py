@@ -43,8 +43,10 @@ CHOICES = {
 
 
 def parameter(name: str) -> str:
+    """How a message names this parameter: its label, and its id in brackets."""
     return f"'{LABELS[name]}' ({name})" if name in LABELS else name
 
 
 def set_to(name: str, key: str) -> str:
+    """How a message tells the user to make this choice for this parameter."""
     return f"'{LABELS[name]}' to '{CHOICES[name, key]}' ({name}={key})"

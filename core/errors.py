@@ -44,10 +44,12 @@ def listed(values: Iterable[object], most: int = 20) -> str:
 
 
 def overwrites_an_input(path: str) -> InputError:
+    """The error for an output that has the path of an input."""
     return InputError(f"The output '{path}' would overwrite an input. Choose another name.")
 
 
 def no_usable_cells(name: str) -> NothingObserved:
+    """The error for a coarse raster that is all cloud or no-data."""
     return NothingObserved(
         f"'{name}' has no usable pixel over the area to map: all are cloud, masked or no-data. "
         "Choose another date, or check the no-data value and the mask. If the mask holds a "
@@ -56,6 +58,7 @@ def no_usable_cells(name: str) -> NothingObserved:
 
 
 def nothing_over_the_maps(name: str) -> NothingObserved:
+    """The error for a coarse raster whose usable cells all lie beside the maps."""
     return NothingObserved(
         f"No usable pixel of '{name}' lies over a class of the fine maps. Choose another date, or "
         "check the mask, the no-data values and the codes to ignore."

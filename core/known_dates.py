@@ -26,7 +26,7 @@ class KnownDate(NamedTuple):
 
 
 class BetweenDates:
-    """For a dataclass that has these six fields, under the names that the manual gives them."""
+    """Gives a dataclass with these six fields its two known dates."""
 
     before: Any
     before_image: Any

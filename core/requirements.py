@@ -26,6 +26,7 @@ CHECK_SETUP = "'Check the set-up' (subpixel:checksetup)"
 
 
 def title(package: str) -> str:
+    """The name by which people know a package."""
     return TITLES.get(package, package)
 
 
@@ -35,8 +36,11 @@ def megabytes(packages: Sequence[str]) -> tuple[int, int]:
 
 
 def is_too_old(package: str, version: str) -> bool:
-    found, oldest = ([int(n) for n in re.findall(r"\d+", v)] for v in (version, OLDEST[package]))
-    return found < oldest
+    """Whether this version is older than the plugin needs."""
+    installed, oldest = (
+        [int(n) for n in re.findall(r"\d+", v)] for v in (version, OLDEST[package])
+    )
+    return installed < oldest
 
 
 def require(package: str) -> Any:

@@ -31,7 +31,7 @@ _LINES = 13  # of text, in height
 
 
 def band_colours(bands: list[str]) -> dict[str, str]:
-    """For as many bands as there are colours. One that is named after a colour gets that."""
+    """The colour of each band's curve, for as many bands as there are colours."""
     bands = bands[: len(_OTHER_COLOURS)]
     own = [_OWN_COLOURS.get(band.lower()) for band in bands]
     spare = (colour for colour in _OTHER_COLOURS if colour not in own)
@@ -39,6 +39,8 @@ def band_colours(bands: list[str]) -> dict[str, str]:
 
 
 class Timeline(QWidget):
+    """A widget that draws one pixel's classes, confidence and coarse values against time."""
+
     def __init__(self) -> None:
         super().__init__()
         self._moments: list[Moment] = []
@@ -113,6 +115,8 @@ class _Reading(QgsTask):
 
 
 class PixelHistory(QWidget):
+    """The panel's page on which a click on the map shows a pixel of a series through time."""
+
     def __init__(self, iface: Any):
         super().__init__()
         self.iface, self.canvas = iface, iface.mapCanvas()

@@ -54,6 +54,8 @@ def keyed(text: str, key: str, work: Callable[[], None]) -> QPushButton:
 
 
 class ClassButtons(QgsScrollArea):
+    """A column with a button and a key for each class."""
+
     def __init__(self, answer: Callable[[int], None]):
         super().__init__()
         self.setWidgetResizable(True)
@@ -62,6 +64,7 @@ class ClassButtons(QgsScrollArea):
         self._buttons: dict[Entry, QPushButton] = {}
 
     def offer(self, classes: Sequence[Entry]) -> None:
+        """Replaces the buttons by those of these classes."""
         holder, self._buttons = QWidget(), {}
         column = QVBoxLayout(holder)
         column.setContentsMargins(0, 0, 0, 0)
@@ -97,6 +100,8 @@ class ClassButtons(QgsScrollArea):
 
 
 class LabellingPanel(QgsDockWidget):
+    """The dock in which an analyst answers points, and then maps again or assesses the map."""
+
     def __init__(self, iface: Any, open_dialog: Callable[..., Any]):
         super().__init__(tr("Sub-pixel Mapper"), iface.mainWindow())
         self.setObjectName("SubpixelMapperLabelling")
@@ -169,7 +174,7 @@ class LabellingPanel(QgsDockWidget):
         self.setWidget(self.pages)
 
     def open(self) -> None:
-        """On the selected point layer, or else on the topmost of ours."""
+        """Shows the panel on the selected point layer, or else on the topmost of ours."""
         self.setUserVisible(True)
         self.pages.setCurrentIndex(0)
         offered = [self.points.layer(n) for n in range(self.points.count())]
@@ -181,6 +186,7 @@ class LabellingPanel(QgsDockWidget):
         self.start.setChecked(self.start.isEnabled())
 
     def open_history(self) -> None:
+        """Shows the panel on its page for a pixel's history, ready for a click."""
         self.setUserVisible(True)
         self._choose()
         self.pages.setCurrentWidget(self.history)
@@ -191,6 +197,7 @@ class LabellingPanel(QgsDockWidget):
         self.history.stop()
 
     def remove(self) -> None:
+        """Takes the panel out of the window, and restores the layers that it hid."""
         self._leave()
         self._watch(None)
         QgsProject.instance().layersWillBeRemoved["QStringList"].disconnect(self._let_go)

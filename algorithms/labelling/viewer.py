@@ -41,6 +41,7 @@ _SIDE, _GAP = 124, 4  # of a picture at its usual size, in points
 
 
 def is_prediction(layer: Any) -> bool:
+    """Whether a layer is a result of ours, which would suggest the answer."""
     if isinstance(layer, QgsVectorLayer):
         return layer.isSpatial() and {"from_class", "to_class"} <= set(layer.fields().names())
     is_file = isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"
@@ -58,13 +59,18 @@ def _restore(node: Any) -> None:
 
 
 class Viewer:
+    """Centres the map canvas on a point, and hides the predictions meanwhile."""
+
     def __init__(self, canvas: Any):
         self.canvas = canvas
         self._extent: QgsRectangle | None = None  # the user's, from before the first point
         self._marks: list[QgsRubberBand] = []
 
     def begin(self, judged: str) -> list[Any]:
-        """`judged` is the id or the file of a further layer to hide. Returns all those."""
+        """Hides the predictions and the layer `judged`, given by id or file.
+
+        Returns those layers.
+        """
         nodes = [
             node for node in QgsProject.instance().layerTreeRoot().findLayers() if node.layer()
         ]
@@ -132,11 +138,14 @@ class Viewer:
 
 
 def as_image(picture: Array) -> QImage:
+    """A Qt image from bytes of (rows, cols, 3), in red, green and blue."""
     rows, cols, _ = picture.shape
     return QImage(picture.tobytes(), cols, rows, 3 * cols, QImage.Format.Format_RGB888).copy()
 
 
 class Pictures(QWidget):
+    """A widget with the small pictures of one point."""
+
     def __init__(self) -> None:
         super().__init__()
         self.views, self._images = Views(), list[Source]()
@@ -152,7 +161,7 @@ class Pictures(QWidget):
         self._images = [*images_among(sources), *(Source(str(path)) for path in fetched)]
 
     def show_point(self, walk: Walk | None, pixel: float, legend: Legend) -> None:
-        """Without a `walk`, there is nothing to show."""
+        """Draws the pictures of the walk's present point, or none without a walk."""
         self.views = Views()
         if walk and pixel and not (point := walk.place()).isEmpty():
             crs, stored, text = walk.layer.crs(), walk.stored.get("rasters", {}), walk.date()

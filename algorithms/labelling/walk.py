@@ -132,7 +132,10 @@ def stored_with(layer: QgsVectorLayer) -> dict[str, Any]:
 
 
 class Walk:
-    """`position` is that of the point in question, and past the last one at the end."""
+    """A point layer as a row of questions.
+
+    `position` is that of the point in question, and past the last one at the end.
+    """
 
     def __init__(self, layer: QgsVectorLayer):
         self.layer, self.stored = layer, stored_with(layer)
@@ -161,7 +164,7 @@ class Walk:
         return self.layer.getFeature(self._ids[self.position]).geometry().pointOnSurface()
 
     def date(self) -> str:
-        """Of the point in question. In a series each has its own."""
+        """The date of the point in question. In a series each has its own."""
         if "date" in self.stored or self.layer.fields().lookupField(DATE) < 0:
             return str(self.stored.get("date") or "")
         row = self.layer.getFeature(self._ids[self.position])
@@ -169,7 +172,10 @@ class Walk:
         return value if isinstance(value, str) else ""
 
     def answer(self, code: int | None) -> None:
-        """None is "cannot tell", which a field of numbers cannot hold."""
+        """Saves this class for the present point.
+
+        None is "cannot tell", which a field of numbers cannot hold.
+        """
         if self.place().isEmpty():
             self.position = self._next_open(self.position + 1)
             raise InputError(tr("That point has been deleted, so here is the next."))

@@ -82,6 +82,7 @@ class Algorithm(QgsProcessingAlgorithm):
         raise NotImplementedError
 
     def execute(self, values: Values, feedback: Feedback) -> Outcome:
+        """Runs the algorithm's job in a worker process, and returns what it made."""
         job, python = self.job(values), settings.python()
         for path in values.feature_outputs:
             self._loaded.require_unedited(path)
@@ -195,7 +196,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
-        """As QGIS does, but GDAL judges a raster that QGIS cannot load, and says what is wrong."""
+        """Checks the parameters as QGIS does, but GDAL judges a raster that QGIS cannot load, and
+        says what is wrong.
+        """
         parameters = self._with_indices(parameters)
         for definition in self.parameterDefinitions():
             value = parameters.get(definition.name())

@@ -15,6 +15,7 @@ TABLE_FILES = tr("Tables") + " (*.csv *.txt *.tsv *.xlsx *.ods *.gpkg)"
 
 
 def coarse() -> Any:
+    """INPUT: the coarse raster of the date to map."""
     tip = tr(
         "Of the date to map: a multispectral image such as MODIS, or one fraction band for each "
         "class. Any CRS and grid will do."
@@ -23,6 +24,7 @@ def coarse() -> Any:
 
 
 def fine_maps() -> list[Any]:
+    """BEFORE and AFTER: the fine maps."""
     return [
         p.raster(
             "BEFORE",
@@ -40,6 +42,7 @@ def fine_maps() -> list[Any]:
 
 
 def map_bands() -> list[Any]:
+    """BEFORE_BAND and AFTER_BAND, for maps in a stack of years."""
     return [
         p.map_band("BEFORE", tr("Band of the earlier map")),
         p.map_band("AFTER", tr("Band of the later map")),
@@ -47,6 +50,7 @@ def map_bands() -> list[Any]:
 
 
 def fine_images() -> list[Any]:
+    """BEFORE_IMAGE and AFTER_IMAGE: the fine images."""
     tip = tr(
         "A fine image, such as Landsat. If there is a map of that side of the coarse date, the "
         "image must be of about the map's date."
@@ -58,6 +62,7 @@ def fine_images() -> list[Any]:
 
 
 def class_look() -> Any:
+    """CLASS_LOOK: whether the classes' spectra are the same on all dates."""
     looks = {
         "detect": tr("Judge by the dates and the images"),
         "same": tr("Yes: water, snow or green, or one season"),
@@ -77,6 +82,7 @@ def class_look() -> Any:
 
 
 def spreading() -> Any:
+    """SPREADING: the classes that may gain area."""
     tip = tr(
         "Tick Water for a flood, or Pasture and Cropland for forest loss. Any other change is then "
         "ruled out. If empty, every class can gain. You can also type names or codes, with commas."
@@ -85,6 +91,7 @@ def spreading() -> Any:
 
 
 def class_kinds() -> Any:
+    """CLASS_KINDS: which classes are forest, water and so on, whatever their names."""
     tip = tr(
         "The log shows which classes are taken for forest or built-up land by their names. To say "
         "otherwise, type for example: 3=forest, Pasto=open. The kinds are forest, built, burned, "
@@ -94,6 +101,7 @@ def class_kinds() -> Any:
 
 
 def samples(label: str) -> list[Any]:
+    """SAMPLES under this label, and their class field."""
     tip = tr(
         "A few points or polygons whose class you know. They may have a class that no map has, "
         "such as a burn or a flood."
@@ -118,6 +126,7 @@ def image_pairs() -> list[Any]:
 
 
 def image_bands() -> list[Any]:
+    """The choices of bands for both fine images."""
     tip = tr("All by default. Bands are paired by name or wavelength, or else in this order.")
     return [
         p.bands("BEFORE_IMAGE", tr("Bands of the earlier fine image"), tip),
@@ -126,12 +135,14 @@ def image_bands() -> list[Any]:
 
 
 def checked_places(label: str = "") -> list[Any]:
+    """SAMPLES under this label, their class field, and MORE_SAMPLES."""
     tip = tr("Such as further rounds of checked places. Each needs a field named 'class'.")
     more = p.vectors("MORE_SAMPLES", tr("Further samples"), tip)
     return [*samples(label or tr("Samples known at the coarse date")), more]
 
 
 def checkpoints() -> Any:
+    """CHECKPOINTS: the output layer of places to check."""
     tip = tr(
         "The points whose true class would improve the result most, best first. Answer ten with "
         "'Label Points' on the toolbar, and map again."
@@ -140,7 +151,7 @@ def checkpoints() -> Any:
 
 
 def zones(tip: str) -> list[Any]:
-    """With the smallest patch."""
+    """ZONES and their name field, and the smallest patch."""
     names = tr("Polygons of one name are one zone. If empty, a field of text is chosen.")
     smaller = tr("Smaller patches get no polygon. If empty, five pixels.")
     return [
@@ -151,16 +162,19 @@ def zones(tip: str) -> list[Any]:
 
 
 def patches(tip: str = "") -> Any:
+    """PATCHES: the output polygons of change."""
     tip = tip or tr("A polygon for each, with its two classes, its area and its mean confidence.")
     return p.vector_output("PATCHES", tr("Patches of change"), tip, p.POLYGONS, wanted=False)
 
 
 def areas(wanted: bool = False) -> Any:
+    """AREAS: the output table of areas. It is made by default if it is `wanted`."""
     tip = tr("Each class's area, gain and loss in hectares with their ranges, also by zone.")
     return p.vector_output("AREAS", tr("Table of areas"), tip, p.TABLE, wanted=wanted)
 
 
 def page() -> Any:
+    """PAGE: the printable PDF."""
     tip = tr(
         "One sheet with the change map, the verdict and the areas. If the maps are loaded, it is "
         "also in Project > Layouts, where you can edit it."
@@ -182,6 +196,7 @@ def districts() -> list[Any]:
 
 
 def scale(default: int | None = None) -> Any:
+    """SCALE: the fine pixels along a coarse one. Without a `default` it is optional."""
     label = tr("Scale") if default else tr("Scale (only without a fine map)")
     return p.number(
         "SCALE",
@@ -194,6 +209,7 @@ def scale(default: int | None = None) -> Any:
 
 
 def dates() -> list[Any]:
+    """The typed dates of the earlier map, the coarse raster and the later map."""
     tip = tr(
         "A year or a day, such as 2006 or 2006-07-10. If empty, it is read from the layer or its "
         "name."
@@ -206,11 +222,13 @@ def dates() -> list[Any]:
 
 
 def date_to_choose() -> Any:
+    """DATE, which picks one date of a stack."""
     tip = tr("Needed only where the layer holds several dates, such as a stack of years.")
     return p.text("DATE", tr("Date to use"), tip)
 
 
 def image_dates() -> list[Any]:
+    """The typed dates of the fine images."""
     tip = tr("Needed only where the layer holds several dates.")
     return [
         p.text("BEFORE_IMAGE_DATE", tr("Date of the earlier fine image"), tip),
@@ -219,7 +237,9 @@ def image_dates() -> list[Any]:
 
 
 def more_files(*kinds: str) -> list[Any]:
-    """For the images of other dates, "IMAGE" or "COARSE", that come as a file for each band."""
+    """Further files for the images of other dates, "IMAGE" or "COARSE", that come as a file for
+    each band.
+    """
     labels = {
         "BEFORE_IMAGE": tr("Further files of the earlier fine image"),
         "BEFORE_COARSE": tr("Further files of the earlier coarse image"),
@@ -231,6 +251,7 @@ def more_files(*kinds: str) -> list[Any]:
 
 
 def input_kind() -> Any:
+    """INPUT_KIND for a coarse raster: an image or fractions."""
     options = {
         "detect": tr("Detect"),
         "fractions": tr("Class fractions"),
@@ -245,6 +266,7 @@ def input_kind() -> Any:
 
 
 def layer_kind() -> Any:
+    """INPUT_KIND for any raster: class codes or continuous values."""
     options = {
         "detect": tr("Detect"),
         "map": tr("Class codes"),
@@ -259,6 +281,7 @@ def layer_kind() -> Any:
 
 
 def coarse_bands() -> list[Any]:
+    """The choice of the coarse raster's bands, and MORE_INPUTS."""
     return [
         p.bands(
             "INPUT",
@@ -274,6 +297,7 @@ def coarse_bands() -> list[Any]:
 
 
 def classes() -> Any:
+    """CLASSES: the class of each fraction band."""
     tip = tr(
         "Class codes or names in the order of the bands, such as: 3, 15, 33. If empty, they are "
         "read from the bands."
@@ -282,6 +306,7 @@ def classes() -> Any:
 
 
 def endmembers(tip: str = "") -> Any:
+    """ENDMEMBERS: the table of class spectra."""
     tip = tip or tr(
         "A row for each class: its code, then its value in each band. If empty, the spectra are "
         "estimated from the fine maps."
@@ -295,6 +320,7 @@ def endmembers(tip: str = "") -> Any:
 
 
 def ignore() -> Any:
+    """IGNORE: the codes that count as no data."""
     return p.text(
         "IGNORE",
         tr("Class codes to ignore"),
@@ -303,6 +329,7 @@ def ignore() -> Any:
 
 
 def mask() -> Any:
+    """MASK: the cloud mask or quality layer."""
     return p.raster(
         "MASK",
         tr("Cloud mask"),
@@ -312,6 +339,7 @@ def mask() -> Any:
 
 
 def mask_kind() -> Any:
+    """MASK_KIND: how the mask is read."""
     kinds = {
         "detect": tr("Detect"),
         "nonzero": tr("Any value but zero is cloud"),
@@ -323,6 +351,7 @@ def mask_kind() -> Any:
 
 
 def study_area() -> list[Any]:
+    """AREA and EXTENT."""
     return [
         p.polygons("AREA", tr("Study area"), tr("Only what lies in these polygons is used.")),
         p.extent("EXTENT", tr("Extent"), tr("Only what lies in this rectangle is used.")),
@@ -330,6 +359,7 @@ def study_area() -> list[Any]:
 
 
 def seed() -> Any:
+    """SEED, for methods that draw random numbers."""
     return p.number(
         "SEED",
         tr("Random seed"),
@@ -368,6 +398,7 @@ def input_details() -> list[Any]:
 
 
 def reference(tip: str, optional: bool) -> list[Any]:
+    """REFERENCE, as a map, points or polygons, and its class field."""
     return [
         p.any_layer("REFERENCE", tr("Reference (map, points or polygons)"), tip, optional),
         p.class_field("REFERENCE", tr("Class field of the points or polygons")),
@@ -375,13 +406,16 @@ def reference(tip: str, optional: bool) -> list[Any]:
 
 
 def reference_band() -> Any:
+    """REFERENCE_BAND, for a reference in a stack of years."""
     tip = tr("Needed only where it is one band of a stack of years.")
     return p.number("REFERENCE_BAND", tr("Band of the reference"), tip, None, 1, MAX_BANDS)
 
 
 def method_titles() -> dict[str, str]:
+    """The title of each mapping method, by its id."""
     return {name: methods.method_class(name).title for name in methods.IDS}
 
 
 def fusion_titles() -> dict[str, str]:
+    """The title of each fusion method, by its id."""
     return {name: fuser.title for name, fuser in FUSERS.items()}

@@ -70,7 +70,7 @@ class _Released:
 
 
 class LoadedLayers:
-    """Those of the project, and those that the caller's context has opened by their paths."""
+    """The layers of the project, and those that the caller's context has opened by path."""
 
     def __init__(self, context: QgsProcessingContext):
         self._stores = [QgsProject.instance().layerStore(), context.temporaryLayerStore()]
@@ -117,17 +117,17 @@ class LoadedLayers:
             for store, layers in held:
                 self._in_its_thread(
                     store,
-                    lambda s=store, found=layers: found.extend(  # type: ignore[misc]
+                    lambda s=store, collected=layers: collected.extend(  # type: ignore[misc]
                         map(_Released, self._showing(s, paths))
                     ),
                 )
             yield
         finally:
             for store, layers in held:
-                self._in_its_thread(store, lambda found=layers: _restore(found))  # type: ignore[misc]
+                self._in_its_thread(store, lambda collected=layers: _restore(collected))  # type: ignore[misc]
 
     def reload_tables(self, paths: list[str]) -> None:
-        """For tables that were written into a GeoPackage, which stays in its place."""
+        """Reloads the layers that were written into a GeoPackage, which stays in place."""
         store = self._stores[0]
 
         def reload() -> None:

@@ -22,7 +22,10 @@ _ROLES = ("before", "after")
 
 
 class FusionAlgorithm(Algorithm):
-    """`options` has the label and tooltip of each of the method's options."""
+    """The dialog of a fusion method.
+
+    `options` has the label and tooltip of each of the method's options.
+    """
 
     options: ClassVar[dict[str, tuple[str, str]]]
     toolbox_group = FUSION

@@ -27,6 +27,7 @@ from ...core.raster.reading.raster import Raster
 
 
 def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Source:
+    """Describes a raster layer for a job, with the classes and no-data of its style."""
     if layer.providerType() != "gdal":
         raise web_layer(layer.name())
     source, styled = Source(layer.source().split("|")[0]), True
@@ -54,7 +55,7 @@ def raster_source(layer: QgsRasterLayer, context: QgsProcessingContext) -> Sourc
 
 
 def renderer_of(layer: QgsRasterLayer | None, context: QgsProcessingContext) -> str:
-    """As XML. Empty for a file that was given by its path and has no saved style."""
+    """A layer's renderer as XML. Empty for a file given by its path that has no saved style."""
     if not (layer and layer.isValid() and layer.renderer()):
         return ""
     if context.temporaryLayerStore().mapLayer(layer.id()) and not layer.loadDefaultStyle()[1]:
@@ -83,7 +84,7 @@ def _styled_classes(layer: QgsRasterLayer) -> list[Any]:
             items = ramp.colorRampItemList()
     # Where QGIS made the style from a padded colour table, black stands for no colour at all.
     padded = sum(item.color.name() == "#000000" for item in items) > 1
-    found = [
+    styled = [
         (
             int(item.value),
             "" if item.label.isdigit() else item.label,  # the code, or a table's row number
@@ -92,7 +93,7 @@ def _styled_classes(layer: QgsRasterLayer) -> list[Any]:
         for item in items
         if float(item.value).is_integer()
     ]
-    return [(code, name, colour) for code, name, colour in found if colour or name]
+    return [(code, name, colour) for code, name, colour in styled if colour or name]
 
 
 def _layer_date(layer: QgsRasterLayer) -> str:

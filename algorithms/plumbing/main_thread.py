@@ -27,6 +27,7 @@ _runner = cache(_Runner)
 
 
 def is_current() -> bool:
+    """Whether the caller runs on QGIS's main thread."""
     return bool(QThread.currentThread() == QCoreApplication.instance().thread())
 
 

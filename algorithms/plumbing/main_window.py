@@ -102,6 +102,7 @@ def start() -> None:
 
 
 def stop() -> None:
+    """Cancels any compilation that runs in the background."""
     for task in list(_running):
         task.cancel()
         task.workers.close()
@@ -121,6 +122,7 @@ def _forget(key: int, *_: Any) -> None:
 
 
 def open_dialog(name: str, **parameters: Any) -> Any:
+    """Opens an algorithm's dialog, with the obvious layers of the project chosen."""
     import processing
 
     chosen = for_algorithm(name, QgsProject.instance())
@@ -159,6 +161,7 @@ class Shortcuts:
         return self.panel
 
     def remove(self) -> None:
+        """Takes the toolbar, the menu and the panel out of the window."""
         if self.panel:
             self.panel.remove()
         for action in self.toolbar.actions():
@@ -168,7 +171,7 @@ class Shortcuts:
 
 
 def absent_packages() -> list[str]:
-    """Those that the worker plainly lacks. None is imported to see that."""
+    """The packages that the worker plainly lacks. None is imported to see that."""
     if settings.python() or settings.package_folder().current():
         return []
     return [name for name in INSTALLABLE if not find_spec(name)]

@@ -70,7 +70,7 @@ def _need(parameter: Any) -> int:
 
 
 class MappingAlgorithm(Algorithm):
-    """`options` adds to or replaces entries of OPTIONS."""
+    """The dialog of a mapping method. `options` adds to or replaces entries of OPTIONS."""
 
     options: ClassVar[dict[str, tuple[Any, ...]]] = {}
     keywords = tr("land cover change,super-resolution,downscale,subpixel,sub-pixel,modis")
@@ -96,12 +96,14 @@ class MappingAlgorithm(Algorithm):
         return [*sorted(inputs, key=_need), *self.outputs()]
 
     def settings(self) -> list[Any]:
+        """The parameters for the method's own options."""
         method = methods.method_class(self.method_id())
-        found = definitions(method, {**OPTIONS, **self.options})
-        p.advanced(*(item for item in found if item.type() != "enum"))
-        return found
+        option_parameters = definitions(method, {**OPTIONS, **self.options})
+        p.advanced(*(item for item in option_parameters if item.type() != "enum"))
+        return option_parameters
 
     def outputs(self) -> list[Any]:
+        """The parameters for the results, with more for a method that estimates areas."""
         method = methods.method_class(self.method_id())
         outputs = [
             p.raster_output(

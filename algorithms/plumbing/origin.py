@@ -26,27 +26,29 @@ _LAYERS = ("raster", "vector", "layer", "multilayer")
 
 
 def origin_of(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingContext) -> Any:
-    """To be called on the main thread. A layer becomes its id and its file."""
-    found: dict[str, Any] = {"settings": {}, "layers": {}, "outputs": {}}
-    found["algorithm"] = algorithm.name()
+    """A run's parameters as plain data, with each layer as its id and file. For the main thread."""
+    stored: dict[str, Any] = {"settings": {}, "layers": {}, "outputs": {}}
+    stored["algorithm"] = algorithm.name()
     for definition in algorithm.parameterDefinitions():
         name, kind, value = definition.name(), definition.type(), parameters.get(definition.name())
         if definition.isDestination():
-            found["outputs"][name] = _destination(value)
+            stored["outputs"][name] = _destination(value)
         elif is_empty(value):
             if kind in _LAYERS:  # or a dialog might fill it
-                found["settings"][name] = None
+                stored["settings"][name] = None
         elif kind in _LAYERS or isinstance(value, QgsMapLayer):
             items = value if isinstance(value, (list, tuple)) else [value]
             layers = [_layer(item, context) for item in items]
-            found["layers"][name] = layers if kind == "multilayer" or layers[1:] else layers[0]
+            stored["layers"][name] = layers if kind == "multilayer" or layers[1:] else layers[0]
         elif kind == "string":
-            found["settings"][name] = Values(algorithm, parameters, context, {}).text(name)
+            stored["settings"][name] = Values(algorithm, parameters, context, {}).text(name)
         else:
             with suppress(ValueError, SyntaxError):
                 value = ast.literal_eval(definition.valueAsPythonString(value, context))
-            found["settings"][name] = value if isinstance(value, (int, float, list)) else str(value)
-    return found
+            stored["settings"][name] = (
+                value if isinstance(value, (int, float, list)) else str(value)
+            )
+    return stored
 
 
 def _layer(item: Any, context: QgsProcessingContext) -> dict[str, str]:
@@ -80,10 +82,10 @@ def inputs_again(origin: dict[str, Any]) -> dict[str, Any]:
         is_ours = loaded and (not os.path.exists(file) or _file(loaded.source()) == file)
         return layer["id"] if is_ours else layer["source"] or layer["id"]
 
-    found = dict(origin.get("settings", {}))
+    restored = dict(origin.get("settings", {}))
     for name, layers in origin.get("layers", {}).items():
-        found[name] = list(map(given, layers)) if isinstance(layers, list) else given(layers)
-    return found
+        restored[name] = list(map(given, layers)) if isinstance(layers, list) else given(layers)
+    return restored
 
 
 def _file(address: str) -> str:
@@ -91,7 +93,7 @@ def _file(address: str) -> str:
 
 
 def missing_layers(origin: dict[str, Any]) -> list[str]:
-    """Those that are neither in the project nor on disk. A dialog would drop them unsaid."""
+    """The layers of a stored run that are gone. A dialog would drop them unsaid."""
     given = inputs_again(origin)
     items = [given[name] for name in origin.get("layers", {})]
     return [

@@ -36,7 +36,7 @@ Layers = dict[str, list[Any]]  # each layer parameter's Sources or Features
 
 def snapshot(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingContext) -> Layers:
     """Describes every input layer. Layers may be touched only here, on the main thread."""
-    found: Layers = {}
+    by_parameter: Layers = {}
     for definition in algorithm.parameterDefinitions():
         name, kind, value = definition.name(), definition.type(), parameters.get(definition.name())
         if is_empty(value):
@@ -44,26 +44,26 @@ def snapshot(algorithm: Any, parameters: dict[str, Any], context: QgsProcessingC
         if kind in ("raster", "layer") and isinstance(
             value, (list, tuple)
         ):  # a script's band files
-            found[name] = [_as_raster(_described(item, context)) for item in value]
+            by_parameter[name] = [_as_raster(_described(item, context)) for item in value]
         elif kind == "multilayer":
             items = (
                 value
                 if isinstance(value, (list, tuple))
                 else algorithm.parameterAsLayerList(parameters, name, context)
             )
-            found[name] = [
+            by_parameter[name] = [
                 _as_raster(_described(item, context))
                 if definition.layerType() == RASTER
                 else _as_features(item, context)
                 for item in items
             ]
         elif kind in ("raster", "vector", "layer"):
-            found[name] = [_one_layer(definition, value, context)]
+            by_parameter[name] = [_one_layer(definition, value, context)]
         elif kind == "file" and not (isinstance(value, str) and os.path.exists(value)):
             layer = value if isinstance(value, QgsMapLayer) else context.getMapLayer(str(value))
             if isinstance(layer, QgsVectorLayer):
-                found[name] = [vector_source(layer, context)]
-    return found
+                by_parameter[name] = [vector_source(layer, context)]
+    return by_parameter
 
 
 def _one_layer(definition: Any, value: Any, context: QgsProcessingContext) -> Source | Features:
@@ -75,16 +75,21 @@ def _one_layer(definition: Any, value: Any, context: QgsProcessingContext) -> So
     layer = kind != "vector" and QgsProcessingParameters.parameterAsRasterLayer(
         definition, value, context
     )
-    found = _described(
+    description = _described(
         layer or QgsProcessingParameters.parameterAsLayer(definition, value, context) or value,
         context,
     )
-    was_cube = kind == "layer" and isinstance(found, Features) and is_cube(found.original)
-    return _as_raster(found) if kind == "raster" or was_cube else found
+    was_cube = (
+        kind == "layer" and isinstance(description, Features) and is_cube(description.original)
+    )
+    return _as_raster(description) if kind == "raster" or was_cube else description
 
 
 def is_cube(path: Any) -> bool:
-    """QGIS would open it as a vector layer, and lock it, so that the worker could not read it."""
+    """Whether the file is a data cube, such as NetCDF.
+
+    QGIS would open it as a vector layer, and lock it, so that the worker could not read it.
+    """
     return isinstance(path, str) and path.lower().endswith(CONTAINERS) and os.path.isfile(path)
 
 
@@ -119,6 +124,7 @@ def _described(item: Any, context: QgsProcessingContext) -> Source | Features:
 
 
 def is_empty(value: Any) -> bool:
+    """Whether a parameter was left empty, in any of the ways that QGIS spells that."""
     return (
         value is None
         or (isinstance(value, QVariant) and value.isNull())
@@ -127,6 +133,8 @@ def is_empty(value: Any) -> bool:
 
 
 class Values:
+    """The parameters of one run, by name. One that the algorithm lacks counts as empty."""
+
     def __init__(
         self,
         algorithm: Any,
@@ -184,6 +192,7 @@ class Values:
         return [item.strip(" '\"\t\r") for item in re.split(marks, text) if item.strip()]
 
     def codes(self, name: str) -> list[int]:
+        """The whole numbers of a comma-separated parameter."""
         items = self.items(name)
         wrong = [item for item in items if not re.fullmatch(r"-?\d+(\.0*)?", item)]
         if wrong:
@@ -195,6 +204,7 @@ class Values:
         return [int(float(item)) for item in items]
 
     def numbers(self, name: str) -> list[float]:
+        """The numbers of a comma-separated parameter. A per cent sign is dropped."""
         try:
             return [float(item.rstrip(" %")) for item in self.items(name)]
         except ValueError:
@@ -205,25 +215,27 @@ class Values:
 
     def layer(self, name: str) -> Any:
         """A layer's description, with the bands, date or field that other parameters choose."""
-        found = next(iter(self.layers(name)), None)
-        if isinstance(found, Features):
-            return replace(found, class_field=self.text(f"{name}_FIELD"))
-        if found is None:
+        first_layer = next(iter(self.layers(name)), None)
+        if isinstance(first_layer, Features):
+            return replace(first_layer, class_field=self.text(f"{name}_FIELD"))
+        if first_layer is None:
             return None
         bands = self._as("Ints", f"{name}_BANDS") or [self.integer(f"{name}_BAND")]
         typed = self.text("DATE" if name == "INPUT" else f"{name}_DATE")
         bands = [band for band in bands if band and band > 0]
         more = [*self.layers(name)[1:], *self.layers(f"MORE_{name}")]
-        more = [other for other in more if other.uri != found.uri]
-        return replace(found, bands=bands, date=typed or found.date, more=more)
+        more = [other for other in more if other.uri != first_layer.uri]
+        return replace(first_layer, bands=bands, date=typed or first_layer.date, more=more)
 
     def matrix(self, name: str, columns: int) -> list[list[str]]:
+        """The rows of a table parameter, as text."""
         cells = [
             "" if is_empty(cell) else _spelled(cell) for cell in self._as("Matrix", name) or []
         ]
         return [cells[start : start + columns] for start in range(0, len(cells), columns)]
 
     def study_area(self) -> StudyArea | None:
+        """AREA and EXTENT together; None if both are empty."""
         polygons, box = self.layer("AREA"), self._as("Extent", "EXTENT")
         if box is None:
             return polygons and StudyArea(polygons)
@@ -236,6 +248,7 @@ class Values:
         return StudyArea(polygons, corners, crs.toWkt() if crs.isValid() else "")
 
     def table(self, name: str) -> str:
+        """The path of a table, with its layer's name if it has one."""
         for features in self.layers(name):
             return (
                 f"{features.path}|layername={features.layer}"
@@ -256,7 +269,7 @@ class Values:
         return bool(self._context.willLoadLayerOnCompletion(path))
 
     def change_map(self, name: str) -> Any:
-        """As `output`, but a page needs one, if only a temporary one."""
+        """The path of a change map. A page needs one, if only a temporary one."""
         if self.output("PAGE") and not self.output(name):
             return QgsProcessingUtils.generateTempFilename("change.tif")
         return self.output(name)
@@ -309,6 +322,7 @@ def _spelled(value: Any) -> str:
 
 
 def typed_options(values: Values) -> dict[str, Any]:
+    """The method's options that were typed under OPTIONS, by name."""
     return dict(map(_option, values.items("OPTIONS")))
 
 

@@ -17,6 +17,7 @@ from .resources import tr
 
 
 def place_and_date() -> list[Any]:
+    """The parameters that say where and when to fetch."""
     area, extent = common.study_area()
     return [
         p.with_tip(extent, tr("Draw it on the map. With a map of your own, it may stay empty.")),
@@ -47,6 +48,7 @@ def place_and_date() -> list[Any]:
 
 
 def sources() -> list[Any]:
+    """The parameters that choose the products, the catalogue and the folder."""
     maps = {"detect": tr("The latest from before the date")}
     coarse = {"detect": tr("Landsat under a 10 m map, and else MODIS")}
     return [
@@ -83,6 +85,7 @@ def sources() -> list[Any]:
 
 
 def fetch_job(values: Values, report: str | None = None) -> FetchJob:
+    """The job that these parameters describe, with the provider's settings for the rest."""
     return FetchJob(
         values.text("CATALOGUE") or settings.catalogue(),
         os.path.abspath(values.text("DOWNLOADS") or settings.downloads()),

@@ -57,6 +57,8 @@ _GREY = QColor("#59636e")
 
 
 class Drawn(NamedTuple):
+    """The layers of the page's map."""
+
     change: Any
     base: Any
     zones: Any  # or None
@@ -69,12 +71,14 @@ def literal(text: str) -> str:
 
 
 def place(layout: Any, item: QgsLayoutItem, name: str, box: QRectF) -> None:
+    """Adds an item to the layout under this name, in a box of millimetres."""
     item.setId(name)
     layout.addLayoutItem(item)
     item.attemptSetSceneRect(box)
 
 
 def add_map(layout: Any, layers: Drawn, box: QRectF) -> None:
+    """Adds the map with its legend, scale bar and north arrow, within a box of millimetres."""
     frame, inner = QgsLayoutItemMap(layout), box.adjusted(0, 0, -_LEGEND_WIDTH, -12)
     crs, extent = _undistorted(layers.change, layout.project())
     ratio = min(max(extent.width() / extent.height(), 0.55), 2.5)
@@ -186,7 +190,7 @@ def _commonest(layer: Any) -> list[str]:
 
 
 def page_layout(project: Any, sheet: dict[str, Any], layers: Drawn) -> QgsPrintLayout:
-    """`sheet` is that of a job's outcome."""
+    """The print layout for the `sheet` of a job's outcome."""
     layout = QgsPrintLayout(project)
     layout.initializeDefaults()
     layout.setName(sheet["title"])
@@ -260,7 +264,7 @@ def _letters(is_bold: bool) -> QgsTextFormat:
 
 
 def export(sheet: dict[str, Any], path: str) -> None:
-    """On the main thread. It opens the layers for itself, so it needs no project."""
+    """Writes the page as a PDF, on the main thread. It needs no project."""
     project = QgsProject()
     layers = Drawn(_raster(sheet["change"]), _raster(sheet["map"]), *_zones(sheet["zones"]))
     project.addMapLayers([layer for layer in layers[:3] if layer is not None])
@@ -275,7 +279,10 @@ def export(sheet: dict[str, Any], path: str) -> None:
 
 
 def keep(sheet: dict[str, Any], zones: Any, context: QgsProcessingContext) -> None:
-    """On the main thread, before QGIS loads the results. `zones` is the input layer, if any."""
+    """Leaves the page's layout in the project.
+
+    On the main thread, before QGIS loads the results. `zones` is the input layer, if any.
+    """
     project = context.project()
 
     def in_project(layer: Any) -> Any:

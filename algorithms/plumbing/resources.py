@@ -17,19 +17,24 @@ ROOT = os.path.abspath(os.path.join(os.path.dirname(__file__), "..", ".."))
 
 
 def tr(text: str) -> str:
+    """The text in the user's language."""
     # pylupdate files the calls of a plain function under this context.
     return str(QCoreApplication.translate("@default", text))
 
 
 def icon_path(name: str) -> str:
+    """The file of one of the plugin's icons."""
     return os.path.join(ROOT, "icons", f"{name}.svg")
 
 
 def icon(name: str) -> QIcon:
+    """One of the plugin's icons."""
     return QIcon(icon_path(name))
 
 
 class Group(NamedTuple):
+    """A group of the Toolbox. Its id is also the name of its folder and of its icon."""
+
     id: str  # also the name of its folder and its icon
     title: str
 
@@ -57,7 +62,7 @@ h1, h2, h3 { margin-top: 1.4em; } img { max-width: 100%; }
 
 
 def page_url(page: str) -> str:
-    """`page` is a path within help/, without its ending."""
+    """The address of a page of the manual. `page` is a path within help/, without its ending."""
     try:
         return (_rendered() / f"{page}.html").as_uri()
     except OSError:

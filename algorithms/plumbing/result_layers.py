@@ -48,6 +48,7 @@ _FEATURES = ("PATCHES", "CHECKPOINTS", "AREAS")
 
 
 def style_features(layer: QgsVectorLayer) -> None:
+    """Draws a layer's points or polygons as outlines, so that the ground shows through."""
     if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
         symbol = QgsMarkerSymbol.createSimple({**_OUTLINE, "name": "circle", "size": "3"})
     elif layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
@@ -58,6 +59,7 @@ def style_features(layer: QgsVectorLayer) -> None:
 
 
 def connect() -> None:
+    """From now on, names our reports in the Results Viewer after their titles."""
     with suppress(ImportError):  # the Processing plugin may be off
         from processing.core.ProcessingResults import resultsList
 
@@ -65,6 +67,7 @@ def connect() -> None:
 
 
 def disconnect() -> None:
+    """Undoes `connect`."""
     with suppress(ImportError, TypeError):
         from processing.core.ProcessingResults import resultsList
 
@@ -105,7 +108,7 @@ def leave_styled(
     place: TreePosition,
     loaded: Callable[[str], None] | None = None,
 ) -> QgsRasterLayer:
-    """For a raster that will be loaded. `loaded` is then called with its path."""
+    """Has QGIS style and place a raster when it loads it, and then call `loaded` with its path."""
     store = context.temporaryLayerStore()
     store.removeMapLayers([key for key, old in store.mapLayers().items() if old.source() == path])
     details = context.layerToLoadOnCompletionDetails(path)
@@ -118,7 +121,7 @@ def leave_styled(
 
 
 def leave_placed(context: QgsProcessingContext, path: str, place: TreePosition) -> None:
-    """For a table or a vector layer that will be loaded."""
+    """Has QGIS place a table or a vector layer when it loads it."""
     context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Finisher("", place))
 
 
@@ -190,8 +193,8 @@ def _group(place: TreePosition | None, root: Any) -> Any:
     """It is made if need be. The top is the group for all results, if the user has set one."""
     if place is None:
         name = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME", "")
-        found = root.findGroup(name) if name else None
-        return root if found is None else found
+        existing = root.findGroup(name) if name else None
+        return root if existing is None else existing
     key = place.key or place.title
     for group in _group(place.parent, root).findGroups():
         if group.customProperty(_KEY) == key:

@@ -25,19 +25,23 @@ def _stored(name: str) -> str:
 
 
 def resources() -> Resources:
+    """The threads and the cluster that the user has set."""
     threads = _stored(THREADS)
     return Resources(int(threads) if threads.isdigit() else 0, _stored(CLUSTER))
 
 
 def python() -> str:
+    """The Python that the user named for the worker; empty for QGIS's own."""
     return _stored(PYTHON).strip('"')
 
 
 def catalogue() -> str:
+    """The root address of the STAC API."""
     return _stored(CATALOGUE) or PLANETARY_COMPUTER
 
 
 def token_service() -> str:
+    """The address that signs downloads; empty for the usual one."""
     return _stored(TOKENS)
 
 
@@ -46,14 +50,17 @@ def _in_profile(name: str) -> str:
 
 
 def downloads() -> str:
+    """The default folder of fetched files, in the user's profile."""
     return _in_profile("subpixel_mapper_downloads")
 
 
 def package_folder() -> PackageFolder:
+    """The folder into which missing packages are installed, in the user's profile."""
     return PackageFolder(_in_profile("subpixel_mapper_packages"))
 
 
 def host() -> Host:
+    """What a worker must know of this QGIS, such as its PROJ data and its proxy."""
     folders = [folder for folder in QgsProjUtils.searchPaths() if os.path.isdir(folder)]
     has_data = any(os.path.isfile(os.path.join(folder, "proj.db")) for folder in folders)
     proj_data = tuple(folders) if has_data else ()
@@ -78,6 +85,7 @@ def proxy_variables() -> dict[str, str]:
 
 
 def register(provider: Any) -> None:
+    """Adds the settings to the Processing options."""
     # A script may use the provider without the Processing plugin, and then has no Options page.
     with suppress(ImportError):
         from processing.core.ProcessingConfig import ProcessingConfig, Setting
@@ -102,6 +110,7 @@ def register(provider: Any) -> None:
 
 
 def unregister() -> None:
+    """Removes the settings from the Processing options. Their values are kept."""
     with suppress(ImportError):
         from processing.core.ProcessingConfig import ProcessingConfig
 

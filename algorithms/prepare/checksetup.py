@@ -65,8 +65,8 @@ class Checksetup(Algorithm):
             if values.flag("TRY_CATALOGUE"):
                 service = settings.catalogue(), settings.token_service()
                 checkup.try_catalogue(findings, *service, dict(self.host.proxy))
-            for part, found, state in findings.rows:
-                (feedback.info if state == "fine" else feedback.warn)(f"{part}: {found}; {state}.")
+            for part, detail, state in findings.rows:
+                (feedback.info if state == "fine" else feedback.warn)(f"{part}: {detail}; {state}.")
             for remedy in findings.remedies:
                 feedback.warn(remedy)
             feedback.info(findings.verdict)

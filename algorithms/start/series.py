@@ -158,7 +158,9 @@ class Series(Algorithm):
             common.page(),
             common.checkpoints(),
             QgsProcessingOutputMultipleLayers("LAYERS", tr("The maps, in order of date")),
-            QgsProcessingOutputMultipleLayers("FUSED_LAYERS", tr("The fused images, likewise")),
+            QgsProcessingOutputMultipleLayers(
+                "FUSED_LAYERS", tr("The fused images, in order of date")
+            ),
             QgsProcessingOutputRasterLayer("FIRST_CHANGE", tr("Date of first change")),
             QgsProcessingOutputRasterLayer("FIRST_CHANGE_KIND", tr("Kind of first change")),
             QgsProcessingOutputRasterLayer(

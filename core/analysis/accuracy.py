@@ -68,7 +68,7 @@ class Confusion:
 
 
 class ChangeScores(NamedTuple):
-    """Of the from-to map that the result makes with a map of another date."""
+    """The accuracy of the from-to map that the result makes with a map of another date."""
 
     from_to: Confusion
     found: float  # the share of real change that the map shows as change
@@ -77,7 +77,7 @@ class ChangeScores(NamedTuple):
 
 @dataclass
 class Assessment:
-    """From a tally of the map, the reference and any maps of other dates."""
+    """A map's accuracy, from its cross-table with the reference and any maps of other dates."""
 
     tally: CrossTab
     classes: int
@@ -90,17 +90,21 @@ class Assessment:
         return range(2, self.tally.labels.shape[1])
 
     def confusion(self, of: int = MAP) -> Confusion:
-        """Of the map, or of a plain copy of one of the others."""
+        """The confusion matrix of the map, or of a plain copy of one of the others."""
         return Confusion(self.tally.matrix(of, REFERENCE, self.classes))
 
     def part(self, changed: bool) -> Assessment:
-        """A pixel is changed where the reference differs from any other map that has a class."""
+        """The confusion matrix of the changed pixels, or of the unchanged.
+
+        A pixel is changed where the reference differs from any other map that has a class.
+        """
         labels = self.tally.labels.T
         covered = (labels[2:] != NO_CLASS).any(axis=0)
         keep = covered & (is_changed(labels[REFERENCE], list(labels[2:])) == changed)
         return Assessment(self.tally.where(keep), self.classes)
 
     def change(self, other: int) -> ChangeScores:
+        """Judges the from-to changes since the map at position `other` of the cross-table."""
         part = self.tally.known_in(other)
         start, mapped, true = (
             part.labels[:, column].astype(np.int64) for column in (other, MAP, REFERENCE)
@@ -134,6 +138,7 @@ class Assessment:
 
 
 def is_changed(reference: Array, others: list[Array]) -> Array:
+    """(rows, cols): where the reference differs from any of the other maps."""
     changed = np.zeros(reference.shape, bool)
     for other in others:
         changed |= (other != reference) & (other != NO_CLASS)
@@ -141,6 +146,7 @@ def is_changed(reference: Array, others: list[Array]) -> Array:
 
 
 def error_legend(with_change: bool) -> Legend:
+    """The classes of the map of errors."""
     right, wrong = ("Right, unchanged", "Wrong, unchanged") if with_change else ("Right", "Wrong")
     entries = [
         (right, "#f0f0ec"),
@@ -169,6 +175,7 @@ class Moments:
         self.pixels, self._origin, self._sums = 0, np.zeros(0), np.zeros((6, 1))
 
     def add(self, predicted: Array, true: Array) -> None:
+        """Adds pixels of (pixels, bands) from both images."""
         if not len(true):
             return
         if not self.pixels:
@@ -189,27 +196,31 @@ class Moments:
 
 @dataclass
 class ImageErrors:
+    """Each band's errors, for the prediction and for any images that it is compared with."""
+
     bands: list[str]
     figures: dict[str, Array]  # by what is judged; the prediction comes first
 
     def mean_rmse(self) -> list[float]:
-        return [float(found[:, 0].mean()) for found in self.figures.values()]
+        return [float(by_band[:, 0].mean()) for by_band in self.figures.values()]
 
     def table(self) -> Table:
+        """A row for each image and band."""
         rows = [
             [name, band, *row]
-            for name, found in self.figures.items()
-            for band, row in zip(self.bands, found.tolist())
+            for name, by_band in self.figures.items()
+            for band, row in zip(self.bands, by_band.tolist())
         ]
         return Table(["image", "band", "rmse", "bias", "correlation"], rows)
 
     def page(self, title: str, basis: str) -> Page:
+        """The report. `basis` says what the errors were measured against."""
         report, means = Page(title, basis), self.mean_rmse()
         digits = int(np.clip(2 - np.floor(np.log10(max(means) or 1)), 0, 8))
         report.figures(
             {f"Mean RMSE, {name}": number(mean, digits) for name, mean in zip(self.figures, means)}
         )
-        errors = {name: found[:, 0].tolist() for name, found in self.figures.items()}
+        errors = {name: by_band[:, 0].tolist() for name, by_band in self.figures.items()}
         report.chart(charts.bars(self.bands, errors, "RMSE"), "The RMSE of each band")
         header = ["Image", "Band", "RMSE", "Bias", "Correlation"]
         report.table(Table(header, self.table().rows), [0, 0, digits, digits, 3])

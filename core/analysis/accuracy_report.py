@@ -27,6 +27,7 @@ class Estimates(NamedTuple):
     whole: float = 0.0  # the area of which that is a part
 
     def of_change(self, unit: str) -> str:
+        """A sentence on the changed area and its 95 % interval, in this unit."""
         low, area, high = self.changed or (0, 0, 0)
         return (
             f"By the points, {amount(area)} {unit} changed, of {amount(self.whole)}. The 95 % "
@@ -39,15 +40,15 @@ def scores(
 ) -> dict[str, float]:
     """Every whole-map figure, by its output name. `roles` are "BEFORE" and "AFTER" as given."""
     whole = assessment.confusion()
-    found = assessment.figures()
-    found.update(
+    figures = assessment.figures()
+    figures.update(
         QUANTITY=100 * whole.quantity, ALLOCATION=100 * whole.allocation, COUNT=whole.count
     )
     for role, other in zip(roles, assessment.others):
-        found[f"COPY_{role}"] = 100 * assessment.confusion(other).overall
+        figures[f"COPY_{role}"] = 100 * assessment.confusion(other).overall
     if roles:
         change = assessment.change(assessment.others[0])
-        found.update(
+        figures.update(
             CHANGE_OA=100 * change.from_to.overall,
             CHANGE_KAPPA=change.from_to.kappa,
             CHANGE_FOUND=100 * change.found,
@@ -55,14 +56,14 @@ def scores(
         )
     if estimates:
         value, interval = estimates.adjusted.overall
-        found.update(ADJUSTED_OA=100 * value, ADJUSTED_OA_CI=100 * interval)
+        figures.update(ADJUSTED_OA=100 * value, ADJUSTED_OA_CI=100 * interval)
     if estimates and estimates.changed and estimates.whole:
         low, share, high = (100 * area / estimates.whole for area in estimates.changed)
-        found.update(CHANGED_PERCENT=share, CHANGED_LOW=low, CHANGED_HIGH=high)
+        figures.update(CHANGED_PERCENT=share, CHANGED_LOW=low, CHANGED_HIGH=high)
         if unit == "ha":
             low, area, high = estimates.changed
-            found.update(CHANGED_HA=area, CHANGED_HA_LOW=low, CHANGED_HA_HIGH=high)
-    return found
+            figures.update(CHANGED_HA=area, CHANGED_HA_LOW=low, CHANGED_HA_HIGH=high)
+    return figures
 
 
 def table(
@@ -109,7 +110,10 @@ def page(
     unit: str,
     may_compare: bool = True,
 ) -> Page:
-    """`others` are the names of the maps of other dates, which a tool that `may_compare` takes."""
+    """The report of an assessment.
+
+    `others` are the names of the maps of other dates, which a tool that `may_compare` takes.
+    """
     whole, figures = assessment.confusion(), assessment.figures()
     report, adjusted = Page(title, basis), estimates and estimates.adjusted
     copies = [100 * assessment.confusion(other).overall for other in assessment.others]

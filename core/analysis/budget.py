@@ -37,9 +37,10 @@ _UNSEEN = 1.2  # times its share of the doubt above may lie in any one class
 
 
 class Budget(NamedTuple):
-    """Of one zone. But for `before`, each is (3, classes): the value, and its low and high end.
+    """Each class's area, gain and loss of one zone.
 
-    The ends are NaN for a plain count. Gain and loss run from the earlier date to the later.
+    But for `before`, each is (3, classes): the value, and its low and high end. The ends are NaN
+    for a plain count. Gain and loss run from the earlier date to the later.
     """
 
     before: Array
@@ -49,7 +50,7 @@ class Budget(NamedTuple):
 
     @classmethod
     def counted(cls, amounts: Array) -> Budget:
-        """From a matrix of transitions."""
+        """A budget without ranges, from a matrix of transitions."""
         before, after, kept = amounts.sum(axis=1), amounts.sum(axis=0), amounts.diagonal()
         ends = np.array([[1], [np.nan], [np.nan]])
         return cls(before, after * ends, (after - kept) * ends, (before - kept) * ends)
@@ -64,6 +65,8 @@ def ranged(values: Array, unit: str = "") -> str:
 
 @dataclass
 class Budgets:
+    """The budget of the whole area and of each zone, in one unit."""
+
     legend: Legend
     unit: str  # "ha", or "pixels" without a CRS
     zones: dict[str, Budget]  # WHOLE comes first
@@ -137,6 +140,7 @@ class Budgets:
         return (f"{name} gain", gain) if gain[0] > loss[0] else (f"{name} loss", loss)
 
     def add_to(self, report: Page, note: str) -> None:
+        """Adds the tables by class and by zone to a report."""
         report.heading("Areas")
         report.table(self.by_class(), words=1)
         report.note(note)
@@ -165,7 +169,10 @@ def by_date(dates: Mapping[str, Budgets]) -> Table:
 
 
 class MapEstimate(NamedTuple):
-    """In pixels. Matrices are (class in the known map, class in the result)."""
+    """What a method estimates of a whole map.
+
+    In pixels. Matrices are (class in the known map, class in the result).
+    """
 
     counted: Array
     moves: Array  # estimated, with an empty diagonal
@@ -175,7 +182,7 @@ class MapEstimate(NamedTuple):
     spreading: Sequence[int] = ()  # the labels of the only classes that may gain, if stated
 
     def stored(self, legend: Legend) -> dict[str, Any]:
-        """For the map's metadata."""
+        """The estimate as plain data, for the map's metadata."""
         codes = legend.codes
         pairs = [
             [codes[a], codes[b], int(self.counted[a, b]), float(self.moves[a, b])]
@@ -183,12 +190,15 @@ class MapEstimate(NamedTuple):
         ]
         areas = dict(zip(codes, self.areas.T.tolist()))
         ends = self.changed.tolist()
-        found = {"pairs": pairs, "changed": ends, "areas": areas, "backwards": self.is_backwards}
-        return {**found, "spreading": [codes[label] for label in self.spreading]}
+        plain = {"pairs": pairs, "changed": ends, "areas": areas, "backwards": self.is_backwards}
+        return {**plain, "spreading": [codes[label] for label in self.spreading]}
 
     @classmethod
     def of_tag(cls, text: str, legend: Legend) -> MapEstimate | None:
-        """None for a map without one. What concerns a class that the legend lacks is left out."""
+        """The estimate in a map's metadata.
+
+        None for a map without one. What concerns a class that the legend lacks is left out.
+        """
         if not text:
             return None
         stored, at = json.loads(text), {code: n for n, code in enumerate(legend.codes)}
@@ -202,7 +212,10 @@ class MapEstimate(NamedTuple):
         return cls(counted, moves, changed, areas, stored["backwards"], spreading)
 
     def budget(self, part: Transitions) -> Budget:
-        """Of a part of the map, or all of it. `part` runs from the known map to the result."""
+        """The budget of a part of the map, or all of it.
+
+        `part` runs from the known map to the result.
+        """
         is_whole, known = np.array_equal(part.pixels, self.counted), part.amounts.sum(axis=1)
         mean = part.amounts.sum() / part.pixels.sum()
         # In degrees or Web Mercator, each class's pixels have a mean size of their own.

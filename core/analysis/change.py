@@ -30,7 +30,7 @@ class CrossTab:
 
     @classmethod
     def of(cls, maps: Sequence[Array], pixel_area: Array | float = 1.0) -> CrossTab:
-        """Of up to four arrays of labels."""
+        """Counts the combinations of up to four arrays of labels."""
         flat = [np.ravel(labels) for labels in maps]
         differs = np.zeros(flat[0].size, bool)
         differs[:1] = True
@@ -70,7 +70,7 @@ class CrossTab:
         return self.where((self.labels[:, maps] != NO_CLASS).all(axis=1))
 
     def matrix(self, rows: int, cols: int, classes: int, by_area: bool = False) -> Array:
-        """Two of the maps against each other, where both have a class."""
+        """(classes, classes): two of the maps against each other, where both have a class."""
         part = self.known_in(rows, cols)
         values = part.area if by_area else part.pixels
         matrix = np.zeros((classes, classes), values.dtype)
@@ -96,6 +96,7 @@ class Transitions:
         return self.pixels if self.unit == "pixels" else self.area / HECTARE
 
     def figures(self) -> dict[str, float]:
+        """The outputs of `change`: areas in km², and the changed share in per cent."""
         changed = self.area.sum() - self.area.trace()
         return {
             "AREA_KM2": self.area.sum() / SQUARE_KM,
@@ -122,6 +123,7 @@ class Transitions:
         )
 
     def class_table(self) -> Table:
+        """A row for each class, with its areas, gain and loss in pixels, ha and km²."""
         header = ["code", "class"]
         columns = [self.legend.codes, self.legend.names]
         for unit, matrix in (
@@ -149,6 +151,7 @@ class Transitions:
 
 
 def stacked_by_zone(tables: dict[str, Table]) -> Table:
+    """One table from those of several zones, with the zone in a first column."""
     rows = [[name, *row] for name, table in tables.items() for row in table.rows]
     return Table(["zone", *next(iter(tables.values())).header], rows)
 
@@ -160,9 +163,10 @@ def _budget(matrix: Array) -> list[Array]:
 
 
 def legend_warning(matrix: Array, legend: Legend, one: str, other: str) -> str:
-    """From the pixels of each pair of classes. Empty if the two maps seem to share a legend.
+    """A warning of different legends, from the pixels of each pair of classes.
 
-    It is only a warning, since a flood or a harvest can also turn one class wholly into another.
+    Empty if the two maps seem to share a legend. It is only a warning, since a flood or a harvest
+    can also turn one class wholly into another.
     """
     from scipy.optimize import linear_sum_assignment
 

@@ -47,6 +47,7 @@ class CloseUp:
         self.layers: dict[str, Array] = {}
 
     def add(self, strip: Window, changed: Array, layers: Mapping[str, Array]) -> None:
+        """Keeps the square of this strip with most changed pixels, if no earlier one had more."""
         for square in Window(0, 0, *strip.shape).tiles(_CLOSE_UP):
             count = np.count_nonzero(changed[square.slices])
             if count > self._changed:
@@ -68,6 +69,7 @@ def compass_part(changed: Array) -> str:
 
 
 def rgb(colours: Sequence[str]) -> Array:
+    """(colours, 3) in bytes, from colours such as #2f7d3b."""
     return np.array([list(bytes.fromhex(colour[1:])) for colour in colours], np.uint8)
 
 
@@ -85,6 +87,7 @@ def stretched(image: Array) -> Array:
 
 
 def as_bytes(colours: Array) -> Array:
+    """Colour values from 0 to 255 as bytes, with white for NaN."""
     return np.nan_to_num(colours, nan=_WHITE).clip(0, 255).astype(np.uint8)
 
 
@@ -130,6 +133,7 @@ def drawable(name: str, code: int) -> str:
 
 
 def names_of(legend: Legend) -> list[str]:
+    """The class names, in a form that the charts' font can draw."""
     return list(map(drawable, legend.names, legend.codes))
 
 
@@ -172,6 +176,7 @@ def bars(
 
 
 def spectra(entries: Sequence[Entry], values: Array, bands: Sequence[str]) -> bytes:
+    """A PNG with a line for each class, from values of (classes, bands)."""
     axes, lines = _axes(8, 4, "y"), {}
     for (code, name, colour), spectrum in zip(entries, values):
         style = {

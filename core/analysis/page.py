@@ -31,14 +31,15 @@ _MAKER = '<meta name="generator" content="Sub-pixel Mapper">'
 
 
 def title_of(path: str) -> str:
-    """Of a report of ours. Empty for any other file."""
+    """The title of a report of ours. Empty for any other file."""
     with suppress(OSError), open(path, encoding="utf-8", errors="replace") as file:
-        if found := re.search(f"{_MAKER}<title>(.*?)</title>", file.read(4096)):
-            return unescape(found[1])
+        if title := re.search(f"{_MAKER}<title>(.*?)</title>", file.read(4096)):
+            return unescape(title[1])
     return ""
 
 
 def number(value: Any, digits: int = 2) -> str:
+    """A figure for a report, with a dash for an undefined one."""
     if value is None or value != value:
         return "–"
     if isinstance(value, numbers.Integral):
@@ -89,9 +90,10 @@ class Page:
     def table(
         self, table: Table, digits: int | Sequence[int] = 2, diagonal: bool = False, words: int = 0
     ) -> None:
-        """`diagonal` marks the cells of a matrix whose first column holds the rows' names.
+        """Adds a table.
 
-        With `words`, only so many columns are words, and the others are numbers as text.
+        `diagonal` marks the cells of a matrix whose first column holds the rows' names. With
+        `words`, only so many columns are words, and the others are numbers as text.
         """
         places = [digits] * len(table.header) if isinstance(digits, int) else digits
         numeric = [
@@ -114,12 +116,14 @@ class Page:
         )
 
     def chart(self, png: bytes, description: str) -> None:
+        """Embeds a PNG, with a description for screen readers."""
         data = base64.b64encode(png).decode()
         self.parts.append(
             f'<p><img alt="{escape(description)}" src="data:image/png;base64,{data}"></p>'
         )
 
     def html(self, warnings: Sequence[str] = (), heading: str = "") -> str:
+        """The finished page, with the warnings near its top."""
         flagged = [f'<p class="warning">{escape(text)}</p>' for text in warnings]
         if heading and warnings:
             flagged.insert(0, f"<h2>{escape(heading)}</h2>")

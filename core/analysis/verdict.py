@@ -17,10 +17,12 @@ VALIDATE = "To measure its accuracy, check a random sample ('Draw validation poi
 
 
 def percent(share: float) -> str:
+    """A share from 0 to 1 as per cent, such that a tiny one does not read as 0."""
     return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
 
 
 def amount(value: float) -> str:
+    """An area in round figures."""
     if np.isnan(value):
         return "–"
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
@@ -53,11 +55,15 @@ class Evidence:
 
 
 def undecided(name: str) -> str:
+    """The sentence for a class on whose direction of change the assumptions disagree."""
     return f"It is unclear whether {name} rose or fell: the method's assumptions disagree. "
 
 
 def verdict(transitions: Transitions, span: str, evidence: Evidence, where: str = "") -> str:
-    """`span` is such as "from 2015 to 2018", and empty if there is no map to compare with."""
+    """A few sentences on how much has changed.
+
+    `span` is such as "from 2015 to 2018", and empty if there is no map to compare with.
+    """
     dispute = ""
     if evidence.undecided is not None:
         dispute = undecided(transitions.legend.names[evidence.undecided])
@@ -89,6 +95,7 @@ def _change(transitions: Transitions, span: str, evidence: Evidence) -> str:
 
 
 def counted(transitions: Transitions, span: str) -> str:
+    """A sentence on the change that a map shows, by counting its pixels."""
     amounts, unit = transitions.amounts, transitions.unit
     if not (moves := amounts * (1 - np.eye(len(amounts)))).any():
         return f"The map shows no change {span}."
@@ -101,7 +108,10 @@ def counted(transitions: Transitions, span: str) -> str:
 def estimated(
     changed: Sequence[float], moves: Array, mapped: Transitions, span: str, likely_amount: float
 ) -> str:
-    """`changed` is the low, likely and high share of the area, and `moves` make up the likely."""
+    """The sentences on an estimated change.
+
+    `changed` is the low, likely and high share of the area, and `moves` make up the likely.
+    """
     (low, likely, high), amounts, unit = changed, mapped.amounts, mapped.unit
     placed = amounts.sum() - amounts.trace()
     shown = f"{percent(placed / max(amounts.sum(), 1e-30))} of the area ({amount(placed)} {unit})"

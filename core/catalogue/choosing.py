@@ -23,7 +23,7 @@ _MOST_LOOKS = 12  # at the quality layers of the scenes that might fill one
 
 
 def is_hidden(flags: Array, collection: Collection, keeps_snow: bool) -> Array:
-    """By cloud or shadow, or not seen; or by snow, unless that is mapped."""
+    """Which pixels are unseen, or hidden by cloud, shadow, or snow that is not mapped."""
     whole, kind = np.nan_to_num(flags).astype(np.int64), QUALITIES.get(collection.quality)
     flagged = kind.hides(whole, keeps_snow) if kind else whole == 255
     return np.asarray(np.isnan(flags) | flagged)
@@ -31,7 +31,7 @@ def is_hidden(flags: Array, collection: Collection, keeps_snow: bool) -> Array:
 
 @dataclass(eq=False)
 class Choice:
-    """Each scene gives the pixels that those before it lack."""
+    """The scenes that stand for a date. Each scene gives the pixels that those before it lack."""
 
     scenes: list[Acquisition]
     shares: list[float]  # of the area, that each gives clear
@@ -70,7 +70,10 @@ class Choice:
 
 
 class Chooser:
-    """It judges by the quality layers inside the area, and downloads as few of them as it can."""
+    """Chooses the clearest scenes.
+
+    It judges by the quality layers inside the area, and downloads as few of them as it can.
+    """
 
     def __init__(self, downloads: Downloads):
         self.downloads, self.place = downloads, downloads.place
@@ -78,7 +81,7 @@ class Chooser:
         self._looks: dict[tuple[str, ...], Array] = {}
 
     def best(self, scenes: Sequence[Acquisition], day: date) -> Choice | None:
-        """None if no scene shows anything."""
+        """The choice that shows a day best. None if no scene shows anything."""
         looked: list[tuple[float, Acquisition]] = []
         for scene in _nearest_first(scenes, day):
             handicap = _handicap(scene, day)

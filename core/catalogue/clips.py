@@ -23,7 +23,10 @@ _SCALE, _NO_DATA = 1e-4, -28672  # of every clip, since scenes of one product ma
 
 
 def image_clip(choice: Choice, downloads: Downloads, keeps_snow: bool) -> str:
-    """On the pixels of its first scene. After the bands come the flags, and each pixel's day."""
+    """Writes a date's image, on the pixels of its first scene.
+
+    After the bands come the flags, and each pixel's day.
+    """
     collection, ids = choice.collection, [i["id"] for scene in choice.scenes for i in scene.tiles]
     name = f"{collection.key}_{choice.date}{'_filled' if choice.of_other_dates else ''}.tif"
     path = os.path.join(downloads.folder, name)
@@ -82,7 +85,10 @@ def _reflectance(tile: Acquisition, band: Band, grid: Grid, downloads: Downloads
 
 
 def map_clip(scene: Acquisition, downloads: Downloads) -> str:
-    """With the product's codes, names and colours. Its cloud becomes no data."""
+    """Writes a land-cover map with the product's codes, names and colours.
+
+    Its cloud becomes no data.
+    """
     collection, ids = scene.collection, [item["id"] for item in scene.tiles]
     path = os.path.join(downloads.folder, f"{collection.key}_{scene.date.year}.tif")
     if stored_tag(path, "RECIPE") == digest(ids):
@@ -91,11 +97,11 @@ def map_clip(scene: Acquisition, downloads: Downloads) -> str:
     grid = _grid_of(assets, downloads)
 
     def codes_in(part: Grid) -> Array:
-        found = np.zeros((part.rows, part.cols), np.uint8)
+        codes = np.zeros((part.rows, part.cols), np.uint8)
         for asset in assets:
             own = downloads.read(asset, part)
-            np.copyto(found, own, "unsafe", (found == 0) & np.isin(own, list(entries)))
-        return found
+            np.copyto(codes, own, "unsafe", (codes == 0) & np.isin(own, list(entries)))
+        return codes
 
     entries = {entry.code: entry for entry, to in LEGENDS[collection.legend].rows() if to}
     present = {int(code) for part in strips(grid) for code in np.unique(codes_in(grid.part(part)))}

@@ -9,12 +9,16 @@ from ..products.sensors import REFLECTANCE
 
 
 class Band(NamedTuple):
+    """One band of a collection, with the key of its file among a record's assets."""
+
     name: str
     asset: str
     wavelength: float  # in nanometres
 
 
 class Collection(NamedTuple):
+    """A product that can be fetched."""
+
     id: str
     key: str  # starts the names of its clips
     title: str

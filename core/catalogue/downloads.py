@@ -46,14 +46,18 @@ class _ReadFailed(Exception):
 
 
 def strips(grid: Grid) -> Iterator[Window]:
+    """The windows in which a grid is copied, from the top down."""
     return grid.window.strips(_STRIP * grid.cols)
 
 
 def digest(*facts: Any) -> str:
+    """A short name that changes with any of these facts."""
     return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:8]
 
 
 class Downloads:
+    """The folder of one place, which fetches what it does not hold yet."""
+
     def __init__(self, folder: str, place: Place, service: Service):
         self.place, self.service, self.feedback = place, service, service.feedback
         west, south, *_ = place.box
@@ -73,6 +77,7 @@ class Downloads:
         return [scene._replace(tiles=own) for scene, own in zip(scenes, tiles) if own]
 
     def scenes(self, collection: Collection, first: date, last: date) -> list[Acquisition]:
+        """The acquisitions between two days, from a kept search if that is recent enough."""
         path = Path(self.folder, "searches", f"{collection.id}_{first}_{last}.json")
         kept: dict[str, Any] = {}
         with suppress(OSError, ValueError):
@@ -122,7 +127,7 @@ class Downloads:
         return own.part(self.place.window_in(own))
 
     def read(self, asset: Asset, grid: Grid) -> Array:
-        """Its stored values by nearest neighbour, and NaN where it has none."""
+        """An asset's stored values on a grid, by nearest neighbour, and NaN where it has none."""
         values = gdal.GetDriverByName("MEM").Create("", grid.cols, grid.rows, 1, gdal.GDT_Float32)
         values.SetGeoTransform(grid.transform)
         values.SetProjection(grid.crs)

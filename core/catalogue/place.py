@@ -56,6 +56,7 @@ class Place:
         self.inside |= not self.inside.any()  # a sliver may miss every point
 
     def require_within(self, km2: float, remedy: str = "") -> None:
+        """Refuses a place of more than so many km²."""
         if self.km2 > km2:
             raise InputError(
                 f"The area covers {self.km2:,.0f} km², and the limit is {km2:,.0f}. Choose a "
@@ -66,7 +67,7 @@ class Place:
         return float(self.km2 * (1000 / metres) ** 2)
 
     def window_in(self, grid: Grid) -> Window:
-        """Its pixels under the place, with a margin. They may lie beyond its edge."""
+        """A grid's pixels under the place, with a margin. They may lie beyond its edge."""
         x, y = reproject(*self.grid.outline(), self.grid.crs, grid.crs)
         col, row = grid.to_pixel(*grid.wrapped(x, y))
         if not np.isfinite(col + row).all():

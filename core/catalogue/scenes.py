@@ -16,6 +16,8 @@ Item = dict[str, Any]  # a STAC record
 
 
 class Asset(NamedTuple):
+    """One file of a record, with the scale and offset of its values."""
+
     name: str  # unique within its collection
     href: str
     scale: float
@@ -24,6 +26,8 @@ class Asset(NamedTuple):
 
 
 class Acquisition(NamedTuple):
+    """All the tiles that one satellite has of one date."""
+
     collection: Collection
     date: datetime.date
     satellite: str
@@ -57,18 +61,22 @@ class Acquisition(NamedTuple):
 
 def _encoding(item: Item, asset: dict[str, Any]) -> dict[str, float]:
     """STAC 1.0 states scale and offset in a band. In 1.1 a band may also inherit them."""
-    found = dict((asset.get("raster:bands") or [{}])[0] or {})
+    stated = dict((asset.get("raster:bands") or [{}])[0] or {})
     for holder in (item["properties"], asset, (asset.get("bands") or [{}])[0] or {}):
-        found |= {k: holder[f"raster:{k}"] for k in ("scale", "offset") if f"raster:{k}" in holder}
-    return found
+        stated |= {k: holder[f"raster:{k}"] for k in ("scale", "offset") if f"raster:{k}" in holder}
+    return stated
 
 
 def assets_of(collection: Collection) -> list[str]:
+    """The keys of the files that are fetched of each record."""
     return [*(band.asset for band in collection.bands), *filter(None, [collection.flags])]
 
 
 def scenes_of(items: list[Item], collection: Collection) -> list[Acquisition]:
-    """In order of date. Of a tile that was processed twice, the later version is kept."""
+    """The acquisitions that these records make, in order of date.
+
+    Of a tile that was processed twice, the later version is kept.
+    """
     usable = [
         item
         for item in items
@@ -79,12 +87,12 @@ def scenes_of(items: list[Item], collection: Collection) -> list[Acquisition]:
         # Landsat's second tier may lie several pixels off.
         and item["properties"].get("landsat:collection_category") != "T2"
     ]
-    found: dict[tuple[datetime.date, str], dict[str, Item]] = defaultdict(dict)
+    tiles_by_date: dict[tuple[datetime.date, str], dict[str, Item]] = defaultdict(dict)
     for item in sorted(usable, key=_version):
-        found[_date(item), _satellite(item)][_tile(item)] = item
+        tiles_by_date[_date(item), _satellite(item)][_tile(item)] = item
     return [
         Acquisition(collection, *key, [tiles[name] for name in sorted(tiles)])
-        for key, tiles in sorted(found.items())
+        for key, tiles in sorted(tiles_by_date.items())
     ]
 
 
@@ -108,9 +116,9 @@ def _tile(item: Item) -> str:
 
     A tile of Sentinel-2 can come in two datastrips, which began at different times.
     """
-    found = re.search(r"\.h\d\dv\d\d\.|_T\d\d[A-Z]{3}_|^L[A-Z]\d\d_\w{4}(_\d{6}_)", item["id"])
+    match = re.search(r"\.h\d\dv\d\d\.|_T\d\d[A-Z]{3}_|^L[A-Z]\d\d_\w{4}(_\d{6}_)", item["id"])
     began = re.search(r"_S\d{8}T\d{6}", str(item["properties"].get("s2:datastrip_id", "")))
-    return str(found[1] or found[0] if found else item["id"]) + (began[0] if began else "")
+    return str(match[1] or match[0] if match else item["id"]) + (began[0] if began else "")
 
 
 def _version(item: Item) -> tuple[bool, str, str]:

@@ -38,6 +38,8 @@ class Unreachable(InputError):
 
 
 class Refused(InputError):
+    """The service answered, but with an error that waiting will not cure."""
+
     def __init__(self, url: str, status: int):
         super().__init__(
             f"{_host(url)} refused a request with the status {status}. Check the catalogue's "
@@ -47,10 +49,12 @@ class Refused(InputError):
 
 
 def without_tokens(text: str) -> str:
+    """The text without the query strings of its addresses, which may hold secrets."""
     return re.sub(r"\?[^\s'\"]*=[^\s'\"]*", "", text)
 
 
 def is_web_address(url: str) -> bool:
+    """Whether it is an address of HTTP or HTTPS."""
     return bool(re.match(r"https?://[^/\s]", url, re.I))
 
 
@@ -107,7 +111,10 @@ def _without_nulls(members: dict[str, Any]) -> dict[str, Any]:
 
 
 class Service:
-    """Without `token_service`, it is where the Planetary Computer has it, beside the catalogue."""
+    """A STAC API and its token service.
+
+    Without `token_service`, it is where the Planetary Computer has it, beside the catalogue.
+    """
 
     def __init__(
         self,
@@ -134,13 +141,13 @@ class Service:
         self._tokens: dict[str, tuple[str, float]] = {}  # with its expiry, by container
 
     def json(self, url: str, body: Any = None, tries: int = TRIES) -> dict[str, Any]:
-        """By POST, if there is a body. Members that are null are left out."""
+        """The JSON object at an address, by POST if there is a body. Null members are left out."""
         data = None if body is None else json.dumps(body).encode()
         headers = {"Content-Type": "application/json"} if data else {}
         reply = self._request(url, data, headers, tries=tries)
         with suppress(ValueError):
-            if isinstance(found := json.loads(reply, object_hook=_without_nulls), dict):
-                return found
+            if isinstance(parsed := json.loads(reply, object_hook=_without_nulls), dict):
+                return parsed
         raise InputError(
             f"{_host(url)} answered with something other than JSON. Check the catalogue's address, "
             "and whether your network wants a login first."
@@ -160,6 +167,7 @@ class Service:
                 may_renew = False
 
     def signed(self, href: str) -> str:
+        """The address of a file, with a fresh token if its storage needs one."""
         if not (container := self._container(href)):
             return href
         token, expiry = self._tokens.get(container, ("", 0.0))
@@ -237,6 +245,7 @@ class Service:
         )
 
     def wait(self, url: str, reason: str, attempt: int, asked: float = 0.0) -> None:
+        """Pauses before another try, for at least the seconds `asked`. It can be cancelled."""
         seconds = max(asked, min(2**attempt, _LONGEST_PAUSE) * self.patience / PATIENCE)
         self.feedback.status(f"Waiting {seconds:.0f} s for {_host(url)}: {reason}.")
         end = time.monotonic() + seconds

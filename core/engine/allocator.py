@@ -36,6 +36,7 @@ def soft_values(
 
 @hot
 def add_scaled(total: Array, factor: float, values: Array) -> None:
+    """total += factor × values, for one-dimensional arrays."""
     for i in range(len(total)):
         total[i] += factor * values[i]
 

@@ -48,6 +48,7 @@ def opened(planes: Array, side: int) -> Array:
 
 @hot
 def take_row(ring: Array, planes: Array, row: int, side: int) -> None:
+    """Copies a row of (planes, rows, cols) into the ring, in place of the oldest row."""
     slot = row % side
     for plane in range(len(planes)):
         for col in range(planes.shape[2]):
@@ -95,7 +96,7 @@ def blend(planes: Array, centres: Array, limits: Array, alike: Array, nearness: 
     """
     side, (pairs, rows, cols) = len(nearness), centres.shape
     ring, near = opened(planes, side), np.zeros(span(side), np.float32)
-    found = np.empty((rows, cols), np.float32)
+    blended = np.empty((rows, cols), np.float32)
     for row in range(rows):
         take_row(ring, planes, row + side - 1, side)
         turn(near, nearness, row)
@@ -110,14 +111,15 @@ def blend(planes: Array, centres: Array, limits: Array, alike: Array, nearness: 
                 )
                 more, weight = window_sums(ring, pair * PLANES, col * side, near, own)
                 total, weights = total + more, weights + weight
-            found[row, col] = total / weights
-    return found
+            blended[row, col] = total / weights
+    return blended
 
 
 @summing
 def window_sums(
     ring: Array, first: int, start: int, near: Array, own: tuple[float, float, float, float]
 ) -> tuple[float, float]:
+    """STARFM's sums of weights and of weighted values, over the window at `start`."""
     centre, alike, most_spectral, most_temporal = own
     looks, values = ring[first + LOOK, start:], ring[first + VALUE, start:]
     spectral, temporal = ring[first + SPECTRAL, start:], ring[first + TEMPORAL, start:]
@@ -147,9 +149,9 @@ class EstarfmInputs(NamedTuple):
 
 
 @kernel
-def predict(given: EstarfmInputs, found: Array) -> None:
+def predict(given: EstarfmInputs, prediction: Array) -> None:
     """Overwrites the (bands, rows, cols) of each pixel that has enough similar ones."""
-    side, (bands, rows, cols) = len(given.distance), found.shape
+    side, (bands, rows, cols) = len(given.distance), prediction.shape
     half, size, width = side // 2, span(side), -(-8 * bands // 64) * 64
     ring = opened(given.looks, side)
     terms = np.zeros((given.impurity.shape[1] * side, width), np.float32)
@@ -173,7 +175,7 @@ def predict(given: EstarfmInputs, found: Array) -> None:
                 chosen, start = places[:count], col * side
                 _weigh(weights, chosen, impurity[start:], distance)
                 _sum_terms(sums, terms[start:], chosen, weights, weighted)
-                _conclude(found, given, sums, chosen, weights, row, col)
+                _conclude(prediction, given, sums, chosen, weights, row, col)
 
 
 @hot
@@ -244,6 +246,7 @@ def _sum_terms(sums: Array, terms: Array, chosen: Array, weights: Array, weighte
 
 @hot
 def add_terms(sums: Array, terms: Array, weight: float, weighted: Array) -> None:
+    """Adds one similar pixel's terms to ESTARFM's sums, some of them weighted."""
     for k in range(len(sums)):
         sums[k] += terms[k] * (weight if weighted[k] else np.float32(1))
 
@@ -261,7 +264,7 @@ def _conversion(sums: Array, count: int, significant: float) -> float:
 
 @hot
 def _conclude(
-    found: Array,
+    prediction: Array,
     given: EstarfmInputs,
     sums: Array,
     chosen: Array,
@@ -269,7 +272,7 @@ def _conclude(
     row: int,
     col: int,
 ) -> None:
-    side, bands, count = len(given.distance), len(found), len(chosen)
+    side, bands, count = len(given.distance), len(prediction), len(chosen)
     for band in range(bands):
         own, early = sums[band::bands], given.shares[band, row, col]
         slope = _conversion(own, count, given.significant[count])
@@ -282,7 +285,7 @@ def _conclude(
                 across, slot = divmod(np.int64(chosen[n]), side)
                 fine = given.fine[:, band, row + (slot - row) % side, col + across]
                 value += weights[n] * (early * fine[0] + (1 - early) * fine[1])
-        found[band, row, col] = value
+        prediction[band, row, col] = value
 
 
 @kernel
@@ -299,7 +302,7 @@ def mean_change(fine: Array, change: Array, alike: Array, reach: Array, most: in
     costs, best = np.zeros(most + 1, np.float32), np.zeros(most + 1, np.uint32)
     marks, places = np.zeros(size, np.uint8), np.zeros(size + 8, np.uint32)
     words, bar = marks.view(np.uint64), 1.0
-    found = np.full((bands, rows, cols), np.nan, np.float32)
+    means = np.full((bands, rows, cols), np.nan, np.float32)
     for row in range(rows):
         take_row(ring, fine, row + side - 1, side)
         turn(far, reach, row)
@@ -316,8 +319,8 @@ def mean_change(fine: Array, change: Array, alike: Array, reach: Array, most: in
                     count = listed(marks, words, places)
                 count = _cheapest(best, costs, places[:count], (unlike, far), position)
                 bar = max(1.25 * costs[count - 1], 1e-4)
-                _average(found, change, best[:count], (unlike, far), position, row, col)
-    return found
+                _average(means, change, best[:count], (unlike, far), position, row, col)
+    return means
 
 
 @hot
@@ -330,6 +333,7 @@ def _measure(unlike: Array, ring: Array, start: int, centre: Array, alike: Array
 
 @hot
 def add_band(unlike: Array, values: Array, centre: float, alike: float, factor: float) -> None:
+    """Adds one band to each pixel's dissimilarity, which is infinite beyond `alike`."""
     for j in range(len(unlike)):
         difference = abs(values[j] - centre)
         unlike[j] += difference * factor if difference < alike else np.float32(np.inf)
@@ -342,6 +346,7 @@ def _cost(unlike: float, far: float) -> float:
 
 @hot
 def mark_cheap(marks: Array, unlike: Array, far: Array, bar: float) -> None:
+    """Marks the pixels whose cost is at most `bar`."""
     for j in range(len(marks)):
         marks[j] = _cost(unlike[j], far[j]) <= bar
 
@@ -365,7 +370,7 @@ def _cheapest(
 
 @hot
 def _average(
-    found: Array,
+    means: Array,
     change: Array,
     best: Array,
     gaps: tuple[Array, Array],
@@ -373,13 +378,13 @@ def _average(
     row: int,
     col: int,
 ) -> None:
-    side, total = change.shape[1] - found.shape[1] + 1, 0.0
-    found[:, row, col] = 0
+    side, total = change.shape[1] - means.shape[1] + 1, 0.0
+    means[:, row, col] = 0
     for j in best:
         weight = 1 / ((1 + gaps[0][j]) * (1 + gaps[1][j]))
         down, across = divmod(position[j], side)
         total += weight
-        for band in range(len(found)):
-            found[band, row, col] += weight * change[band, row + down, col + across]
-    for band in range(len(found)):
-        found[band, row, col] /= total
+        for band in range(len(means)):
+            means[band, row, col] += weight * change[band, row + down, col + across]
+    for band in range(len(means)):
+        means[band, row, col] /= total

@@ -97,10 +97,13 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # what unpickling raises depends on where the file ends
-            found = super().load_overload(signature, context)
+            loaded = super().load_overload(signature, context)
             # Two processes that compile at once can leave one's code under the other's entry.
-            if found is None or found.signature.args == sigutils.normalize_signature(signature)[0]:
-                return found
+            if (
+                loaded is None
+                or loaded.signature.args == sigutils.normalize_signature(signature)[0]
+            ):
+                return loaded
         self._empty()
         return None
 
@@ -132,11 +135,12 @@ def _compiled(function: Function, cache: bool = False, **options: Any) -> Functi
 
 
 def kernel(function: Function) -> Function:
+    """Compiles a function that may make arrays."""
     return _compiled(function, cache=bool(_CACHE), _nrt=True)
 
 
 def hot(function: Function) -> Function:
-    """For an inner loop, which may not make arrays.
+    """Compiles an inner loop, which may not make arrays.
 
     In return Numba counts no references, which otherwise costs two atomic operations for each
     view or helper call, several times the work on a pixel.
@@ -158,7 +162,7 @@ def summing(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """For a helper of a few lines in a hot loop."""
+    """Compiles a helper of a few lines into each hot loop that calls it."""
     return _compiled(function, inline="always")
 
 
@@ -177,6 +181,7 @@ class _FirstCompilation(event.Listener):
 
 @contextmanager
 def announcing_compilation(feedback: Feedback) -> Iterator[None]:
+    """Within this block, tells the user if kernels are compiled or cannot be kept."""
     with event.install_listener("numba:compile", _FirstCompilation(feedback)):
         yield
     failure, _Cache.failure = _Cache.failure, ""

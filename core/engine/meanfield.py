@@ -23,7 +23,7 @@ _TINY = np.float32(1e-20)  # keeps a fading influence out of the slow denormal r
 
 
 class Slots(NamedTuple):
-    """In the order of the cells, and then of the classes."""
+    """The classes that each cell may hold, in the order of the cells, and then of the classes."""
 
     cell: Array
     label: Array
@@ -31,7 +31,7 @@ class Slots(NamedTuple):
 
     @classmethod
     def of(cls, present: Array) -> Slots:
-        """For each (row, col, class) that is true."""
+        """One slot for each (row, col, class) that is true."""
         row, col, label = np.nonzero(present)
         number = np.full(np.add(present.shape, (2, 2, 0)), -1, np.int32)
         number[row + 1, col + 1, label] = np.arange(len(row))
@@ -59,10 +59,10 @@ class Reach(NamedTuple):
         scale = round(values.shape[1] ** 0.5)
         cells = slots.cell if len(self.down) > 1 else np.zeros_like(slots.cell)
         carried = np.zeros((len(values) + 1, scale), np.float32)
-        along, found = np.empty_like(values), np.empty_like(values)
+        along, gathered = np.empty_like(values), np.empty_like(values)
         # A tuple's length is known when compiling, so the short loops unroll: twice as fast.
-        _gather((0,) * scale, values, self, cells, slots.beside, carried, along, found)
-        return found
+        _gather((0,) * scale, values, self, cells, slots.beside, carried, along, gathered)
+        return gathered
 
 
 @hot
@@ -74,7 +74,7 @@ def _gather(
     beside: Array,
     carried: Array,
     along: Array,
-    found: Array,
+    gathered: Array,
 ) -> None:
     """Four passes. Each hands what leaves a slot on to the next, in `carried`."""
     scale, last = len(side), len(values) - 1
@@ -98,7 +98,7 @@ def _gather(
                 flow = (flow + own[at]) * keep[at]
             leaving[y] = flow
     for slot in range(last + 1):
-        own, keep, out = values[slot], reach.down[cells[slot]], found[slot]
+        own, keep, out = values[slot], reach.down[cells[slot]], gathered[slot]
         arriving, leaving, row = carried[beside[slot, 2]], carried[slot], along[slot]
         for x in range(scale):
             flow = arriving[x] + _TINY
@@ -108,7 +108,7 @@ def _gather(
                 out[at] = flow - own[at]
             leaving[x] = flow
     for slot in range(last, -1, -1):
-        row, keep, out = along[slot], reach.down[cells[slot]], found[slot]
+        row, keep, out = along[slot], reach.down[cells[slot]], gathered[slot]
         arriving, leaving = carried[beside[slot, 3]], carried[slot]
         for x in range(scale):
             flow = arriving[x] + _TINY
@@ -187,21 +187,21 @@ def _tilted(odds: Array, factor: Array, out: Array, total: Array) -> None:
 
 @summing
 def _normalised(values: Array, total: Array) -> float:
-    found = np.float32(0)
+    total_so_far = np.float32(0)
     for i in range(len(values)):
         value = values[i] / total[i]
         value = value if value > np.float32(1e-12) else np.float32(0)  # products would be denormal
         values[i] = value
-        found += value
-    return found
+        total_so_far += value
+    return total_so_far
 
 
 @summing
 def _dot(one: Array, other: Array) -> float:
-    found = np.float32(0)
+    product_sum = np.float32(0)
     for i in range(len(one)):
-        found += one[i] * other[i]
-    return found
+        product_sum += one[i] * other[i]
+    return product_sum
 
 
 @hot
@@ -258,7 +258,7 @@ def matched(
     chances: Array, fractions: Array, first: Array, area: Array, observed: Array, rounds: int
 ) -> Array:
     """Iterative proportional fitting of each observed cell's groups to its fractions."""
-    found, classes = chances.copy(), chances.shape[1]
+    fitted, classes = chances.copy(), chances.shape[1]
     ratio, options = np.zeros(classes), np.zeros(classes, np.int64)
     for cell in np.flatnonzero(observed):
         start, end, count = first[cell], first[cell + 1], 0
@@ -267,18 +267,18 @@ def matched(
             if fractions[cell, c] > 0:
                 count += 1
             else:
-                found[start:end, c] = 0
+                fitted[start:end, c] = 0
         for _ in range(rounds if end - start > 1 and count > 1 else 1):
             for k in range(count):
                 share = 1e-9
                 for group in range(start, end):
-                    share += area[group] * found[group, options[k]]
+                    share += area[group] * fitted[group, options[k]]
                 ratio[k] = fractions[cell, options[k]] / share
             for group in range(start, end):
                 total = 0.0
                 for k in range(count):
-                    found[group, options[k]] = found[group, options[k]] * ratio[k] + 1e-30
-                    total += found[group, options[k]]
+                    fitted[group, options[k]] = fitted[group, options[k]] * ratio[k] + 1e-30
+                    total += fitted[group, options[k]]
                 for k in range(count):
-                    found[group, options[k]] /= total
-    return found
+                    fitted[group, options[k]] /= total
+    return fitted

@@ -39,7 +39,10 @@ class Ledger(NamedTuple):
 def open_cell(
     ledger: Ledger, basis: Array, target: Array, counts: Array, options: Array, step: float
 ) -> None:
-    """`step` is one pixel's share of the cell; `options` hold every class that it has."""
+    """Fills the ledger for a cell.
+
+    `step` is one pixel's share of the cell; `options` hold every class that it has.
+    """
     residual = ledger.residual
     for d in range(len(residual)):
         residual[d] = target[d]
@@ -56,6 +59,7 @@ def open_cell(
 def book_move(
     ledger: Ledger, basis: Array, options: Array, step: float, old: int, new: int
 ) -> None:
+    """Updates a cell's ledger after one of its pixels has gone from class `old` to `new`."""
     for d in range(len(ledger.residual)):
         ledger.residual[d] += step * (basis[old, d] - basis[new, d])
     for c in options:

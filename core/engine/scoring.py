@@ -36,6 +36,7 @@ class Board(NamedTuple):
 
     @classmethod
     def of(cls, labels: Array, classes: int, window: Array) -> Board:
+        """For labels of (rows, cols), and the neighbours' weights in a square window."""
         side, reach = len(window), len(window) // 2
         eights = np.pad(window[: reach + 1], ((0, 0), (0, -side % 32))).reshape(reach + 1, -1, 8)
         patterns = (np.arange(256) >> np.arange(8)[:, None]) & 1
@@ -57,6 +58,7 @@ def _set_bits(labels: Array, bits: Array, reach: int) -> None:
 
 @inline
 def relabel(board: Board, y: int, x: int, c: int) -> None:
+    """Gives one pixel of the board the class c."""
     row, word, bit = y + board.reach, (x + board.reach) >> 6, np.uint64((x + board.reach) & 63)
     board.bits[board.labels[y, x], row, word] ^= _ONE << bit
     board.bits[c, row, word] ^= _ONE << bit

@@ -30,7 +30,7 @@ def links(
     closeness = (1 / (1 + np.hypot(*steps.T) / (window / 2))).astype(np.float32)
     at = np.flatnonzero(wanted)
     chosen = np.zeros((len(at), min(count, len(steps))), np.int16)
-    found = np.full(len(at), -1, np.int16)
+    link_counts = np.full(len(at), -1, np.int16)
     for image, floor in zip(images, floors):
         rim = ((0, 0), (reach, reach), (reach, reach + _RUN))
         # Copies of the first band, which count for nothing, fill the last pass.
@@ -47,8 +47,8 @@ def links(
             np.full(len(steps), -1),
             (1 << len(steps).bit_length()) - 1,
         )
-        _keep_similar(planes, floor, at, wanted.shape[1], steps, chosen, found, scratch)
-    arrays = _both_ways(at, chosen, found, steps, closeness, weight, *wanted.shape)
+        _keep_similar(planes, floor, at, wanted.shape[1], steps, chosen, link_counts, scratch)
+    arrays = _both_ways(at, chosen, link_counts, steps, closeness, weight, *wanted.shape)
     return dict(zip(("link_start", "link_to", "link_gain"), arrays))
 
 
@@ -68,11 +68,11 @@ class _Scratch(NamedTuple):
 def _add_difference(total: Array, own: Array, values: Array, first: int, apart: int) -> None:
     """The other pixels' `values` start at `first`, and their bands lie this far `apart`."""
     for i in range(min(len(total), _RUN)):
-        found = total[i]
+        so_far = total[i]
         for band in range(_BANDS):
             other = values[np.uint64(first + band * apart) + np.uint64(i)]
-            found += abs(own[band * _RUN + i] - other) * own[(_BANDS + band) * _RUN + i]  # Eq. 5
-        total[i] = found
+            so_far += abs(own[band * _RUN + i] - other) * own[(_BANDS + band) * _RUN + i]  # Eq. 5
+        total[i] = so_far
 
 
 @hot
@@ -103,7 +103,7 @@ def _keep_similar(
     cols: int,
     steps: Array,
     chosen: Array,
-    found: Array,
+    link_counts: Array,
     scratch: _Scratch,
 ) -> None:
     """Narrows each pixel's chosen steps to its most similar ones; `found` is −1 at first."""
@@ -140,14 +140,14 @@ def _keep_similar(
             i, kept = at[pixel] - at[start], 0
             if best[0, i] >= _GAP:
                 continue  # this image has a gap here, and the other decides
-            for k in range(found[pixel]):
+            for k in range(link_counts[pixel]):
                 chooser[chosen[pixel, k]] = pixel
             for rank in range(chosen.shape[1]):
                 key = best[rank // _RANKS, rank % _RANKS * _RUN + i]
                 step = key & step_bits
                 chosen[pixel, kept] = step
-                kept += (key < _GAP) & ((found[pixel] < 0) | (chooser[step] == pixel))
-            found[pixel] = kept
+                kept += (key < _GAP) & ((link_counts[pixel] < 0) | (chooser[step] == pixel))
+            link_counts[pixel] = kept
         start = end
 
 
@@ -155,7 +155,7 @@ def _keep_similar(
 def _both_ways(
     at: Array,
     chosen: Array,
-    found: Array,
+    link_counts: Array,
     steps: Array,
     closeness: Array,
     weight: float,
@@ -164,7 +164,7 @@ def _both_ways(
 ) -> tuple[Array, Array, Array]:
     start = np.zeros(rows * cols + 1, np.int32)
     for pixel in range(len(at)):
-        for k in range(found[pixel]):
+        for k in range(link_counts[pixel]):
             step = chosen[pixel, k]
             start[at[pixel] + 1] += 1
             start[at[pixel] + steps[step, 0] * cols + steps[step, 1] + 1] += 1
@@ -177,9 +177,9 @@ def _both_ways(
     )
     for pixel in range(len(at)):
         total = 0.0
-        for k in range(found[pixel]):
+        for k in range(link_counts[pixel]):
             total += closeness[chosen[pixel, k]]
-        for k in range(found[pixel]):
+        for k in range(link_counts[pixel]):
             step = chosen[pixel, k]
             down, right = steps[step, 0], steps[step, 1]
             for index, sign in ((at[pixel], 1), (at[pixel] + down * cols + right, -1)):

@@ -40,11 +40,12 @@ class Timeline(NamedTuple):
 
 @kernel
 def smoothed(drafts: Array, is_free: Array, dates: Timeline) -> tuple[Array, Array]:
-    """`drafts` is (pixels, dates, 4): a class, its probability, its nearest rival and that one's.
+    """Each pixel's likeliest class and its confidence on each date.
 
-    The first probability is NO_CLASS in a gap. Any change is possible where a pixel `is_free`.
-    Returns (pixels, dates, 2) of the class and its confidence in per cent, and (dates, 2, classes)
-    of the pixels that each class may yet lose and gain.
+    `drafts` is (pixels, dates, 4): a class, its probability, its nearest rival and that one's. The
+    first probability is NO_CLASS in a gap. Any change is possible where a pixel `is_free`. Returns
+    (pixels, dates, 2) of the class and its confidence in per cent, and (dates, 2, classes) of the
+    pixels that each class may yet lose and gain.
     """
     count, classes = drafts.shape[1], len(dates.possible)
     out, uncertainty = np.empty((len(drafts), count, 2), np.uint8), np.zeros((count, 2, classes))

@@ -67,7 +67,9 @@ class CountCost(NamedTuple):
 
 
 def distances(size: int) -> Array:
-    """From the centre of an odd, square window; infinite at the centre itself."""
+    """Each pixel's distance from the centre of an odd, square window; infinite at the centre
+    itself.
+    """
     offsets = np.arange(size) - size // 2
     result = np.hypot(offsets[:, None], offsets)
     result[size // 2, size // 2] = np.inf

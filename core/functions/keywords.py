@@ -45,6 +45,7 @@ class Ground:
 
     @classmethod
     def invented(cls, shape: tuple[int, int], pixel_size: float | None) -> Ground:
+        """Equal-area ground for arrays that come without a place. The size is in metres."""
         crs = osr.SpatialReference()
         crs.ImportFromEPSG(_EQUAL_AREA)
         size = pixel_size or 1.0
@@ -130,11 +131,12 @@ class Keywords:
         return "" if self.value(name) is None else str(self.value(name))
 
     def items(self, name: str) -> list[str]:
+        """A keyword as a list of text, from a list, a mapping or comma-separated text."""
         value = self.value(name)
         if isinstance(value, Mapping):
             value = [f"{code}={kind}" for code, kind in value.items()]
-        found = value.split(",") if isinstance(value, str) else [] if value is None else value
-        return [str(item).strip() for item in np.atleast_1d(found)]
+        parts = value.split(",") if isinstance(value, str) else [] if value is None else value
+        return [str(item).strip() for item in np.atleast_1d(parts)]
 
     choices = items
 
@@ -142,14 +144,15 @@ class Keywords:
         return self.text(name)
 
     def codes(self, name: str) -> list[int]:
+        """A keyword as a list of whole numbers."""
         try:
             return [int(item) for item in self.items(name)]
         except ValueError:
             raise InputError(f"`{name.lower()}` takes whole numbers, as in [4, 8].") from None
 
     def options(self, method: type[Options]) -> dict[str, Any]:
-        found = {item.name: self.value(item.name) for item in fields(method)}
-        return {name: value for name, value in found.items() if value is not None}
+        given_options = {item.name: self.value(item.name) for item in fields(method)}
+        return {name: value for name, value in given_options.items() if value is not None}
 
     def temporary(self, file: str) -> str:
         return os.path.join(self.scratch.name, file)
@@ -181,15 +184,18 @@ class Keywords:
         return StudyArea(polygons, extent) if polygons or extent else None
 
     def layer(self, name: str) -> Any:
-        """With the bands, date or field that other keywords choose. A list is a file a band."""
-        found, *more = self.layers(name) or [None]
-        if isinstance(found, Features):
-            return replace(found, class_field=self.text(f"{name}_FIELD") or found.class_field)
-        if found is None:
+        """The layer of this keyword, with the bands, date or field that other keywords choose.
+
+        A list is a file a band.
+        """
+        first, *more = self.layers(name) or [None]
+        if isinstance(first, Features):
+            return replace(first, class_field=self.text(f"{name}_FIELD") or first.class_field)
+        if first is None:
             return None
-        bands = self.codes(f"{name}_BANDS") or self.codes(f"{name}_BAND") or found.bands
-        date = self.text("DATE" if name == "INPUT" else f"{name}_DATE") or found.date
-        return replace(found, bands=bands, date=date, more=more or found.more)
+        bands = self.codes(f"{name}_BANDS") or self.codes(f"{name}_BAND") or first.bands
+        date = self.text("DATE" if name == "INPUT" else f"{name}_DATE") or first.date
+        return replace(first, bands=bands, date=date, more=more or first.more)
 
     def layers(self, name: str) -> list[Any]:
         """A mapping gives each raster's date by its key."""
@@ -209,7 +215,7 @@ class Keywords:
             path = os.fspath(value)
             if is_vector or (key == "reference" and path.lower().endswith(_VECTOR_ENDINGS)):
                 return Features(path, name=os.path.basename(path))
-            found = Source(path)
+            source = Source(path)
         else:
             no_data, name = self.given.get("no_data", 255), key + suffix
             path = self.temporary(re.sub(r"[^\w-]", "_", name) + (".gpkg" if is_vector else ".tif"))
@@ -217,11 +223,11 @@ class Keywords:
                 self._ground.save_points(value, path, no_data)
                 return Features(path, "class", name=name)
             self._ground.save(value, key, path, no_data if key in _MAPS else None)
-            found = Source(path, name)
+            source = Source(path, name)
         if key in _MAPS:
             names = self.given.get("names", {})
-            found.classes = [(code, name, "") for code, name in names.items()]
-        return found
+            source.classes = [(code, name, "") for code, name in names.items()]
+        return source
 
     @cached_property
     def _ground(self) -> Ground:

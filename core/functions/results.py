@@ -117,7 +117,7 @@ class MapResult(Result):
 
 @dataclass
 class SeriesResult:
-    """`maps` has a fine map for each date, by its ISO text."""
+    """What `map_series` returns. `maps` has a fine map for each date, by its ISO text."""
 
     maps: dict[str, MapResult]
     areas: list[dict[str, Any]]

@@ -45,7 +45,10 @@ _BLOCK, _PATCHES = 256, 40  # pixels along a side of a piece, and patches along 
 
 @dataclass
 class AccuracyJob(Job):
-    """With `mixed_only`, the scale comes from `scale` or else from the map's metadata."""
+    """Judges a map against a reference.
+
+    With `mixed_only`, the scale comes from `scale` or else from the map's metadata.
+    """
 
     source: Source
     reference: Source | Features
@@ -169,8 +172,8 @@ class AccuracyJob(Job):
             estimates = _estimates(points, drawn_from, legend, judged.is_change_map, feedback)
             if estimates:
                 zones = Zones(self.zones, grid, judged.name) if self.zones else None
-                found = points.budgets(drawn_from, len(legend), zones, list(given))
-                budgets = Budgets(legend, unit, found)
+                point_budgets = points.budgets(drawn_from, len(legend), zones, list(given))
+                budgets = Budgets(legend, unit, point_budgets)
         if self.zones and not budgets:
             feedback.warn("The zones are not used: areas by zone need a random sample of points.")
 

@@ -30,9 +30,10 @@ from .plumbing.job import Context, Job, Outcome, write_in_pieces
 
 @dataclass
 class AlignJob(Job):
-    """`kind` is "detect", "map" or "image"; fractions count as an image.
+    """Puts a layer on a map's grid.
 
-    Polygons may do without a `reference`, and then take a `pixel_size` in metres.
+    `kind` is "detect", "map" or "image"; fractions count as an image. Polygons may do without a
+    `reference`, and then take a `pixel_size` in metres.
     """
 
     takes_stacks = True
@@ -125,15 +126,15 @@ class AlignJob(Job):
                     f"The pixels are those of '{self.reference.name}', not the size typed."
                 )
             reference = Raster(self.reference)
-            found = reference.grid.north_up(), reference.name, stored_entries(reference)
+            stated = reference.grid.north_up(), reference.name, stored_entries(reference)
         elif isinstance(self.source, Features) and self.pixel_size:
-            found = grid_around(self.source, self.pixel_size, feedback), "the new map", []
+            stated = grid_around(self.source, self.pixel_size, feedback), "the new map", []
         else:
             raise InputError(
                 "Nothing gives the grid. Choose a fine map, or for polygons type a pixel size."
             )
-        require_size(found[0])
-        return found
+        require_size(stated[0])
+        return stated
 
     def _is_map(self, source: Source, grid: Grid, name: str, context: Context) -> bool:
         if self.kind != "detect":

@@ -42,7 +42,7 @@ class _Training(NamedTuple):
 
 @dataclass
 class ClassifyJob(Job):
-    """By maximum likelihood, with equal priors."""
+    """Classifies a fine image by maximum likelihood, with equal priors."""
 
     image: Source
     samples: Features
@@ -154,9 +154,12 @@ def _cross_validated(training: _Training, legend: Legend, feedback: Feedback) ->
             f"Only one feature shows {listed(lone)}. Its parts judge each other, so the accuracy "
             "is too high. Draw several polygons of each class, in different places."
         )
-    everything, found = Gaussians.trained([values], [labels], len(legend)), np.zeros_like(labels)
+    everything, predicted = (
+        Gaussians.trained([values], [labels], len(legend)),
+        np.zeros_like(labels),
+    )
     for fold in np.unique(folds):
         rest = np.where(folds == fold, NO_CLASS, labels)
         model = Gaussians.trained([values], [rest], len(legend)).completed(everything)
-        found[folds == fold] = model.scores(values[:, folds == fold]).argmax(axis=0)
-    return Assessment(CrossTab.of([found, labels]), len(legend))
+        predicted[folds == fold] = model.scores(values[:, folds == fold]).argmax(axis=0)
+    return Assessment(CrossTab.of([predicted, labels]), len(legend))

@@ -22,7 +22,10 @@ from .plumbing.job import Context, Job, Outcome, write_in_pieces
 
 @dataclass
 class DegradeJob(Job):
-    """`kind` is "detect", "map" or "image". A cell that is partly empty speaks for the rest."""
+    """Makes a coarse raster from a fine one.
+
+    `kind` is "detect", "map" or "image". A cell that is partly empty speaks for the rest.
+    """
 
     takes_stacks = True
 

@@ -91,8 +91,8 @@ class EndmembersJob(Job):
             image = stack.read_image(strip)
             labels[np.isnan(image[..., 0]) | (masked(strip) if masked else False)] = NO_CLASS
             for label in np.unique(labels[labels != NO_CLASS]):
-                found = image[labels == label]
-                pieces[label].append(found[:: len(found) // _MOST_SAMPLES + 1].astype(float))
+                of_class = image[labels == label]
+                pieces[label].append(of_class[:: len(of_class) // _MOST_SAMPLES + 1].astype(float))
         samples = {label: np.concatenate(parts) for label, parts in enumerate(pieces) if parts}
         if not samples:
             raise InputError(
@@ -106,7 +106,7 @@ class EndmembersJob(Job):
             + listed((f"{legend.names[c]} {len(s)}" for c, s in samples.items()), 255)
             + "."
         )
-        few = [legend.names[label] for label, found in samples.items() if len(found) < 3]
+        few = [legend.names[label] for label, of_class in samples.items() if len(of_class) < 3]
         if few:
             feedback.warn(
                 f"{listed(few)}: under three training pixels, so the spectrum is unsure. Add more."
@@ -117,17 +117,20 @@ class EndmembersJob(Job):
 
 
 def estimated_library(survey: Survey, spectra_per_class: int) -> Library:
-    """From the fine maps. A class's several spectra come from its purest cells' residuals."""
+    """Endmembers that are estimated from the fine maps.
+
+    A class's several spectra come from its purest cells' residuals.
+    """
     scene, cells = survey.scene, known_cells(survey)
     warn_of_constant_bands(cells.spectra, scene.name, survey.feedback)
-    found = spectral.fit_endmembers(*cells)
-    warn_of_classes(found.endmembers, found.residuals, scene.legend, survey.feedback)
+    fit = spectral.fit_endmembers(*cells)
+    warn_of_classes(fit.endmembers, fit.residuals, scene.legend, survey.feedback)
     entries, spectra = [], []
-    for label in np.flatnonzero(np.isfinite(found.endmembers[:, 0])):
-        residuals = found.residuals[cells.fractions[found.cells, label] >= 0.8]
+    for label in np.flatnonzero(np.isfinite(fit.endmembers[:, 0])):
+        residuals = fit.residuals[cells.fractions[fit.cells, label] >= 0.8]
         count = min(spectra_per_class, len(residuals) // 5)
         offsets = spectral.variants(residuals - residuals.mean(axis=0), count) if count > 1 else [0]
-        spectra += [found.endmembers[label] + offset for offset in offsets]
+        spectra += [fit.endmembers[label] + offset for offset in offsets]
         entries += [scene.legend.entries[label]] * len(offsets)
     return Library(scene.name, entries, np.array(spectra))
 
@@ -137,10 +140,10 @@ def _library(
 ) -> Library:
     means = np.full((len(legend), bands), np.nan)
     entries, spectra = [], []
-    for label, found in samples.items():
-        means[label] = found.mean(axis=0)
-        spectra.append(spectral.variants(found, count))
+    for label, of_class in samples.items():
+        means[label] = of_class.mean(axis=0)
+        spectra.append(spectral.variants(of_class, count))
         entries += [legend.entries[label]] * len(spectra[-1])
-    residuals = np.concatenate([found - means[label] for label, found in samples.items()])
+    residuals = np.concatenate([of_class - means[label] for label, of_class in samples.items()])
     warn_of_classes(means, residuals, legend, feedback)
     return Library("training areas", entries, np.concatenate(spectra))

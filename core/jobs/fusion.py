@@ -95,11 +95,13 @@ class FusionJob(Job):
 def _style(renderer: str, stack: Stack, kept: list[int], pieces: list[Array]) -> str:
     """The fine image's own, if the result has the bands that it shows."""
     numbers = [stack.bands[band].GetBand() for band in kept]
-    found = restyled(renderer, numbers) if len(stack.rasters) == 1 and not stack.encodings else ""
+    own_style = (
+        restyled(renderer, numbers) if len(stack.rasters) == 1 and not stack.encodings else ""
+    )
     described = stack.described
     values = np.vstack([piece[::4, ::4, kept].reshape(-1, len(kept)) for piece in pieces])
     wavelengths = np.take(described.wavelengths(), kept)
-    return found or image_style(values * stack.unapplied_scale, wavelengths)
+    return own_style or image_style(values * stack.unapplied_scale, wavelengths)
 
 
 def _open_images(inputs: Inputs, feedback: Feedback) -> tuple[Scene, Nesting, Date | None]:

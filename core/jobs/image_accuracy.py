@@ -26,7 +26,7 @@ _OFFSET = 0.7  # standard deviations of the true image
 
 @dataclass
 class ImageAccuracyJob(Job):
-    """Only the pixels and bands that all the images have are counted."""
+    """Judges a fused image. Only the pixels and bands that all the images have are counted."""
 
     image: Source
     reference: Source
@@ -100,16 +100,16 @@ def _reader(
         )
         if not len(own):
             return lambda window: read(window)[..., bands]
-        found = conversion(own, true, [stack.unapplied_scale / truth.unapplied_scale])
-        if found.fitted:
+        to_truth = conversion(own, true, [stack.unapplied_scale / truth.unapplied_scale])
+        if to_truth.fitted:
             feedback.warn(
                 f"'{stack.name}' seems to be in other units than '{truth.name}'. Then only the "
                 "correlations mean anything."
             )
-        elif (factor := float(found.gain[0])) != 1:
+        elif (factor := float(to_truth.gain[0])) != 1:
             feedback.info(f"'{stack.name}' is multiplied by {factor:g} to match '{truth.name}'.")
         shifts = np.median(true - own * factor, axis=0)
-        if not found.fitted and is_offset(shifts, _OFFSET * float(true.std(axis=0).mean())):
+        if not to_truth.fitted and is_offset(shifts, _OFFSET * float(true.std(axis=0).mean())):
             feedback.warn(
                 f"In every band, '{truth.name}' lies about {np.median(shifts):.4g} above "
                 f"'{stack.name}'. If one has an offset, as Sentinel-2 has since 2022, remove it: "

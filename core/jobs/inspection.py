@@ -67,7 +67,10 @@ class _Seen(NamedTuple):
 
 @dataclass
 class InspectJob(Job):
-    """`dates` are typed, one for each source or for each date of a lone stack."""
+    """Lists how files will be read.
+
+    `dates` are typed, one for each source or for each date of a lone stack.
+    """
 
     sources: list[Source]
     table: str | None = None

@@ -69,6 +69,7 @@ def read_inputs(values: Parameters) -> Inputs:
 
 
 def map_job(values: Parameters, method: str, origin: dict[str, Any]) -> MapJob:
+    """The job of a mapping method. `origin` tells the panel how to repeat the run."""
     paths = map(values.output, ("GAPS", "CONFIDENCE", "PROBABILITIES"))
     return MapJob(
         method,
@@ -90,6 +91,7 @@ def map_job(values: Parameters, method: str, origin: dict[str, Any]) -> MapJob:
 
 
 def series_job(values: Parameters, options: dict[str, Any], origin: dict[str, Any]) -> SeriesJob:
+    """The job of `series`, with these options of its method."""
     if (reading := next(iter(values.choices("READING")), "weighed")) != "weighed":
         options["reading"] = reading
     return SeriesJob(
@@ -119,12 +121,14 @@ def series_job(values: Parameters, options: dict[str, Any], origin: dict[str, An
 
 
 def fusion_job(values: Parameters, method: str, styles: dict[str, str]) -> FusionJob:
+    """The job of a fusion method. `styles` are the fine images' renderers, by side."""
     chosen = values.options(fuser_class(method))
     inputs = read_inputs(values)
     return FusionJob(method, inputs, values.output("OUTPUT"), chosen, styles)
 
 
 def unmix_job(values: Parameters) -> UnmixJob:
+    """The job of `unmix`."""
     return UnmixJob(
         read_inputs(values),
         values.output("OUTPUT"),
@@ -136,6 +140,7 @@ def unmix_job(values: Parameters) -> UnmixJob:
 
 
 def accuracy_job(values: Parameters) -> AccuracyJob:
+    """The job of `accuracy`."""
     return AccuracyJob(
         values.layer("INPUT"),
         values.layer("REFERENCE"),
@@ -154,6 +159,7 @@ def accuracy_job(values: Parameters) -> AccuracyJob:
 
 
 def experiment_job(values: Parameters) -> ExperimentJob:
+    """The job of `experiment`. Its runs are kept beside the table, unless told where."""
     reference = values.layer("REFERENCE")
     protocol = Protocol(
         replace(reference, date=values.text("DATE") or reference.date),

@@ -202,11 +202,11 @@ class RecodeJob(Job):
 
     def _rules(self, feedback: Feedback) -> list[Rule]:
         """Those of the file, and then those of the dialog."""
-        found = []
+        file_rules = []
         if self.table:
             rows = read_rows(self.table, feedback).rows
-            found = rules_of(rows, f"'{os.path.basename(self.table)}'")
-        return found + rules_of(list(enumerate(self.rows, 1)), _TYPED)
+            file_rules = rules_of(rows, f"'{os.path.basename(self.table)}'")
+        return file_rules + rules_of(list(enumerate(self.rows, 1)), _TYPED)
 
 
 def _applied(rules: list[Rule], old: Legend, feedback: Feedback) -> Crosswalk:

@@ -26,18 +26,20 @@ _STRATUM_FIELDS = (STRATUM, "strata", "stratum_id", "strata_id", "pl_stratum", "
 
 
 class Strata(NamedTuple):
+    """The strata from which points were drawn: their names, their areas, and each point's."""
+
     names: list[str]
     areas: Array
     of_points: Array  # each point's position among them; −1 for none
 
 
 def guided(labelled: Labelled, guides: Array) -> Array:
-    """For each feature, whether it was chosen to mend a map, or did guide this one."""
+    """For each feature, whether it was chosen to improve a map, or did guide this one."""
     pixels, features = labelled.pixels_of(labelled.shapes)
     known = set(map(tuple, guides.tolist()))
-    found = np.array([value_of(row, PURPOSE) == CHECKPOINT for row in labelled.rows])
-    found[features[[tuple(pixel) in known for pixel in pixels.tolist()]]] = True
-    return found
+    is_guide = np.array([value_of(row, PURPOSE) == CHECKPOINT for row in labelled.rows])
+    is_guide[features[[tuple(pixel) in known for pixel in pixels.tolist()]]] = True
+    return is_guide
 
 
 def set_aside_guides(labelled: Labelled, guides: Array, map_name: str, feedback: Feedback) -> bool:
@@ -96,6 +98,7 @@ def require_same_kind(labelled: Labelled, judged: ClassMap, known: Legend | None
 
 
 def warn_of_other_area(strata: Strata, mapped: float, unit: str, feedback: Feedback) -> None:
+    """Warns if the points were drawn from another area than the one `mapped`."""
     if abs(strata.areas.sum() - mapped) > _SAME_AREA * mapped:
         feedback.warn(
             f"The points were drawn from {amount(strata.areas.sum())} {unit} "
@@ -127,7 +130,7 @@ class ReferencePoints:
         return list(self.labels[:, here])
 
     def stated_strata(self) -> Strata | None:
-        """Those that 'Draw validation points' wrote into the layer."""
+        """The strata that 'Draw validation points' wrote into the layer."""
         labelled, areas = self._labelled, dict[str, float]()
         for row in (*labelled.rows, *labelled.unanswered):
             name, text = _stratum_of(row), value_of(row, STRATUM_AREA).replace(",", ".")
@@ -210,12 +213,12 @@ class ReferencePoints:
             ends = [sample.bounded(among & (labels == label)) for label in range(classes)]
             return np.transpose(ends)[[1, 0, 2]]
 
-        found, unknown = {}, 1.0 if others else np.nan
+        zonal, unknown = {}, 1.0 if others else np.nan
         for name, among in sorted(within.items()):
             gain, loss = (
                 areas(own, among & (earlier != later)) * unknown for own in (later, earlier)
             )
-            found[name] = Budget(
+            zonal[name] = Budget(
                 areas(earlier, among)[0] * unknown, areas(truth, among), gain, loss
             )
-        return found
+        return zonal

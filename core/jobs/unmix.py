@@ -26,7 +26,10 @@ _MESMA_SPECTRA = 3  # for each class, where they are estimated
 
 @dataclass
 class UnmixJob(Job):
-    """With a fine map, the fractions lie on cells nested in its grid; else on the image's own."""
+    """Unmixes an image.
+
+    With a fine map, the fractions lie on cells nested in its grid; else on the image's own.
+    """
 
     inputs: Inputs
     output: str

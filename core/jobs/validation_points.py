@@ -33,10 +33,11 @@ _MOST_CHANGES = 6  # strata of a change map; its rarer changes share the last of
 
 @dataclass
 class ValidationPointsJob(Job):
-    """`precision` is half the width of the overall accuracy's 95 % interval, in per cent.
+    """Draws a stratified sample.
 
-    `expected` is the user's accuracy in per cent, of all classes or of each. A `count` of points
-    overrides both.
+    `precision` is half the width of the overall accuracy's 95 % interval, in per cent. `expected`
+    is the user's accuracy in per cent, of all classes or of each. A `count` of points overrides
+    both.
     """
 
     source: Source
@@ -122,13 +123,13 @@ def _pixel_areas(grid: Grid) -> Reader:
 
 def _measured(read: Reader, grid: Grid, classes: int, feedback: Feedback) -> Array:
     """Each class's pixels, and its area."""
-    found, areas = np.zeros((2, NO_CLASS + 1)), _pixel_areas(grid)
+    totals, areas = np.zeros((2, NO_CLASS + 1)), _pixel_areas(grid)
     for strip in grid.window.strips():
         feedback.check()
         labels = read(strip).ravel()
-        found += [np.bincount(labels, w, NO_CLASS + 1) for w in (None, areas(strip).ravel())]
+        totals += [np.bincount(labels, w, NO_CLASS + 1) for w in (None, areas(strip).ravel())]
         feedback.progress((strip.row + strip.rows) / grid.rows / 2)
-    return found[:, :classes]
+    return totals[:, :classes]
 
 
 def _strata(

@@ -34,6 +34,8 @@ _OTHER_UNITS = 3  # times brighter
 
 
 class PointOnMap(NamedTuple):
+    """A point in a CRS, with the size of the map's pixels there."""
+
     x: float
     y: float
     crs: str
@@ -74,8 +76,8 @@ def rasters_of(inputs: Inputs, elapsed: float) -> dict[str, Any]:
     flagged = inputs.flagged()
     date = flagged.known(AFTER if is_later else BEFORE)
     images = [image for image in (date.coarse, date.fine) if image]
-    found = {"map": date.map, "now": flagged.coarse, "then": images}
-    return {"is_later": is_later, **{name: to_plain(own) for name, own in found.items()}}
+    layers = {"map": date.map, "now": flagged.coarse, "then": images}
+    return {"is_later": is_later, **{name: to_plain(own) for name, own in layers.items()}}
 
 
 def views_of(
@@ -85,7 +87,10 @@ def views_of(
     others: Sequence[Source],
     legend: Legend,
 ) -> Views:
-    """`rasters` are as of `rasters_of`, if any. `others` are images that may be of either date."""
+    """The pictures of one point.
+
+    `rasters` are as of `rasters_of`, if any. `others` are images that may be of either date.
+    """
     known, map_date = None, None
     with suppress(InputError):
         if rasters.get("map"):

@@ -25,6 +25,7 @@ _PALETTE = (
 
 
 def hex_colour(rgb: Iterable[float]) -> str:
+    """A colour such as #2f7d3b, from red, green and blue between 0 and 1."""
     return "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
 
 
@@ -41,14 +42,14 @@ def unlike(taken: Sequence[str], count: int) -> list[str]:
     """Vivid colours, each as far as can be from those taken and from the ones before it."""
     grid = [(hue / 36, light) for light in (0.5, 0.3, 0.75, 0.18) for hue in range(36)]
     offered = [hex_colour(colorsys.hls_to_rgb(hue, light, 1)) for hue, light in grid]
-    places, found = _lab(offered), list[str]()
+    places, colours = _lab(offered), list[str]()
     worth = np.array([_COOL if 0.18 < hue < 0.76 else 1 for hue, _ in grid])
     gaps = np.linalg.norm(places[:, None] - _lab(taken), axis=2).min(axis=1)
     for _ in range(min(count, len(offered))):
         best = int(np.argmax(gaps * worth))
-        found.append(offered[best])
+        colours.append(offered[best])
         gaps = np.minimum(gaps, np.linalg.norm(places - places[best], axis=1))
-    return [found[number % len(found)] for number in range(count)]
+    return [colours[number % len(colours)] for number in range(count)]
 
 
 class Entry(NamedTuple):
@@ -78,7 +79,9 @@ class Legend:
 
     @classmethod
     def of(cls, codes: Iterable[int], *sources: Iterable[Entry]) -> Legend:
-        """These codes, each with the first name and colour that the sources have for it."""
+        """The legend of these codes, each with the first name and colour that the sources have for
+        it.
+        """
         names: dict[int, str] = {}
         colours: dict[int, str] = {}
         for code, name, colour in (entry for source in sources for entry in source):
@@ -152,7 +155,7 @@ def require_same_codes(layers: Iterable[tuple[str, Legend]]) -> None:
 
 
 def ramp_legend(names: dict[int, str]) -> Legend:
-    """For dates or counts of change: from light red through violet to dark blue."""
+    """A legend for dates or counts of change: from light red through violet to dark blue."""
     entries = [NO_CHANGE]
     for position, (code, name) in enumerate(names.items()):
         far = position / max(len(names) - 1, 1)

@@ -25,6 +25,7 @@ IDS = tuple(_MODULES)
 
 
 def method_class(name: str) -> type[Method]:
+    """The class of the method with this id."""
     if name not in IDS:
         raise InputError(f"There is no method '{name}'. Choose from {listed(IDS)}.")
     kind: type[Method] = getattr(import_module(f".{_MODULES[name]}", __name__), name.capitalize())

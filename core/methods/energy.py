@@ -19,7 +19,10 @@ def blank_scores(tile: Tile) -> Scores:
 
 
 def persistence_scores(tile: Tile, weights: list[Array] | list[float]) -> Scores:
-    """Each map adds its weight, a number or one for each cell, to the class that it holds."""
+    """Scores for keeping a class.
+
+    Each map adds its weight, a number or one for each cell, to the class that it holds.
+    """
     scores = blank_scores(tile)
     for kind, weight in zip((BEFORE, AFTER), weights):
         for column in (kind, BOTH):

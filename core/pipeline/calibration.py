@@ -21,6 +21,8 @@ from .tile import Tile
 
 
 class KnownCells(NamedTuple):
+    """Cells with their spectra (cells, bands), fractions (cells, classes) and change."""
+
     spectra: Array
     fractions: Array  # the maps', interpolated in time
     change: Array
@@ -65,11 +67,11 @@ def calibrate(survey: Survey, unmixes: bool = True) -> None:
             "fine map or an endmember table. If it holds fractions, say so under "
             f"{parameter('INPUT_KIND')}."
         )
-    found = spectral.fit_endmembers(*known_cells(survey))
-    feedback.info(f"Endmembers are estimated from {len(found.cells)} steady, pure coarse pixels.")
-    _add_sampled(found.endmembers, scene, feedback)
-    warn_of_classes(found.endmembers, found.residuals if unmixes else None, scene.legend, feedback)
-    scene.endmembers, scene.estimated = found.endmembers, True
+    fit = spectral.fit_endmembers(*known_cells(survey))
+    feedback.info(f"Endmembers are estimated from {len(fit.cells)} steady, pure coarse pixels.")
+    _add_sampled(fit.endmembers, scene, feedback)
+    warn_of_classes(fit.endmembers, fit.residuals if unmixes else None, scene.legend, feedback)
+    scene.endmembers, scene.estimated = fit.endmembers, True
 
 
 def _add_sampled(endmembers: Array, scene: Scene, feedback: Feedback) -> None:
@@ -79,13 +81,13 @@ def _add_sampled(endmembers: Array, scene: Scene, feedback: Feedback) -> None:
     places, labels = scene.samples.places, scene.samples.labels
     for label in np.flatnonzero(np.isnan(endmembers[:, 0])):
         cells = np.unique(places[labels == label] // scene.scale, axis=0).tolist()
-        found = [
+        spectra = [
             scene.coarse(Window(row, col, 1, 1))[0, 0]
             for row, col in cells[:: len(cells) // 100 + 1]
         ]
-        found = [spectrum for spectrum in found if np.isfinite(spectrum[0])]
-        if found:
-            endmembers[label] = np.median(found, axis=0)
+        spectra = [spectrum for spectrum in spectra if np.isfinite(spectrum[0])]
+        if spectra:
+            endmembers[label] = np.median(spectra, axis=0)
         elif cells:
             feedback.warn(
                 Notice(
@@ -98,6 +100,7 @@ def _add_sampled(endmembers: Array, scene: Scene, feedback: Feedback) -> None:
 
 
 def warn_of_constant_bands(pixels: Array, name: str, feedback: Feedback) -> None:
+    """Warns of a constant band of (pixels, bands), and refuses a constant image."""
     constant = np.ptp(pixels, axis=0) == 0
     if constant.all():
         raise NothingObserved(
@@ -117,6 +120,7 @@ def warn_of_constant_bands(pixels: Array, name: str, feedback: Feedback) -> None
 def warn_of_classes(
     endmembers: Array, residuals: Array | None, legend: Legend, feedback: Feedback
 ) -> None:
+    """Warns of classes without a spectrum. With `residuals`, also of inseparable ones."""
     names, missing = np.array(legend.names), np.isnan(endmembers[:, 0])
     if missing.any():
         feedback.warn(

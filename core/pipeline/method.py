@@ -24,7 +24,7 @@ def option(default: Any, low: float, high: float, *, odd: bool = False, tuned: b
 
 
 def weight(default: float | None) -> Any:
-    """None leaves it to the method's `for_input`."""
+    """An option that tuning searches. A default of None is left to the method's `for_input`."""
     return option(default, 0.0, 1000, tuned=True)
 
 
@@ -44,7 +44,7 @@ class Options:
 
     @classmethod
     def with_options(cls: type[Self], options: Mapping[str, Any]) -> Self:
-        """With the defaults for the rest."""
+        """The method with these options, and the defaults for the rest."""
         known = [item.name for item in fields(cls)]
         if unknown := [name for name in options if name not in known]:
             raise InputError(

@@ -87,6 +87,7 @@ def _writable(tile: Tile) -> Tile:
 
 
 def check_inputs(method: Method, has_map: bool, has_fine_image: bool) -> None:
+    """Refuses a method that lacks the map or the fine image that it needs."""
     if method.needs_map and not has_map:
         raise InputError(
             f"{method.title} needs a fine land-cover map of another date. Choose an earlier or a "
@@ -144,9 +145,9 @@ def prepared(method: Method, survey: Survey) -> tuple[Plan, Survey]:
 
 
 def _silent(survey: Survey) -> Survey:
-    found = copy(survey)  # with the tiles that it has read
-    found.feedback = Feedback()
-    return found
+    silent = copy(survey)  # with the tiles that it has read
+    silent.feedback = Feedback()
+    return silent
 
 
 def _screened(plan: Plan, survey: Survey) -> Survey:

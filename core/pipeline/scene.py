@@ -86,7 +86,10 @@ class Scene(BetweenDates):
     def tile(
         self, window: Window, seed: int = 0, fine_images: bool = True, coarse: Array | None = None
     ) -> Tile:
-        """`coarse` are the window's coarse values, if they have been read already."""
+        """Reads the tile of these cells.
+
+        `coarse` are the window's coarse values, if they have been read already.
+        """
         pixels = window.scaled(self.scale)
         shown = self.pixels.clipped(pixels).relative_to(pixels)
 
@@ -122,6 +125,7 @@ class Scene(BetweenDates):
 
 
 def checked_class_look(text: str) -> str:
+    """One of CLASS_LOOKS, from a choice that may be empty."""
     if text and text not in CLASS_LOOKS:
         raise InputError(
             f"{parameter('CLASS_LOOK')} is '{text}'. Choose from {listed(CLASS_LOOKS)}."

@@ -33,6 +33,7 @@ class Screen:
 
     @staticmethod
     def fitted(tiles: list[Tile], endmembers: Array) -> Screen:
+        """For these tiles, and endmembers of (classes, bands)."""
         images = [mapped_cells(tile) for tile in tiles]
         pixels = np.concatenate([image[np.isfinite(image[..., 0])] for image in images])
         if tiles[0].image is None:  # a class that has all but gone must keep its axis
@@ -64,22 +65,24 @@ class Screen:
 
 
 def mapped_cells(tile: Tile) -> Array:
+    """A tile's coarse values, with NaN where no map has a class."""
     return np.where(tile.room[..., None] > 0, tile.coarse, np.nan).astype(float)
 
 
 def some_tiles(survey: Survey, enough: int = _MOST_CELLS) -> list[Tile]:
-    """From across the scene, until they have enough cells that are observed and mapped."""
-    found, cells = [], 0
+    """Tiles from across the scene, until they have enough cells that are observed and mapped."""
+    tiles, cells = [], 0
     for tile in survey.spread_tiles():
         if usable := np.count_nonzero(tile.observed & (tile.room > 0)):
-            found.append(tile)
+            tiles.append(tile)
             cells += usable
         if cells >= min(enough, _MOST_PIXELS / tile.scale**2):
             break
-    return found
+    return tiles
 
 
 def outlier_warning(share: float, name: str, remedy: str = "") -> Notice:
+    """The notice for the share of a raster that resembles no class."""
     return Notice(
         "outliers",
         f"{share:.1%} of '{name}' resembles no class, as cloud, shadow or snow would. It is "
@@ -88,6 +91,7 @@ def outlier_warning(share: float, name: str, remedy: str = "") -> Notice:
 
 
 def warn_if_misplaced(survey: Survey) -> None:
+    """Warns if the maps explain none of the coarse raster's detail."""
     from scipy.ndimage import gaussian_filter
 
     tiles = some_tiles(survey, 4 * _FEWEST_CELLS)
@@ -98,18 +102,18 @@ def warn_if_misplaced(survey: Survey) -> None:
     if cells < _FEWEST_CELLS or mixed < 0.1 * cells:
         return
     # Only the detail is compared, since two unrelated places share broad patterns by chance.
-    found = clarity(
+    explained = clarity(
         [local_detail(mapped_cells(tile)) for tile in tiles],
         [local_detail(gaussian_filter(share, (0.5, 0.5, 0))) for share in shares],
     )
     classes = np.count_nonzero(sum(share.sum(axis=(0, 1)) for share in shares))
-    if found is not None and found < min(_UNRELATED, _BY_CHANCE * (classes - 1) / cells):
+    if explained is not None and explained < min(_UNRELATED, _BY_CHANCE * (classes - 1) / cells):
         survey.feedback.warn(
             Notice(
                 "misplaced",
-                f"'{survey.scene.name}' does not match the fine maps, which explain {found:.1%} of "
-                "its detail. It may be all haze, or lie in the wrong place: check its CRS. MODIS "
-                "lies kilometres off if its sphere is taken for WGS 84.",
+                f"'{survey.scene.name}' does not match the fine maps, which explain "
+                f"{explained:.1%} of its detail. It may be all haze, or lie in the wrong place: "
+                "check its CRS. MODIS lies kilometres off if its sphere is taken for WGS 84.",
             )
         )
 

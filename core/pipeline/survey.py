@@ -40,7 +40,7 @@ class Survey:
         return list(self._threads.map(function, items, self.feedback))
 
     def spread(self, windows: list[Window]) -> Iterator[tuple[Window, Array]]:
-        """Those with observed cells, in an order whose every start is spread over the scene."""
+        """The windows that have observed cells, with their values, in a well-spread order."""
         for index in np.argsort(np.arange(len(windows)) * 0.61803398875 % 1, kind="stable"):
             self.feedback.check()
             values = self._values.get(windows[index])
@@ -90,7 +90,7 @@ class Survey:
     @cached_property
     def tiles(self) -> list[Tile]:
         """Tiles without fine images. Beyond enough, only those that add a class are kept."""
-        found, cells, seen = [], 0, np.zeros(len(self.scene.legend), bool)
+        kept, cells, seen = [], 0, np.zeros(len(self.scene.legend), bool)
 
         def with_classes(tile: Tile) -> tuple[Tile, Array]:
             present = [counts[tile.observed].any(axis=0) for counts in tile.map_counts]
@@ -100,6 +100,6 @@ class Survey:
             if self._is_enough(cells) and seen.all():
                 break
             if (present & ~seen).any() or (present.any() and not self._is_enough(cells)):
-                found.append(tile)
+                kept.append(tile)
                 cells, seen = cells + tile.observed.size, seen | present
-        return found
+        return kept

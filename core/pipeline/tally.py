@@ -24,6 +24,7 @@ class Patch(NamedTuple):
     bounds: Window
 
     def joined(self, other: Patch) -> Patch:
+        """One patch of both, whose heart is that of the larger."""
         one, two = self.bounds, other.bounds
         top, left = min(one.row, two.row), min(one.col, two.col)
         bottom = max(one.row + one.rows, two.row + two.rows)
@@ -40,6 +41,7 @@ class Draw(NamedTuple):
     size: int
 
     def joined(self, other: Draw) -> Draw:
+        """One sample of the rows of both."""
         keys = np.append(self.keys, other.keys)
         kept = np.argsort(keys, kind="stable")[: self.size]
         columns = (np.concatenate(pair)[kept] for pair in zip(self.columns, other.columns))
@@ -48,7 +50,7 @@ class Draw(NamedTuple):
 
 @dataclass
 class Tally:
-    """In pixels, except for the `cells` that were observed."""
+    """Sums of a method's probabilities: in pixels, except for the `cells` that were observed."""
 
     flows: Array  # (class in the first map, or last for none; class at the coarse date)
     gained: Array  # for each class, by how much its cells exceed those of the first map
@@ -71,6 +73,7 @@ class Tally:
         self.wrong += sums.sum() - confidence.sum(dtype=float)
 
     def find_patches(self, outliers: Array, origin: tuple[int, int]) -> None:
+        """Records the largest patches among these cells. `origin` is their first in the scene."""
         from scipy.ndimage import distance_transform_edt, label
 
         numbered = label(outliers, np.ones((3, 3)))[0]
@@ -141,7 +144,7 @@ class Comparison(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """In shares of the mapped area. Its parts add up."""
+    """The change and the classes' areas, in shares of the mapped area. Its parts add up."""
 
     changed: Range
     classes: list[Range]

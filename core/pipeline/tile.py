@@ -134,13 +134,14 @@ class Tile(BetweenDates):
         return engine.counting.apportion(self.estimate, self.room * self.observed)
 
     def with_one_map(self) -> Tile:
+        """The tile with only the map that is nearer in time."""
         later = self.before is None or (self.after is not None and self.elapsed > 0.5)
         return replace(
             self, before=None if later else self.nearer, after=self.nearer if later else None
         )
 
     def without_maps(self) -> Tile:
-        """For a single-date method, which must leave unobserved cells empty."""
+        """The tile for a single-date method, which must leave unobserved cells empty."""
         outline = np.where(self.nearer == NO_CLASS, np.uint8(NO_CLASS), np.uint8(0))
         if not self.observed.all():
             outline[to_fine(~self.observed, self.scale)] = NO_CLASS
@@ -159,6 +160,7 @@ class Mapped:
 
 
 def as_probability(stored: Array) -> Array:
+    """Stored bytes as probabilities from 0 to 1, with NaN outside the map."""
     table = np.arange(256, dtype=np.float32) / PROBABILITY_STEPS
     return np.where(table > 1, np.float32(np.nan), table).take(stored)
 

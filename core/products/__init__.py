@@ -35,13 +35,13 @@ _AUXILIARY = (
 
 
 def recognised(name: str, bands: Sequence[str] = ()) -> Product:
-    """From a file's own name and its bands' names. The bands tell more, since users name files.
+    """The product, from a file's own name and its bands' names.
 
-    Of two products in one name, the first counts.
+    The bands tell more, since users name files. Of two products in one name, the first counts.
     """
     text, lines = words(name), "\n".join(map(words, bands))
-    found = ((re.search(p.name, text), p) for p in PRODUCTS)
-    by_name = [p for _, p in sorted(((m.start(), p) for m, p in found if m), key=lambda x: x[0])]
+    hits = ((re.search(p.name, text), p) for p in PRODUCTS)
+    by_name = [p for _, p in sorted(((m.start(), p) for m, p in hits if m), key=lambda x: x[0])]
     by_bands = [p for p in PRODUCTS if p.bands and re.search(p.bands, lines, re.M)]
     # Bands tell the family, which shares a source; the name may then tell the member.
     families = {product.source for product in by_bands}
@@ -69,6 +69,7 @@ def is_quality(name: str, product: Product | None = None) -> bool:
 
 
 def is_auxiliary(name: str, product: Product | None = None) -> bool:
+    """Whether a layer of this name describes the observation, and not the ground."""
     product = product or recognised(name)
     return is_quality(name, product) or any(
         matches(p, name) for p in (_AUXILIARY, product.auxiliary)

@@ -21,7 +21,7 @@ Flags = Callable[[Array], Array]
 
 
 def words(name: str) -> str:
-    """In lower case, with a space for every separator."""
+    """The name in lower case, with a space for every separator."""
     return re.sub(r"[\s_./-]+", " ", name.lower()).strip()
 
 
@@ -64,6 +64,7 @@ def numbered(wavelengths: Mapping[str, float], prefix: str = "b|band ?") -> dict
 
 
 def exactly(*values: float) -> tuple[Span, ...]:
+    """Spans that each hold one of these values."""
     return tuple((value, value) for value in values)
 
 

@@ -63,20 +63,23 @@ LAND_COVER_PRODUCTS = (
 
 
 class ProductLegend(NamedTuple):
+    """The classes of a public land-cover product."""
+
     title: str
     # Each class is "code common-code colour name", and a common code of 0 is no data.
     classes: str
     also_numbered: bool = False  # whether its rasters may count the classes from 1 instead
 
     def rows(self) -> list[tuple[Entry, int]]:
+        """Each class, with its code in the common legend."""
         parts = [text.split(maxsplit=3) for text in self.classes.split(";")]
-        found = [
+        entries = [
             (Entry(int(code), name.strip(), f"#{rgb}"), int(to)) for code, to, rgb, name in parts
         ]
         # Those from the first no-data on have numbers of their own.
-        classes = takewhile(lambda row: row[1], found)
+        classes = takewhile(lambda row: row[1], entries)
         counted = [(entry._replace(code=n), to) for n, (entry, to) in enumerate(classes, 1)]
-        return found + counted * self.also_numbered
+        return entries + counted * self.also_numbered
 
 
 # Saved models store positions in this table, so new products go at its end.

@@ -73,7 +73,9 @@ def guarded(problem: str, remedy: str) -> Iterator[None]:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """For calls whose failure shows in their result, such as a point that has no projection."""
+    """Silences GDAL, for calls whose failure shows in their result, such as a point that has no
+    projection.
+    """
     gdal.PushErrorHandler("CPLQuietErrorHandler")
     try:
         yield
@@ -82,11 +84,15 @@ def quiet() -> Iterator[None]:
 
 
 def driver_of(path: str) -> str:
-    """Empty for a format that we read or write ourselves, or do not know."""
+    """The GDAL driver for a file.
+
+    Empty for a format that we read or write ourselves, or do not know.
+    """
     return DRIVERS.get(os.path.splitext(path)[1].lower(), "")
 
 
 def require_driver(path: str) -> None:
+    """Refuses a file whose format this GDAL cannot handle."""
     if (name := driver_of(path)) and not gdal.GetDriverByName(name):
         raise InputError(
             f"'{os.path.basename(path)}' needs the {name} driver, which this GDAL lacks. Use "
@@ -102,6 +108,7 @@ def vectors_in_memory() -> Any:
 
 
 def has_proj_data() -> bool:
+    """Whether GDAL finds PROJ's database."""
     with quiet(), suppress(RuntimeError):
         # Not 4326, which GDAL partly knows by heart.
         return bool(osr.SpatialReference().ImportFromEPSG(32633) == 0)
@@ -109,13 +116,19 @@ def has_proj_data() -> bool:
 
 
 def fall_back_on_proj_data(folders: str) -> None:
-    """For a Python that is not QGIS's, but shares its PROJ. `folders` are joined as in PATH."""
+    """Points PROJ to these folders, for a Python that is not QGIS's, but shares its PROJ.
+
+    `folders` are joined as in PATH.
+    """
     if folders and not has_proj_data():
         osr.SetPROJSearchPaths(folders.split(os.pathsep))
 
 
 def require_proj_data() -> None:
-    """Without it GDAL reads rasters as if they had no CRS, and says nothing."""
+    """Refuses to go on without PROJ's database.
+
+    Without it GDAL reads rasters as if they had no CRS, and says nothing.
+    """
     if not has_proj_data():
         raise InputError(
             "GDAL cannot find or use PROJ's database, proj.db, so the results would lose their "

@@ -15,7 +15,10 @@ _kept: ContextVar[dict[Hashable, tuple[Any, int]] | None] = ContextVar("kept", d
 
 @contextmanager
 def remembering() -> Iterator[None]:
-    """Nothing outlives this, since a file may change between two jobs."""
+    """Within this block, `remembered` keeps its results.
+
+    Nothing outlives this, since a file may change between two jobs.
+    """
     token = _kept.set({})
     try:
         yield
@@ -24,6 +27,7 @@ def remembering() -> Iterator[None]:
 
 
 def is_remembering() -> bool:
+    """Whether the caller is within `remembering`."""
     return _kept.get() is not None
 
 

@@ -77,7 +77,10 @@ class Features:
 
 @dataclass
 class StudyArea:
-    """`extent` is west, south, east and north; without `extent_crs`, in the map's CRS."""
+    """Polygons, a rectangle or both.
+
+    `extent` is west, south, east and north; without `extent_crs`, in the map's CRS.
+    """
 
     polygons: Features | None = None
     extent: list[float] = field(default_factory=list)
@@ -93,7 +96,10 @@ def with_file(address: str, move: Move) -> str:
 
 
 def relative_to(folder: str) -> Move:
-    """A file that shares no folder with this one is of another project, and stays absolute."""
+    """A move that makes a path relative to this folder.
+
+    A file that shares no folder with this one is of another project, and stays absolute.
+    """
     start = os.path.abspath(folder)
 
     def move(path: str) -> str:
@@ -107,6 +113,7 @@ def relative_to(folder: str) -> Move:
 
 
 def resolved_from(folder: str) -> Move:
+    """A move that makes a path absolute, counting from this folder."""
     return lambda path: os.path.abspath(os.path.join(folder, path))
 
 

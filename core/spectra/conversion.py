@@ -40,7 +40,10 @@ def centre_and_spread(values: Array) -> tuple[Array, Array]:
 
 
 def conversion(values: Array, wanted: Array, stated: Sequence[float] = ()) -> Conversion:
-    """From (cells, bands) to the units of `wanted`. `stated` are factors that the files suggest."""
+    """The conversion from (cells, bands) to the units of `wanted`.
+
+    `stated` are factors that the files suggest.
+    """
     (centre, spread), (new_centre, new_spread) = map(centre_and_spread, (values, wanted))
     level = np.median((np.abs(new_centre) + new_spread) / (np.abs(centre) + spread))
     gain, factors = new_spread / spread, (*stated, *_FACTORS)

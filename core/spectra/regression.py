@@ -70,12 +70,12 @@ def robust_fit(x: Array, y: Array, ridge: float = 1e-6) -> tuple[Array, Array]:
     spread = np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), np.inf)
     for _ in range(7):
         weighted = x.T * weights
-        found = np.linalg.solve(weighted @ x + ridge * np.eye(x.shape[1]), weighted @ y)
-        rest = (y - x @ found) / spread
+        coefficients = np.linalg.solve(weighted @ x + ridge * np.eye(x.shape[1]), weighted @ y)
+        rest = (y - x @ coefficients) / spread
         precision = np.linalg.inv((rest.T * weights) @ rest / weights.sum() + 1e-6 * np.eye(bands))
         distance = ((rest @ precision) * rest).sum(axis=1)
         weights = np.minimum((_FREEDOM + bands) / (_FREEDOM + distance), 1)
-    return found, weights
+    return coefficients, weights
 
 
 @dataclass
@@ -89,7 +89,7 @@ class Residuals:
 
     @classmethod
     def fitted(cls, pieces: list[Array]) -> Residuals:
-        """From pieces of (rows, cols, bands), with NaN in unobserved cells."""
+        """The model, from pieces of (rows, cols, bands), with NaN in unobserved cells."""
         from scipy.linalg import eigh
 
         own, next_to = _covariances(pieces)
@@ -127,9 +127,9 @@ def clarity(images: list[Array], known: list[Array]) -> float | None:
         return None
     y, x = ((values - values.mean(axis=0)) / values.std(axis=0) for values in (y, x))
     x = np.column_stack([x, np.ones(len(x))])
-    found, weights = robust_fit(x, y, 1e-3)
+    coefficients, weights = robust_fit(x, y, 1e-3)
     spread = weights @ (y - weights @ y / weights.sum()) ** 2
-    return float(np.mean(1 - weights @ (y - x @ found) ** 2 / spread))
+    return float(np.mean(1 - weights @ (y - x @ coefficients) ** 2 / spread))
 
 
 def weights_of(clarities: Sequence[float | None]) -> list[float]:

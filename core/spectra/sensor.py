@@ -74,10 +74,11 @@ def fit_sensor(
     usual: Sensor = USUAL,
     each: Callable[..., Iterable[Array]] = map,
 ) -> Sensor:
-    """`images` have NaN in gaps, and `layouts` hold fine values for each part of their cells.
+    """The blur and shift under which the fine layers explain the images best.
 
-    The measure is the log-determinant of the residual covariance, which weighs no band above
-    another. Both sides are high-pass filtered, since haze and growth vary slowly.
+    `images` have NaN in gaps, and `layouts` hold fine values for each part of their cells. The
+    measure is the log-determinant of the residual covariance, which weighs no band above another.
+    Both sides are high-pass filtered, since haze and growth vary slowly.
 
     A patch that grew to one side looks just like a shift. So the fit replaces the `usual` sensor
     only if many places of the scene speak for it. `each` maps a function over the pieces.
@@ -140,12 +141,12 @@ def _minimum(misfit: Callable[[Sensor], float]) -> Sensor:
 
 def _places(images: list[Array]) -> Array:
     """The number of the block of each value of `_detail`."""
-    found, first = [], 0
+    places, first = [], 0
     for image in images:
         rows, cols = np.indices(image[1:-1, 1:-1].shape[:2]) // _BLOCK
-        found.append((first + rows * (cols.max(initial=0) + 1) + cols).ravel())
-        first = found[-1].max(initial=first) + 1
-    return np.concatenate(found)
+        places.append((first + rows * (cols.max(initial=0) + 1) + cols).ravel())
+        first = places[-1].max(initial=first) + 1
+    return np.concatenate(places)
 
 
 def _detail(values: Array) -> Array:

@@ -48,7 +48,7 @@ class Simulation:
         return image
 
     def coarse_image(self, fine: Array, origin: tuple[int, int] = (0, 0)) -> Array:
-        """From a fine image of whole cells; NaN where a cell has no pixel."""
+        """The coarse image, from a fine image of whole cells; NaN where a cell has no pixel."""
         known = np.isfinite(fine[..., :1])
         light = self.sensor.observe(np.nan_to_num(fine), self.scale)
         share = self.sensor.observe(known.astype(np.float32), self.scale)

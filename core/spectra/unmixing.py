@@ -42,6 +42,7 @@ def least_squares_fractions(image: Array, endmembers: Array) -> Array:
 
 
 def squared_distances(image: Array, endmembers: Array) -> Array:
+    """(..., classes): from each spectrum of (..., bands) to each endmember."""
     return np.stack([((image - spectrum) ** 2).sum(axis=-1) for spectrum in endmembers], axis=-1)
 
 
@@ -113,6 +114,8 @@ def _spread(fractions: Array, known: Array) -> Array:
 
 
 class EndmemberFit(NamedTuple):
+    """Endmembers (classes, bands), the cells that gave them, and their residuals."""
+
     endmembers: Array  # (classes, bands); NaN for a class with too few cells
     cells: Array  # the indices of the cells that were used
     residuals: Array  # (cells, bands), of the cells that were used

@@ -28,6 +28,7 @@ _REFUSED = r"code signature|Team ID|not valid for use|Control policy|blocked|fai
 
 
 def rehearse(workers: Workers, feedback: Feedback, python: str, host: Host) -> None:
+    """Maps a small invented scene in a worker, which compiles the kernels of a first run."""
     with tempfile.TemporaryDirectory() as folder:
         names = ("IMAGE", "BEFORE", "AFTER", "BEFORE_IMAGE", "BEFORE_COARSE")
         paths = {name: os.path.join(folder, f"{name}.tif") for name in names}
@@ -49,6 +50,8 @@ def rehearse(workers: Workers, feedback: Feedback, python: str, host: Host) -> N
 
 @dataclass
 class Findings:
+    """The rows of the check's table, and the remedies for what is wrong."""
+
     rows: list[list[str]] = field(default_factory=list)  # what, found, and "fine" or the problem
     remedies: list[str] = field(default_factory=list)
     ready: bool = False
@@ -65,6 +68,8 @@ class Findings:
 
 @dataclass
 class Checkup:
+    """Checks the set-up of one Python, and installs what it lacks."""
+
     other_python: str  # empty for QGIS's own
     proj_data: tuple[str, ...]
     folder: PackageFolder
@@ -122,10 +127,12 @@ class Checkup:
         self.feedback.progress(0.9)
 
     def _require_working(self, new: Path) -> None:
-        found = self._inventory(str(new))
-        problems = [f"{title(name)}: {found.packages[name].problem}" for name in found.installable]
+        inventory = self._inventory(str(new))
+        problems = [
+            f"{title(name)}: {inventory.packages[name].problem}" for name in inventory.installable
+        ]
         # Without PROJ's data or GDAL no job runs, and the new packages are not to blame.
-        can_try = found.proj_data and not found.faulty
+        can_try = inventory.proj_data and not inventory.faulty
         if problem := "; ".join(problems) or (can_try and self._try_a_job(str(new))):
             cause = (
                 "this system does not let QGIS's Python load binaries from pip"
@@ -135,34 +142,39 @@ class Checkup:
             raise InputError(f"Nothing was installed, since {cause}. {ANOTHER_PYTHON}\n{problem}")
 
     def examine(self) -> Findings:
+        """Checks the packages, GDAL and PROJ, and then runs a tiny job."""
         packages = self.folder.current()
-        found = self._inventory(packages)
+        inventory = self._inventory(packages)
         whose = "named in the settings" if self.other_python else "QGIS's own"
-        where = f"{found.python} at {self.python or 'no place'} ({whose})".strip()
-        findings = Findings([["Python", where, found.failure or "fine"]])
-        if found.failure:
+        where = f"{inventory.python} at {self.python or 'no place'} ({whose})".strip()
+        findings = Findings([["Python", where, inventory.failure or "fine"]])
+        if inventory.failure:
             findings.remedies.append(
                 "Correct or clear the Python in the provider's settings."
                 if self.other_python
                 else f"Jobs will run inside QGIS, which a crash would close. {ANOTHER_PYTHON}"
             )
             return findings
-        for name, package in found.packages.items():
+        for name, package in inventory.packages.items():
             place = package.version and f"{package.version} in {package.folder}"
             state = package.problem or "fine"
             findings.rows.append([f"{title(name)} {OLDEST[name]} or later", place or "none", state])
-        if found.packages["osgeo.gdal"].version:
-            lacking = listed(found.lacking_drivers)
-            present = listed(sorted(set(DRIVERS.values()) - set(found.lacking_drivers)))
+        if inventory.packages["osgeo.gdal"].version:
+            lacking = listed(inventory.lacking_drivers)
+            present = listed(sorted(set(DRIVERS.values()) - set(inventory.lacking_drivers)))
             findings.rows += [
                 ["GDAL's drivers", present, f"it lacks {lacking}" if lacking else "fine"],
-                ["PROJ's data", found.proj_data or "none", "fine" if found.proj_data else "needed"],
+                [
+                    "PROJ's data",
+                    inventory.proj_data or "none",
+                    "fine" if inventory.proj_data else "needed",
+                ],
             ]
-        findings.remedies = self._remedies(found)
-        if found.proj_data and set(found.faulty) <= {"matplotlib"}:
+        findings.remedies = self._remedies(inventory)
+        if inventory.proj_data and set(inventory.faulty) <= {"matplotlib"}:
             failure = self._try_a_job(packages)
             findings.rows.append(["A tiny job", "none" if failure else "a map", failure or "fine"])
-            findings.ready = not (failure or found.faulty)
+            findings.ready = not (failure or inventory.faulty)
             if failure:
                 findings.remedies.append(f"The tiny job failed. {ANOTHER_PYTHON}")
         return findings
@@ -170,31 +182,32 @@ class Checkup:
     def try_catalogue(
         self, findings: Findings, catalogue: str, token_service: str, proxies: dict[str, str]
     ) -> None:
+        """Adds a row that says whether the catalogue can be used."""
         try:
-            found = trial(Service(catalogue, token_service, self.feedback, proxies=proxies))
-            findings.rows.append(["The catalogue", found, "fine"])
+            reached = trial(Service(catalogue, token_service, self.feedback, proxies=proxies))
+            findings.rows.append(["The catalogue", reached, "fine"])
         except InputError as error:
             findings.rows.append(["The catalogue", "nothing", "it cannot be used"])
             findings.remedies.append(str(error))
 
-    def _remedies(self, found: Inventory) -> list[str]:
-        remedies, names = [], listed(map(title, found.faulty))
-        if found.faulty and self.other_python:
+    def _remedies(self, inventory: Inventory) -> list[str]:
+        remedies, names = [], listed(map(title, inventory.faulty))
+        if inventory.faulty and self.other_python:
             remedies.append(
                 f"Install or upgrade {names} for '{self.python}', with conda or pip. Or clear the "
                 "Python in the provider's settings."
             )
-        elif found.faulty != found.installable:
+        elif inventory.faulty != inventory.installable:
             remedies.append(f"QGIS's own NumPy or GDAL cannot be used. {ANOTHER_PYTHON}")
-        elif found.faulty:
+        elif inventory.faulty:
             remedies.append(
                 f"{self.folder.staleness()} To get {names}, run this again with 'Install what is "
-                f"missing' ticked. {_system_way(found.faulty)}".strip()
+                f"missing' ticked. {_system_way(inventory.faulty)}".strip()
             )
-        if found.lacking_drivers:
-            endings = [end for end, name in DRIVERS.items() if name in found.lacking_drivers]
+        if inventory.lacking_drivers:
+            endings = [end for end, name in DRIVERS.items() if name in inventory.lacking_drivers]
             remedies.append(f"Files that end in {listed(endings)} cannot be used. {MORE_DRIVERS}")
-        if found.packages["osgeo.gdal"].version and not found.proj_data:
+        if inventory.packages["osgeo.gdal"].version and not inventory.proj_data:
             remedies.append(
                 "PROJ finds no proj.db of its own version. Under Settings > Options > System > "
                 "Environment, remove a PROJ_DATA or PROJ_LIB that another program has set, or set "

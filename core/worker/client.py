@@ -179,7 +179,7 @@ class _Worker:
 
 
 class Workers:
-    """Each running job has a worker to itself; one is kept between jobs."""
+    """The worker processes. Each running job has a worker to itself; one is kept between jobs."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -195,7 +195,10 @@ class Workers:
         python: str = "",
         host: Host | None = None,
     ) -> Outcome:
-        """`python` is another interpreter. Without it or our own, the job runs right here."""
+        """Runs a job, and returns its outcome.
+
+        `python` is another interpreter. Without it or our own, the job runs right here.
+        """
         interpreter = python or own_python()
         try:
             if interpreter is None:

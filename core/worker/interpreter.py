@@ -69,7 +69,10 @@ def _is_within(program: str, prefix: str) -> bool:
 
 
 def environment(other_python: str, host: Host) -> dict[str, str]:
-    """QGIS's own Python gets its module path. Another must not, or it would mix two NumPys."""
+    """The environment variables for a worker.
+
+    QGIS's own Python gets its module path. Another must not, or it would mix two NumPys.
+    """
     variables = {**os.environ, **dict(host.proxy)}
     proj_data = os.pathsep.join(host.proj_data)
     if other_python:
@@ -104,7 +107,7 @@ def _activation(python: str) -> dict[str, str]:
     for top, prefix in ((folder, os.path.join(folder, "Library")), (os.path.dirname(folder),) * 2):
         if os.path.isdir(os.path.join(top, "conda-meta")):
             paths = {name: os.path.join(prefix, *sub.split("/")) for name, sub in _OF_CONDA.items()}
-            found = {name: path for name, path in paths.items() if os.path.isdir(path)}
+            existing = {name: path for name, path in paths.items() if os.path.isdir(path)}
             programs = (top, os.path.join(prefix, "bin"), os.environ.get("PATH", ""))
-            return {**found, "PATH": os.pathsep.join(programs)}
+            return {**existing, "PATH": os.pathsep.join(programs)}
     return {}

@@ -18,6 +18,8 @@ _PROBE = os.path.join(os.path.dirname(os.path.abspath(__file__)), "probe.py")
 
 
 class Package(NamedTuple):
+    """The version and folder of a Python package, or why it cannot be used."""
+
     version: str = ""
     folder: str = ""
     problem: str = ""
@@ -25,6 +27,8 @@ class Package(NamedTuple):
 
 @dataclass
 class Inventory:
+    """What a Python offers the plugin."""
+
     python: str = ""  # its version; empty if it does not start
     failure: str = ""  # and then the reason
     packages: dict[str, Package] = field(default_factory=dict)
@@ -41,6 +45,7 @@ class Inventory:
 
 
 def take_inventory(python: str, variables: dict[str, str], feedback: Feedback) -> Inventory:
+    """Asks a Python, started with these environment variables, what it has."""
     said: dict[str, Any] = {}
     # After a package that crashes it, the probe starts again with the rest.
     while waiting := [name for name in OLDEST if name not in said]:

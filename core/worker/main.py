@@ -9,6 +9,7 @@ import sys
 
 
 def main() -> None:
+    """Loads the plugin as `subpixel_mapper`, whatever its folder's name, and serves jobs."""
     here = os.path.dirname(os.path.abspath(__file__))
     sys.path[:] = [path for path in sys.path if os.path.abspath(path) != here]
     # Under one fixed name, so that compiled kernels and pickled tiles are found again.

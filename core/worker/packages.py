@@ -69,7 +69,7 @@ def run_program(
     feedback: Feedback,
     on_line: Callable[[str], None] = lambda _: None,
 ) -> tuple[int, list[str]]:
-    """Its exit code and its lines. A program that cannot start gives -1 and the reason."""
+    """Runs a program, and returns its exit code and lines: -1 and the reason if it cannot start."""
     try:
         # No shell; the interpreter is QGIS's or the user's choice, and the arguments are ours.
         process = subprocess.Popen(  # nosec B603
@@ -106,6 +106,8 @@ def _built_for() -> str:
 
 
 class PackageFolder:
+    """The folder of the packages that the plugin has installed for its worker."""
+
     def __init__(self, path: str):
         self.path = Path(path)
 

@@ -32,6 +32,7 @@ def _probe_gdal(drivers: list[str], fallback: str) -> None:
 
 
 def main(packages: list[str], drivers: list[str], fallback: str) -> None:
+    """Prints a line of JSON for the Python, for each package, and for GDAL's parts."""
     here = os.path.dirname(os.path.abspath(__file__))
     sys.path[:] = [path for path in sys.path if os.path.abspath(path) != here]
     _say("python", platform.python_version())

@@ -78,6 +78,7 @@ class _Line(Feedback):
 
 
 def serve() -> None:
+    """Runs the jobs that arrive on standard input, until the client goes away."""
     faulthandler.enable()
     take_over_gdal()
     fall_back_on_proj_data(os.environ.get(HOST_PROJ_DATA, ""))

@@ -32,18 +32,20 @@ from .patches import LEAST_PIXELS, confidence_of, patches_of
 
 
 class ChangeFindings:
+    """What a comparison of two maps says, which depends on whether one is a prediction."""
+
     def __init__(self, counts: ZonalCrossTab, maps: list[ClassMap], is_part: bool):
         """`is_part` if a study area leaves some of the maps out."""
         self.counts, self.whole = counts, counts.transitions()
         self.predicted = [m.name for m in maps if m.raster.tag("METHOD") and m.raster.tag("SCALE")]
         self.estimate, known = None, 0
         for position, fine_map in enumerate(maps):
-            found = MapEstimate.of_tag(fine_map.raster.tag("ESTIMATE"), counts.legend)
-            if found and found.is_backwards == (position == 0):
+            stored = MapEstimate.of_tag(fine_map.raster.tag("ESTIMATE"), counts.legend)
+            if stored and stored.is_backwards == (position == 0):
                 # It holds only against the map that it was made from, which then has its counts.
                 pixels = counts.transitions(1 - position, position).pixels
-                if (pixels <= found.counted if is_part else pixels == found.counted).all():
-                    self.estimate, known = found, 1 - position
+                if (pixels <= stored.counted if is_part else pixels == stored.counted).all():
+                    self.estimate, known = stored, 1 - position
         self.budgets = counts.budgets(self.estimate, known)
 
     @property
@@ -58,6 +60,7 @@ class ChangeFindings:
         return "The areas are counts of pixels, and take both maps as right."
 
     def verdict(self, span: str) -> str:
+        """A few sentences on the change. `span` names its dates."""
         if not self.estimate:
             caution = self.note if self.predicted else ""
             return " ".join(
@@ -91,6 +94,7 @@ class ChangeFindings:
         return stacked_by_zone(tables) if tables else whole
 
     def page(self, title: str, basis: str, verdict: str) -> Page:
+        """The report, without its maps."""
         report = Page(title, basis)
         report.text(verdict, "verdict")
         if self.whole.pixels.sum() > self.whole.pixels.trace():
@@ -103,7 +107,7 @@ class ChangeFindings:
 
 @dataclass
 class ChangeJob(Job):
-    """Only pixels that have a class on both dates are counted."""
+    """Compares two maps. Only pixels that have a class on both dates are counted."""
 
     before: Source
     after: Source

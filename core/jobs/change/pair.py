@@ -22,6 +22,8 @@ Masks = Sequence[tuple[str, Window, Array]]  # as of `Zones.masks`
 
 @dataclass
 class MapPair:
+    """Two maps on one grid, with one legend."""
+
     grid: Grid
     legend: Legend
     areas: PixelAreas
@@ -36,6 +38,7 @@ class ZonalCrossTab:
         self.tallies: dict[str, CrossTab] = {}
 
     def add(self, strip: Window, maps: list[Array], areas: Array | float, masks: Masks) -> None:
+        """Counts a strip of the maps. `areas` are its pixels' in m², and `masks` its zones'."""
         self._add(WHOLE, CrossTab.of(maps, areas))
         for name, part, inside in masks:
             at = part.relative_to(strip).slices
@@ -54,19 +57,22 @@ class ZonalCrossTab:
         )
 
     def by_zone(self, start: int = 0, end: int = 1) -> dict[str, Transitions]:
-        """With the WHOLE first, and without zones that hold no pixel of both maps."""
-        found = {name: self.transitions(start, end, name) for name in sorted(self.tallies)}
-        return {name: own for name, own in found.items() if own.pixels.any() or name == WHOLE}
+        """Each zone's transitions, with the WHOLE first, and without zones that hold no pixel of
+        both maps.
+        """
+        zonal = {name: self.transitions(start, end, name) for name in sorted(self.tallies)}
+        return {name: own for name, own in zonal.items() if own.pixels.any() or name == WHOLE}
 
     def budgets(self, estimate: MapEstimate | None, known: int = 0) -> Budgets:
         """A plain count without an `estimate`. `known` is the position of its known map."""
         if estimate:
-            found = {n: estimate.budget(own) for n, own in self.by_zone(known, 1 - known).items()}
+            zonal = {n: estimate.budget(own) for n, own in self.by_zone(known, 1 - known).items()}
         else:
-            found = {n: Budget.counted(own.amounts) for n, own in self.by_zone().items()}
-        return Budgets(self.legend, self.transitions().unit, found)
+            zonal = {n: Budget.counted(own.amounts) for n, own in self.by_zone().items()}
+        return Budgets(self.legend, self.transitions().unit, zonal)
 
     def describe(self, zones: Zones, feedback: Feedback) -> None:
+        """Logs how the zones cover the map, and refuses zones that hold none of it."""
         held = {name: own.pixels.sum() for name, own in self.by_zone().items()}
         pixels = held.pop(WHOLE)
         if not held:
@@ -87,4 +93,5 @@ class ZonalCrossTab:
 
 
 def masks_of(zones: Zones | None, strip: Window) -> Masks:
+    """The name, window and pixels of each zone that meets the strip."""
     return list(zones.masks(strip)) if zones else []

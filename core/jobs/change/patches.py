@@ -37,7 +37,10 @@ _STEPS = 1000  # of a confidence
 def confidence_of(
     given: Source | None, maps: list[ClassMap], grid: Grid, feedback: Feedback
 ) -> Reader | None:
-    """By default, the lowest of those that were written along with the maps."""
+    """A reader of each pixel's confidence.
+
+    By default, the lowest of those that were written along with the maps.
+    """
     sources = [given] if given else [own for own in map(_written_with, maps) if own]
     readers = [_confidence(Raster(source), maps[0].name, grid) for source in sources]
     for source in sources:
@@ -97,10 +100,10 @@ def patches_of(
         column = Window(0, grid.cols // 2, grid.rows, 1)
         margin = 1 if pair.areas.nominal else 0.5  # the exact areas decide below
         least_pixels = margin * least_area * HECTARE / float(np.max(pair.areas.of(column)))
-    found = list(traced(moves, grid, least_pixels, feedback))
-    read = numbered([shape for _, shape in found], grid)
-    pixels, areas, rated, sums = totals = np.zeros((4, len(found) + 1))
-    for strip in grid.window.strips() if found else ():
+    patches = list(traced(moves, grid, least_pixels, feedback))
+    read = numbered([shape for _, shape in patches], grid)
+    pixels, areas, rated, sums = totals = np.zeros((4, len(patches) + 1))
+    for strip in grid.window.strips() if patches else ():
         feedback.check()
         numbers = read(strip)
         at = numbers > 0
@@ -111,9 +114,9 @@ def patches_of(
 
     classes, rows, shapes = list(zip(legend.codes, legend.names)), [], []
     zone_of = _zones_of(read, zones, len(pixels), feedback) if zones else None
-    recency = [-(move >> 16) for move, _ in found]
+    recency = [-(move >> 16) for move, _ in patches]
     for number in np.lexsort((-(areas if grid.crs else pixels)[1:], recency)) + 1:
-        move, shape = found[number - 1]
+        move, shape = patches[number - 1]
         if not areas[number] < (least_area or 0) * (1 - 1e-9):
             row: list[Any] = [*classes[move >> 8 & 255], *classes[move & 255], int(pixels[number])]
             row += [
@@ -158,7 +161,9 @@ class GatheredChange:
             yield cls(os.path.join(folder, "change.tif"), grid, writing)
 
     def append(self, earlier: Array, later: Array, sure: Array, when: Array | int = 0) -> None:
-        """Two maps' labels, the confidence, and in a series the position of the change's date."""
+        """Takes the next strip: two maps' labels, the confidence, and in a series the position of
+        the change's date.
+        """
         layers = np.broadcast_arrays(earlier, later, when, np.nan_to_num(sure * _STEPS).round())
         self._writer.append(np.dstack([layer.astype(np.uint16) for layer in layers]))
 
@@ -170,6 +175,7 @@ class GatheredChange:
         feedback: Feedback,
         dates: list[str] | None = None,
     ) -> tuple[Table, Shapes]:
+        """The table and polygons of the patches of at least `least_area` hectares."""
         self._writing.close()
         raster = Raster(Source(self._path))
 

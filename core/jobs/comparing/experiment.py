@@ -121,7 +121,10 @@ def _verdict(scores: dict[Run, Score]) -> str:
 def page_of(
     protocol: Protocol, scores: dict[Run, Score], panels: dict[str, Array], legend: Legend
 ) -> Page:
-    """`panels` has the labels of the reference and the maps, where the runs have their pictures."""
+    """The report of an experiment.
+
+    `panels` has the labels of the reference and the maps, where the runs have their pictures.
+    """
     scales = sorted({run.scale for run in scores})
     copies = {run.scale: result.copies for run, result in scores.items()}
     has_maps = bool(copies[scales[0]])
@@ -169,7 +172,10 @@ def _short(run: Run) -> str:
 
 @dataclass
 class ExperimentJob(Job):
-    """Each finished run is kept in `folder`, so that a stopped or extended experiment resumes."""
+    """Runs the papers' experiment.
+
+    Each finished run is kept in `folder`, so that a stopped or extended experiment resumes.
+    """
 
     protocol: Protocol
     scales: list[int]
@@ -264,13 +270,13 @@ class ExperimentJob(Job):
         quiet = _Warnings(context.feedback)
         given = replace(trial, survey=Survey(scene, quiet, context.resources))
         whole = in_mixed_cells(trial) if self.protocol.mixed_only else trial
-        found = score(method, given, whole, shown, self.protocol.seed, context)
-        context.feedback.status(f"{label}: {found.figures['OA']:.2f} % in {found.seconds:.2f} s.")
+        result = score(method, given, whole, shown, self.protocol.seed, context)
+        context.feedback.status(f"{label}: {result.figures['OA']:.2f} % in {result.seconds:.2f} s.")
         if path:
-            stored = asdict(replace(found, picture=found.picture.tolist()))
+            stored = asdict(replace(result, picture=result.picture.tolist()))
             with Outputs([], context.feedback) as outputs:
                 outputs.write(os.fspath(path), json.dumps(stored, separators=(",", ":")))
-        return found
+        return result
 
 
 class _Warnings(Stage):

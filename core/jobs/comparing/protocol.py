@@ -28,7 +28,10 @@ COARSE_KINDS = ("fractions", "image")
 
 @dataclass
 class Protocol:
-    """`error` is a standard deviation: of each fraction, or of each band of a fine pixel."""
+    """How the coarse data of an experiment is made.
+
+    `error` is a standard deviation: of each fraction, or of each band of a fine pixel.
+    """
 
     reference: Source
     before: Source | None = None
@@ -41,6 +44,7 @@ class Protocol:
     seed: int = 0
 
     def check(self) -> None:
+        """Refuses settings that contradict each other."""
         if self.coarse not in COARSE_KINDS:
             raise InputError(f"The coarse data is '{self.coarse}'. Choose fractions or image.")
         if self.error < 0 or (self.coarse == "fractions" and self.error > 1):

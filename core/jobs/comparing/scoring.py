@@ -31,7 +31,10 @@ _ZOOM = 160  # fine pixels
 
 @dataclass
 class Score:
-    """`figures` has the FIGURES. `copies` has them for a copy of the "earlier" and "later" map."""
+    """The result of one run.
+
+    `figures` has the FIGURES. `copies` has them for a copy of the "earlier" and "later" map.
+    """
 
     maps: str  # a key of ROLES
     figures: dict[str, float]

@@ -83,12 +83,12 @@ def _dates(inputs: Inputs, side: str) -> tuple[Date | None, Date | None]:
 
 def _of_the_coarse_date(inputs: Inputs) -> str:
     """The side of the one map whose year, month or day holds the coarse raster's date."""
-    found = []
+    sides = []
     for side in reversed(SIDES):
         when, own = _dates(inputs, side)
         if when and own and own.first <= when.first and when.last <= own.last:
-            found.append(side)
-    return found[0] if len(found) == 1 else ""
+            sides.append(side)
+    return sides[0] if len(sides) == 1 else ""
 
 
 def _warn_of_other_date(inputs: Inputs, side: str, feedback: Feedback) -> None:
@@ -103,6 +103,8 @@ def _warn_of_other_date(inputs: Inputs, side: str, feedback: Feedback) -> None:
 
 @dataclass
 class Trial:
+    """A scene, and the labels against which its maps are judged."""
+
     survey: Survey
     truth: Reader  # labels of `legend`, on the scene's fine grid
     legend: Legend  # the scene's classes first, then any that only the reference has
@@ -124,20 +126,20 @@ class Trial:
 
     def most_changed_first(self, windows: Iterable[Window]) -> list[Window]:
         """The windows that the reference reaches, those with most change first."""
-        found = []
+        scored = []
         for cells in windows:
             self.survey.feedback.check()
             truth, maps = self.known(self.shown(cells))
             known = truth != NO_CLASS
             varied = is_changed(truth, maps) if maps else truth != np.roll(truth, 1, axis=1)
             if known.any():
-                found.append((np.count_nonzero(varied & known), np.count_nonzero(known), cells))
-        if not found:
+                scored.append((np.count_nonzero(varied & known), np.count_nonzero(known), cells))
+        if not scored:
             raise InputError(
                 f"The reference has no class where '{self.scene.name}' has data. Check that they "
                 "cover one area, and the mask."
             )
-        return [cells for *_, cells in sorted(found, key=lambda item: item[:2], reverse=True)]
+        return [cells for *_, cells in sorted(scored, key=lambda item: item[:2], reverse=True)]
 
     def work(self, plan: Plan, cells: Window, seed: int) -> tuple[Tile, Window]:
         halo = plan.method.tiling(self.scene, plan.fitted)[1]
@@ -154,14 +156,17 @@ class Trial:
 def open_trial(
     inputs: Inputs, reference: Source | Features | None, context: Context, held: str = "detect"
 ) -> Trial:
-    """Without a reference, a fine map is the answer; `held` is one of HOLD_OUTS."""
-    feedback, found = (
+    """Opens a scene with its known answer.
+
+    Without a reference, a fine map is the answer; `held` is one of HOLD_OUTS.
+    """
+    feedback, held_out = (
         context.feedback,
         None if reference else hold_out(inputs, held, context.feedback),
     )
     if reference and held != "detect":
         feedback.warn("A reference is given, so no fine map is held out.")
-    inputs, reference = found or (inputs, reference)
+    inputs, reference = held_out or (inputs, reference)
     opened = open_scene(inputs, feedback)
     survey = Survey(opened.scene, feedback, context.resources)
     if not survey.coarse:
@@ -173,7 +178,7 @@ def open_trial(
         return _simulated(survey, names, feedback)
     truth, legend = _reference(opened, reference, inputs.ignore, feedback)
     basis = f"Against '{reference.name or 'the reference'}', where the coarse raster has data."
-    if found:
+    if held_out:
         basis = (
             f"'{reference.name}' is held out. The methods map its date from '{opened.scene.name}' "
             f"and '{names[0]}', and are judged against it where the coarse raster has data."

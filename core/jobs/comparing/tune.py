@@ -26,6 +26,7 @@ _PIECE, _MOST_PIECES = 360, 16  # fine pixels; every trial maps at most these
 
 
 def tuned_fields(method: Method | type[Method]) -> list[Field[Any]]:
+    """The options of a method that tuning searches."""
     return [item for item in fields(method) if item.metadata.get("tuned")]
 
 
@@ -102,9 +103,10 @@ class TuneJob(Job):
             ]
             for item in weights
         }
-        found = {name.upper(): value for name, value in best.items()}
+        best_values = {name.upper(): value for name, value in best.items()}
         feedback.info(
-            f"Best: {found}, with {score(best):.2f} % against {at_defaults:.2f} % at the start."
+            f"Best: {best_values}, with {score(best):.2f} % against {at_defaults:.2f} % at the "
+            "start."
         )
 
         rows = sorted(
@@ -115,7 +117,9 @@ class TuneJob(Job):
             key=lambda row: -row[-4],
         )
         if self.table:
-            write_table(outputs, self.table, Table([*found, "OA", "PULC", "PCLC", "KAPPA"], rows))
+            write_table(
+                outputs, self.table, Table([*best_values, "OA", "PULC", "PCLC", "KAPPA"], rows)
+            )
         if self.report:
             report = Page(
                 f"Weights of {method.title} for {scene.name}",
@@ -139,15 +143,17 @@ class TuneJob(Job):
                 "them a little."
             )
             report.heading("Accuracy against each weight, with the others at their best")
-            report.chart(charts.profiles(profiles, found), "Accuracy against each weight")
+            report.chart(charts.profiles(profiles, best_values), "Accuracy against each weight")
             report.heading("The ten best settings")
             report.table(
-                Table([*found, "Overall, %", "Unchanged, %", "Changed, %", "Kappa"], rows[:10]),
-                [3] * len(found) + [2, 2, 2, 4],
+                Table(
+                    [*best_values, "Overall, %", "Unchanged, %", "Changed, %", "Kappa"], rows[:10]
+                ),
+                [3] * len(best_values) + [2, 2, 2, 4],
             )
             outputs.write(self.report, report.html(feedback.warnings))
         outcome = Outcome()
-        outcome.figures(**found, OA=score(best), DEFAULT_OA=at_defaults)
+        outcome.figures(**best_values, OA=score(best), DEFAULT_OA=at_defaults)
         outcome.add("TABLE", self.table, f"Weights of {method.title}")
         outcome.add("REPORT", self.report)
         return outcome

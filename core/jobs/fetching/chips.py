@@ -29,19 +29,22 @@ _PRODUCTS = collections.SENTINEL_2, collections.SENTINEL_2_C1, collections.LANDS
 
 
 def fetch_chips(fetch: FetchJob, points: str, date: str, folder: str, feedback: Stage) -> None:
-    """`date` is that of the points which state none. A failure only leaves them without chips."""
-    quiet, found = _Quiet(feedback), 0
+    """Fetches small fine images around the first points.
+
+    `date` is that of the points which state none. A failure only leaves them without chips.
+    """
+    quiet, chip_count = _Quiet(feedback), 0
     service = Service(fetch.catalogue, fetch.token_service, quiet, fetch.patience)
     try:
         for done, (area, when) in enumerate(places := _places(points)):
             finder = Finder(Downloads(folder, Place(area, None), service), quiet)
-            found += bool(finder.clear_near(_PRODUCTS, parse_date(when or date).first, _DAYS))
+            chip_count += bool(finder.clear_near(_PRODUCTS, parse_date(when or date).first, _DAYS))
             feedback.progress((done + 1) / len(places))
     except InputError as error:
         feedback.warn(f"The map is finished, but the places to check lack fine images. {error}")
     else:
         feedback.info(
-            f"A clear fine image of its date was found for {found} of the first {len(places)} "
+            f"A clear fine image of its date was found for {chip_count} of the first {len(places)} "
             "places to check."
         )
 
@@ -49,14 +52,14 @@ def fetch_chips(fetch: FetchJob, points: str, date: str, folder: str, feedback: 
 def _places(points: str) -> list[tuple[StudyArea, str]]:
     file, name = table_file(points)
     _dataset, layer, crs = open_layer(Features(file, layer=name))
-    degrees, found = spatial_reference(DEGREES).ExportToWkt(), []
+    degrees, places = spatial_reference(DEGREES).ExportToWkt(), []
     for row in islice(layer, _PLACES):
         x, y = np.transpose([row.GetGeometryRef().GetPoint_2D()])
         (lon,), (lat,) = reproject(x, y, crs, DEGREES)
         across = _REACH / np.cos(np.radians(lat))
         box = [lon - across, lat - _REACH, lon + across, lat + _REACH]
-        found.append((StudyArea(None, box, degrees), value_of(row, DATE)))
-    return found
+        places.append((StudyArea(None, box, degrees), value_of(row, DATE)))
+    return places
 
 
 class _Quiet(Stage):

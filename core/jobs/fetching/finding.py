@@ -28,7 +28,7 @@ _MOST_FINE_PIXELS = 30e6
 
 
 def coarse_products(key: str, map_metres: float) -> list[Collection]:
-    """In the order in which they are tried."""
+    """The coarse products for this choice, in the order in which they are tried."""
     usual = [collections.MODIS, collections.MODIS_DAILY]
     detected = [collections.LANDSAT, *usual] if map_metres <= _FINEST else usual
     wanted = detected if key == "detect" else [collections.COARSE[key]]
@@ -47,12 +47,14 @@ def same_season(day: date, within: Date) -> date:
 
 
 def seasons_apart(one: date, other: date) -> int:
-    """In days."""
+    """The days of the year between two dates."""
     days = abs(one.timetuple().tm_yday - other.timetuple().tm_yday)
     return min(days, 365 - days)
 
 
 class Finder:
+    """Searches the catalogue for the map and the images of one place."""
+
     def __init__(self, downloads: Downloads, feedback: Stage):
         self.downloads, self.chooser, self.feedback = downloads, Chooser(downloads), feedback
 
@@ -66,12 +68,12 @@ class Finder:
                 self.downloads.give_up(error)
 
     def _best_map(self, products: Sequence[Collection], day: date) -> Acquisition:
-        found: list[Acquisition] = []
+        acquisitions: list[Acquisition] = []
         for span in ((_FIRST_MAPS, date(day.year - 1, 12, 31)), (_FIRST_MAPS, _LAST_MAPS)):
-            if not found and span[0] < span[1]:
+            if not acquisitions and span[0] < span[1]:
                 scenes = [s for product in products for s in self.downloads.scenes(product, *span)]
-                found = self.downloads.sound(scenes)
-        if not found:
+                acquisitions = self.downloads.sound(scenes)
+        if not acquisitions:
             raise InputError(
                 f"The catalogue has no map of this area in {listed(p.id for p in products)}. "
                 "Check the area, or give a map of your own."
@@ -81,10 +83,12 @@ class Finder:
             years = scene.date.year - day.year
             return not years, years > 0, abs(years)
 
-        return min(found, key=rank)
+        return min(acquisitions, key=rank)
 
     def near(self, product: Collection, day: date, other: date | None = None) -> list[Acquisition]:
-        """Without any that is nearer to the `other` day, since it would not show the change."""
+        """The scenes near a day, without any that is nearer to the `other` day, since it would not
+        show the change.
+        """
         reach = timedelta(product.reach)
         return [
             scene
@@ -96,34 +100,38 @@ class Finder:
     def image(
         self, products: Sequence[Collection], day: date, other: date | None = None
     ) -> Choice | None:
-        """From the first product that is clear enough, or else from the clearest."""
+        """The image of a day, from the first product that is clear enough, or else from the
+        clearest.
+        """
 
         def choose() -> Choice | None:
-            found = []
+            choices = []
             for product in products:
                 choice = self._best(self.near(product, day, other), day)
                 if choice and choice.clear >= _ENOUGH:
                     return choice
-                found += [choice] if choice else []
-            return max(found, key=lambda choice: choice.clear, default=None)
+                choices += [choice] if choice else []
+            return max(choices, key=lambda choice: choice.clear, default=None)
 
         return self._clipped(choose)
 
     def clear_within(self, product: Collection, span: Date, days: list[date]) -> Choice | None:
         """The first clear image near these days or any other of the span, or else the clearest."""
-        step, tried, found = 2 * product.reach, list[date](), []
+        step, tried, clear = 2 * product.reach, list[date](), []
         others = range(span.first.toordinal() + step // 2, span.last.toordinal(), step)
         for day in (*days, *map(date.fromordinal, others)):
             if all(abs((day - other).days) > product.reach for other in tried):
                 tried.append(day)
                 if choice := self._best(self.near(product, day), day):
-                    found.append((choice.clear, day))
+                    clear.append((choice.clear, day))
                     if choice.clear >= _CLEAR:
                         break
-        return self.image([product], max(found)[1]) if found else None
+        return self.image([product], max(clear)[1]) if clear else None
 
     def clear_near(self, products: Sequence[Collection], day: date, days: int) -> Choice | None:
-        """From the first product with one scene that is clear, within so many days."""
+        """The image of a day, from the first product with one scene that is clear, within so many
+        days.
+        """
 
         def choose() -> Choice | None:
             for product in products:
@@ -158,6 +166,7 @@ class Finder:
         return "cloudy, snowy or broken" if self.downloads.broken else "cloudy or snowy"
 
     def coarse_image(self, products: Sequence[Collection], day: date, map_day: date) -> Choice:
+        """The coarse image for a day, or an error that says why there is none."""
         other = map_day if map_day != day else None
         if choice := self.image(products, day, other):
             return choice
@@ -170,6 +179,7 @@ class Finder:
         raise _missing(products, f"within {reach} days of {day}", "nearer to it than to the map")
 
     def fine_products(self, coarse: Collection, map_metres: float) -> list[Collection]:
+        """The products that may give a fine image, the most suitable first."""
         finest = [collections.SENTINEL_2, collections.SENTINEL_2_C1]
         order = [collections.LANDSAT, *finest]
         return [
@@ -180,7 +190,9 @@ class Finder:
         ]
 
     def series(self, products: Sequence[Collection], first: date, last: date) -> list[Choice]:
-        """From the first product with enough clear dates, or else from that with the most."""
+        """The images of a span, from the first product with enough clear dates, or else from that
+        with the most.
+        """
         tried, until = [], min(last, date.today())
         for product in products:
             scenes = self.downloads.scenes(product, first, last)
@@ -193,31 +205,33 @@ class Finder:
         if not tried:
             raise _missing(products, f"from {first} to {last}")
         clear, scenes = max(tried, key=lambda item: len(item[0]))
-        found = []
+        candidates = []
         for done, same in enumerate(clear):
             self.feedback.progress(0.2 + 0.7 * done / len(clear))
             if choice := self._clipped(partial(self._best, same, same[0].date)):
-                found.append(choice)
-        if not found:
+                candidates.append(choice)
+        if not candidates:
             raise InputError(
                 f"Every image from {first} to {last} is {self._faults} over this area. Choose a "
                 "longer span."
             )
         self._warn_of_holes(scenes, first, until)
-        if cloudy := sorted({scene.date for scene in scenes} - {choice.date for choice in found}):
+        if cloudy := sorted(
+            {scene.date for scene in scenes} - {choice.date for choice in candidates}
+        ):
             self.feedback.info(
                 f"Left out, since under {_LEAST:.0%} of the area is clear: {listed(cloudy, 50)}."
             )
-        return found
+        return candidates
 
     def _clear(self, dates: list[list[Acquisition]]) -> list[list[Acquisition]]:
         """The dates that show enough. None is filled from another, since a series does that."""
-        found = []
+        clear = []
         for done, scenes in enumerate(dates):
             self.feedback.progress(0.2 * done / len(dates))
             if self._best(scenes, scenes[0].date):
-                found.append(scenes)
-        return found
+                clear.append(scenes)
+        return clear
 
     def _warn_of_holes(self, scenes: list[Acquisition], first: date, last: date) -> None:
         days, product = [first, *(scene.date for scene in scenes), last], scenes[0].collection

@@ -31,7 +31,10 @@ _MUCH = 0.1  # of the area
 
 @dataclass
 class FetchJob(Job):
-    """`catalogue` is the root of a STAC API. With `end_date`, every coarse date is fetched."""
+    """Fetches a map and images.
+
+    `catalogue` is the root of a STAC API. With `end_date`, every coarse date is fetched.
+    """
 
     catalogue: str
     downloads: str

@@ -37,6 +37,8 @@ def known_of(strip: Strip) -> Array:
 
 
 class MappedAreas(ZonalCrossTab):
+    """Cross-tabulates the known map and the result, strip by strip."""
+
     def __init__(self, opened: OpenedScene, zones: Zones | None = None):
         super().__init__(opened.scene.legend)
         self.pixels, self.zones = PixelAreas(opened.nesting.output), zones
@@ -44,6 +46,7 @@ class MappedAreas(ZonalCrossTab):
         self.is_backwards, self._rows = not opened.scene.before, 0
 
     def take(self, strip: Strip) -> None:
+        """Counts the next strip."""
         window = Window(self._rows, 0, *strip.labels.shape)
         for part in window.strips():  # the areas of a whole strip would be large
             rows = part.relative_to(window).slices
@@ -59,6 +62,7 @@ class MappedAreas(ZonalCrossTab):
         return float(empty.sum() / max(known.pixels.sum(), 1))
 
     def in_pixels(self, estimate: Estimate) -> MapEstimate:
+        """A method's estimate, turned from shares of the area into pixels."""
         counted, mapped = (self.transitions(own, RESULT).pixels for own in (KNOWN, RESULT))
         low, likely, high = np.transpose(estimate.classes) * mapped.sum()
         # Where the two maps cover different ground, change is a share of what both have.
@@ -71,7 +75,7 @@ class MappedAreas(ZonalCrossTab):
 def record_estimates(
     plan: Plan, tally: Tally | None, mapped: MappedAreas, opened: OpenedScene, context: Context
 ) -> Estimate | None:
-    """In the log and the metadata. Only a method that keeps a tally estimates areas."""
+    """Puts the areas that the method estimates, if any, into the log and the metadata."""
     words, estimate, legend = plan.method.describe(plan.fitted), None, opened.scene.legend
     if tally and isinstance(plan.method, Estimator):
         estimate = plan.method.estimate(plan.fitted, tally)
@@ -123,15 +127,16 @@ def evidence_of(opened: OpenedScene, method: Method, unobserved: float) -> Evide
     """What the map rests on, for its verdict."""
     scene = opened.scene
     maps = min(bool(scene.before) + bool(scene.after), method.most_maps)
-    found = Evidence(scene.is_image, maps, unobserved)
-    found.may_have_other_map = not scene.before or is_long_past(opened.dates[1])
-    found.keeps_fractions = method.keeps_fractions()
-    found.has_pair = bool(scene.before_coarse or scene.after_coarse or scene.fine_bands)
-    found.is_checked = bool(scene.samples)
-    return found
+    evidence = Evidence(scene.is_image, maps, unobserved)
+    evidence.may_have_other_map = not scene.before or is_long_past(opened.dates[1])
+    evidence.keeps_fractions = method.keeps_fractions()
+    evidence.has_pair = bool(scene.before_coarse or scene.after_coarse or scene.fine_bands)
+    evidence.is_checked = bool(scene.samples)
+    return evidence
 
 
 def with_estimate(evidence: Evidence, estimate: Estimate, tally: Tally, scene: Scene) -> Evidence:
+    """The evidence, completed by what the method estimated."""
     return replace(
         evidence,
         changed=estimate.changed,

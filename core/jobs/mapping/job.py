@@ -40,7 +40,10 @@ _MOST_STRIP_BYTES = 1 << 30
 
 @dataclass
 class MapJob(Job):
-    """Where `gaps` is not given but the coarse raster has gaps, it goes beside `output`."""
+    """Maps one coarse date.
+
+    Where `gaps` is not given but the coarse raster has gaps, it goes beside `output`.
+    """
 
     method: str
     inputs: Inputs
@@ -112,6 +115,7 @@ class MapJob(Job):
         return bool(self.checkpoints)
 
     def write(self, opened: OpenedScene, plan: Plan, context: Context) -> Outcome:
+        """Maps the scene strip by strip, and writes every output that is asked for."""
         grid, titles = opened.nesting.output, layer_titles(opened, plan.method.title)
         self.record(opened, plan, context.outputs)
         paths = self.output, self.change, self.gaps, self.confidence, self.probabilities
@@ -134,10 +138,10 @@ class MapJob(Job):
             if opened.zones:
                 areas.describe(opened.zones, context.feedback)
             if gathered and self.patches:
-                found = gathered.patches(
+                patches = gathered.patches(
                     areas.legend, self.least_area, opened.zones, context.feedback
                 )
-                write_table(context.outputs, self.patches, *found)
+                write_table(context.outputs, self.patches, *patches)
         outcome = self._conclude(opened, plan, sink, areas, report, context)
         if plan.checkpoints and sink.tally:
             self.write_checkpoints(opened, plan, sink.tally, context)
@@ -219,6 +223,7 @@ class MapJob(Job):
     def write_checkpoints(
         self, opened: OpenedScene, plan: Plan, tally: Tally, context: Context
     ) -> None:
+        """Writes the places to check, with what the panel needs to show them."""
         scene, legend = opened.scene, opened.scene.legend
         path, pixels = self.checkpoints or "", places_to_check(opened, plan, tally)
         for_the_panel = {

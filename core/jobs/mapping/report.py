@@ -50,6 +50,7 @@ class MapReport:
         self.has_map = bool(self.scene.before or self.scene.after)
 
     def take(self, strip: Strip) -> None:
+        """Adds the next strip to the report's pictures."""
         window = Window(self.rows, 0, *strip.labels.shape)
         known = known_of(strip)
         layers = {"known": known, "result": strip.labels}
@@ -59,6 +60,7 @@ class MapReport:
         self.rows += window.rows
 
     def verdict(self, evidence: Evidence, budgets: Budgets | None) -> str:
+        """The sentences with which the report opens."""
         dates = self._in_order(self.known_date, self.date)
         undated = "since the earlier map" if self.scene.before else "up to the later map"
         span = "from {} to {}".format(*dates) if all(dates) else undated
@@ -80,7 +82,7 @@ class MapReport:
         budgets: Budgets | None,
         notes: list[str],
     ) -> Page:
-        """`text` is the verdict."""
+        """The whole report. `text` is the verdict."""
         report = Page(title)
         report.text(text, "verdict")
         if budgets and estimate and estimate.changed.low:
@@ -182,10 +184,10 @@ class MapReport:
         from_to = (codes[:, None] * legend.change_factor() + codes) * (codes[:, None] != codes)
         labels = np.full((256, 256), -1)
         labels[: len(codes), : len(codes)] = np.searchsorted(changes.codes, from_to)
-        found = labels[earlier, later]
-        counts = np.bincount(found[found >= 0], minlength=len(changes))
+        change_labels = labels[earlier, later]
+        counts = np.bincount(change_labels[change_labels >= 0], minlength=len(changes))
         common = [changes.entries[n] for n in np.argsort(-counts, kind="stable")[:8] if counts[n]]
-        return coloured(found, changes.colours), common
+        return coloured(change_labels, changes.colours), common
 
     def _coarse(self, pixels: Window, step: int) -> Array:
         scene, pixels = self.scene, pixels.moved(*self.scene.pixels[:2])

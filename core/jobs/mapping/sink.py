@@ -30,7 +30,7 @@ _NOTABLE_GAPS = 0.01  # of the map; fewer are worth a note, but no warning
 
 
 def layer_titles(opened: OpenedScene, method: str) -> dict[str, str]:
-    """For each output, with the title of the `method`."""
+    """The name under which each output is loaded, with the title of the `method`."""
     scene, (before, date, after) = opened.scene, opened.dates
     # Without a date, the coarse raster's name tells two runs apart, as samples do two rounds.
     sampled = f", {len(scene.samples.labels)} samples" if scene.samples else ""
@@ -62,6 +62,7 @@ def sources_of(inputs: Inputs, dates: Dates) -> list[str]:
 
 
 def gaps_path(output: str) -> str:
+    """Where the mask of unobserved pixels goes, if the user names no file for it."""
     return "{}_gaps{}".format(*os.path.splitext(output))
 
 
@@ -114,6 +115,7 @@ class Sink:
         self.tally: Tally | None = None
 
     def take(self, strip: Strip) -> None:
+        """Writes the next strip into each raster."""
         self.map.append(strip.labels)
         if self.change and strip.before is not None:
             self.change.append_pair(strip.before, strip.labels)
@@ -142,6 +144,7 @@ class Sink:
         self.rows += len(strip.labels)
 
     def finish(self) -> None:
+        """Refuses an empty map, and tells of the unobserved pixels."""
         if not self.mapped:
             raise nothing_over_the_maps(self.name)
         self.context.outputs.record(unobserved_pixels=str(self.predicted))

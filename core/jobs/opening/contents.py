@@ -71,7 +71,10 @@ def contents_of(
     pixels: dict[int, int],
     feedback: Feedback,
 ) -> Contents:
-    """`pixels` are the maps' counts of each code. An image loses its empty bands here."""
+    """Finds out whether the coarse raster is an image or fractions.
+
+    `pixels` are the maps' counts of each code. An image loses its empty bands here.
+    """
     named = [entry for fine_map in maps for entry in fine_map.entries]
     mapped = limited_legend(set(pixels), named) if maps else None
     known = [*(mapped.entries if mapped else ()), *stack.entries]
@@ -145,7 +148,10 @@ def _library(
 def check_against_maps(
     scene: Scene, bands: FractionBands, pixels: dict[int, int], feedback: Feedback
 ) -> None:
-    """`pixels` counts each code in the maps. Turns a lone, unnamed band the right way round."""
+    """Warns of fraction bands that do not fit the maps.
+
+    `pixels` counts each code in the maps. Turns a lone, unnamed band the right way round.
+    """
     lacking = [code for code in sorted(pixels) if code not in bands.codes]
     share = sum(pixels[code] for code in lacking) / sum(pixels.values())
     if lacking:

@@ -37,7 +37,7 @@ class Inputs(BetweenDates):
     after_coarse: Source | None = None
     samples: Features | None = None
     class_look: str = ""  # one of CLASS_LOOKS; empty is "detect"
-    mask_kind: str = ""  # likewise, of MASK_KINDS
+    mask_kind: str = ""  # one of MASK_KINDS; empty is "detect"
     area: StudyArea | None = None
     spreading: list[str] = field(default_factory=list)  # the codes or names that may gain area
     more_samples: list[Features] = field(default_factory=list)  # such as further rounds of checks
@@ -45,7 +45,7 @@ class Inputs(BetweenDates):
     class_kinds: list[str] = field(default_factory=list)  # as "3=forest", over the classes' names
 
     def flagged(self, keeps_snow: bool = False) -> Inputs:
-        """With each image and the mask told how to read their quality flags."""
+        """A copy, with each image and the mask told how to read their quality flags."""
         unflagged = "none" if self.mask_kind == "none" else ""
 
         def with_flags(source: Any, flags: str = unflagged) -> Any:
@@ -61,26 +61,26 @@ class Inputs(BetweenDates):
         return inputs
 
     def described(self) -> dict[str, Any]:
-        """For an output's metadata."""
+        """The inputs as plain data, for an output's metadata."""
         sources = {name: own for name, own in vars(self).items() if isinstance(own, Source)}
         sources.pop("frame", None)
-        found: dict[str, Any] = {"coarse": [s.uri for own in self.coarse for s in (own, *own.more)]}
-        found["endmembers"] = self.endmembers
-        found.update({name: source.uri for name, source in sources.items() if source})
-        found.update(
+        plain: dict[str, Any] = {"coarse": [s.uri for own in self.coarse for s in (own, *own.more)]}
+        plain["endmembers"] = self.endmembers
+        plain.update({name: source.uri for name, source in sources.items() if source})
+        plain.update(
             {
                 f"{name}_bands": s.bands
                 for name, s in {**sources, "coarse": self.coarse[0]}.items()
                 if s
             }
         )
-        found.update(classes=self.classes, ignore=self.ignore, class_look=self.class_look)
-        found.update(spreading=self.spreading, class_kinds=self.class_kinds)
-        found.update(mask_kind=self.mask_kind, extent=self.area and self.area.extent)
+        plain.update(classes=self.classes, ignore=self.ignore, class_look=self.class_look)
+        plain.update(spreading=self.spreading, class_kinds=self.class_kinds)
+        plain.update(mask_kind=self.mask_kind, extent=self.area and self.area.extent)
         for name, layer in (("samples", self.samples), ("area", self.area and self.area.polygons)):
-            found[name] = layer and (layer.original or layer.path)
-        found["more_samples"] = [layer.original or layer.path for layer in self.more_samples]
-        return {name: value for name, value in found.items() if value}
+            plain[name] = layer and (layer.original or layer.path)
+        plain["more_samples"] = [layer.original or layer.path for layer in self.more_samples]
+        return {name: value for name, value in plain.items() if value}
 
 
 def with_resolved_sources(job: AnyJob, feedback: Feedback, may_stay_stacked: bool) -> AnyJob:
@@ -114,14 +114,14 @@ def _one(
 
 def _of_one_run(inputs: Inputs, feedback: Feedback) -> Inputs:
     """An image of a map's date goes by that map, and in a year by the season of the coarse date."""
-    found = replace(inputs, coarse=inputs.coarse and of_one_date(inputs.coarse, feedback))
-    now = date_of(next(iter(found.coarse), None))
-    found.mask = inputs.mask and _one(inputs.mask, feedback, now)
+    resolved = replace(inputs, coarse=inputs.coarse and of_one_date(inputs.coarse, feedback))
+    now = date_of(next(iter(resolved.coarse), None))
+    resolved.mask = inputs.mask and _one(inputs.mask, feedback, now)
     for side in SIDES:
         near = None
         chosen: list[Source | None] = []
         for source in inputs.known(side):
             chosen.append(source and _one(source, feedback, near, now, not chosen))
             near = date_of(chosen[-1]) or near
-        found = found.with_known(side, KnownDate(*chosen))
-    return found
+        resolved = resolved.with_known(side, KnownDate(*chosen))
+    return resolved

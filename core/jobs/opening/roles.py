@@ -58,13 +58,14 @@ def for_one_date(sources: Mapping[str, Source]) -> dict[str, str]:
 
 
 def for_series(sources: Mapping[str, Source]) -> dict[str, list[str]]:
+    """The keys of `sources` for INPUTS and MAPS, in order of date."""
     maps, _, coarse = _sorted(sources)
     chosen = {"INPUTS": _images_first(coarse), "MAPS": maps}
     dated = {
         name: sorted((layer.date, layer.key) for layer in layers if layer.date)
         for name, layers in chosen.items()
     }
-    return {name: [key for _, key in found] for name, found in dated.items() if found}
+    return {name: [key for _, key in in_order] for name, in_order in dated.items() if in_order}
 
 
 def for_change(sources: Mapping[str, Source]) -> dict[str, str]:
@@ -86,7 +87,7 @@ def for_change(sources: Mapping[str, Source]) -> dict[str, str]:
 
 
 def images_among(sources: list[Source]) -> list[Source]:
-    """Those that show the ground, on a stated date."""
+    """The sources that are images of the ground, on a stated date."""
     layers = ((source, _described("", source)) for source in sources)
     return [s for s, own in layers if own and own.date and not (own.is_map or own.is_fractions)]
 

@@ -43,29 +43,29 @@ class SampleLayers:
             stated = (Entry(*entry) for entry in features.classes)
             self.entries += [entry for entry in stated if code_named(entry.name, known) is None]
             named = [*known, *self.entries]
-            found = Labelled(features, nesting.fine, "the map", named, feedback, may_be_new=True)
+            layer = Labelled(features, nesting.fine, "the map", named, feedback, may_be_new=True)
             if (
-                any(value_of(row, STRATUM) == NO_CHANGE.name for row in found.rows)
-                and 0 in found.codes
+                any(value_of(row, STRATUM) == NO_CHANGE.name for row in layer.rows)
+                and 0 in layer.codes
             ):
                 raise InputError(
-                    f"'{found.name}' is labelled with from-to changes, but samples need classes. "
+                    f"'{layer.name}' is labelled with from-to changes, but samples need classes. "
                     "Use the places to check, or points of a land-cover map."
                 )
-            passed.append(found.pixels_of(found.passed)[0])
-            if found.shapes:
+            passed.append(layer.pixels_of(layer.passed)[0])
+            if layer.shapes:
                 is_answered = True
-                points.append(on_the_map(found, nesting.output, whole, ignore, feedback))
-            if found.shapes:
-                self._layers.append(found)
-                self.entries += found.entries
+                points.append(on_the_map(layer, nesting.output, whole, ignore, feedback))
+            if layer.shapes:
+                self._layers.append(layer)
+                self.entries += layer.entries
         self._points = np.hstack(points)
         self.codes = set(self._points[2].tolist())
         self.answered = self._points[:2].T  # rows and columns
         self.visited = np.vstack([self.answered, *passed])  # also where nobody could tell
         if layers and not is_answered:
             feedback.warn(
-                f"No feature of '{found.name}' has a class, so the map is made without samples. "
+                f"No feature of '{layer.name}' has a class, so the map is made without samples. "
                 "Answer some, or choose the field that holds their class."
             )
         if new := Legend.of(self.codes - {entry.code for entry in known}, self.entries):
@@ -76,43 +76,44 @@ class SampleLayers:
             )
 
     def on(self, legend: Legend) -> Samples | None:
+        """The samples as labels of this legend; None without any."""
         burners, (rows, cols, codes) = (
-            [found.burner(legend) for found in self._layers],
+            [layer.burner(legend) for layer in self._layers],
             self._points,
         )
         labels = np.searchsorted(legend.codes, codes)
 
         def read(window: Window) -> Array:
-            found = burners[0](window)
+            layer = burners[0](window)
             for later in (burn(window) for burn in burners[1:]):
-                found = np.where(later == NO_CLASS, found, later)
+                layer = np.where(later == NO_CLASS, layer, later)
             # A plot that holds no pixel's centre still marks the pixel in which it lies.
             row, col = rows - window.row, cols - window.col
             inside = (row >= 0) & (row < window.rows) & (col >= 0) & (col < window.cols)
-            found[row[inside], col[inside]] = labels[inside]
-            return found
+            layer[row[inside], col[inside]] = labels[inside]
+            return layer
 
         return Samples(read, self.answered, labels) if burners else None
 
 
 def on_the_map(
-    found: Labelled, area: Grid, whole: Grid, ignore: Sequence[int], feedback: Feedback
+    layer: Labelled, area: Grid, whole: Grid, ignore: Sequence[int], feedback: Feedback
 ) -> Array:
     """Drops the features outside the area. Returns the row, column and code of each that is left.
 
     Samples that all miss the `whole` map are a mistake, but a study area may well hold none.
     """
-    given = len(found.shapes)
-    pairs = zip(found.shapes, found.codes)
-    if not any(box_around([shape], found.crs, whole).size for shape, c in pairs if c not in ignore):
+    given = len(layer.shapes)
+    pairs = zip(layer.shapes, layer.codes)
+    if not any(box_around([shape], layer.crs, whole).size for shape, c in pairs if c not in ignore):
         raise InputError(
-            f"No sample of '{found.name}' lies on the map with a class that is in use. Check "
+            f"No sample of '{layer.name}' lies on the map with a class that is in use. Check "
             "its CRS and its class field."
         )
-    found.keep(area, ignore)
-    if len(found.shapes) < given:
+    layer.keep(area, ignore)
+    if len(layer.shapes) < given:
         feedback.warn(
-            f"{given - len(found.shapes)} of the {given} samples of '{found.name}' lie off the "
+            f"{given - len(layer.shapes)} of the {given} samples of '{layer.name}' lie off the "
             "map or the study area, or have an ignored class, and are left out."
         )
-    return np.array(found.points())
+    return np.array(layer.points())

@@ -41,6 +41,8 @@ Dates = tuple["Date | None", "Date | None", "Date | None"]  # before, coarse, af
 
 @dataclass
 class OpenedScene:
+    """A scene, with the grids, dates and files that it came from."""
+
     scene: Scene
     nesting: Nesting
     stack: Stack
@@ -52,7 +54,7 @@ class OpenedScene:
 
 
 def open_scene(inputs: Inputs, feedback: Feedback, needs_grid: bool = True) -> OpenedScene:
-    """Checks everything that is quick to check before it reads any map through.
+    """Opens and aligns the inputs. All that is quick to check is checked first.
 
     Without `needs_grid`, a coarse raster with no map and no scale stays as it is.
     """
@@ -212,7 +214,10 @@ def spreading_labels(typed: list[str], legend: Legend, may_lack: bool = False) -
 
 
 def has_snow(maps: list[Raster], typed_kinds: Sequence[str] = ()) -> bool:
-    """Where snow is a class, the flags that mark it must not hide it."""
+    """Whether a map has a class of snow.
+
+    Where snow is a class, the flags that mark it must not hide it.
+    """
     names = (entry.name for raster in maps for entry in stored_entries(raster))
     return "snow" in (*map(kind_of, names), *(text.split("=")[-1].strip() for text in typed_kinds))
 

@@ -18,6 +18,7 @@ from ...raster.source import Source
 
 
 def fine_image(stack: Stack, nesting: Nesting, name: str, feedback: Feedback) -> Reader:
+    """A reader of (rows, cols, bands) on the fine grid. `name` is the coarse raster's."""
     shared_window(name, nesting.output, stack.name, stack.grid)
     if nesting.fine.pixel_span(stack.grid) > max(nesting.scale / 2, 1.5):
         raise InputError(
@@ -31,7 +32,9 @@ def fine_image(stack: Stack, nesting: Nesting, name: str, feedback: Feedback) ->
 
 
 def tidy_fine(stack: Stack, area: Grid, feedback: Feedback) -> None:
-    """From a few pieces, since a fine image is slow to read through."""
+    """Drops a fine image's empty bands and finds its gaps, from a few pieces, since a fine image is
+    slow to read through.
+    """
     stack.find_gaps(area)
     middle = stack.grid.around(area)
     pieces = middle.tiles(256)

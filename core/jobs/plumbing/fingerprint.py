@@ -52,7 +52,7 @@ def fingerprint(*parts: Any) -> str:
 
 
 def class_names(inputs: Inputs) -> list[Any]:
-    """Those of the maps. They steer a map, and may lie in a .aux.xml, which has no fingerprint."""
+    """The maps' codes and names. They steer a map, and may lie in an unfingerprinted .aux.xml."""
     with suppress(InputError):  # the error is reported when the input is read
         maps = (Raster(source) for source in (inputs.before, inputs.after) if source)
         return [entry[:2] for raster in maps for entry in stored_entries(raster) if entry.name]
@@ -73,11 +73,11 @@ def is_sealed(path: str, stamp: str) -> bool:
 
 
 def _checksum(path: str) -> int:
-    found = 0
+    checksum = 0
     with open(path, "rb") as file:
         while block := file.read(1 << 20):
-            found = zlib.crc32(block, found)
-    return found
+            checksum = zlib.crc32(block, checksum)
+    return checksum
 
 
 def _remote_state(path: str) -> list[object]:

@@ -27,7 +27,10 @@ from ..opening.inputs import with_resolved_sources
 
 @dataclass
 class Outcome:
-    """`values` are the paths and figures; `titles` name the layers among them."""
+    """What a job has made.
+
+    `values` are the paths and figures; `titles` name the layers among them.
+    """
 
     values: dict[str, Any] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
@@ -38,6 +41,7 @@ class Outcome:
         return self.values[name]
 
     def add(self, name: str, path: str | None, title: str = "") -> None:
+        """Records a file, if it was made. With a title, it is loaded as a layer."""
         if path:
             self.values[name] = path
             if title:
@@ -51,6 +55,8 @@ class Outcome:
 
 @dataclass
 class Context:
+    """What a running job has at hand."""
+
     outputs: Outputs
     feedback: Stage
     resources: Resources
@@ -59,6 +65,8 @@ class Context:
 
 @dataclass
 class Job:
+    """A description of some work, which `run` carries out. Subclasses write `work`."""
+
     takes_stacks: ClassVar[bool] = False  # whether bands of several dates may stay together, unsaid
 
     def run(
@@ -121,6 +129,7 @@ def to_plain(item: Any) -> Any:
 
 
 def from_plain(data: Any) -> Any:
+    """The description that `to_plain` turned into JSON data."""
     from ... import jobs
 
     if isinstance(data, dict) and set(data) == {"type", "fields"} and data["type"] in jobs.__all__:
@@ -161,7 +170,10 @@ def write_in_pieces(
     context: Context,
     cost: int = 1,
 ) -> None:
-    """`cost` is how many input pixels stand behind one pixel of the output."""
+    """Reads, computes and writes a raster in tiles.
+
+    `cost` is how many input pixels stand behind one pixel of the output.
+    """
     side = int((1_000_000 / cost / writer.dataset.RasterCount) ** 0.5)
     for (rows,) in in_pieces(
         writer.grid.window, side, read, lambda piece: [compute(piece)], context

@@ -25,15 +25,17 @@ _OF_CHANGE, _OF_EDGES = 0.15, 0.2
 
 def edge_lengths(labels: Array, classes: int) -> Array:
     """Where the map ends is no edge."""
-    found = np.zeros(256)
+    lengths = np.zeros(256)
     for one, other in ((labels[1:], labels[:-1]), (labels[:, 1:], labels[:, :-1])):
         at = np.flatnonzero((one != other) & (np.maximum(one, other) != NO_CLASS))
-        found += sum(np.bincount(own.ravel().take(at), minlength=256) for own in (one, other))
-    return found[:classes]
+        lengths += sum(np.bincount(own.ravel().take(at), minlength=256) for own in (one, other))
+    return lengths[:classes]
 
 
 @dataclass
 class SeriesAreas:
+    """The area of each class on each date."""
+
     steps: list[Step]
     pixels: Array  # (dates, classes)
     area: Array  # the same in m²
@@ -112,17 +114,18 @@ class SeriesAreas:
 
     def origins(self) -> list[str]:
         """How each date's map came about."""
-        found = []
+        texts = []
         for n, (step, covered) in enumerate(zip(self.steps, self.covered)):
             text = "given map" if step.given else "mapped"
             if (unobserved := self._unobserved(n)) and not step.given:
                 text += f"; {unobserved:.1%} filled from other dates"
             if covered < FULL_COVER:
                 text += f"; covers {covered:.1%} of the area"
-            found.append(text)
-        return found
+            texts.append(text)
+        return texts
 
     def table(self, origins: list[str], ranges: Array) -> Table:
+        """A row for each date and class. `ranges` are (dates, low and high, classes)."""
         legend, rows = self.overall.legend, []
         if self.overall.unit != "ha":
             ranges = np.full((len(self.steps), 2, len(legend)), np.nan)
@@ -138,21 +141,21 @@ class SeriesAreas:
 
 def budgets_of(counts: ZonalCrossTab, halves: Array) -> Budgets:
     """Of one date. `halves` is (2, classes): how far the whole area's ranges reach down and up."""
-    found = counts.budgets(None)
-    whole = found.zones[WHOLE]
-    for name, own in found.zones.items():
+    budgets = counts.budgets(None)
+    whole = budgets.zones[WHOLE]
+    for name, own in budgets.zones.items():
         # A zone bears its share of the doubt, and more, since the zones' errors partly cancel.
         of_area = (own.before + own.area[0]) / (whole.before + whole.area[0] + 1e-30)
         of_change = (own.gain[0] + own.loss[0]) / (whole.gain[0] + whole.loss[0] + 1e-30)
         below, above = halves * np.sqrt(np.maximum(of_area, of_change))
         total = own.before.sum()
-        found.zones[name] = Budget(
+        budgets.zones[name] = Budget(
             own.before,
             _with_ends(own.area[0], below, above, total),
             _with_ends(own.gain[0], below, above, total - own.before),
             _with_ends(own.loss[0], above, below, own.before),
         )
-    return found
+    return budgets
 
 
 def _with_ends(values: Array, below: Array, above: Array, most: Array | float) -> Array:

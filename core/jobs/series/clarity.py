@@ -33,6 +33,8 @@ _CANDIDATES, _CLEAR_ENOUGH = 4, 0.7
 
 
 class Measured(NamedTuple):
+    """What a first look at one date's coarse raster shows."""
+
     is_image: bool | None  # None if the date cannot be opened
     clarity: float | None
     is_ambiguous: bool = False  # whether it could be an image or fractions
@@ -71,12 +73,13 @@ class Clarities:
         ]
 
     def weights(self, dates: list[Inputs]) -> list[float]:
-        found = [self.of(inputs).clarity for inputs in dates]
+        """How far each date is believed, from 0 to 1."""
+        clarities = [self.of(inputs).clarity for inputs in dates]
         # A pair would be judged against itself, so it gets the best clarity of the other dates.
         own = list(map(is_a_pair, dates))
-        best = max((v for v, is_own in zip(found, own) if v and not is_own), default=None)
-        found = [best if is_own else value for value, is_own in zip(found, own)]
-        return weights_of(found)
+        best = max((v for v, is_own in zip(clarities, own) if v and not is_own), default=None)
+        clarities = [best if is_own else value for value, is_own in zip(clarities, own)]
+        return weights_of(clarities)
 
     def save(self) -> None:
         if self._used.keys() != self._stored.keys():
@@ -84,6 +87,7 @@ class Clarities:
                 outputs.write(self._path, json.dumps(self._used))
 
     def of(self, inputs: Inputs) -> Measured:
+        """One date's measures, which are taken only once."""
         self.feedback.check()
         inputs = replace(inputs, before_image=None, after_image=None, class_look="", spreading=[])
         inputs.class_kinds = []
@@ -130,14 +134,16 @@ def _measured_image(scene: Scene, feedback: Feedback) -> Measured:
             break
     if not images:
         return Measured(True, None)
-    found = clarity(images, known)
+    explained = clarity(images, known)
     # The few cells left between clouds are mostly hazy, so such a date gets no clarity.
     seen = float(np.mean([np.isfinite(image[..., 0]).mean() for image in images]))
-    return Measured(True, 0.0 if found is None and seen < 0.5 else found, seen=seen)
+    return Measured(True, 0.0 if explained is None and seen < 0.5 else explained, seen=seen)
 
 
 @dataclass
 class Pairs:
+    """Finds among a series' own images the coarse image of each map's date."""
+
     coarse: list[Dated]
     clarities: Clarities
     _found: dict[tuple[str, str], Source | None] = field(default_factory=dict)
@@ -167,15 +173,15 @@ class Pairs:
 
     def _clear(self, like: Inputs, fine_map: Source, items: list[Dated]) -> list[Source]:
         """Those among the first items that are about as clear as the clearest."""
-        found: list[tuple[Source, float]] = []
+        rated: list[tuple[Source, float]] = []
         for _, source in items[: 3 * _CANDIDATES]:
             measured = self.clarities.of(_at_the_map(like, fine_map, source))
             if measured.clarity:  # under its clouds, an image tells the other dates nothing
-                found.append((source, measured.clarity * measured.seen))
-            if len(found) == _CANDIDATES:
+                rated.append((source, measured.clarity * measured.seen))
+            if len(rated) == _CANDIDATES:
                 break
-        best = max((clarity for _, clarity in found), default=0)
-        return [source for source, clarity in found if clarity >= _CLEAR_ENOUGH * best]
+        best = max((clarity for _, clarity in rated), default=0)
+        return [source for source, clarity in rated if clarity >= _CLEAR_ENOUGH * best]
 
 
 def _at_the_map(like: Inputs, fine_map: Source, coarse: Source) -> Inputs:

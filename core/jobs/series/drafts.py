@@ -94,6 +94,7 @@ def unreadable(coarse: Sequence[Dated], grid: Grid) -> Iterator[tuple[Dated, Inp
 
 
 def nothing_observed(dates: Sequence[Inputs]) -> InputError:
+    """The error for a series whose every date is cloud, with the masks that hide it."""
     first = dates[0].flagged()
     masks = [first.mask] if first.mask else []
     hiding = Stack(first.coarse).hidden_by(masks)
@@ -107,6 +108,8 @@ def nothing_observed(dates: Sequence[Inputs]) -> InputError:
 
 @dataclass
 class DraftJob(MapJob):
+    """Maps one date into a draft: each pixel's two likeliest classes, and their probabilities."""
+
     stores_places: bool = False  # the places to check go into its metadata
 
     @property
@@ -114,6 +117,7 @@ class DraftJob(MapJob):
         return self.stores_places
 
     def write(self, opened: OpenedScene, plan: Plan, context: Context) -> Outcome:
+        """Writes the draft's four bands, and its estimates into the metadata."""
         scene, outputs, areas = opened.scene, context.outputs, MappedAreas(opened)
         plan.probabilities = 2 < len(scene.legend) <= _MOST_CLASSES
         self.record(opened, plan, outputs)
@@ -137,8 +141,8 @@ class DraftJob(MapJob):
 
 
 def _bands(strip: Strip, classes: int) -> Array:
-    found = np.zeros((len(BANDS), *strip.labels.shape), np.uint8)
-    labels, sure, rival, second = found
+    bands = np.zeros((len(BANDS), *strip.labels.shape), np.uint8)
+    labels, sure, rival, second = bands
     labels[:], sure[:] = strip.labels, _STATED if strip.confidence is None else strip.confidence
     if classes == 2:
         rival[:], second[:] = 1 - labels, PROBABILITY_STEPS - sure
@@ -150,10 +154,11 @@ def _bands(strip: Strip, classes: int) -> Array:
     is_unseen = strip.predicted | (labels == NO_CLASS)
     sure[is_unseen], second[is_unseen] = NO_CLASS, 0
     rival[second == 0] = NO_CLASS
-    return np.moveaxis(found, 0, -1)
+    return np.moveaxis(bands, 0, -1)
 
 
 def entries_of(draft: Raster) -> list[Entry]:
+    """The legend that a draft's classes are positions in."""
     return [Entry(*entry) for entry in json.loads(draft.tag("LEGEND"))]
 
 
@@ -171,6 +176,8 @@ def draft_on(draft: Raster, grid: Grid, legend: Legend) -> Reader:
 
 @dataclass
 class Drafter:
+    """Maps each date into the working folder, unless its draft is up to date."""
+
     method: str
     options: dict[str, Any]
     seed: int

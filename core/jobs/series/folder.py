@@ -67,10 +67,12 @@ class Step:
 
 
 def marks_path(step: Step) -> str:
+    """The file that marks a date's unobserved pixels."""
     return os.path.join(os.path.dirname(step.path), f"gaps_{step.date}.tif")
 
 
 def fused_path(step: Step) -> str:
+    """The file of a date's fused image."""
     return os.path.join(os.path.dirname(step.path), f"fused_{step.date}.tif")
 
 

@@ -103,7 +103,7 @@ class SeriesJob(Job):
         """With one raster for each date in each of its lists, in order."""
         coarse = [*self.coarse, *in_folder(self.coarse_folder, feedback)]
         maps = [*self.maps, *in_folder(self.map_folder, feedback)]
-        found = {
+        by_list = {
             "coarse": sources_by_date(
                 coarse, self.coarse_dates, "coarse rasters", feedback, skipped, True
             ),
@@ -113,7 +113,7 @@ class SeriesJob(Job):
             ),
             "masks": sources_by_date(self.masks, None, "masks", feedback),
         }
-        lists: dict[str, Any] = {name: [i.source for i in own] for name, own in found.items()}
+        lists: dict[str, Any] = {name: [i.source for i in own] for name, own in by_list.items()}
         return replace(self, **lists)
 
     def _map(self, context: Context, skipped: dict[str, str]) -> Outcome:
@@ -252,9 +252,9 @@ class SeriesJob(Job):
         # Fractions measure a change that is undone, whatever is said to spread.
         if isinstance(method, Estimator) and any(step.is_image for step in steps):
             report_kinds(legend, kinds := kinds_of(legend, self.shared.class_kinds), feedback)
-            found = possible_changes(kinds, spreading)
-            if self.remove_flicker and (text := final_changes_in_words(found, legend, kinds)):
-                possible = found
+            allowed = possible_changes(kinds, spreading)
+            if self.remove_flicker and (text := final_changes_in_words(allowed, legend, kinds)):
+                possible = allowed
                 feedback.info(text)
         removes_flicker = self.remove_flicker and not isinstance(method, Estimator)
         with tempfile.TemporaryFile(dir=self.folder) as file:

@@ -48,10 +48,11 @@ class BlockStore:
             yield np.hstack([self._read(*item) for item in row])
 
     def checksum(self, position: int, layer: int) -> int:
-        found = 0
+        """The CRC-32 of one layer of one date."""
+        crc = 0
         for strip in self.strips(position, layer):
-            found = zlib.crc32(strip.data, found)
-        return found
+            crc = zlib.crc32(strip.data, crc)
+        return crc
 
     def _read(self, block: Window, start: int, size: int) -> Array:
         self._file.seek(start)
@@ -60,6 +61,8 @@ class BlockStore:
 
 @dataclass
 class FinishedMaps:
+    """Writes the smoothed maps of a series."""
+
     store: BlockStore
     grid: Grid
     legend: Legend

@@ -55,7 +55,7 @@ def pixel_history(folder: str, x: float, y: float, crs: str, feedback: Feedback)
     names = sources or [
         n for n in os.listdir(folder) if re.fullmatch(r"(map|given)_[\d-]+\.tif", n)
     ]
-    found = []
+    moments = []
     for name in names:
         feedback.check()
         raster = Raster(Source(os.path.join(folder, name)))
@@ -70,12 +70,12 @@ def pixel_history(folder: str, x: float, y: float, crs: str, feedback: Feedback)
         coarse = _coarse(from_plain(sources.get(name)), x, y, crs or raster.grid.crs)
         entry = next(map(Entry, legend.codes, legend.names, legend.colours), None)
         is_observed = _value(marks_path(step), pixel) in (None, 0, NO_CLASS)
-        found.append(Moment(step.date, entry, sure, is_given, is_observed, coarse))
+        moments.append(Moment(step.date, entry, sure, is_given, is_observed, coarse))
     # Bands that are named after their file or their date are told apart by their numbers.
-    named = [set(moment.coarse) for moment in found if moment.coarse]
+    named = [set(moment.coarse) for moment in moments if moment.coarse]
     if len(named) > 1 and not any(one & other for one, other in zip(named, named[1:])):
-        found = [moment._replace(coarse=_numbered(moment.coarse)) for moment in found]
-    return sorted(found, key=lambda m: m.date.middle) if any(m.entry for m in found) else []
+        moments = [moment._replace(coarse=_numbered(moment.coarse)) for moment in moments]
+    return sorted(moments, key=lambda m: m.date.middle) if any(m.entry for m in moments) else []
 
 
 def _numbered(values: dict[str, float]) -> dict[str, float]:

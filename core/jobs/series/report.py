@@ -50,7 +50,7 @@ class Swing(NamedTuple):
 def swings(areas: SeriesAreas) -> list[Swing]:
     """Of the classes that change notably. A lake comes before the land that it leaves."""
     sound = np.flatnonzero(~areas.poor) if (~areas.poor).sum() > 1 else np.arange(len(areas.steps))
-    found = []
+    each_class = []
     for label, line in enumerate(areas.trend[sound].T):
         rise, fall = line - np.minimum.accumulate(line), np.maximum.accumulate(line) - line
         is_rise = rise.max() > fall.max()
@@ -60,17 +60,17 @@ def swings(areas: SeriesAreas) -> list[Swing]:
         end = int(sizes.argmax())
         start = end - int((sign * line[end::-1]).argmin())
         share = sizes[end] / max(line[start], line[end], 1e-30)
-        found.append(Swing(label, sound[start], sound[end], sign * sizes[end], share))
-    largest = max(abs(swing.change) for swing in found)
-    notable = [swing for swing in found if abs(swing.change) > _NOTABLE * largest + 1e-6]
+        each_class.append(Swing(label, sound[start], sound[end], sign * sizes[end], share))
+    largest = max(abs(swing.change) for swing in each_class)
+    notable = [swing for swing in each_class if abs(swing.change) > _NOTABLE * largest + 1e-6]
     notable = sorted(notable, key=lambda swing: -abs(swing.change))[:_MOST_SWINGS]
     return sorted(notable, key=lambda swing: -abs(swing.change) * swing.share**0.5)
 
 
 def verdict(areas: SeriesAreas, ranges: Array) -> str:
     """`ranges` lie around the trend."""
-    span, found = f"from {areas.dates[0]} to {areas.dates[-1]}", swings(areas)
-    clear = [swing for swing in found if _is_clear(swing, areas.trend, ranges)]
+    span, notable = f"from {areas.dates[0]} to {areas.dates[-1]}", swings(areas)
+    clear = [swing for swing in notable if _is_clear(swing, areas.trend, ranges)]
     if clear:
         # With two classes, the second only mirrors the first.
         told = clear[: 1 if len(areas.overall.legend) == 2 else 2]
@@ -79,12 +79,12 @@ def verdict(areas: SeriesAreas, ranges: Array) -> str:
             text = undecided(areas.overall.legend.names[told[0].label]) + text
         elif not areas.given.all():
             text += " The change is larger than the likely error."
-    elif found:
-        name, unit = areas.overall.legend.names[found[0].label], areas.overall.unit
+    elif notable:
+        name, unit = areas.overall.legend.names[notable[0].label], areas.overall.unit
         text = (
             f"No class's area clearly changes {span}. The largest change, a "
-            f"{'rise' if found[0].change > 0 else 'fall'} of {name} by "
-            f"{amount(abs(found[0].change))} {unit}, lies within the likely error."
+            f"{'rise' if notable[0].change > 0 else 'fall'} of {name} by "
+            f"{amount(abs(notable[0].change))} {unit}, lies within the likely error."
         )
     else:
         text = f"No class changes its area {span}."
@@ -121,6 +121,7 @@ def _happened(swing: Swing, areas: SeriesAreas, in_full: bool) -> str:
 
 
 def advice(areas: SeriesAreas, basis: Basis) -> str:
+    """How far to trust the series, and what would improve it most."""
     if areas.given.all():
         return ""
     text = ""
@@ -150,15 +151,15 @@ def _next_step(areas: SeriesAreas, basis: Basis) -> str:
 
 def opening_page(areas: SeriesAreas, ranges: Array, basis: Basis, verdict: str, note: str) -> Page:
     """The verdict, and a curve for each class that changes."""
-    legend, unit, found = areas.overall.legend, areas.overall.unit, swings(areas)
+    legend, unit, notable = areas.overall.legend, areas.overall.unit, swings(areas)
     span = f"{areas.dates[0]} to {areas.dates[-1]}"
     made = "From the fine maps alone" if areas.given.all() else f"Mapped with {basis.method}"
     page = Page(f"Land cover from {span}", f"{made}, {len(areas.steps)} dates. {note}")
     page.text(verdict, "verdict")
     if len(legend) == 2:  # the second only mirrors the first
-        found = found[:1]
+        notable = notable[:1]
     figures = {}
-    for swing in found[:3]:
+    for swing in notable[:3]:
         first = areas.trend[swing.start, swing.label]
         sign, ratio = "+" if swing.change > 0 else "−", abs(swing.change) / (first or 1e-9)
         share = f" ({sign}{ratio:.0%})" if 0.005 <= ratio < 10 else ""
@@ -166,7 +167,7 @@ def opening_page(areas: SeriesAreas, ranges: Array, basis: Basis, verdict: str, 
         figures[name] = f"{sign}{amount(abs(swing.change))} {unit}{share}"
     page.figures(figures)
     entries = list(map(Entry, legend.codes, legend.names, legend.colours))
-    labels = [swing.label for swing in found] or [int(areas.pixels[0].argmax())]
+    labels = [swing.label for swing in notable] or [int(areas.pixels[0].argmax())]
     panels = [(entries[c], areas.trend[:, c], ranges[..., c]) for c in labels]
     days = [date.fromordinal(int(when.middle)) for when in areas.dates]
     chart = charts.curves(days, panels, areas.given, areas.poor, unit)
@@ -186,6 +187,7 @@ def add_maps(page: Page, areas: SeriesAreas, first_change: Array, maps: dict[str
 
 
 def add_patches(page: Page, patches: Table, unit: str) -> None:
+    """Adds the table of the largest patches of change."""
     named = [dict(zip(patches.header, row)) for row in patches.rows]
     size = "area_ha" if unit == "ha" else "pixels"
     rows = [

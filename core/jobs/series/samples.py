@@ -45,18 +45,18 @@ def dated_layers(
     whole = Raster(dates[0].before or dates[0].after or dates[0].coarse[0]).grid
     for layer in layers:
         dates_of(layer)  # refuses a feature without a date
-        found = Labelled(layer, grid, "the map", known, Feedback(), may_be_new=True)
-        known += found.numbered
-        answered = {value_of(row, "date") for row in found.rows}
-        if found.shapes:
-            on_the_map(found, grid, whole, dates[0].ignore, Feedback())
-        kept = {value_of(row, "date") for row in found.rows}
+        labelled = Labelled(layer, grid, "the map", known, Feedback(), may_be_new=True)
+        known += labelled.numbered
+        answered = {value_of(row, "date") for row in labelled.rows}
+        if labelled.shapes:
+            on_the_map(labelled, grid, whole, dates[0].ignore, Feedback())
+        kept = {value_of(row, "date") for row in labelled.rows}
         if answered - kept:
             feedback.warn(
-                f"The samples of {listed(sorted(answered - kept))} in '{found.name}' lie off the "
-                "map or have an ignored class, and are left out."
+                f"The samples of {listed(sorted(answered - kept))} in '{labelled.name}' lie off "
+                "the map or have an ignored class, and are left out."
             )
-        named = [entry[:2] for entry in Legend.of(found.codes, known).entries if entry.name]
+        named = [entry[:2] for entry in Legend.of(labelled.codes, known).entries if entry.name]
         yield replace(layer, dates=sorted(kept), classes=named)
 
 
@@ -99,14 +99,14 @@ def with_samples(
                 continue
             own = mapped.index(near[0])
             sampled = replace(dates[own], samples=replace(layer, dates=[text]))
-            if found := sorted(_holding(sampled, own, dates, [step.weight for step in steps])):
+            if positions := sorted(_holding(sampled, own, dates, [step.weight for step in steps])):
                 # A date with samples of its own is trusted in full. So is any that shows a class
                 # that no map has, since that class lowers its clarity as haze would.
-                for position in found if _brings_a_class(sampled) else [own]:
+                for position in positions if _brings_a_class(sampled) else [own]:
                     steps[position].weight = 1.0
-                served = listed(steps[position].date for position in found)
+                served = listed(steps[position].date for position in positions)
                 feedback.info(f"The samples of {text} serve {served}.")
-            for position in found:
+            for position in positions:
                 holding[position].append(text)
         if not any(holding):
             feedback.warn(
@@ -147,12 +147,12 @@ def _holding(given: Inputs, own: int, dates: list[Inputs], weights: list[float])
     is_new = _brings_a_class(given)
     for run in (range(own + 1, len(dates)), range(own - 1, -1, -1)):
         for position in (position for position in run if weights[position] >= POOR):
-            found = _standing_out(dates[position], world)
-            if found.shape != wanted.shape:
+            contrast = _standing_out(dates[position], world)
+            if contrast.shape != wanted.shape:
                 break
-            both = np.isfinite(found + wanted)
+            both = np.isfinite(contrast + wanted)
             if both.any():
-                now, then = found[both], wanted[both]
+                now, then = contrast[both], wanted[both]
                 # A burn may darken further. But a shore that has darkened is no longer dry.
                 apart = then @ (then - now) / (then @ then + 1e-30)
                 if not is_new:
@@ -168,9 +168,9 @@ def _standing_out(inputs: Inputs, world: tuple[Array, Array]) -> Array:
         opened = open_scene(inputs, Feedback())
     except InputError:
         return np.zeros((0, 0))
-    scene, found = opened.scene, []
+    scene, contrasts = opened.scene, []
     for col, row in np.transpose(opened.nesting.cells.to_pixel(*world)).astype(np.int64).tolist():
         around = scene.coarse(Window(row, col, 1, 1).grown(_AROUND))
         clear = around[np.isfinite(around[..., 0])]
-        found.append(around[_AROUND, _AROUND] - (np.median(clear, axis=0) if len(clear) else 0))
-    return np.array(found)
+        contrasts.append(around[_AROUND, _AROUND] - (np.median(clear, axis=0) if len(clear) else 0))
+    return np.array(contrasts)

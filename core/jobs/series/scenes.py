@@ -28,6 +28,7 @@ SAME_DAYS = 16  # an image this near to a date stands for it
 
 
 def in_folder(folder: str, feedback: Feedback) -> list[Source]:
+    """The rasters in a folder, without the results of a series."""
     if not folder:
         return []
     if not os.path.isdir(folder):
@@ -49,14 +50,15 @@ def either_side(when: Date, items: Sequence[Dated]) -> tuple[Dated | None, Dated
 
 
 def nearest_in_time(when: Date, items: Sequence[Dated]) -> Dated:
+    """The item whose date is nearest to this one."""
     return min(items, key=lambda item: abs(item.date.middle - when.middle))
 
 
 def standing_for(when: Date, items: list[Dated], days: float = SAME_DAYS) -> list[Dated]:
     """Those that may stand for this date, the nearest first."""
     same = items_within(when, items)
-    found = [i for i in items if i in same or abs(i.date.middle - when.middle) <= days]
-    return sorted(found, key=lambda item: abs(item.date.middle - when.middle))
+    near = [i for i in items if i in same or abs(i.date.middle - when.middle) <= days]
+    return sorted(near, key=lambda item: abs(item.date.middle - when.middle))
 
 
 def closest_within(when: Date, items: Sequence[Dated]) -> Dated | None:
@@ -131,16 +133,17 @@ class SeriesRasters:
         return sorted(steps.values(), key=lambda step: step.date.middle)
 
     def legend(self, grid: Grid, feedback: Feedback) -> Legend:
+        """The classes of all maps, which must agree on what each code means."""
         codes: set[int] = set()
         entries: list[Entry] = []
         legends = []
         for _, source in self.maps:
             fine_map = ClassMap(source, self.shared.ignore, feedback)
-            found = fine_map.census(grid, self.maps[0].source.name)
-            fine_map.warn_of_background(list(found))
-            codes.update(found)
-            legends.append((source.name, Legend.of(found, fine_map.entries)))
-            entries += [entry for entry in fine_map.entries if entry.code in found]
+            census = fine_map.census(grid, self.maps[0].source.name)
+            fine_map.warn_of_background(list(census))
+            codes.update(census)
+            legends.append((source.name, Legend.of(census, fine_map.entries)))
+            entries += [entry for entry in fine_map.entries if entry.code in census]
         require_same_codes(legends)
         return limited_legend(codes, entries)
 

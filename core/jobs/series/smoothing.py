@@ -54,13 +54,14 @@ def possible_changes(kinds: Sequence[str], spreading: Sequence[int]) -> Array:
 
 
 def final_changes_in_words(possible: Array, legend: Legend, kinds: Sequence[str]) -> str:
-    """Empty if no change is final."""
+    """A sentence on the changes that are final; empty if none is."""
     final = possible & ~possible.T & ~np.isin(kinds, _PASSING)[:, None]
     moves = listed((f"{legend.names[a]} → {legend.names[b]}" for a, b in np.argwhere(final)), 6)
     return f"These changes are taken as final, and dated once: {moves}." if moves else ""
 
 
 def around_samples(drafts: Iterable[Raster], grid: Grid) -> set[Window]:
+    """The windows of a coarse pixel around each sample that guided a draft."""
     return {
         Window(row, col, 1, 1).grown(int(draft.tag("SCALE")))
         for draft in drafts
@@ -70,14 +71,14 @@ def around_samples(drafts: Iterable[Raster], grid: Grid) -> set[Window]:
 
 def free_pixels(possible: Array, maps: Array, sampled: set[Window], window: Window) -> Array:
     """Where any change may happen: around samples, and where successive `maps` break the rule."""
-    barred, found = np.zeros((256, 256), bool), np.zeros(window.shape, bool)
+    barred, is_free = np.zeros((256, 256), bool), np.zeros(window.shape, bool)
     barred[: len(possible), : len(possible)] = ~possible
     for earlier, later in zip(maps, maps[1:]):
-        found |= barred[earlier, later]
+        is_free |= barred[earlier, later]
     for around in (own.clipped(window) for own in sampled):
         if around.size:
-            found[around.relative_to(window).slices] = True
-    return found
+            is_free[around.relative_to(window).slices] = True
+    return is_free
 
 
 class DraftCells(NamedTuple):
@@ -129,6 +130,8 @@ def without_flicker(
 
 @dataclass
 class DraftReader:
+    """Reads the drafts and the fine maps of a series on its common grid."""
+
     grid: Grid
     legend: Legend
     ignore: list[int]
@@ -138,16 +141,18 @@ class DraftReader:
         """A draft's bands, as (rows, cols, 4). The file is opened anew, since there are many."""
         if step.draft and not step.given:
             return draft_on(Raster(step.draft), self.grid, self.legend)(window)
-        found = np.full((*window.shape, len(BANDS)), NO_CLASS, np.uint8)
+        bands = np.full((*window.shape, len(BANDS)), NO_CLASS, np.uint8)
         if step.draft:
             read = ClassMap(step.draft, self.ignore, Feedback()).labels_on(self.grid, self.legend)
-            found[..., 0] = labels = self.study_mask.applied(read, self.grid)(window)
-            found[..., 1] = np.where(labels == NO_CLASS, labels, np.uint8(PROBABILITY_STEPS))
-        return found
+            bands[..., 0] = labels = self.study_mask.applied(read, self.grid)(window)
+            bands[..., 1] = np.where(labels == NO_CLASS, labels, np.uint8(PROBABILITY_STEPS))
+        return bands
 
 
 @dataclass
 class Smoother:
+    """Smooths a series in time, a block of all dates at once."""
+
     steps: list[Step]
     sources: DraftReader
     possible: Array  # (earlier class, later class)
@@ -170,8 +175,8 @@ class Smoother:
                 own[:] = self.sources.read(step, window)
             maps = drafts[dates.is_map & dates.has_finals, ..., 0]
             is_free = free_pixels(self.possible, maps, sampled, window)
-            results, found = _smoothed(drafts, is_free, dates, context)
-            uncertainty = uncertainty + found * block.size / window.size
+            results, block_uncertainty = _smoothed(drafts, is_free, dates, context)
+            uncertainty = uncertainty + block_uncertainty * block.size / window.size
             for n in (n for n in cells if 0 < n < len(steps) - 1):
                 results[n, LABELS] = cells[n].without_flicker(
                     results[n - 1 : n + 2, LABELS], window
@@ -236,11 +241,11 @@ def _weights_of_no_change(drafts: dict[int, Source], dates: int) -> Array:
     """
     stored = {n: Raster(draft).tag("ESTIMATE") for n, draft in drafts.items()}
     ranges = {n: json.loads(text)["changed"] for n, text in stored.items() if text}
-    found = np.ones(dates)
+    weights = np.ones(dates)
     if ranges:
         unseen = np.array([high - likely + _LITTLE for _, likely, high in ranges.values()])
-        found[list(ranges)] = np.minimum(np.quantile(unseen, 0.25) / unseen, 1) ** 2
-    return found
+        weights[list(ranges)] = np.minimum(np.quantile(unseen, 0.25) / unseen, 1) ** 2
+    return weights
 
 
 def _smoothed(
@@ -253,8 +258,8 @@ def _smoothed(
     def smooth(first: int) -> Array:
         part = slice(first, first + step)
         own = np.ascontiguousarray(pixels[:, part].T)[..., None].view(np.uint8)
-        found, uncertainty = engine.smoothing.smoothed(own, is_free.ravel()[part], dates)
-        results[:, :2, part] = np.moveaxis(found, 0, -1)
+        winners, uncertainty = engine.smoothing.smoothed(own, is_free.ravel()[part], dates)
+        results[:, :2, part] = np.moveaxis(winners, 0, -1)
         return uncertainty
 
     parts = context.resources.local().map(smooth, range(0, is_free.size, step), context.feedback)

@@ -59,6 +59,7 @@ class History:
         self._latest_confidence = np.ones(shape, np.float32)
 
     def add(self, position: int, labels: Array, confidence: Array | float = 1.0) -> None:
+        """Takes the labels of the next date, and their confidence from 0 to 1."""
         known = labels != NO_CLASS
         opening = known & (self.latest == NO_CLASS)
         changed = known & ~opening & (labels != self.latest)
@@ -94,6 +95,7 @@ class ChangeRasters:
         )
 
     def append(self, history: History) -> None:
+        """Writes the next strip of each raster."""
         outside = history.first == NO_CLASS
         self._when.append(np.where(outside, -1, self._stamps[history.changed_at]))
         self._kind.append_pair(history.first, history.first_new)
@@ -106,6 +108,8 @@ class ChangeRasters:
 
 @dataclass
 class Summary:
+    """Writes the rasters, tables and report that sum a series up."""
+
     steps: list[Step]
     grid: Grid
     legend: Legend
@@ -122,7 +126,7 @@ class Summary:
         self._since_first = [ZonalCrossTab(self.legend) for _ in self.steps]
 
     def write(self, basis: Basis, context: Context, warnings: list[str]) -> Outcome:
-        """`warnings` are those of the whole job, to which these are added."""
+        """Writes all summaries. `warnings` are those of the whole job, to which these are added."""
         outputs, feedback, table = context.outputs, context.feedback, None
         paths = {name: os.path.join(self.folder, file) for name, file in FILES.items()}
         outcome = Outcome({**paths, "OUTPUT": self.folder}, dict(_TITLES), self._timed())
@@ -228,12 +232,12 @@ class Summary:
 
     def _timed(self) -> list[list[str]]:
         """A map is shown until the next begins, and the last for as long as the one before it."""
-        steps, found = self.steps, []
+        steps, timed = self.steps, []
         starts = [first for first, _ in spans_in_order([step.date for step in steps])]
         last = max(steps[-1].date.last + timedelta(1), starts[-1] + (starts[-1] - starts[-2]))
         for step, start, end in zip(steps, starts, [*starts[1:], last]):
             span = [start.isoformat(), max(end, start + timedelta(1)).isoformat()]
-            found.append([step.path, f"{step.date} land cover", *span])
+            timed.append([step.path, f"{step.date} land cover", *span])
             if os.path.isfile(step.present(marks_path(step))):
-                found.append([marks_path(step), f"{step.date} not observed", *span])
-        return found
+                timed.append([marks_path(step), f"{step.date} not observed", *span])
+        return timed

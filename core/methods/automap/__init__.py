@@ -37,6 +37,8 @@ _HALO, _TILE = 8, 1400  # the cells that the network sees around a tile; its sid
 
 
 class Fitted(NamedTuple):
+    """All that automap learns of a scene before it maps the tiles."""
+
     model: Ensemble | Counted
     correction: Correction
     words: list[str]
@@ -47,6 +49,8 @@ class Fitted(NamedTuple):
 
 @dataclass
 class Automap(Estimator):
+    """The recommended method. Its one option follows a single assumption in place of all."""
+
     title = "Automap"
     most_maps = 2
     needs_map = True

@@ -18,9 +18,10 @@ _UNSEEN_GROWTH = 0.3  # beyond that, a class likely grows by at most this share 
 
 
 def estimate(tally: Tally, spread: Array | None, new: Sequence[int] = ()) -> Estimate:
-    """`spread` is the network's, and None for exact fractions. `new` are the classes of no map.
+    """The change and the classes' areas, as shares with 90 % ranges.
 
-    The probabilities say which classes change into which, and the network how much that is in all.
+    `spread` is the network's, and None for exact fractions. `new` are the classes of no map. The
+    probabilities say which classes change into which, and the network how much that is in all.
     """
     total, flows = tally.flows.sum(), tally.flows[:-1] / max(tally.flows.sum(), 1)
     moves, areas = flows * (1 - np.eye(len(flows))), tally.flows.sum(axis=0) / total

@@ -16,6 +16,8 @@ _ONE_SEASON = 35  # days of the year
 
 
 class Assumption(NamedTuple):
+    """One way to read an image, which gives one member of the ensemble."""
+
     key: str  # its name in READING
     title: str
     logarithm: bool = False  # of the bands, in which shadow and a low sun only shift the values
@@ -44,7 +46,7 @@ class Prior(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene, side: int) -> Prior:
-        """`side` is the position of the map among those that are given."""
+        """The prior for the map at position `side` among those that are given."""
         days, classes = scene.days[side], len(scene.legend)
         kinds = np.array(scene.kinds or [""] * classes)
         tendency = 1.0 * (kinds == "built") - (kinds == "forest") * ((days or 0) < _REGROWTH)
@@ -62,6 +64,7 @@ class Prior(NamedTuple):
 
 
 def is_later(scene: Scene, side: int) -> bool:
+    """Whether the map at this position among those given is later than the image."""
     return bool(side or not scene.before)
 
 

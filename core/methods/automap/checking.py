@@ -36,7 +36,10 @@ def sampled_pixels(
     read: Callable[[Tile], Prediction],
     by: Describer,
 ) -> tuple[Pixels, Array] | None:
-    """With their labels. A polygon counts once in each cell; of very many, some are taken."""
+    """The sampled pixels, with their labels.
+
+    A polygon counts once in each cell; of very many, some are taken.
+    """
     scene = survey.scene
     if scene.samples is None:
         return None
@@ -58,12 +61,12 @@ def sampled_pixels(
         return by(read(tile), rows, cols), samples[rows, cols]
 
     tiles = (tile_of(window.clipped(scene.cells)) for window in windows)
-    found = list(filter(None, survey.map(within, tiles)))
-    if not found:
+    blocks_read = list(filter(None, survey.map(within, tiles)))
+    if not blocks_read:
         return None
-    labels = np.concatenate([own for _, own in found]).astype(np.int64)
+    labels = np.concatenate([own for _, own in blocks_read]).astype(np.int64)
     kept = _some(np.arange(len(labels)), _MOST_SAMPLES)
-    return joined_pixels([pixels for pixels, _ in found]).rows(kept), labels[kept]
+    return joined_pixels([pixels for pixels, _ in blocks_read]).rows(kept), labels[kept]
 
 
 def _some(items: Array, most: int) -> Array:
@@ -78,12 +81,12 @@ def widened_samples(tile: Tile) -> Array | None:
         return None
     ring = np.ones((3, 3), bool)
     ring[1, 1] = False
-    found, whole = tile.samples.copy(), Window(0, 0, *marked.shape)
+    widened, whole = tile.samples.copy(), Window(0, 0, *marked.shape)
     for row, col in np.argwhere(marked & ~binary_dilation(marked, ring)).tolist():
         near = Window(row, col, 1, 1).grown(min(PATCH, tile.scale // 4)).clipped(whole).slices
         same = np.all([labels[near] == labels[row, col] for labels in tile.maps], axis=0)
-        found[near][same & ~marked[near]] = tile.samples[row, col]
-    return found
+        widened[near][same & ~marked[near]] = tile.samples[row, col]
+    return widened
 
 
 def draw_candidates(read: Prediction, labels: Array, correction: Correction) -> Draw:
@@ -139,15 +142,15 @@ def best_places(draw: Draw, correction: Correction, visited: Array, patches: lis
         distances = cdist(places, others).min(axis=1, initial=np.inf)
         return np.asarray(1 - np.exp(-((distances / _APART) ** 2)))
 
-    found, fitness = list[int](), inside**2 * apart(visited)
+    picked, fitness = list[int](), inside**2 * apart(visited)
     unknown = np.reshape([patch.heart for patch in patches[:_MOST_PATCHES]], (-1, 2))
     unknown = unknown[cdist(unknown, visited).min(axis=1, initial=np.inf) > 1]
-    while len(found) < _COUNT - len(unknown) and fitness.max(initial=0) > 1e-6:
+    while len(picked) < _COUNT - len(unknown) and fitness.max(initial=0) > 1e-6:
         spread = np.sqrt(NOISE + covariance.diagonal())
         chance, slope = chance_of_yes(mean / spread)
         information = (slope / spread) ** 2 / (chance * (1 - chance))
         worth = np.float32(areas * slope / spread) @ covariance**2 * information
-        found.append(best := int(((worth + 1e-30) * fitness).argmax()))
+        picked.append(best := int(((worth + 1e-30) * fitness).argmax()))
         covariance -= np.outer(np.float32(information[best]) * covariance[best], covariance[best])
         fitness = fitness * apart(places[best, None])
-    return np.vstack([unknown, places[found]])
+    return np.vstack([unknown, places[picked]])

@@ -42,18 +42,18 @@ class Prediction(NamedTuple):
         return self.tile.core_cells.scaled(self.tile.scale)
 
     def gains(self) -> Array:
-        """As `fractions`: the share of each cell's other classes that each class has taken."""
+        """(members, classes, rows, cols): how much of a cell's other classes each one took."""
         known = np.moveaxis(self.tile.shares(self.tile.nearer_counts), -1, 0)
         return ((self.fractions - known) / (1.05 - known)).clip(min=0)
 
 
 class Pixels(NamedTuple):
-    """Each array has a row for each pixel."""
+    """Some pixels with their features. Each array has a row for each pixel."""
 
     own: Array  # its class in the nearer map
     places: Array  # (pixels, 2): its row and column, in the scene's cells
     coarse: Array  # (pixels, components): its spectrum on all coarse dates; NaN in a gap
-    fine: Array  # likewise in a fine image; NaN without one
+    fine: Array  # (pixels, components): its spectrum in a fine image; NaN without one
     odds: Array  # (pixels, classes): the log-odds against its own class
     features: Array  # (pixels, classes, features): a constant, and what each member says
 
@@ -95,12 +95,15 @@ class _Components(NamedTuple):
 
 
 class Describer(NamedTuple):
+    """Turns pixels into the features by which answers are passed on."""
+
     coarse: _Components
     fine: _Components | None
     fine_date: int
 
     @classmethod
     def fitted(cls, tiles: list[Tile]) -> Describer:
+        """With the principal components of these tiles' images."""
         cells = np.concatenate([_all_dates(tile)[tile.observed] for tile in tiles])
         for date, images in enumerate(zip(*(tile.dated for tile in tiles))):
             if images[0].fine is not None:
@@ -137,6 +140,7 @@ def floors(features: Array) -> Array:
 
 
 def joined_pixels(parts: list[Pixels]) -> Pixels:
+    """The rows of several sets of pixels, as one."""
     return Pixels(*map(np.concatenate, zip(*parts)))
 
 
@@ -147,17 +151,20 @@ def _all_dates(tile: Tile) -> Array:
 
 @dataclass
 class Correction:
-    """Without `scene_wide`, an answer speaks only for its surroundings."""
+    """Corrects the map by the answers.
+
+    Without `scene_wide`, an answer speaks only for its surroundings.
+    """
 
     describe: Describer
     allowed: Array  # (own class, new class): whether answers may bring in that change
     scene_wide: bool
     answers: Moves | None = None
     pulls: Array | None = None  # for each answer: its weight in the posterior mean
-    precision: Array | None = None  # (answers, answers): likewise for the posterior covariance
+    precision: Array | None = None  # (answers, answers): their weights in the posterior covariance
 
     def covariance(self, one: Moves, other: Moves) -> Array:
-        """In the prior."""
+        """The prior covariance between two sets of moves."""
         gain, loss = one.to[:, None] == other.to, one.pixels.own[:, None] == other.pixels.own
         linear = self._shared(gain, loss) * (one.features @ other.features.T)
         return np.asarray(linear + gain * loss * self._likeness(one.pixels, other.pixels))
@@ -187,10 +194,10 @@ class Correction:
 
     def shift(self, pixels: Pixels) -> Array:
         """(pixels, classes): what is added to the log-odds. It is `posterior`, made quick."""
-        found, answers = np.zeros(pixels.odds.shape), self.answers
+        shifts, answers = np.zeros(pixels.odds.shape), self.answers
         if answers is None or self.pulls is None:
-            return found
-        classes, pulled = np.arange(found.shape[1]), answers.features * self.pulls[:, None]
+            return shifts
+        classes, pulled = np.arange(shifts.shape[1]), answers.features * self.pulls[:, None]
         gain = classes[:, None] == answers.to
         for own in np.unique(pixels.own):
             at, loss = pixels.own == own, answers.pixels.own == own
@@ -199,12 +206,12 @@ class Correction:
             _, first, sample = np.unique(answers.pixels.places[loss], True, True, axis=0)
             pulls = (sample.ravel() == np.arange(len(first))[:, None]) @ (gain * self.pulls).T[loss]
             alike = self._likeness(mine, answers.pixels.rows(loss).rows(first))
-            found[at] = np.einsum("pcf,cf->pc", mine.features, np.float32(slopes)) + alike @ pulls
+            shifts[at] = np.einsum("pcf,cf->pc", mine.features, np.float32(slopes)) + alike @ pulls
         spectra = np.isfinite(pixels.coarse[:, :1]) * 1 + np.isfinite(pixels.fine[:, :1])
         linear = np.einsum("pcf,pcf->pc", pixels.features, pixels.features)
-        found /= _stretch(_LIKENESS + self.scene_wide * (linear + _LIKENESS * spectra))
-        found[np.arange(len(found)), pixels.own] = 0
-        return found
+        shifts /= _stretch(_LIKENESS + self.scene_wide * (linear + _LIKENESS * spectra))
+        shifts[np.arange(len(shifts)), pixels.own] = 0
+        return shifts
 
     def applied(self, read: Prediction) -> Array:
         """The planes of the tile's core, corrected."""
@@ -218,8 +225,8 @@ class Correction:
             rows, cols = rows - core.row, cols - core.col
             floor = floors(pixels.features) * self.allowed[pixels.own]
             factors = np.exp(self.shift(pixels).clip(-30, 30))
-            found = ((planes[:, rows, cols].T + floor) * factors - floor).clip(min=0)
-            planes[:, rows, cols] = found.T / (found.sum(axis=1) + 1e-30)
+            corrected = ((planes[:, rows, cols].T + floor) * factors - floor).clip(min=0)
+            planes[:, rows, cols] = corrected.T / (corrected.sum(axis=1) + 1e-30)
         return planes
 
     def _shared(self, gain: Array, loss: Array) -> Array:
@@ -229,11 +236,11 @@ class Correction:
     def _likeness(self, one: Pixels, other: Pixels) -> Array:
         from scipy.spatial.distance import cdist
 
-        found = np.exp(np.float32(cdist(one.places, other.places) / -_REACH))
+        similarity = np.exp(np.float32(cdist(one.places, other.places) / -_REACH))
         for spectra in ((one.coarse, other.coarse), (one.fine, other.fine)) * self.scene_wide:
             if np.isfinite(spectra[1]).any():
-                found += np.fmax(np.exp(np.float32(cdist(*spectra, "sqeuclidean") / -2)), 0)
-        return np.asarray(_LIKENESS * found)
+                similarity += np.fmax(np.exp(np.float32(cdist(*spectra, "sqeuclidean") / -2)), 0)
+        return np.asarray(_LIKENESS * similarity)
 
 
 def _stretch(variance: Array) -> Array:
@@ -242,7 +249,7 @@ def _stretch(variance: Array) -> Array:
 
 
 def chance_of_yes(margin: Array) -> tuple[Array, Array]:
-    """With its slope, for a latent mean in standard deviations."""
+    """The chance of the answer yes, and its slope, for a latent mean in standard deviations."""
     from scipy.special import ndtr
 
     density = np.exp(-(margin**2) / 2) / np.sqrt(2 * np.pi)

@@ -38,6 +38,7 @@ class SpectralFit(NamedTuple):
 
     @classmethod
     def of(cls, images: list[Array], shares: list[Array]) -> SpectralFit | None:
+        """From (rows, cols, bands) and (rows, cols, classes); None if cells are too few."""
         from scipy.special import chdtri
 
         image, known = (
@@ -87,6 +88,7 @@ class Covers(NamedTuple):
 
     @classmethod
     def fitted(cls, tiles: list[Tile], classes: Array, new: dict[int, Array]) -> Covers:
+        """For these tiles, whose maps have these `classes`."""
         shares, earlier = (
             [_shares(tile, classes) for tile in tiles],
             [t.dated[0].coarse for t in tiles],
@@ -139,8 +141,8 @@ class Covers(NamedTuple):
         """(classes, rows, cols): fractions that owe nothing to the network, and so can check it."""
         known = _shares(tile, self.classes)
         if self.now:
-            found = least_squares_fractions(self.now.project(tile.coarse), self.now.spectra)
-            known = np.where(tile.observed[..., None], found, known)
+            unmixed = least_squares_fractions(self.now.project(tile.coarse), self.now.spectra)
+            known = np.where(tile.observed[..., None], unmixed, known)
         return np.moveaxis(known, -1, 0)
 
     def hardly_gaining(self, tiles: list[Tile]) -> Array:
@@ -160,7 +162,7 @@ class Covers(NamedTuple):
         if self.now is None or not self.new:
             return {}
         expected = _shares(tile, self.classes) @ self.now.spectra
-        moved, found = np.nan_to_num(self.now.project(tile.coarse) - expected), {}
+        moved, shares = np.nan_to_num(self.now.project(tile.coarse) - expected), {}
         for label, spectrum in self.new.items():
             way = self.now.project(spectrum) - expected
             length, along = (way**2).sum(axis=2), (moved * way).sum(axis=2)
@@ -171,8 +173,8 @@ class Covers(NamedTuple):
             favour = np.minimum(along - length / 2, lead)
             patch = gaussian_filter(favour.clip(-_SURE, _SURE) * tile.observed, 1) > 0
             near = binary_dilation(patch, np.ones((3, 3))) & tile.observed
-            found[label] = np.float32(near * (along / (length + 1e-9)).clip(0, 1))
-        return found
+            shares[label] = np.float32(near * (along / (length + 1e-9)).clip(0, 1))
+        return shares
 
 
 def _shares(tile: Tile, classes: Array) -> Array:

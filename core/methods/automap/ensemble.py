@@ -64,8 +64,8 @@ class Member:
         gains = (result.fractions - scene.known).clip(min=0)[:, statistics.inside].mean(axis=1)
         net = (result.fractions - (scene.other if side else scene.known))[:, statistics.inside]
         whole = result if sample[0].tile.core is None else None
-        found = statistics.recorded, gains, net.mean(axis=1), result.spread
-        return cls(assumption, side, prior, *found, scene.fine is not None, whole)
+        learned = statistics.recorded, gains, net.mean(axis=1), result.spread
+        return cls(assumption, side, prior, *learned, scene.fine is not None, whole)
 
     def run(self, observer: Observer, piece: Prepared) -> CoarseRun:
         statistics = Statistics(self.recorded)
@@ -98,7 +98,10 @@ class Member:
 
 
 def weighed(members: list[Member]) -> list[Member]:
-    """Of two maps, the one from which less has changed is the better start."""
+    """The members with their weights.
+
+    Of two maps, the one from which less has changed is the better start.
+    """
     weights = np.ones(len(members))
     for side in {member.side for member in members}:
         own = [member.side == side for member in members]

@@ -16,13 +16,14 @@ _ALIKE = 0.3  # fractions that correlate less with the map are unlike it
 
 
 class Counted(NamedTuple):
-    """For fractions that are followed as they are."""
+    """The model for fractions that are followed as they are."""
 
     transitions: TransitionModel
     contrasts: list[Array]
 
     @classmethod
     def fitted(cls, survey: Survey, tiles: list[Tile]) -> Counted:
+        """Learns from these tiles' fractions which classes change into which."""
         groups = survey.map(Groups, tiles)
         transitions = TransitionModel.guessed(tiles)
 
@@ -34,6 +35,7 @@ class Counted(NamedTuple):
         return cls(transitions, [typical_contrast(images) for images in survey.fine_samples])
 
     def allocation(self, tile: Tile) -> Allocation:
+        """The model of one tile, from which its pixels' probabilities come."""
         groups = Groups(tile)
         prior = self.transitions.prior(groups)
         chances = groups.matched(prior, tile.estimate)

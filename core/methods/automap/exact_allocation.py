@@ -42,8 +42,8 @@ class Groups:
 
     def __init__(self, tile: Tile):
         self.tile, self.shape = tile, tile.observed.shape
-        found = engine.meanfield.find_groups(tile.maps[0], tile.maps[-1], tile.scale)
-        self.index, self.first, self.histories, sizes = found
+        grouped = engine.meanfield.find_groups(tile.maps[0], tile.maps[-1], tile.scale)
+        self.index, self.first, self.histories, sizes = grouped
         self.cell = np.repeat(np.arange(tile.room.size), np.diff(self.first))
         self.area = sizes / tile.room.ravel()[self.cell]  # as a share of the cell
         self.observed = tile.observed.ravel()[self.cell]
@@ -80,8 +80,8 @@ class Groups:
     def matched(self, chances: Array, fractions: Array, rounds: int = 30) -> Array:
         """The probabilities, scaled in each observed cell until they add up to its fractions."""
         wanted = fractions.reshape(-1, self.tile.classes).astype(float)
-        found = self.first, self.area, self.tile.observed.ravel()
-        return engine.meanfield.matched(chances, wanted, *found, rounds)
+        layout = self.first, self.area, self.tile.observed.ravel()
+        return engine.meanfield.matched(chances, wanted, *layout, rounds)
 
 
 @dataclass
@@ -112,6 +112,7 @@ class TransitionModel:
         return cls(tiles[0].elapsed, leaving, normalised(towards + 1e-30))
 
     def table(self, histories: Array) -> Array:
+        """(histories, classes): the chance of each class, given a pixel's history."""
         before, after = np.divmod(histories, 256)
         rows, elapsed = np.arange(len(histories)), min(max(self.elapsed, 0.1), 0.9)
         other = np.where(before == after, self.leaving[before], _THIRD_CLASS)
@@ -144,6 +145,7 @@ def by_class(table: Array) -> Array:
 
 
 def normalised(table: Array) -> Array:
+    """The rows of a table, each scaled to sum to one."""
     return table / (table @ np.ones(table.shape[1]))[:, None]
 
 
@@ -170,6 +172,8 @@ _NEAR = _Bond(0.3, 0.05, 0.47, 0.42)
 
 @dataclass
 class Allocation:
+    """Places exact fractions within the cells of one tile, by mean-field inference."""
+
     groups: Groups
     prior: Array
     chances: Array  # of each group, given the coarse raster
@@ -178,10 +182,10 @@ class Allocation:
     def planes(self) -> Array:
         """(classes, rows, cols), with zeros outside the tile's core."""
         tile = self.groups.tile
-        found = np.zeros((tile.classes, *tile.nearer.shape), np.float32)
+        probabilities = np.zeros((tile.classes, *tile.nearer.shape), np.float32)
         for pixels, classes, placed in self.blocks():
-            found[(classes, *pixels.slices)] = placed
-        return found
+            probabilities[(classes, *pixels.slices)] = placed
+        return probabilities
 
     def blocks(self) -> Iterator[tuple[Window, Array, Array]]:
         """Each block's pixels, the classes that it may hold, and their planes of probabilities."""
@@ -299,11 +303,11 @@ class Allocation:
             edge = np.any([labels != np.roll(labels, 1, axis) for labels in tile.maps], axis=0)
             keep = np.float32(_FAR.keep)
             if self.contrasts:
-                found = [
+                reaches = [
                     np.abs(image - np.roll(image, 1, axis)) @ (1 / typical / len(typical))
                     for image, typical in zip(tile.fine_images, self.contrasts)
                 ]
-                contrast = np.fmax(found[0], found[-1])
+                contrast = np.fmax(reaches[0], reaches[-1])
                 alike = _ALIKE * np.exp(-((contrast / _UNLIKE) ** 2))
                 keep = np.where(np.isfinite(contrast), alike, keep)
             keep = keep * (1 - np.float32(1 - _ACROSS_EDGES) * edge) + np.float32(1e-6)

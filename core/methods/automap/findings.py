@@ -30,7 +30,10 @@ _STABILITY_IN_WORDS = {
 
 
 def of_counts(survey: Survey, are_exact: bool) -> list[str]:
-    """For fractions that are followed as they are. Logs its lines, and returns the estimates."""
+    """Logs what there is to say of fractions that are followed as they are.
+
+    Returns the estimates.
+    """
     if survey.scene.spreading:
         survey.feedback.info(
             f"The fractions show what spreads, so {parameter('SPREADING')} is not used."

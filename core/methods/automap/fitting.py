@@ -30,7 +30,7 @@ _PICTURE = 400  # pixels along a side
 
 
 def most_cells(scene: Scene) -> int:
-    """That the network takes at once, so that its memory is bounded."""
+    """The most cells that the network takes at once, so that its memory is bounded."""
     classes = min(len(scene.legend), MOST_CLASSES)
     planes = 5 * classes + scene.fine_bands if scene.fine_bands else classes
     return int(min(_MOST_STATES / classes, _MOST_VALUES / planes / scene.scale**2))
@@ -49,29 +49,29 @@ def sample_of(survey: Survey) -> list[Tile]:
         top, left = map(int, np.clip([row - rows // 2, col - cols // 2], 0, last))
         return replace(scene.tile(Window(top, left, rows, cols)), core=Window(0, 0, rows, cols))
 
-    found: list[Tile] = []
+    pieces: list[Tile] = []
     for window, _ in survey.spread(scene.cells.tiles(side)):
-        if sum(_usable(tile).sum() / side**2 + 0.1 for tile in found) >= min(
+        if sum(_usable(tile).sum() / side**2 + 0.1 for tile in pieces) >= min(
             _MOST_PIECES, most / side**2
         ):
             break
         if _usable(
             tile := around(window.row + window.rows // 2, window.col + window.cols // 2)
         ).any():
-            found.append(tile)
-    for label in range(len(scene.legend)) if found else ():
-        held = sum(_area(tile, label).sum() for tile in found)
+            pieces.append(tile)
+    for label in range(len(scene.legend)) if pieces else ():
+        held = sum(_area(tile, label).sum() for tile in pieces)
         if scene.samples and not held and label in scene.samples.labels:
-            found.append(
+            pieces.append(
                 around(*scene.samples.places[scene.samples.labels == label][0] // scene.scale)
             )
-        elif held < _FEW and len(found) < 2 * _MOST_PIECES:
+        elif held < _FEW and len(pieces) < 2 * _MOST_PIECES:
             best = max(survey.tiles, key=lambda tile: _area(tile, label).sum())
             if (area := _area(best, label)).sum() > 2 * held:
-                found.append(
+                pieces.append(
                     around(*np.add(np.unravel_index(area.argmax(), area.shape), best.origin))
                 )
-    return found
+    return pieces
 
 
 def _usable(tile: Tile) -> Array:
@@ -86,7 +86,10 @@ def _area(tile: Tile, label: int) -> Array:
 
 
 def fit_ensemble(survey: Survey, tiles: list[Tile], reading: str) -> Ensemble:
-    """`reading` is WEIGHED, UNCHANGED, or the key of the one assumption to follow."""
+    """Fits the members to these tiles.
+
+    `reading` is WEIGHED, UNCHANGED, or the key of the one assumption to follow.
+    """
     scene = survey.scene
     observer, sides = _observer(survey, tiles), range(len(tiles[0].maps))
     if len(observer.classes) < 2:
@@ -186,13 +189,13 @@ def compared(ensemble: Ensemble, tiles: list[Tile], scene: Scene) -> Comparison 
     part = max(parts, key=lambda cells: moved[cells.slices].sum()).moved(*tile.origin)
     around = part.grown(5).clipped(scene.cells)
     tile = replace(scene.tile(around), core=part.relative_to(around))
-    labels, found = tile.nearer[tile.core_cells.scaled(scene.scale).slices], []
+    labels, alternatives = tile.nearer[tile.core_cells.scaled(scene.scale).slices], []
     observer, piece = ensemble.observer, ensemble.observer.prepared(tile)
     for assumption, member in best.items():
         planes = member.probabilities(observer, piece, member.run(observer, piece))
         own = planes.argmax(axis=0).astype(np.uint8)
         weight = sum(m.weight for m in ensemble.members if m.assumption == assumption)
         own[labels == NO_CLASS] = NO_CLASS
-        found.append(Alternative(*assumption[:2], member.changed, weight, own))
-    found.sort(key=lambda item: -item.weight)
-    return Comparison(found, part.scaled(scene.scale), labels)
+        alternatives.append(Alternative(*assumption[:2], member.changed, weight, own))
+    alternatives.sort(key=lambda item: -item.weight)
+    return Comparison(alternatives, part.scaled(scene.scale), labels)

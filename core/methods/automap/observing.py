@@ -86,6 +86,7 @@ class Observer:
         return np.where(labels == NO_CLASS, to_fine(commonest, tile.scale), labels)
 
     def prepared(self, tile: Tile) -> Prepared:
+        """A tile with its images aligned, and unknown covers turned into gaps."""
         unknown, new = self.covers.unknown(tile), self.covers.shares_of_new(tile)
         is_new = sum(new.values(), np.zeros(unknown.shape)) > _TRACE
         image = self.aligned(np.where((unknown | is_new)[..., None], np.nan, tile.coarse))
@@ -114,7 +115,7 @@ class Observer:
         assumption: Assumption,
         statistics: Statistics,
     ) -> Observation:
-        """Of tiles of one size, from their map of this `side`."""
+        """The network's inputs for tiles of one size, from their map of this `side`."""
         tiles, first, count = [own.tile for own in pieces], pieces[0].tile, len(self.classes)
         maps = [np.array(own) for own in zip(*(piece.labels for piece in pieces))]
         known = [
@@ -261,9 +262,9 @@ def _add_fine_image(
         earlier = times(back[0], seen) + per_row(back[1], seen)
     if earlier is None:
         return None
-    found = statistics(lambda: relation(earlier, seen))
-    if found and found[2] > LEAST_LIKENESS:
+    forward = statistics(lambda: relation(earlier, seen))
+    if forward and forward[2] > LEAST_LIKENESS:
         usual = statistics(lambda table: np.nanmedian(table, axis=1), seen)
-        scene.fine, scene.to_fine = np.where(is_seen, fine, per_row(usual, fine)), found[0]
+        scene.fine, scene.to_fine = np.where(is_seen, fine, per_row(usual, fine)), forward[0]
         scene.has_fine = np.float32(share > 0.8)
     return earlier

@@ -14,7 +14,7 @@ from .soft_then_hard import SoftThenHard, offsets, separable
 
 @dataclass
 class Rbf(SoftThenHard):
-    """`width` is the paper's a, in fine pixels."""
+    """Radial basis functions. `width` is the paper's a, in fine pixels."""
 
     title = "RBF"
 
@@ -22,6 +22,7 @@ class Rbf(SoftThenHard):
     width: float = option(10.0, 0.5, 1000, tuned=True)
 
     def tables(self, survey: Survey) -> Array:
+        """The weights of the radial basis functions, with a width that suits the scale."""
         scale = survey.scene.scale
         # Narrower than half a cell, the basis functions no longer overlap, and neighbours would
         # reach only a cell's rim. Wider than ten cells, the weights have reached their limit.

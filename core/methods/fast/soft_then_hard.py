@@ -20,6 +20,8 @@ from ...pipeline.tile import Mapped, Tile
 
 @dataclass
 class SoftThenHard(Method):
+    """A fast method: soft values from a table of weights, then their allocation."""
+
     def tables(self, survey: Survey) -> Array:
         """(1 or classes, window, window, scale²): each neighbour's weight at each fine pixel."""
         raise NotImplementedError

@@ -14,7 +14,10 @@ from .soft_then_hard import SoftThenHard, pixel_distances
 
 @dataclass
 class Spsam(SoftThenHard):
-    """Each neighbouring cell attracts by its fraction over its distance; the cell itself not."""
+    """Spatial attraction.
+
+    Each neighbouring cell attracts by its fraction over its distance; the cell itself not.
+    """
 
     title = "SPSAM"
 

@@ -13,6 +13,7 @@ FUSERS: dict[str, type[Fuser]] = {"estarfm": Estarfm, "fsdaf": Fsdaf, "starfm": 
 
 
 def fuser_class(name: str) -> type[Fuser]:
+    """The class of the fusion method with this id."""
     if name not in FUSERS:
         raise InputError(f"There is no fusion method '{name}'. Choose from {listed(FUSERS)}.")
     return FUSERS[name]

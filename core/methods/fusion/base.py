@@ -27,6 +27,8 @@ class Pair(NamedTuple):
 
 
 class Images(NamedTuple):
+    """The pairs of a tile, and its coarse image of the wanted date, in working units."""
+
     pairs: list[Pair]
     wanted: Array  # the coarse image of the date to predict
     scale: int
@@ -56,19 +58,22 @@ def fine_pixels(pieces: list[Images], pair: int) -> Array:
     """(pixels, bands): an even sample of those that have data."""
     step = sum(piece.pairs[pair].fine[0].size for piece in pieces) // _MOST_PIXELS | 1
     planes = [piece.pairs[pair].fine for piece in pieces]
-    found = np.hstack([fine.reshape(len(fine), -1)[:, ::step] for fine in planes])
-    return found[:, np.isfinite(found[0])].T.astype(float)
+    sampled = np.hstack([fine.reshape(len(fine), -1)[:, ::step] for fine in planes])
+    return sampled[:, np.isfinite(sampled[0])].T.astype(float)
 
 
 def around(planes: Array, pixels: Window, side: int, fill: float = np.nan) -> Array:
     """All that the windows of these pixels reach, with `fill` beyond the image."""
     wanted = Window(pixels.row - side // 2, pixels.col - side // 2, *np.add(pixels.shape, side - 1))
     there = wanted.clipped(Window(0, 0, *planes.shape[-2:]))
-    found = np.full((*planes.shape[:-2], *wanted.shape), fill, planes.dtype)
-    found[(..., *there.relative_to(wanted).slices)] = planes[(..., *there.slices)]
-    return found
+    padded = np.full((*planes.shape[:-2], *wanted.shape), fill, planes.dtype)
+    padded[(..., *there.relative_to(wanted).slices)] = planes[(..., *there.slices)]
+    return padded
 
 
 def distances(side: int) -> Array:
-    """From a window's own pixel. An even window reaches further up and left."""
+    """Each pixel's distance from a window's own pixel.
+
+    An even window reaches further up and left.
+    """
     return np.hypot(*(np.indices((side, side)) - side // 2)).astype(np.float32)

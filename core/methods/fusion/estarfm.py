@@ -44,10 +44,12 @@ class Estarfm(Fuser):
         sizes = np.abs(changes) + np.float32(1e-10)
         shares = sizes[1] / sizes.sum(axis=0)
         guesses = fine[at] + changes
-        found = shares * guesses[0] + (1 - shares) * guesses[1]
+        prediction = shares * guesses[0] + (1 - shares) * guesses[1]
         # The authors skip a pixel that one fine image lacks. Here the other pair predicts it.
         guesses = fine[at] + (coarse[2][at] - coarse[:2][at])
-        found = np.where(valid[at], found, np.where(np.isnan(guesses[0]), guesses[1], guesses[0]))
+        prediction = np.where(
+            valid[at], prediction, np.where(np.isnan(guesses[0]), guesses[1], guesses[0])
+        )
 
         looks = np.where(valid, fine.clip(*_LOOKS).round(), _INVALID).astype(np.int16)
         alike = np.ceil(2 * statistics / self.class_count - 1).clip(0, _WIDEST)
@@ -63,9 +65,9 @@ class Estarfm(Fuser):
             1 + distances(side) / np.float32(side // 2),
             ratio / (ratio + freedom),
         )
-        found = np.ascontiguousarray(found, np.float32)
-        engine.fusion.predict(given, found)
-        return found
+        prediction = np.ascontiguousarray(prediction, np.float32)
+        engine.fusion.predict(given, prediction)
+        return prediction
 
 
 def _window_means(planes: Array, valid: Array, side: int) -> Array:

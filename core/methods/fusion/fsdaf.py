@@ -25,13 +25,17 @@ _MOST_OF_RESIDUAL = 10  # times a pixel's even share
 
 
 def nearest(pixels: Array, centres: Array) -> Array:
+    """For each of (pixels, bands), the position of the nearest of (centres, bands)."""
     from scipy.cluster.vq import vq
 
     return np.asarray(vq(pixels, centres.astype(pixels.dtype), check_finite=False)[0])
 
 
 def cluster_centres(pixels: Array, most: int) -> Array:
-    """At most this many, for (pixels, bands). They start evenly spread over the brightness."""
+    """At most `most` ISODATA centres for (pixels, bands).
+
+    They start evenly spread over the brightness.
+    """
     step = len(pixels) // _MOST_PIXELS + 1
     pixels, fewest = pixels[::step], min(_FEWEST_PIXELS / step, len(pixels) / step / (2 * most))
     ranked = pixels[np.argsort(pixels.sum(axis=1), kind="stable")]
@@ -53,9 +57,9 @@ def _split(centres: Array, spreads: Array) -> Array:
     widest, band = np.unravel_index(spreads.argmax(), spreads.shape)
     if spreads[widest, band] <= _SPLIT_SPREAD:
         return centres
-    found = np.vstack([centres, centres[widest]])
-    found[[widest, -1], band] += np.array([-0.05, 0.05]) * spreads[widest, band]
-    return found
+    split = np.vstack([centres, centres[widest]])
+    split[[widest, -1], band] += np.array([-0.05, 0.05]) * spreads[widest, band]
+    return split
 
 
 def _merged(centres: Array) -> Array:
@@ -68,6 +72,8 @@ def _merged(centres: Array) -> Array:
 
 
 class FsdafStatistics(NamedTuple):
+    """What FSDAF takes from the whole scene."""
+
     centres: Array | None  # of the clusters, unless a map gives the classes
     changes: Array  # (bands, classes)
     alike: Array  # each band's threshold for similar pixels
@@ -143,7 +149,7 @@ class Fsdaf(Fuser):
         pair, side, at = images.pairs[0], self.window, (..., *pixels.slices)
         change = self._change(images, statistics)
         engine.scheduler.checkpoint()
-        found = pair.fine[at] + engine.fusion.mean_change(
+        prediction = pair.fine[at] + engine.fusion.mean_change(
             around(np.where(np.isnan(change), change, pair.fine), pixels, side),
             around(change, pixels, side),
             statistics.alike.astype(np.float32),
@@ -151,7 +157,7 @@ class Fsdaf(Fuser):
             self.similar_pixels,
         )
         plain = (pair.fine + images.on_pixels(images.wanted - pair.coarse))[at].clip(0, TOP)
-        return np.where((found >= 0) & (found <= TOP), found, plain)
+        return np.where((prediction >= 0) & (prediction <= TOP), prediction, plain)
 
     def _change(self, images: Images, statistics: FsdafStatistics) -> Array:
         """Each pixel's own change, before similar pixels are averaged."""
@@ -209,12 +215,12 @@ def _homogeneity(labels: Array, side: int) -> Array:
     """The share of each pixel's window that has its class."""
     from scipy.ndimage import uniform_filter
 
-    found = np.zeros(labels.shape, np.float32)
+    homogeneity = np.zeros(labels.shape, np.float32)
     for label in np.flatnonzero(np.bincount(labels.ravel())[:NO_CLASS]):
         own = labels == label
-        found[own] = uniform_filter(own.astype(np.float32), side, mode="constant")[own]
+        homogeneity[own] = uniform_filter(own.astype(np.float32), side, mode="constant")[own]
     known = uniform_filter((labels != NO_CLASS).astype(np.float32), side, mode="constant")
-    return found / known.clip(min=0.5 / side**2)
+    return homogeneity / known.clip(min=0.5 / side**2)
 
 
 def spline(cells: Array, scale: int) -> Array:
@@ -223,8 +229,10 @@ def spline(cells: Array, scale: int) -> Array:
     padded = np.pad(cells, ((0, 0), (_SPLINE_REACH,) * 2, (_SPLINE_REACH,) * 2), "edge")
     near = np.lib.stride_tricks.sliding_window_view(padded, (side, side), (1, 2))
     rises = np.nan_to_num(near.reshape(-1, side**2) - cells.reshape(-1, 1))
-    found = (rises @ _spline_weights(scale) + cells.reshape(-1, 1)).reshape(-1, cols, scale, scale)
-    return found.swapaxes(1, 2).reshape(bands, rows * scale, cols * scale)
+    interpolated = (rises @ _spline_weights(scale) + cells.reshape(-1, 1)).reshape(
+        -1, cols, scale, scale
+    )
+    return interpolated.swapaxes(1, 2).reshape(bands, rows * scale, cols * scale)
 
 
 @lru_cache(maxsize=4)

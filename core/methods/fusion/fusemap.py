@@ -27,60 +27,67 @@ _TRAINING_PIXELS = 300_000
 
 
 def least_pixels(bands: int) -> int:
-    """That a class needs for its Gaussian."""
+    """The fewest pixels that a class needs for its Gaussian."""
     return _PIXELS_FOR_A_BAND * bands
 
 
 class Gaussians(NamedTuple):
+    """A maximum-likelihood classifier: one normal distribution for each class."""
+
     means: Array  # (classes, bands)
     whitening: Array  # (classes, bands, bands)
     log_density: Array  # at the mean; minus infinity for a class with too few pixels
 
     @classmethod
     def trained(cls, images: list[Array], maps: list[Array], classes: int) -> Gaussians:
-        """From pieces of planes and their labels."""
+        """The classifier, from pieces of planes and their labels."""
         bands = len(images[0])
         pixels = np.hstack([image.reshape(bands, -1) for image in images])
         labels = np.concatenate([piece.ravel() for piece in maps])
         labels = np.where(np.isfinite(pixels[0]), labels, NO_CLASS)
-        found = cls(
+        classifier = cls(
             np.zeros((classes, bands)), np.zeros((classes, bands, bands)), np.full(classes, -np.inf)
         )
         for label in range(classes):
             own = pixels[:, labels == label]
             if own.shape[1] >= least_pixels(bands):
                 root = np.linalg.cholesky(np.cov(own) + _RIDGE * np.eye(bands))
-                found.means[label], found.whitening[label] = (
+                classifier.means[label], classifier.whitening[label] = (
                     own.mean(axis=1, dtype=float),
                     np.linalg.inv(root),
                 )
-                found.log_density[label] = -np.log(root.diagonal()).sum()
-        return found
+                classifier.log_density[label] = -np.log(root.diagonal()).sum()
+        return classifier
 
     @property
     def known(self) -> Array:
         return np.isfinite(self.log_density)
 
     def completed(self, other: Gaussians) -> Gaussians:
-        """With the other's Gaussians for the classes that had too few pixels."""
+        """The classifier, with the other's Gaussians for the classes that had too few pixels."""
         return Gaussians(
             *(np.where(self.known, own.T, theirs.T).T for own, theirs in zip(self, other))
         )
 
     def scores(self, image: Array) -> Array:
         """(classes, rows, cols) of log-likelihoods, whose largest is zero in each pixel."""
-        pixels, found = np.nan_to_num(image.reshape(len(image), -1)), []
+        pixels, class_scores = np.nan_to_num(image.reshape(len(image), -1)), []
         for mean, whitening, peak in zip(*(part.astype(np.float32) for part in self)):
-            found.append(peak - ((whitening @ (pixels - mean[:, None])) ** 2).sum(axis=0) / 2)
-        return np.asarray(found - np.max(found, axis=0)).reshape(-1, *image.shape[1:])
+            class_scores.append(
+                peak - ((whitening @ (pixels - mean[:, None])) ** 2).sum(axis=0) / 2
+            )
+        return np.asarray(class_scores - np.max(class_scores, axis=0)).reshape(-1, *image.shape[1:])
 
 
 def probabilities(scores: Array) -> Array:
+    """Log-likelihoods of (classes, rows, cols), turned into probabilities."""
     odds = np.exp(scores)
     return np.asarray(odds / odds.sum(axis=0))
 
 
 class ImagePair(NamedTuple):
+    """The map and the fine image of one date, and the fused image of the coarse date."""
+
     labels: Array  # the map
     then: Array  # the fine image of its date
     now: Array  # the fused image
@@ -92,6 +99,8 @@ class ImagePair(NamedTuple):
 
 @dataclass
 class Updating:
+    """LCupdating: it keeps the map where the images agree, and classifies the rest."""
+
     then: Gaussians
     now: Gaussians
     smoothing: float
@@ -103,6 +112,7 @@ class Updating:
         return np.asarray(np.linalg.norm(probabilities(self.now.scores(dates.now)) - then, axis=0))
 
     def changed(self, size: Array, known: Array) -> Array:
+        """(rows, cols): where the size of the spectral change marks real change."""
         if self.sizes is None:
             return np.zeros_like(known)
         scores = [
@@ -111,6 +121,7 @@ class Updating:
         return smoothed(np.array(scores, np.float32), known, self.smoothing) == 1
 
     def labels(self, dates: ImagePair) -> Array:
+        """The updated map."""
         changed = self.changed(self.size_of_change(dates), dates.known)
         kept = np.arange(len(self.now.means))[:, None, None] == dates.labels
         scores = np.where(
@@ -176,6 +187,8 @@ _REACH = 2 * SWEEPS  # pixels, for LCupdating's two Markov random fields
 
 
 class FusemapFit(NamedTuple):
+    """The fitted fusion and classifier."""
+
     plan: FusionPlan
     base: str  # the side of the map that is updated
     classifier: Gaussians | Updating
@@ -183,7 +196,10 @@ class FusemapFit(NamedTuple):
 
 @dataclass
 class Fusemap(Method):
-    """`temporal_weight` serves MLC, and `spatial_weight` LCupdating."""
+    """Fuses an image, and classifies it.
+
+    `temporal_weight` serves MLC, and `spatial_weight` LCupdating.
+    """
 
     title = "Fusemap"
     most_maps = 2
@@ -265,17 +281,21 @@ class Fusemap(Method):
         if isinstance(classifier, Updating):
             pixels = pixels.grown(_REACH).clipped(whole)
             dates = _dates(plan, base, tile, pixels)
-            found, trained, seen = classifier.labels(dates), classifier.then.known, dates.known
+            predicted, trained, seen = classifier.labels(dates), classifier.then.known, dates.known
         else:
             image, classes = plan.planes(tile, pixels), np.arange(tile.classes)[:, None, None]
             scores = classifier.scores(image)
             for fine_map in tile.maps:
                 scores[classes == fine_map[pixels.slices]] += self.temporal_weight / len(tile.maps)
-            found, trained, seen = scores.argmax(axis=0), classifier.known, np.isfinite(image[0])
+            predicted, trained, seen = (
+                scores.argmax(axis=0),
+                classifier.known,
+                np.isfinite(image[0]),
+            )
         own, blind = labels[pixels.slices], np.zeros((*labels.shape, 1), np.float32)
         blind[pixels.slices][~seen & (own != NO_CLASS)] = 1
         taken = seen & np.isin(own, np.flatnonzero(trained))
-        own[taken] = found[taken]
+        own[taken] = predicted[taken]
         return Mapped(labels, set_aside=block_mean(blind, tile.scale)[..., 0] > 0.5)
 
 

@@ -37,13 +37,18 @@ class Selection(NamedTuple):
 
 @dataclass
 class Harmonisation:
+    """How the images of a scene are brought to the same bands and units."""
+
     sides: list[str]  # "before", "after" or both
     fine: list[Selection]
     coarse: Selection
     biases: list[Array]  # for each pair, by how much the coarse sensor is the brighter
 
     def images(self, tile: Tile, with_classes: bool) -> Images:
-        """Where a pair's coarse image has a gap, or there is none, the fine one is degraded."""
+        """A tile's images in working units.
+
+        Where a pair's coarse image has a gap, or there is none, the fine one is degraded.
+        """
         pairs = []
         for side, bias in zip(self.sides, self.biases):
             fine, given = self.fine_planes(tile, side), tile.known(side).coarse
@@ -72,7 +77,7 @@ def _planes(image: Array) -> Array:
 def harmonised(
     scene: Scene, tiles: list[Tile], sides: list[str], feedback: Feedback
 ) -> Harmonisation:
-    """From `tiles` across the scene, for the pairs of these `sides`."""
+    """The harmonisation, from `tiles` across the scene, for the pairs of these `sides`."""
     described = [scene.bands[f"{side}_image"] for side in sides]
     *fine_bands, coarse_bands = shared_bands([*described, scene.bands["coarse"]], feedback)
     wanted = [tile.coarse[..., coarse_bands] for tile in tiles]
@@ -110,8 +115,8 @@ def harmonised(
             conversions = [_to_working_units(tiles, side, bands, fine, to_fine(now), is_index)]
             to_working = to_fine.then(conversions[0])
         else:
-            found = _converted(fine, to_fine(coarse), own, described[0], is_pair, feedback)
-            conversions.append(found.then(conversions[0]))
+            to_first = _converted(fine, to_fine(coarse), own, described[0], is_pair, feedback)
+            conversions.append(to_first.then(conversions[0]))
         bias = np.median(to_working(coarse) - conversions[-1](fine), axis=0)
         if (
             is_pair
@@ -144,8 +149,10 @@ def _check_agreement(
     Images of different dates may differ much, so there only a negative correlation is suspect.
     """
     varying = np.flatnonzero((np.ptp(fine, axis=0) > 0) & (np.ptp(coarse, axis=0) > 0))
-    found = {titles[n]: np.corrcoef(fine[:, n], coarse[:, n])[0, 1] for n in varying}
-    poor = [f"{title} ({r:.2f})" for title, r in found.items() if r < _POOR_CORRELATION * is_pair]
+    correlations = {titles[n]: np.corrcoef(fine[:, n], coarse[:, n])[0, 1] for n in varying}
+    poor = [
+        f"{title} ({r:.2f})" for title, r in correlations.items() if r < _POOR_CORRELATION * is_pair
+    ]
     if poor and len(fine) >= _FEWEST_CELLS:
         feedback.warn(
             Notice(
@@ -159,8 +166,8 @@ def _check_agreement(
 def _converted(
     values: Array, wanted: Array, own: Bands, theirs: Bands, same_day: bool, feedback: Feedback
 ) -> Conversion:
-    found = conversion(values, wanted, [own.scale / theirs.scale])
-    if found.fitted:
+    converted = conversion(values, wanted, [own.scale / theirs.scale])
+    if converted.fitted:
         lost = "" if same_day else " A change of the whole scene is lost in that."
         feedback.warn(
             Notice(
@@ -170,11 +177,11 @@ def _converted(
                 "units.",
             )
         )
-    elif found.gain[0] != 1:
+    elif converted.gain[0] != 1:
         feedback.info(
-            f"'{own.image}' is multiplied by {found.gain[0]:g} to match '{theirs.image}'."
+            f"'{own.image}' is multiplied by {converted.gain[0]:g} to match '{theirs.image}'."
         )
-    return found
+    return converted
 
 
 def _to_working_units(

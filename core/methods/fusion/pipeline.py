@@ -42,25 +42,26 @@ class FusionPlan:
 
 
 def imaged_sides(scene: Scene) -> list[str]:
+    """The sides on which the scene has a fine image."""
     return [side for side in SIDES if scene.known(side).fine]
 
 
 def surveyed(survey: Survey) -> list[Tile]:
     """All of a small scene, and pieces from across a large one."""
-    scene, found, values = survey.scene, [], 0
+    scene, tiles, values = survey.scene, [], 0
     bands, side = scene.fine_bands, max(_PIECE // scene.scale, _FEWEST_CELLS)
     if scene.pixels.size * bands <= _SURVEY_VALUES:
         side *= 4
     for window, _ in survey.spread(scene.cells.tiles(side)):
         tile = scene.tile(window)
         if any(np.isfinite(image[..., 0]).any() for image in tile.fine_images):
-            found.append(tile)
+            tiles.append(tile)
             values += window.size * scene.scale**2 * bands
         if values > _SURVEY_VALUES:
             break
-    if not found:
+    if not tiles:
         raise no_usable_cells(scene.name)
-    return found
+    return tiles
 
 
 def plan_fusion(

@@ -58,7 +58,7 @@ class Starfm(Fuser):
             np.fmin.reduce(np.where(np.isnan(fine), fine, gaps)[at]) + slack
             for gaps in (spectral, temporal)
         ]
-        found = engine.fusion.blend(
+        blended = engine.fusion.blend(
             planes.reshape(-1, *planes.shape[2:]),
             np.ascontiguousarray(fine[at]),
             np.array(limits, np.float32),
@@ -68,4 +68,4 @@ class Starfm(Fuser):
         # Where the program gives no data, as in dark water, the pixel's own change serves.
         own = (fine + change)[at]
         own = np.where(np.isnan(own[0]), own[-1], own[0])
-        return np.where(np.isnan(found + own), own, found).clip(0, TOP)
+        return np.where(np.isnan(blended + own), own, blended).clip(0, TOP)

@@ -17,7 +17,10 @@ from ..fast.soft_then_hard import allocated
 
 @dataclass
 class Fcmsrm(Method):
-    """`spatial_weight` is α (Eq. 2), against a normalised Eq. 7. `fuzziness` is m."""
+    """Fuzzy c-means with a spatial term.
+
+    `spatial_weight` is α (Eq. 2), against a normalised Eq. 7. `fuzziness` is m.
+    """
 
     title = "FCM_SRM"
     most_maps = 0

@@ -21,6 +21,8 @@ _TOLERANCE = 0.01  # a projection that distorts areas less than this is taken at
 
 @dataclass(frozen=True)
 class Grid:
+    """A raster's pixels: GDAL's geotransform, the size, and the CRS as WKT."""
+
     transform: tuple[float, ...]  # GDAL's geotransform
     rows: int
     cols: int
@@ -81,7 +83,7 @@ class Grid:
         return round(360 / abs(width)) if is_round else 0
 
     def wrapped(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """With longitudes as this grid counts them: from -180, from 0, or across 180."""
+        """The points, with this grid's longitudes: from -180, from 0, or across 180."""
         if not _in_degrees(self.crs):
             return x, y
         return x + 360 * np.round((self.to_world(self.cols / 2, self.rows / 2)[0] - x) / 360), y
@@ -169,6 +171,7 @@ def is_on_earth(crs: str) -> bool:
 
 
 def spatial_reference(crs: str) -> osr.SpatialReference:
+    """GDAL's object for a CRS, with east as the first axis."""
     reference = osr.SpatialReference()
     reference.SetFromUserInput(crs)
     reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
@@ -177,7 +180,10 @@ def spatial_reference(crs: str) -> osr.SpatialReference:
 
 @lru_cache(maxsize=64)
 def same_crs(one: str, other: str) -> bool:
-    """Also true of two spellings of one CRS, as ESRI's and EPSG's often are."""
+    """Whether two CRSs are the same.
+
+    Also true of two spellings of one CRS, as ESRI's and EPSG's often are.
+    """
     if one == other or not one or not other:
         return True
     first, second = spatial_reference(one), spatial_reference(other)

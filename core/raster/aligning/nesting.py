@@ -33,6 +33,7 @@ class Nesting:
 
 
 def require_scale(scale: int, remedy: str) -> None:
+    """Refuses a scale beyond the limits."""
     if not 2 <= scale <= MAX_SCALE:
         raise InputError(f"The scale is {scale}, but must be from 2 to {MAX_SCALE}. {remedy}")
 
@@ -51,6 +52,7 @@ def subdivide(name: str, coarse: Grid, scale: int | None) -> Nesting:
 
 
 def nest(name: str, coarse: Grid, map_name: str, fine: Grid, feedback: Feedback) -> Nesting:
+    """Lays cells of whole fine pixels over the area that both grids share."""
     fine = fine.north_up()
     shared = shared_window(map_name, fine, name, coarse)
     ratio = fine.pixel_span(coarse, shared)
@@ -99,6 +101,7 @@ def _checked(nesting: Nesting) -> Nesting:
 
 
 def require_size(grid: Grid) -> None:
+    """Refuses a result beyond the limit on its side."""
     if max(grid.rows, grid.cols) > MAX_SIDE:
         raise InputError(
             f"The result would be {grid.cols} × {grid.rows} pixels; the limit is {MAX_SIDE} along "

@@ -134,7 +134,7 @@ def averaged(
         footprints = remembered(
             (source, target, samples, sloped, block),
             lambda: _footprints(target, block, samples, source, whole, sloped),
-            lambda found: 12 * found.weights.nnz if found else 0,
+            lambda plan: 12 * plan.weights.nnz if plan else 0,
         )
         if footprints is None:
             return np.full((*block.shape, bands), np.nan, np.float32)
@@ -218,10 +218,10 @@ def _centres(grid: Grid, window: Window, other: Grid) -> tuple[Array, Array]:
 
     def spread(at_knots: Array) -> Array:
         rows = at_knots[:, left] * (1 - across) + at_knots[:, left + 1] * across
-        found = np.diff(rows, axis=0)[top]
-        found *= down[:, None]
-        found += rows[top]
-        return found
+        steps = np.diff(rows, axis=0)[top]
+        steps *= down[:, None]
+        steps += rows[top]
+        return steps
 
     other_col, other_row = grid.locate(knots[0][None], knots[1][:, None], other)
     return spread(other_col), spread(other_row)

@@ -37,6 +37,8 @@ _BACKGROUNDS = (0, 255, -1, -128, 127, -9999, -32768, 32767, 65535)
 
 
 class ClassMap:
+    """A land-cover map, whose codes it counts and turns into labels."""
+
     def __init__(
         self,
         source: Source | Raster,
@@ -55,7 +57,7 @@ class ClassMap:
             self.keep_zero("Water", DYNAMIC_WORLD.title, is_outlined)
 
     def keep_zero(self, name: str, product: str, is_outlined: bool = False) -> None:
-        """For a product in which 0 is a class, but whose exports often declare 0 as no-data.
+        """Reads 0 as a class, for a product whose exports often declare it as no-data.
 
         With `is_outlined`, a study area keeps out any background around the map.
         """
@@ -89,7 +91,7 @@ class ClassMap:
         return [Entry(*entry) for entry in json.loads(self.raster.tag("COVER") or "[]")]
 
     def possible_classes(self, present: Legend) -> list[Entry]:
-        """Those present, and then the changes that a change map could have shown."""
+        """The classes present, and then the changes that a change map could have shown."""
         cover = Legend(tuple(self._cover))
         changes = cover.changes(np.ones((len(cover),) * 2)).entries if 0 < len(cover) <= 30 else ()
         named = map(Entry, present.codes, present.names, present.colours)
@@ -122,12 +124,12 @@ class ClassMap:
         for strip in (strip for window in windows if window.size for strip in window.strips()):
             self.feedback.check()
             values, hidden = self.raster.read_band(0, strip)
-            found, lengths = runs(values if hidden is None else values[~hidden])
-            if found.dtype == np.uint8:  # bytes are counted without sorting
-                totals = np.bincount(found, lengths)
-                found, lengths = np.flatnonzero(totals).astype(np.uint8), totals[totals > 0]
-            usable = ~self._is_no_data(found)
-            codes, position = np.unique(found[usable], return_inverse=True)
+            run_values, lengths = runs(values if hidden is None else values[~hidden])
+            if run_values.dtype == np.uint8:  # bytes are counted without sorting
+                totals = np.bincount(run_values, lengths)
+                run_values, lengths = np.flatnonzero(totals).astype(np.uint8), totals[totals > 0]
+            usable = ~self._is_no_data(run_values)
+            codes, position = np.unique(run_values[usable], return_inverse=True)
             self._require_whole(codes)
             counts = np.bincount(position, lengths[usable], len(codes))
             pixels.update(dict(zip(map(int, codes), map(int, counts))))
@@ -186,8 +188,8 @@ class ClassMap:
             if values.dtype == np.uint8:
                 labels = recode(values, of_bytes)
             else:
-                found, lengths = runs(values)
-                labels = label(found).repeat(lengths).reshape(values.shape)
+                run_values, lengths = runs(values)
+                labels = label(run_values).repeat(lengths).reshape(values.shape)
             if hidden is not None:
                 labels[hidden] = NO_CLASS
             return labels
@@ -210,6 +212,7 @@ class ClassMap:
                 )
 
     def share_of_rim(self, code: int) -> float:
+        """The share of the raster's outermost pixels that hold this code."""
         rows, cols = self.grid.window.shape
         sides = [(0, 0, 1, cols), (rows - 1, 0, 1, cols), (0, 0, rows, 1), (0, cols - 1, rows, 1)]
         rim = np.concatenate([self.raster.read(Window(*side)).ravel() for side in sides])
@@ -233,14 +236,15 @@ def joint_legend(
     """Every class that any of the maps holds within the area."""
     codes: set[int] = set()
     for fine_map in maps:
-        found = fine_map.census(area, area_name or maps[0].name, pieces)
-        fine_map.warn_of_background(list(found))
-        codes.update(found)
+        census = fine_map.census(area, area_name or maps[0].name, pieces)
+        fine_map.warn_of_background(list(census))
+        codes.update(census)
     require_same_codes((fine_map.name, Legend.of(codes, fine_map.entries)) for fine_map in maps)
     return limited_legend(codes, *(fine_map.entries for fine_map in maps))
 
 
 def limited_legend(codes: set[int], *sources: Sequence[Entry]) -> Legend:
+    """The legend of these codes, named by the first source that knows each."""
     if not codes:
         raise InputError(f"Every class is among the {parameter('IGNORE')}. List fewer of them.")
     if len(codes) > MAX_CLASSES:

@@ -34,7 +34,7 @@ _ORIGIN = rf"({'|'.join(_SECONDS)})s? since (\d+)-(\d+)-(\d+)(?:[ T](\d+):(\d+)(
 
 
 def axis_dates(dataset: gdal.Dataset, bands: list[gdal.Band]) -> list[Date]:
-    """Empty unless every band lies on a time axis."""
+    """Each band's date. Empty unless every band lies on a time axis."""
     return [Date(day, day) for day, _ in time_steps(dataset, bands)]
 
 
@@ -52,7 +52,7 @@ def time_steps(dataset: gdal.Dataset, bands: list[gdal.Band]) -> list[tuple[date
 
 
 def axis_name(dataset: gdal.Dataset, band: gdal.Band) -> str:
-    """Its label on an axis of band names, as xarray writes one. Otherwise empty."""
+    """A band's label on an axis of band names, as xarray writes one. Otherwise empty."""
     position = band.GetBand() - 1
     for axis in reversed(re.findall(r"\w+", dataset.GetMetadataItem("NETCDF_DIM_EXTRA") or "")):
         labels = dataset.GetMetadataItem(f"NETCDF_DIM_{axis}_VALUES") or ""
@@ -78,9 +78,9 @@ def _day(units: re.Match[str], step: float, calendar: str) -> date:
 
 
 def band_dates(raster: Raster) -> list[Date]:
-    """From a time axis, or else from the bands' names. Empty unless every band has one.
+    """Each band's date, from a time axis, or else from the bands' names.
 
-    So one hyperspectral band called "2010 nm" is no year.
+    Empty unless every band has one. So one hyperspectral band called "2010 nm" is no year.
     """
     if raster.axis:
         return raster.axis
@@ -92,7 +92,9 @@ def band_dates(raster: Raster) -> list[Date]:
 
 
 def stated_date(raster: Raster) -> tuple[Date | None, str]:
-    """From the user, the bands, the metadata or the name; with a remark if they disagree."""
+    """The raster's date, from the user, the bands, the metadata or the name; with a remark if they
+    disagree.
+    """
     source = raster.source
     if source.date:
         return parse_date(source.date, f"The date of '{raster.name}'"), ""
@@ -111,10 +113,10 @@ def stated_date(raster: Raster) -> tuple[Date | None, str]:
     if not named or named.meets(inner) or source.bands or source.step or raster.axis:
         return inner, ""
     is_inherited = where == "metadata" and raster.tag("METHOD") in _HANDS_ON_A_DATE
-    found = named if is_inherited else inner
-    return found, (
+    taken = named if is_inherited else inner
+    return taken, (
         f"'{raster.name}' is of {inner} by its {where}, but of {named} by the name of its file. It "
-        f"is taken as {found}. If that is wrong, type its date."
+        f"is taken as {taken}. If that is wrong, type its date."
     )
 
 

@@ -29,6 +29,8 @@ _NEAR_DAYS = 32  # an image this near to a map's date may stand for it
 
 
 class Dated(NamedTuple):
+    """A source with its date."""
+
     date: Date
     source: Source
 
@@ -41,13 +43,13 @@ def sources_by_date(
     skipped: dict[str, str] | None = None,
     has_bands: bool = False,
 ) -> list[Dated]:
-    """In order of date, with stacks split up. Unreadable files go to `skipped`, if it is given.
+    """One source for each date, in order of date, with stacks split up.
 
-    `typed` is None where the dialog has no field for the dates. Tiles of one date are joined, and
-    with `has_bands` so are the files of its bands.
+    Unreadable files go to `skipped`, if it is given. `typed` is None where the dialog has no field
+    for the dates. Tiles of one date are joined, and with `has_bands` so are the files of its bands.
     """
     or_list = "" if typed is None else f", or list the dates of the {what} under Advanced"
-    found: list[Dated] = []
+    items: list[Dated] = []
     failure = ""
     undivided: list[Raster] = []
     for position, source in (
@@ -64,42 +66,42 @@ def sources_by_date(
             feedback.warn(f"Skipped: {error}")
             continue
         if typed and len(typed) == len(sources):
-            found.append(Dated(parse_date(typed[position], f"The date of '{source.name}'"), source))
+            items.append(Dated(parse_date(typed[position], f"The date of '{source.name}'"), source))
         elif typed:
-            found += _typed_stack(raster, typed, len(sources), what)
+            items += _typed_stack(raster, typed, len(sources), what)
         elif parts := by_band(raster):
-            found += parts
+            items += parts
         else:
             undivided.append(raster)
     dates = _read_together(undivided, [_date_of(each, or_list, feedback) for each in undivided])
-    found += map(Dated, dates, (raster.source for raster in undivided))
-    if sources and not found:
+    items += map(Dated, dates, (raster.source for raster in undivided))
+    if sources and not items:
         raise InputError(f"None of the {len(sources)} {what} can be read. {failure}")
-    found.sort(key=lambda item: (item.date.middle, item.date))
-    found = [
+    items.sort(key=lambda item: (item.date.middle, item.date))
+    items = [
         _one(list(same), what, or_list, has_bands)
-        for _, same in groupby(found, lambda item: item.date)
+        for _, same in groupby(items, lambda item: item.date)
     ]
     if joined_files := sum(
-        (1 + len(s.more)) * (1 + len(s.tiles)) for _, s in found if s.more or s.tiles
+        (1 + len(s.more)) * (1 + len(s.tiles)) for _, s in items if s.more or s.tiles
     ):
         feedback.info(
             f"{joined_files} files are joined by date, as the bands or tiles of the {what}."
         )
-    if twins := sum(bool(source.others) for _, source in found):
+    if twins := sum(bool(source.others) for _, source in items):
         feedback.info(f"On {twins} dates, two satellites' images are joined, cell by clearer cell.")
-    lone = [item for item in found if skipped is not None and is_flags(Raster(item.source))]
-    if lone and len(lone) < len(found):
+    lone = [item for item in items if skipped is not None and is_flags(Raster(item.source))]
+    if lone and len(lone) < len(items):
         feedback.warn(
             f"Quality layers without an image are left out: {listed(i.source.name for i in lone)}."
         )
-        found = [item for item in found if item not in lone]
-    if found:
+        items = [item for item in items if item not in lone]
+    if items:
         feedback.info(
-            f"{len(found)} {what}: {listed((f'{when} ({s.name})' for when, s in found), 400)}."
+            f"{len(items)} {what}: {listed((f'{when} ({s.name})' for when, s in items), 400)}."
         )
     # Each date is settled now, so that a single run does not judge it again.
-    return [Dated(when, _settled(source, str(when))) for when, source in found]
+    return [Dated(when, _settled(source, str(when))) for when, source in items]
 
 
 def _read_together(rasters: list[Raster], dates: list[Date]) -> list[Date]:
@@ -193,6 +195,7 @@ def items_within(when: Date, items: Sequence[Dated]) -> list[Dated]:
 
 
 def date_of(source: Source | None) -> Date | None:
+    """The date that a source states; None without one, or if it cannot be opened."""
     with suppress(InputError):  # it is reported when the input is read
         return Raster(source).stated_date() if source else None
     return None
@@ -205,10 +208,10 @@ def of_one_date(
     season: Date | None = None,
     may_stay_stacked: bool = False,
 ) -> list[Source]:
-    """Ordinary files come back as they are. The first may have a typed date, which chooses.
+    """The files and bands of the one date that is meant.
 
-    Without one, the date nearest to `near` is taken; of several within it, that nearest to the
-    `season`.
+    Ordinary files come back as they are. The first may have a typed date, which chooses. Without
+    one, the date nearest to `near` is taken; of several within it, that nearest to the `season`.
     """
     first = given[0]
     typed = parse_date(first.date, f"The date of '{first.name}'") if first.date else None
@@ -227,12 +230,12 @@ def of_one_date(
 def _unpacked(container: Source, files: list[Source], choice: _Choice) -> Source:
     files = [replace(file, date="") for file in files]
     if any(date_of(file) or by_band(Raster(file)) for file in files):
-        found = sources_by_date(
+        items = sources_by_date(
             files, None, f"rasters in '{container.name}'", choice.feedback, has_bands=True
         )
-        item = found[0] if len(found) == 1 else choice.among(found)
+        item = items[0] if len(items) == 1 else choice.among(items)
         if item is None:
-            raise choice.undecided(found)
+            raise choice.undecided(items)
         whole: Source | None = replace(item.source, date=container.date or item.source.date)
     else:
         whole = joined_files(files, has_bands=True)
@@ -262,19 +265,19 @@ class _Choice:
         self.feedback = feedback
 
     def among(self, items: Sequence[Dated]) -> Dated | None:
-        found = items_within(self.typed, items) if self.typed else []
+        fitting = items_within(self.typed, items) if self.typed else []
         if self.near and not self.typed:
-            near, found = self.near, items_within(self.near, items)
+            near, fitting = self.near, items_within(self.near, items)
             closest = min(items, key=lambda item: abs(item.date.middle - near.middle))
-            if not found and abs(closest.date.middle - near.middle) <= _NEAR_DAYS:
-                found = [closest]
-            if len(found) > 1 and season_gap(self.season, found[0].date) is not None:
-                found = [min(found, key=lambda item: season_gap(self.season, item.date) or 0)]
-        if len(found) == 1:
+            if not fitting and abs(closest.date.middle - near.middle) <= _NEAR_DAYS:
+                fitting = [closest]
+            if len(fitting) > 1 and season_gap(self.season, fitting[0].date) is not None:
+                fitting = [min(fitting, key=lambda item: season_gap(self.season, item.date) or 0)]
+        if len(fitting) == 1:
             self.feedback.info(
-                f"Of the {len(items)} dates of '{self.name}', {found[0].date} is used."
+                f"Of the {len(items)} dates of '{self.name}', {fitting[0].date} is used."
             )
-        return found[0] if len(found) == 1 else None
+        return fitting[0] if len(fitting) == 1 else None
 
     def undecided(self, items: Sequence[Dated]) -> InputError:
         wanted = self.typed or self.near
@@ -309,7 +312,7 @@ class _Choice:
         return source
 
     def of_files(self, files: list[Source]) -> list[Source]:
-        """Likewise, for a list. Untyped, it is cut only to a date with several of the files."""
+        """The files of the date that is meant. Untyped, that must have several of them."""
         dates = [date_of(replace(file, date="")) for file in files] if len(files) > 1 else []
         items = [Dated(when, files[0]) for when in sorted(set(filter(None, dates)))]
         if len(items) < 2 or None in dates:

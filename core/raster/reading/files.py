@@ -118,20 +118,22 @@ def _in_folder(folder: str, feedback: Feedback, depth: int) -> list[str]:
         feedback.info(f"'{own_name}' holds rasters itself, so its archives are not read.")
     if rasters or not depth:
         return rasters
-    found = [path for inner in folders for path in _in_folder(inner, feedback, depth - 1)]
-    if found and depth == _DEEPEST:
-        inner = dict.fromkeys(os.path.relpath(os.path.dirname(path), folder) for path in found)
+    inner_rasters = [path for inner in folders for path in _in_folder(inner, feedback, depth - 1)]
+    if inner_rasters and depth == _DEEPEST:
+        inner = dict.fromkeys(
+            os.path.relpath(os.path.dirname(path), folder) for path in inner_rasters
+        )
         feedback.warn(
-            f"'{own_name}' holds no raster itself, so the {len(found)} in its subfolders "
+            f"'{own_name}' holds no raster itself, so the {len(inner_rasters)} in its subfolders "
             f"{listed(inner, 6)} are used. Check that they all belong."
         )
-    unpacked = set(map(os.path.basename, found))
+    unpacked = set(map(os.path.basename, inner_rasters))
     if cut := list(filter(_is_cut_short, archives)):
         names = list(map(os.path.basename, cut))
         feedback.warn(f"These are incomplete, and left out: {listed(names)}. Download them again.")
     whole = (_archive(path) for path in archives if path not in cut)
     packed = (path for archive in whole for path in _of_one_product(_within(archive)))
-    return found + [path for path in packed if os.path.basename(path) not in unpacked]
+    return inner_rasters + [path for path in packed if os.path.basename(path) not in unpacked]
 
 
 def _of_one_product(paths: list[str]) -> list[str]:
@@ -189,15 +191,16 @@ def by_satellite(sources: list[Source]) -> list[list[Source]]:
     for source in sources:
         name = f"{stem(source.path)} {source.name}"
         pattern = recognised(name).satellite
-        found = re.search(pattern, words(name)) if pattern else None
-        if not found:
+        match = re.search(pattern, words(name)) if pattern else None
+        if not match:
             return [sources]
-        groups.setdefault(found[1], []).append(source)
+        groups.setdefault(match[1], []).append(source)
     # Terra passes in the morning, before most cloud forms, and its band 6 is whole.
     return [groups[key] for key in sorted(groups, key=lambda key: (key != "np", key))]
 
 
 def are_one_place(rasters: list[Raster]) -> bool:
+    """Whether all the rasters cover about the same ground."""
     return all(_coincide(rasters[0], other) for other in rasters[1:])
 
 
@@ -210,6 +213,7 @@ def _coincide(one: Raster, other: Raster) -> bool:
 
 
 def is_flags(raster: Raster) -> bool:
+    """Whether the raster is a lone layer of quality flags, angles or the like."""
     return len(raster.bands) == 1 and any(
         is_auxiliary(name, raster.product) for name in (raster.name, raster.descriptions[0])
     )
@@ -220,9 +224,9 @@ def _band_of(raster: Raster) -> object:
     if len(raster.bands) > 1 or is_flags(raster):
         return ""
     name = raster.descriptions[0] or raster.name
-    found = re.search(_BAND, words(name))
+    match = re.search(_BAND, words(name))
     colour = wavelength_of(name, raster.product)
-    return found[0] if found else colour if colour > 0 else raster.descriptions[0]
+    return match[0] if match else colour if colour > 0 else raster.descriptions[0]
 
 
 def _are_bands(rasters: list[Raster]) -> bool:

@@ -74,6 +74,7 @@ def flags_in(sample: Array) -> list[float]:
 
 
 def reported_flags(stack: Stack, sample: Array, feedback: Feedback) -> list[float]:
+    """The values that mark water or cloud in a lone band. They are logged."""
     flags = flags_in(sample)
     if flags:
         texts = listed(f"{flag:g}" for flag in flags)
@@ -150,9 +151,10 @@ def averageable(stack: Stack, sample: Array, feedback: Feedback) -> Reader:
 def holds_fractions(
     stack: Stack, sample: Array, known: Sequence[Entry], classes: int
 ) -> bool | None:
-    """By what the bands say of themselves, and then by the values. None if it could be either.
+    """Whether a stack holds fractions, by what the bands say of themselves, and then by the values.
 
-    `classes` is the number of classes in the fine maps, or 0 without any.
+    None if it could be either. `classes` is the number of classes in the fine maps, or 0 without
+    any.
     """
     if all(band.GetMetadataItem("CLASS_CODE") for band in stack.bands):
         return True
@@ -214,8 +216,10 @@ def _stated_codes(stack: Stack, known: Sequence[Entry]) -> list[int | None]:
         texts.append(
             re.sub(r"^(fractions?|frac)[ _-]*|[ _-]*fractions?$", "", description, flags=re.I)
         )
-        found = (code_named(text, known) for text in texts)
-        codes.append(next((c for c in found if c is not None), _code_of_product(record, known)))
+        candidates = (code_named(text, known) for text in texts)
+        codes.append(
+            next((c for c in candidates if c is not None), _code_of_product(record, known))
+        )
     return codes
 
 

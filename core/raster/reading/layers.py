@@ -43,12 +43,12 @@ def files_of(*sources: Source | Features | str) -> list[str]:
 def _beside_vectors(path: str) -> list[str]:
     """A shapefile's attributes and CRS, or a GeoPackage's latest edits."""
     journal = f"{path}-wal"
-    found = [journal] if os.path.isfile(journal) and os.path.getsize(journal) else []
+    sidecars = [journal] if os.path.isfile(journal) and os.path.getsize(journal) else []
     with quiet(), suppress(RuntimeError, AttributeError):
-        found += [
+        sidecars += [
             file for file in gdal.OpenEx(path, gdal.OF_VECTOR).GetFileList() or [] if file != path
         ]
-    return found
+    return sidecars
 
 
 def _layers(source: Source) -> list[Source]:
@@ -105,8 +105,8 @@ def quality_layers(source: Source) -> list[Source]:
     if source.path.lower().endswith(CONTAINERS):
         parts = _layers(source)
         product = _product_of(source, parts)
-        found = [part for part in parts if products.is_quality(part.layer, product)]
-        return [replace(part, bands=source.bands if source.layer else []) for part in found]
+        qualities = [part for part in parts if products.is_quality(part.layer, product)]
+        return [replace(part, bands=source.bands if source.layer else []) for part in qualities]
     beside = [_beside(path) for path in (source.path, *source.tiles)]
     # A mosaic takes a kind of layer only if every tile has it.
     return [
@@ -129,12 +129,12 @@ def _beside(path: str) -> list[str]:
     with suppress(InputError):
         when = date_in_name(stem(path))
         for inner in dict.fromkeys((folder, other)) if when else ():
-            if found := [
+            if siblings := [
                 f"{inner}/{name}"
                 for name, scene in _quality_files(_names_in(inner))
                 if len(scene) > 1 and scene <= own and date_in_name(stem(name)) == when
             ]:
-                return found
+                return siblings
     return []
 
 
@@ -148,10 +148,10 @@ def _names_in(folder: str) -> tuple[str, ...]:
 @lru_cache(maxsize=8)
 def _quality_files(names: tuple[str, ...]) -> list[tuple[str, set[str]]]:
     """Each one's name, and the words of it that tell the scene."""
-    found = []
+    quality_files = []
     for name in sorted(name for name in names if name.lower().endswith(RASTER_ENDINGS)):
         patterns = [products.QUALITY_NAME, *products.recognised(stem(name)).qualities]
         rest, count = re.subn("|".join(patterns), "", words(stem(name)))
         if count:
-            found.append((name, set(re.sub(_SIZES, "", rest).split())))
-    return found
+            quality_files.append((name, set(re.sub(_SIZES, "", rest).split())))
+    return quality_files

@@ -29,11 +29,11 @@ class NotAMap(InputError):
 
 
 class Interpolated(InputError):
-    """Its values are blends of a few others. So are those of a layer of per cent cover."""
+    """A raster's values are blends of a few others, as are those of a layer of per cent cover."""
 
 
 def middle_of(window: Window) -> Window:
-    """A part that is quick to read."""
+    """The middle of a window, small enough to be read quickly."""
     middle = Window(window.row + window.rows // 2, window.col + window.cols // 2, 0, 0)
     return middle.grown(_GLANCE).clipped(window)
 
@@ -106,7 +106,7 @@ def holds_classes(raster: Raster, sample: Array, has_legend: bool, codes: set[in
 
 
 def is_continuous(raster: Raster, area: Grid) -> bool:
-    """Of a band with too many values for a map. Otherwise it has just too many classes."""
+    """Whether a band with too many values for a map is continuous, or has just too many classes."""
     values = raster.read(middle_of(raster.grid.around(area)))[..., 0]
     left, right = values[:, :-1], values[:, 1:]
     both = np.isfinite(left + right) & ((left != 0) | (right != 0))  # bare ground is 0 throughout
@@ -127,12 +127,12 @@ def ranges_on(
     def read(window: Window) -> Array:
         stored = raster.read(window)[..., 0]
         values = np.float32(stored * np.float64(band.GetScale() or 1) + (band.GetOffset() or 0))
-        found = np.full(window.shape, len(spans), np.uint8)
+        positions = np.full(window.shape, len(spans), np.uint8)
         for position, (low, high) in sorted(enumerate(spans), key=lambda s: (s[1][0], -s[1][1])):
             is_followed = high % 1 == 0 and high + 1 in starts and high > low
             within = values < high + 1 if is_followed else values <= np.float32(high)
-            found[within & (values >= np.float32(low))] = position
-        found[np.isnan(stored) | np.isin(stored, ignore)] = NO_CLASS
-        return found
+            positions[within & (values >= np.float32(low))] = position
+        positions[np.isnan(stored) | np.isin(stored, ignore)] = NO_CLASS
+        return positions
 
     return nearest(read, raster.grid, grid, NO_CLASS)

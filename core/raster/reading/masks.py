@@ -35,13 +35,13 @@ def unchosen_flags(source: Source) -> list[tuple[Source, str]]:
     with suppress(InputError):
         whole = Raster(replace(source, bands=[]))
         names = enumerate(whole.descriptions, 1)
-        found = {n: name for n, name in names if is_quality(name, whole.product)}
-        if len(found) > 1 and (dates := band_dates(whole)):
+        flags = {n: name for n, name in names if is_quality(name, whole.product)}
+        if len(flags) > 1 and (dates := band_dates(whole)):
             own = {dates[number - 1] for number in source.bands}
-            found = {n: name for n, name in found.items() if dates[n - 1] in own}
-        elif len(set(found.values())) < len(found):  # of several dates, but which is unknown
+            flags = {n: name for n, name in flags.items() if dates[n - 1] in own}
+        elif len(set(flags.values())) < len(flags):  # of several dates, but which is unknown
             return []
-        return [(replace(source, bands=[n]), name) for n, name in found.items()]
+        return [(replace(source, bands=[n]), name) for n, name in flags.items()]
     return []
 
 
@@ -100,7 +100,7 @@ class Mask:
 
 
 def zero_gaps(read: Reader, area: Window) -> Array:
-    """For each band. A true zero, of dark water or no cover, lies among other low values."""
+    """For each band, whether its zeros are gaps. A true zero lies among other low values."""
     from scipy.ndimage import binary_dilation
 
     windows = area.tiles(_SIDE)
@@ -108,7 +108,7 @@ def zero_gaps(read: Reader, area: Window) -> Array:
     zeros = [piece == 0 for piece in pieces]
     if pieces[0].shape[2] > 1:  # a pixel that is zero in every band is a gap anyway
         zeros = [zero & ~zero.all(axis=2, keepdims=True) for zero in zeros]
-    found = np.zeros(pieces[0].shape[2], bool)
+    has_gaps = np.zeros(pieces[0].shape[2], bool)
     for band in np.flatnonzero(sum(zero.sum(axis=(0, 1)) for zero in zeros) >= _FEWEST_ZEROS):
         every, rim = [], []
         for piece, zero in zip(pieces, zeros):
@@ -123,5 +123,5 @@ def zero_gaps(read: Reader, area: Window) -> Array:
                 sum(z[..., band].sum() for z in zeros) > 5 * (np.abs(data) < usual / 100).sum()
             )
             is_share = (data == data.max()).mean() > 0.01  # it has pure pixels at both ends
-            found[band] = np.median(beside) > _ABRUPT * usual and is_spike and not is_share
-    return found
+            has_gaps[band] = np.median(beside) > _ABRUPT * usual and is_spike and not is_share
+    return has_gaps

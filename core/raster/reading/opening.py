@@ -35,21 +35,26 @@ _DEEPEST = 4  # virtual rasters within each other
 
 
 def gdal_path(uri: str) -> str:
+    """The path by which GDAL reads a URL. Any other address stays as it is."""
     return re.sub(r"^(https?|ftp)://", r"/vsicurl/\g<0>", uri, flags=re.I)
 
 
 def is_remote(uri: str) -> bool:
+    """Whether the address is on a server."""
     return bool(re.search(r"/vsi(curl|s3|gs|az)", gdal_path(uri)))
 
 
 def server_of(uri: str) -> str:
-    """Without any login or token."""
+    """The host of an address, without any login or token."""
     address = re.search(r"\w+://.*", uri)
     return (address and urlsplit(address[0]).hostname) or "the cloud storage"
 
 
 def forget_downloads() -> None:
-    """GDAL would keep the bytes of a file that has been replaced, and the memory of a failure."""
+    """Clears GDAL's cache of remote files.
+
+    GDAL would keep the bytes of a file that has been replaced, and the memory of a failure.
+    """
     gdal.VSICurlClearCache()
 
 
@@ -67,6 +72,7 @@ def version_of(uri: str) -> list[object]:
 
 
 def web_layer(name: str) -> InputError:
+    """The error for a layer that is no file."""
     return InputError(
         f"'{name}' is a web layer, or not a file. Save the area that you need as a GeoTIFF "
         "(Export > Save As), and choose that."
@@ -99,6 +105,7 @@ def reach_servers(sources: Iterable[Source | Features | str], feedback: Feedback
 
 
 def open_dataset(source: Source) -> gdal.Dataset:
+    """GDAL's dataset for a source, or an InputError that says why there is none."""
     if re.match(r"(wms|wmts|wcs):|<GDAL_WM|(?!/vsi).*\burl=|.*\bservice=w", source.uri, re.I):
         raise web_layer(source.name)
     if source.tiles:
@@ -185,17 +192,18 @@ def natural(text: str) -> list[object]:
 
 
 def stem(path: str) -> str:
+    """The name of a file, without its folder and ending."""
     return os.path.splitext(os.path.basename(path))[0]
 
 
 def bands_behind(vrt_path: str, number: int, depth: int = _DEEPEST) -> list[Source]:
     """The bands, one for each tile, whose values it shows unaltered. Empty for any other band."""
-    found: list[Source] = []
+    sources: list[Source] = []
     if depth and vrt_path.lower().endswith(".vrt"):
         with suppress(InputError):  # it is reported when the pixels are read
             for source in _shown(vrt_path, open_dataset(Source(vrt_path)), number):
-                found += bands_behind(source.path, source.bands[0], depth - 1) or [source]
-    return found
+                sources += bands_behind(source.path, source.bands[0], depth - 1) or [source]
+    return sources
 
 
 def _shown(vrt_path: str, dataset: gdal.Dataset, number: int) -> list[Source]:

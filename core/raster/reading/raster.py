@@ -28,6 +28,7 @@ _PRODUCT_TAGS = ("SHORTNAME", "ShortName", "PRODUCT_URI", "LANDSAT_PRODUCT_ID")
 
 
 def require_band_limit(name: str, count: int) -> None:
+    """Refuses more bands than the limit."""
     if count > MAX_BANDS:
         raise InputError(
             f"'{name}' has {count} bands; the limit is {MAX_BANDS}. Choose a subset of them."
@@ -76,6 +77,7 @@ class Raster:
             self.axis = steps * len(self.bands)
 
     def require_one_date(self) -> None:
+        """Refuses a raster whose bands lie on several steps of a time axis."""
         if len(set(self.axis)) > 1:
             raise InputError(
                 f"'{self.name}' holds {len(set(self.axis))} dates "
@@ -172,25 +174,25 @@ class Raster:
     def is_no_data(self, index: int, values: Array) -> Array:
         """Which of these stored values the file or the user declares as no-data."""
         # Beyond 1e38 lie only the float fill values, which headers often round wrongly.
-        found = (
+        is_missing = (
             ~(np.abs(values) < 1e38) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
         )
         declared, number = self.bands[index].GetNoDataValue(), self.bands[index].GetBand()
         if declared is not None and abs(declared) < 1e38 and number not in self.source.all_data:
-            found |= values == (
+            is_missing |= values == (
                 values.dtype.type(declared) if values.dtype.kind == "f" else declared
             )
         for low, high, *only in self.source.no_data:
             if not only or number in only:
-                found |= (values >= low) & (values <= high)
-        return found
+                is_missing |= (values >= low) & (values <= high)
+        return is_missing
 
     def read(self, window: Window) -> Array:
         """The stored values as float32 (rows, cols, bands), with NaN for no-data."""
         return self.reader(range(len(self.bands)))(window)
 
     def reader(self, indices: Sequence[int]) -> Reader:
-        """As `read`, for these of its bands."""
+        """A reader of these bands as float32 (rows, cols, bands), with NaN for no-data."""
 
         def read(window: Window) -> Array:
             result = np.empty((len(indices), *window.shape), np.float32)
@@ -221,7 +223,7 @@ class Raster:
 
 
 def stored_tag(path: str, name: str) -> str:
-    """Empty if the file is missing or damaged."""
+    """One item of our metadata in a file. Empty if the file is missing or damaged."""
     with suppress(InputError):
         if os.path.isfile(path):
             return str(open_dataset(Source(path)).GetMetadataItem(TAG + name) or "")

@@ -33,6 +33,8 @@ _HAND_MADE = r"\bmask|cloud|\bbad\b|binary"
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """What one band is, and how its stored values are read."""
+
     raster: Raster
     index: int  # among its bands
     name: str  # empty if nothing names it
@@ -62,7 +64,10 @@ class Record:
 
 
 def records_of(rasters: list[Raster]) -> list[Record]:
-    """For the files of one image. A file that holds one band or class is often named after it."""
+    """A record for each band, for the files of one image.
+
+    A file that holds one band or class is often named after it.
+    """
     names = [
         [text or (raster.name if len(rasters) > 1 else "") for text in raster.descriptions]
         for raster in rasters
@@ -77,8 +82,8 @@ def records_of(rasters: list[Raster]) -> list[Record]:
 
 
 def _product(raster: Raster, index: int, shared: Product) -> Product:
-    found = [raster.origin(index).product, raster.product, shared]
-    known = [product for product in found if product.title] or found
+    candidates = [raster.origin(index).product, raster.product, shared]
+    known = [product for product in candidates if product.title] or candidates
     return next((p for p in known if p.wavelengths and p.source == known[0].source), known[0])
 
 
@@ -100,6 +105,7 @@ def _record(raster: Raster, index: int, name: str, product: Product) -> Record:
 
 
 def stated_wavelength(band: gdal.Band) -> str:
+    """The wavelength in a band's metadata, as text; empty without one."""
     return str({name.lower(): v for name, v in band.GetMetadata().items()}.get("wavelength", ""))
 
 
@@ -119,14 +125,14 @@ def _why_left_out(raster: Raster, index: int, name: str, product: Product) -> st
 
 def _encoding(raster: Raster, index: int, name: str, product: Product) -> Encoding | None:
     """For a band that is still as it was downloaded."""
-    band, found = raster.bands[index], products.stated_for(product.encodings, name)
-    if not found or band.GetOffset():
+    band, stated = raster.bands[index], products.stated_for(product.encodings, name)
+    if not stated or band.GetOffset():
         return None
     if band.DataType != gdal.GDT_UInt16:
-        return found if found is REFLECTANCE and _holds_counts(raster, index) else None
-    if found is BASELINE_4:
+        return stated if stated is REFLECTANCE and _holds_counts(raster, index) else None
+    if stated is BASELINE_4:
         return _of_sentinel_2(raster.origin(index))
-    return found if found.offset or band.GetScale() in (None, 1) else None
+    return stated if stated.offset or band.GetScale() in (None, 1) else None
 
 
 def _holds_counts(raster: Raster, index: int) -> bool:

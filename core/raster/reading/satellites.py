@@ -48,11 +48,12 @@ def _partner(record: Record, others: Sequence[Record]) -> Record | None:
 
 
 def _index(record: Record) -> str:
-    found = re.search(products.INDEX, products.words(record.name))
-    return found[0] if found else ""
+    match = re.search(products.INDEX, products.words(record.name))
+    return match[0] if match else ""
 
 
 def require_same_units(first: Array, second: Array, name: str, other_name: str) -> None:
+    """Refuses two images of one day whose values are far apart."""
     seen = [
         np.abs(v[np.isfinite(v) & (v != 0) & ~np.isin(v, products.FILLS)]) for v in (first, second)
     ]

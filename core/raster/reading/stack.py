@@ -109,7 +109,7 @@ class Stack:
     def qualities(self) -> list[Mask]:
         """The quality layers among its bands, within its files, or beside them."""
         first, lead = self._sources[0], self.kept[0]
-        found = {
+        among_bands = {
             (record.raster.source.uri, number): (
                 replace(record.raster.source, bands=[number]),
                 record,
@@ -118,15 +118,15 @@ class Stack:
             if record.is_quality and first.flags != "none"
             for number in [record.band.GetBand()]
         }
-        masks = [self._mask(source, record.name, record) for source, record in found.values()]
+        masks = [self._mask(source, record.name, record) for source, record in among_bands.values()]
         beside, within = quality_layers(first), lead.raster.source
-        if not (found or beside) and (tiles := lead.raster.bands_behind(lead.index)):
+        if not (among_bands or beside) and (tiles := lead.raster.bands_behind(lead.index)):
             within = replace(tiles[0], tiles=[tile.uri for tile in tiles[1:]], flags=first.flags)
             beside = quality_layers(within)
-        if not found and first.flags != "none":
+        if not among_bands and first.flags != "none":
             masks += [self._mask(source, name, lead) for source, name in unchosen_flags(within)]
         for layer in beside:
-            if all(layer.uri != uri for uri, _ in found):
+            if all(layer.uri != uri for uri, _ in among_bands):
                 masks.append(self._mask(layer, "", lead))
         given = [Mask(replace(mask, keeps_snow=first.keeps_snow)) for mask in first.masks]
         return [*(mask for mask in masks if mask.kind), *given]
@@ -166,11 +166,13 @@ class Stack:
         return self._clearest(self.read_alone(window), window, "read")
 
     def read_alone(self, window: Window) -> Array:
-        """Without the other satellites' images."""
+        """(rows, cols, bands) of this satellite alone, with NaN for no-data."""
         return self._unpacked(self._stored(window))
 
     def read_image(self, window: Window) -> Array:
-        """As `read`, but NaN in every band where a pixel lacks a band, is all zero, or is cloud."""
+        """(rows, cols, bands), with NaN in every band where a pixel lacks one, is all zero, or is
+        cloud.
+        """
         values = self._stored(window)
         unusable, zero = np.zeros(window.shape, bool), np.full(window.shape, len(self.bands) > 1)
         for band, has_gaps in zip(np.moveaxis(values, -1, 0), self._zero_gaps):
@@ -218,12 +220,13 @@ class Stack:
         for strip in window.strips(4_000_000 // len(self.bands)):
             values = self.read(strip).reshape(-1, len(self.bands))
             pieces.append(values[np.isfinite(values).any(axis=1)][::step].copy())
-        found = np.concatenate(pieces)
-        if not len(found):
+        sampled = np.concatenate(pieces)
+        if not len(sampled):
             raise no_usable_cells(self.name)
-        return found
+        return sampled
 
     def drop(self, positions: Sequence[int]) -> None:
+        """Leaves out the kept bands at these positions."""
         self.dropped, gaps = list(positions), np.delete(self._zero_gaps, positions)
         self.reasons |= {
             self.kept[position]: "empty, or days of the year" for position in positions
@@ -247,6 +250,8 @@ class Stack:
         return [record for record, has_gaps in zip(self.kept, self._zero_gaps) if has_gaps]
 
     def report(self, feedback: Feedback) -> None:
+        """Logs which bands and pixels are left out, and how values are converted."""
+
         def titles(records: Iterable[Record]) -> str:
             return listed(record.title for record in records)
 
@@ -286,12 +291,12 @@ def day_bands(sample: Array) -> Array:
 
 
 def _parts(source: Source) -> list[Source]:
-    found = expand(source)
-    if len(found) == 1 or not source.bands:
-        return found
-    if max(source.bands) > len(found):
-        raise InputError(f"'{source.name}' has {len(found)} bands. Choose among them.")
-    return [replace(found[number - 1], bands=[]) for number in source.bands]
+    layers = expand(source)
+    if len(layers) == 1 or not source.bands:
+        return layers
+    if max(source.bands) > len(layers):
+        raise InputError(f"'{source.name}' has {len(layers)} bands. Choose among them.")
+    return [replace(layers[number - 1], bands=[]) for number in source.bands]
 
 
 def on_cells(

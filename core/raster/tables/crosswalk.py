@@ -32,13 +32,18 @@ _SPAN = rf"([<>]=?)?\s*({_NUMBER})(?:\s*(?:-|–|to|\.\.)\s*({_NUMBER}))?"
 
 
 class Rule(NamedTuple):
+    """One row of a crosswalk. A `target` of None is no data."""
+
     old: str  # a name, or codes and ranges
     target: Entry | None
     where: str  # the start of a message
 
 
 def rules_of(rows: Sequence[tuple[int, Sequence[str]]], name: str) -> list[Rule]:
-    """From numbered rows of from, to, name and colour. A header may give another order."""
+    """The rules of a crosswalk, from numbered rows of from, to, name and colour.
+
+    A header may give another order.
+    """
     columns: list[int | None] = [0, 1, 2, 3]
     for position, (_, header) in enumerate(rows):
         body = [item for item in rows[position + 1 :] if item[1] != header]
@@ -113,33 +118,35 @@ def _is_range_and_code(row: list[str]) -> bool:
 
 
 def crosswalk_of(rules: Sequence[Rule], known: Sequence[Entry]) -> tuple[Crosswalk, list[Rule]]:
-    """With the rules that match none of the `known` classes."""
-    found: Crosswalk = {}
+    """Each old code's new class, with the rules that match none of the `known` classes."""
+    crosswalk: Crosswalk = {}
     idle = []
     for rule in rules:
         codes = _old_codes(rule.old, known, rule.where)
         idle += [] if codes else [rule]
         for code in codes:
-            other = found.setdefault(code, rule.target)
+            other = crosswalk.setdefault(code, rule.target)
             if (other and other.code) != (rule.target and rule.target.code):
                 raise InputError(
                     f"{rule.where} {code} gets a second new class. Keep one of its rows."
                 )
-    return found, idle
+    return crosswalk, idle
 
 
 def spans_of(text: str) -> list[tuple[float, float]]:
-    """Of values and ranges such as "21-24, 31", "-1 to 0.2" or ">= 30". Empty for other text."""
+    """The lowest and highest value of each item of text such as "21-24, 31", "-1 to 0.2" or ">=
+    30". Empty for other text.
+    """
     if not re.fullmatch(rf"(?:{_SPAN}(?:[\s,;]+|$))+", text):
         return []
-    found = []
+    spans = []
     for sign, first, last in re.findall(_SPAN, text):
         value = np.float32(first)
         if sign in ("<", ">"):
             value = np.nextafter(value, np.float32(-np.inf if sign == "<" else np.inf))
         ends = {"<": (-np.inf, float(value)), ">": (float(value), np.inf)}
-        found.append(ends.get(sign[:1], (float(first), float(last or first))))
-    return found
+        spans.append(ends.get(sign[:1], (float(first), float(last or first))))
+    return spans
 
 
 def _target(where: str, new: str, title: str, colour: str) -> Entry | None:

@@ -31,6 +31,8 @@ _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.I)
 
 @dataclass
 class Library:
+    """Spectra of (rows, bands), each with its class."""
+
     name: str
     entries: list[Entry]  # the class of each spectrum
     spectra: Array
@@ -45,6 +47,7 @@ class Library:
         )
 
     def table(self, columns: Sequence[str]) -> Table:
+        """A row for each spectrum, with these titles for the bands."""
         first = 0 if self.has_codes else 1
         rows = [
             [entry.code, entry.name, *spectrum][first:]
@@ -70,9 +73,10 @@ def read_library(
     image: str = "",
     chosen: Sequence[int] = (),
 ) -> Library:
-    """`known` resolves class names. `band_names` are the image's, if there is one to match.
+    """Reads an endmember table.
 
-    `chosen` are the numbers of those bands, if the user picked them from more.
+    `known` resolves class names. `band_names` are the image's, if there is one to match. `chosen`
+    are the numbers of those bands, if the user picked them from more.
     """
     name = os.path.basename(path)
     rows, separator = read_rows(path, feedback)
@@ -192,9 +196,9 @@ def _in_image_order(
                 title if _plain(title) and float(_plain(title).replace(",", ".")) >= 300 else ""
                 for title in titles
             ]
-            found = pair_bands(Bands(image, list(band_names)), Bands(name, titles, stated))
-            if found.basis != "position" and len(found.positions) == len(band_names):
-                return [bands[position] for position in found.positions.values()]
+            pairs = pair_bands(Bands(image, list(band_names)), Bands(name, titles, stated))
+            if pairs.basis != "position" and len(pairs.positions) == len(band_names):
+                return [bands[position] for position in pairs.positions.values()]
     if not bands or (band_names is not None and len(bands) != len(band_names)):
         raise InputError(
             f"'{name}' has {len(bands)} columns of band values"
@@ -212,9 +216,9 @@ def _decimal_mark(name: str, cells: list[tuple[int, str]], separator: str) -> st
         text = _plain(cell)
         if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text):
             unclear = unclear or (line, cell)
-        elif found := re.findall("[.,]", text):
-            grouped = found.count(found[-1]) > 1
-            marks.add({".": ",", ",": "."}[found[-1]] if grouped else found[-1])
+        elif separators := re.findall("[.,]", text):
+            grouped = separators.count(separators[-1]) > 1
+            marks.add({".": ",", ",": "."}[separators[-1]] if grouped else separators[-1])
     if len(marks) == 1:
         return marks.pop()
     if unclear and (marks or "," in unclear[1] or separator == ";"):

@@ -35,11 +35,14 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 class Sheet(NamedTuple):
+    """The rows of a table file, as text."""
+
     rows: list[tuple[int, list[str]]]  # each that holds anything, with its line number
     separator: str  # of a text file
 
 
 def read_rows(path: str, feedback: Feedback) -> Sheet:
+    """Reads a CSV, a spreadsheet, or a layer of a GeoPackage."""
     path, layer = table_file(path)
     problem = f"The table '{os.path.basename(path)}' cannot be read"
     with guarded(problem, "Save it as CSV or XLSX, and choose that."):
@@ -118,6 +121,7 @@ def _holds_other_sheets(path: str) -> bool:
 
 
 def write_table(outputs: Outputs, path: str, table: Table, shapes: Shapes | None = None) -> None:
+    """Writes a table in the format of its ending, with a shape for each row if given."""
     if shapes and not table_file(path)[0].lower().endswith(_SPATIAL):
         table, shapes = _with_coordinates(table, shapes), None
     if shapes and path.lower().endswith(".geojson") and not is_on_earth(shapes.crs):

@@ -126,7 +126,10 @@ def rectangle(west: float, south: float, east: float, north: float) -> ogr.Geome
 
 
 def grid_around(features: Features, metres: float, feedback: Feedback) -> Grid:
-    """Its edges are multiples of the pixel size, so the maps of other dates share its pixels."""
+    """A grid that holds these shapes.
+
+    Its edges are multiples of the pixel size, so the maps of other dates share its pixels.
+    """
     _dataset, layer, crs = open_layer(features)
     if not layer.GetFeatureCount():
         raise InputError(f"'{features.name or features.path}' holds no feature. Choose another.")

@@ -36,7 +36,7 @@ _USUAL_FIELDS = (
 
 
 def value_of(row: ogr.Feature, field: str) -> str:
-    """Empty if the layer has no such field."""
+    """A feature's value as text. Empty if the layer has no such field."""
     index = row.GetFieldIndex(field)
     return str(row.GetFieldAsString(index)).strip() if index >= 0 else ""
 
@@ -44,13 +44,13 @@ def value_of(row: ogr.Feature, field: str) -> str:
 def dates_of(features: Features) -> list[str]:
     """The different values of the field `date`, which every feature must have."""
     _dataset, layer, _ = open_layer(features)
-    found = {value_of(row, "date") for row in layer}
-    if "" in found:
+    stated = {value_of(row, "date") for row in layer}
+    if "" in stated:
         raise InputError(
             f"In a series, each sample of '{features.name or features.path}' needs its date in a "
             "field named 'date'. Add that field, or fill in the empty ones."
         )
-    return sorted(found)
+    return sorted(stated)
 
 
 class Labelled:
@@ -225,24 +225,24 @@ class Labelled:
         may_be_new: bool,
     ) -> dict[str, Entry]:
         codes = [code_named(text, known) for text in texts]
-        found = {text: Entry(code) for text, code in zip(texts, codes) if code is not None}
-        unknown = [text for text in texts if text not in found]
+        by_text = {text: Entry(code) for text, code in zip(texts, codes) if code is not None}
+        unknown = [text for text in texts if text not in by_text]
         if any(text.replace(".", "").isdigit() for text in unknown):
             raise InputError(
                 f"'{field}' of '{self.name}' holds values such as {unknown[0]}, not class codes. "
                 "Choose another field."
             )
         # A field that shares no name with the legend is more likely the wrong field.
-        if may_be_new or (may_number and (found or not known)):
-            last = max((entry.code for entry in (*known, *found.values())), default=0)
+        if may_be_new or (may_number and (by_text or not known)):
+            last = max((entry.code for entry in (*known, *by_text.values())), default=0)
             spelled: dict[str, Entry] = {}
             for text in unknown:
                 if may_be_new:
                     self._require_no_misspelling(text, [*known, *spelled.values()])
                 fresh = Entry(last + 1 + len(spelled), text)
-                found[text] = spelled.setdefault(_plain(text), fresh)
-            if not may_be_new or len(found) > len(unknown) or len(spelled) <= _MOST_NEW:
-                return found
+                by_text[text] = spelled.setdefault(_plain(text), fresh)
+            if not may_be_new or len(by_text) > len(unknown) or len(spelled) <= _MOST_NEW:
+                return by_text
         if unknown:
             names = (
                 listed(dict.fromkeys(entry.name for entry in known if entry.name))
@@ -252,7 +252,7 @@ class Labelled:
                 f"'{field}' of '{self.name}' holds {listed(unknown, 5)}, which are neither class "
                 f"codes nor names in the map's legend ({names}). Choose a field of class codes."
             )
-        return found
+        return by_text
 
     def _require_no_misspelling(self, text: str, known: list[Entry]) -> None:
         for entry in known:
@@ -286,10 +286,12 @@ class Labelled:
         Each part of a polygon counts as one point within it. A point off the grid is left out, or
         without `on_grid`, lies at (−1, −1).
         """
-        found = [(*p.GetPoint_2D(), n) for n, shape in enumerate(shapes) for p in _points_of(shape)]
-        if not found:
+        points = [
+            (*p.GetPoint_2D(), n) for n, shape in enumerate(shapes) for p in _points_of(shape)
+        ]
+        if not points:
             return np.zeros((0, 2), np.int64), np.zeros(0, np.int64)
-        x, y, owners = np.transpose(found)
+        x, y, owners = np.transpose(points)
         row, col, inside = self._on_grid(x, y)
         kept = inside | (not on_grid)
         return np.where(inside, [row, col], -1).T[kept].astype(np.int64), owners[kept].astype(

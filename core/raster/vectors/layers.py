@@ -40,22 +40,22 @@ def holds_other_layers(path: str, own: str = "table") -> bool:
         return False
     require_driver(path)
     with writing(path):
-        found = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_RASTER)
-    if found.RasterCount or found.GetSubDatasets() or found.GetLayerCount() != 1:
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_RASTER)
+    if dataset.RasterCount or dataset.GetSubDatasets() or dataset.GetLayerCount() != 1:
         return True
-    layer = found.GetLayer(0)
+    layer = dataset.GetLayer(0)
     is_ours = layer.GetGeomType() == ogr.wkbNone or layer.GetMetadataItem("DESCRIPTION") == _OURS
     return not (is_ours and layer.GetName() == own)
 
 
 def require_free(file: str, name: str) -> None:
-    """Only a layer that we wrote is replaced."""
+    """Refuses to replace a layer that we did not write."""
     if os.path.isfile(file):
         with writing(file):
-            found = gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_RASTER)
-            rows = found.ExecuteSQL("SELECT table_name, description FROM gpkg_contents")
+            dataset = gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_RASTER)
+            rows = dataset.ExecuteSQL("SELECT table_name, description FROM gpkg_contents")
             taken = {row.GetField(0).casefold() for row in rows if row.GetField(1) != _OURS}
-            found.ReleaseResultSet(rows)
+            dataset.ReleaseResultSet(rows)
         if name.casefold() in taken:
             raise InputError(
                 f"'{file}' already has a layer '{name}', which would be lost. Choose another name."
@@ -63,7 +63,7 @@ def require_free(file: str, name: str) -> None:
 
 
 def stored_metadata(path: str) -> dict[str, str]:
-    """Of a layer. Empty if it cannot be opened."""
+    """The metadata of a layer. Empty if it cannot be opened."""
     file, name = table_file(path)
     with quiet(), suppress(RuntimeError, AttributeError):
         dataset = gdal.OpenEx(file, gdal.OF_VECTOR, ["GPKG"])
@@ -79,7 +79,7 @@ def write_layer(
     rows: list[list[Any]],
     shapes: Shapes | None,
 ) -> None:
-    """`shown` names the file in a message."""
+    """Writes rows, and any shapes, as one layer. `shown` names the file in a message."""
     driver = driver_of(file)
     with writing(shown):
         if os.path.isfile(file):

@@ -53,7 +53,9 @@ def write_points(
     columns: Mapping[str, list[Any]],
     for_the_panel: Mapping[str, Any],
 ) -> None:
-    """At the centres of these (row, column) pixels, in the order in which to answer them."""
+    """Writes points at the centres of these (row, column) pixels, in the order in which to answer
+    them.
+    """
     rows = [[rank, "", purpose] for rank in range(1, len(pixels) + 1)]
     table = Table(
         [RANK, CLASS, PURPOSE, *columns],

@@ -30,6 +30,7 @@ HTML = (".html", ".htm")
 
 
 def writing(path: str) -> AbstractContextManager[None]:
+    """Turns any failure within the block into an InputError about this output."""
     return guarded(f"The output '{path}' cannot be written", _REMEDY)
 
 
@@ -47,13 +48,13 @@ def sidecars(path: str) -> list[str]:
         ".aux",
         ".xml",
     )
-    found = [stem + ".qml", *(path + end for end in own)]
+    paths = [stem + ".qml", *(path + end for end in own)]
     # Pyramids and world files are named by the stem, which another raster may share.
     if [path] == [stem + end for end in RASTERS if os.path.isfile(stem + end)]:
         with suppress(InputError):
             listed = open_dataset(Source(path)).GetFileList() or []
-            found += [file for file in listed if file.lower().endswith((".aux", ".rrd", ".tfw"))]
-    return found
+            paths += [file for file in listed if file.lower().endswith((".aux", ".rrd", ".tfw"))]
+    return paths
 
 
 def table_file(path: str) -> tuple[str, str]:
@@ -151,7 +152,7 @@ class Outputs:
                         ) from error
 
     def at_the_end(self, step: Callable[[], None]) -> None:
-        """For a change to a file that cannot be replaced. It is made once all else is in place."""
+        """Puts off a change to a file that cannot be replaced, until all else is in place."""
         self._last_steps.append(step)
 
     def staged(self, path: str, endings: tuple[str, ...]) -> str:
@@ -199,7 +200,7 @@ class Outputs:
         self._outdated += [os.path.abspath(p) for p in paths if _identity(p) not in self._inputs]
 
     def write(self, path: str, content: str | bytes) -> None:
-        """A file that is written in one piece."""
+        """Writes a whole file, as one of the outputs."""
         staged = self.staged(path, ("",))
         with writing(path), open(staged, "wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)

@@ -33,7 +33,10 @@ _JOURNAL = ".journal"
 
 
 class Lock:
-    """Its file exists only while it is held, or after its holder was killed."""
+    """A lock that ends with its process.
+
+    Its file exists only while it is held, or after its holder was killed.
+    """
 
     def __init__(self, path: str):
         self.path, self._descriptor = os.path.realpath(path), -1
@@ -55,6 +58,7 @@ class Lock:
         return False
 
     def release(self) -> None:
+        """Gives the lock up, and removes its file."""
         # Deleted while held, so that nobody locks a file about to vanish. Windows cannot delete
         # an open file, which protects its next holder just as well.
         try:
@@ -84,6 +88,7 @@ def _lock(descriptor: int) -> bool:
 
 
 def new_name(folder: str) -> str:
+    """An unused path for a scratch folder within this folder."""
     return os.path.join(folder, f".subpixel-{uuid.uuid4().hex[:8]}")
 
 
@@ -93,7 +98,10 @@ def lock_of(scratch: str) -> Lock:
 
 
 def move(start: str, end: str) -> None:
-    """On Windows, a virus scanner or a map that is being drawn holds a file for a moment."""
+    """Moves a file, and tries again for a while.
+
+    On Windows, a virus scanner or a map that is being drawn holds a file for a moment.
+    """
     for pause in (0.05, 0.2, 0.5, 1.0):
         with suppress(PermissionError):
             return os.replace(start, end)
@@ -126,12 +134,14 @@ class Swap(NamedTuple):
         return os.path.join(self.scratch, f"earlier-{os.path.basename(self.name)}")
 
     def make(self) -> None:
+        """Puts the new file in its place, and keeps the earlier one aside."""
         if os.path.isfile(self.path) and not (self.new and _linked(self.path, self.earlier)):
             move(self.path, self.earlier)
         if self.new:
             move(os.path.join(self.scratch, self.name), self.path)
 
     def undo(self) -> None:
+        """Puts the earlier file back, unless somebody has changed the new one."""
         if state_of(self.path) not in (None, self.new):
             return  # it is still the earlier file, or the user has put another there since
         if os.path.lexists(self.earlier):
@@ -156,6 +166,7 @@ def begin(swaps: Sequence[Swap]) -> None:
 
 
 def complete(swaps: Sequence[Swap]) -> None:
+    """Removes the journal, after which the swaps can no longer be undone."""
     os.remove(os.path.join(swaps[0].scratch, _JOURNAL))
 
 
@@ -185,7 +196,7 @@ def discard(scratch: str) -> list[str]:
 
 
 def clear_abandoned(scratch: str) -> list[str]:
-    """As `discard`, unless its job still lives."""
+    """Discards a scratch folder, unless its job still lives."""
     lock = lock_of(scratch)
     with suppress(OSError):
         if lock.take():

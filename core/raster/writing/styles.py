@@ -94,7 +94,7 @@ def shown_bands(wavelengths: Array) -> Array:
 
 
 def image_style(pixels: Array, wavelengths: Array) -> str:
-    """For an image of which this is a sample (pixels, bands)."""
+    """A style for an image of which this is a sample (pixels, bands)."""
     low, high = np.quantile(np.nan_to_num(pixels[np.isfinite(pixels[:, 0])]), [0.02, 0.98], axis=0)
     if len(low) < 3:
         return ramp_style(float(low[0]), float(high[0]), ["#000000", "#ffffff"])

@@ -139,8 +139,8 @@ def _require_fit_for_geopackage(path: str, grid: Grid, bands: int) -> None:
         raise InputError(f"A GeoPackage holds one band of upright pixels. Make '{path}' a GeoTIFF.")
     if os.path.isfile(path):
         with writing(path):
-            found = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VECTOR)
-        if found.GetLayerCount() or found.GetSubDatasets():
+            dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VECTOR)
+        if dataset.GetLayerCount() or dataset.GetSubDatasets():
             raise InputError(
                 f"The output '{path}' holds other layers, which would be lost. Choose a new file."
             )

@@ -108,24 +108,29 @@ def _describe(
     mapped: Array,
     other: Array | None,
     fine: Array | None,
-    found: Array,
+    features: Array,
 ) -> None:
     """Writes the features of the first stage into `found`, which is (24, slots, pixels)."""
     scale, patches = scene.scale, engine.network.patches
-    for feature, values in zip(found, handed):
+    for feature, values in zip(features, handed):
         feature[:] = _enlarged(values, at, scale)
     around = patches(mapped, at, scale, _reach(scale, 0.6))
-    found[8:12] = _blurred(around, scale, (0, 0.8, 0.25 * scale, 0.6 * scale))
-    found[12] = scale_fact(scale)
+    features[8:12] = _blurred(around, scale, (0, 0.8, 0.25 * scale, 0.6 * scale))
+    features[12] = scale_fact(scale)
     if other is not None:
         differs = patches(other, at, scale, _reach(scale, 0.6)) - around
-        found[13:16], found[16] = _blurred(differs, scale, (0, 0.8, 0.3 * scale)), scene.way + 1
+        features[13:16], features[16] = (
+            _blurred(differs, scale, (0, 0.8, 0.3 * scale)),
+            scene.way + 1,
+        )
     if fine is not None:
         around = patches(fine[0, :, 0], at, scale, _reach(scale, 0.6))
-        found[17], smooth = _blurred(around, scale, (0, 0.6 * scale))
-        found[19] = 2 * (found[17] - smooth)
-        found[[18, 20, 21, 22, 23]] = [flat(patches(own[:, 0], at, scale, 0)) for own in fine[1:]]
-        found[17:] *= np.asarray(scene.has_fine)[0, at[:, 0], at[:, 1], None]
+        features[17], smooth = _blurred(around, scale, (0, 0.6 * scale))
+        features[19] = 2 * (features[17] - smooth)
+        features[[18, 20, 21, 22, 23]] = [
+            flat(patches(own[:, 0], at, scale, 0)) for own in fine[1:]
+        ]
+        features[17:] *= np.asarray(scene.has_fine)[0, at[:, 0], at[:, 1], None]
 
 
 def _table(features: int, slots: int, scale: int) -> tuple[Array, Array]:
@@ -164,7 +169,7 @@ def _reach(scale: int, sigma: float) -> int:
 
 def _blurred(patches: Array, scale: int, sigmas: tuple[float, ...]) -> list[Array]:
     """The middle cell of each patch, as (slots, pixels), under each blur."""
-    side, found = patches.shape[1], []
+    side, blurred = patches.shape[1], []
     for sigma in sigmas:
         reach = min(round(4 * sigma), (side - scale) // 2)
         inner = slice((side - scale) // 2 - reach, (side + scale) // 2 + reach)
@@ -172,8 +177,8 @@ def _blurred(patches: Array, scale: int, sigmas: tuple[float, ...]) -> list[Arra
         if sigma:
             matrix = _blurring(scale, reach, sigma)
             values = (matrix @ values).reshape(-1, matrix.shape[1]) @ matrix.T
-        found.append(values.reshape(len(patches), -1))
-    return found
+        blurred.append(values.reshape(len(patches), -1))
+    return blurred
 
 
 @lru_cache(maxsize=32)

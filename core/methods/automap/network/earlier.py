@@ -32,7 +32,10 @@ class Earlier(NamedTuple):
 
 
 def earlier_evidence(scene: Observation, image: Array, statistics: Statistics) -> Earlier:
-    """`image` is the scene's, with its gaps filled."""
+    """The features from the images of the map's date.
+
+    `image` is the scene's, with its gaps filled.
+    """
     if (earlier := scene.earlier) is None:
         return Earlier([], image[:0], None)
 

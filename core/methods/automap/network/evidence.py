@@ -17,6 +17,7 @@ _CLUSTERS = 12
 
 
 def inverse(matrix: Array, ridge: float) -> Array:
+    """The inverse of a square matrix with `ridge` added to its diagonal, in float32."""
     return np.linalg.inv(matrix + ridge * np.eye(matrix.shape[-1])).astype(np.float32)
 
 
@@ -26,6 +27,7 @@ def times(matrix: Array, cells: Array) -> Array:
 
 
 def per_row(values: Array, like: Array) -> Array:
+    """One value for each row of `like`, in a shape that broadcasts to it."""
     return np.reshape(values, (-1, *[1] * (like.ndim - 1)))
 
 
@@ -44,6 +46,7 @@ class Whitener(NamedTuple):
 
     @classmethod
     def of(cls, image: Array) -> Whitener:
+        """Fitted to an image of (bands, cells)."""
         mean = image.mean(axis=1, dtype=float)
         spread = np.where(np.ptp(image, axis=1) > 0, image.std(axis=1, dtype=float), np.inf)
         standard = (image - mean[:, None]) / spread[:, None]
@@ -62,6 +65,7 @@ class Clusters(NamedTuple):
 
     @classmethod
     def of(cls, image: Array) -> Clusters:
+        """Fitted to an image of (bands, cells), by soft k-means."""
         ranks = np.sqrt(np.linspace(0.03, 0.997, _CLUSTERS)) * image.shape[1]
         centres = image[
             :, np.argsort((image**2).sum(axis=0), kind="stable")[ranks.astype(np.int64)]
@@ -89,7 +93,10 @@ class Mixture(NamedTuple):
 
     @classmethod
     def of(cls, image: Array, design: Array, weights: Array, given: Array | None = None) -> Mixture:
-        """`given` spectra take the place of the fitted ones."""
+        """Fitted to (bands, cells) and (classes, cells), by weighted least squares.
+
+        `given` spectra take the place of the fitted ones.
+        """
         spectra = regress(design, image, weights, 0.02)
         if given is not None:
             spectra = np.where(np.isnan(given), spectra, given)
@@ -119,7 +126,7 @@ class Mixture(NamedTuple):
 
 
 def asinh(values: Array) -> Array:
-    """Several times quicker than NumPy's own, which many builds do not vectorise."""
+    """The inverse hyperbolic sine. NumPy's own is several times slower in many builds."""
     return np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values)
 
 
@@ -140,11 +147,11 @@ def likeness(image: Array, seen: Array, weights: Array, statistics: Statistics) 
     def clouds(image: Array, seen: Array, weights: Array) -> list[tuple[Array, Array]]:
         purity = (seen / (seen.max(axis=1, keepdims=True) + 1e-4)).clip(min=0) ** 2
         purity = purity * purity * weights + 1e-7
-        found = []
+        fitted = []
         for own in purity / purity.sum(axis=1, keepdims=True):
             apart = image - (image @ own)[:, None]
-            found.append((image @ own, inverse((apart * own) @ apart.T, 0.03)))
-        return found
+            fitted.append((image @ own, inverse((apart * own) @ apart.T, 0.03)))
+        return fitted
 
     far, plain = np.empty((2, *seen.shape), np.float32)
     for label, (centre, precision) in enumerate(statistics(clouds, image, seen, weights)):

@@ -65,7 +65,7 @@ class Statistics:
 
 @cache
 def weights() -> dict[str, Array]:
-    """By the names of the PyTorch model."""
+    """The shipped weights, by the names of the PyTorch model."""
     with np.load(Path(__file__).with_name("weights.npz")) as file:
         return {name: file[name].astype(np.float32) for name in file.files}
 
@@ -81,16 +81,16 @@ def linear(name: str, values: Array) -> Array:
 def matrices(name: str) -> Array:
     """(taps, inputs, outputs): the weights of a convolution or a linear layer, for the kernels."""
     weight = weights()[f"{name}.weight"]
-    found = weight.reshape(*weight.shape[:2], -1).T
-    room = np.empty(found.size + 16, np.float32)
+    by_tap = weight.reshape(*weight.shape[:2], -1).T
+    room = np.empty(by_tap.size + 16, np.float32)
     # Vectors load twice as fast where they do not straddle two lines of the cache.
-    aligned = room[-room.ctypes.data % 64 // 4 :][: found.size].reshape(found.shape)
-    aligned[:] = found
+    aligned = room[-room.ctypes.data % 64 // 4 :][: by_tap.size].reshape(by_tap.shape)
+    aligned[:] = by_tap
     return aligned
 
 
 def gelu(table: Array) -> Array:
-    """In place, on rows of a multiple of 48 values."""
+    """Applies GELU in place, on rows of a multiple of 48 values."""
     engine.network.gelu(table)
     return table
 
@@ -107,14 +107,15 @@ def scale_fact(scale: int) -> float:
 
 
 def flat(values: Array) -> Array:
+    """The array with all axes after the first joined into one."""
     return values.reshape(len(values), -1)
 
 
 def gaussian(to: Array, at: Array, sigma: float) -> Array:
     """(to, at): weights that sum to one, without the tiny ones, whose products would be slow."""
-    found = np.exp(-0.5 * ((to[:, None] - at) / sigma) ** 2)
-    found[found < 1e-7] = 0
-    return (found / found.sum(axis=1, keepdims=True)).astype(np.float32)
+    taps = np.exp(-0.5 * ((to[:, None] - at) / sigma) ** 2)
+    taps[taps < 1e-7] = 0
+    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 @lru_cache(maxsize=64)
@@ -129,6 +130,7 @@ def both_ways(values: Array, down: Array, across: Array) -> Array:
 
 
 def blur(cells: Array, sigma: float) -> Array:
+    """A Gaussian blur over the last two axes. `sigma` is in cells."""
     return both_ways(cells, *(_blurring(size, sigma) for size in cells.shape[-2:]))
 
 
@@ -141,11 +143,12 @@ def spreader(cells: int, scale: int) -> Array:
     smooth = erf((apart + 0.5) / 0.636) - erf((apart - 0.5) / 0.636)
     smooth /= smooth.sum(axis=0)
     smooth /= smooth.sum(axis=1, keepdims=True)
-    found = smooth @ np.linalg.inv(smooth.reshape(cells, scale, cells).mean(axis=1))
-    return np.where(np.abs(found) > 1e-6, found, 0).astype(np.float32)
+    matrix = smooth @ np.linalg.inv(smooth.reshape(cells, scale, cells).mean(axis=1))
+    return np.where(np.abs(matrix) > 1e-6, matrix, 0).astype(np.float32)
 
 
 def enlarge(cells: Array, scale: int) -> Array:
+    """Interpolates the last two axes from cells to pixels, keeping each cell's mean."""
     return both_ways(cells, *(spreader(size, scale) for size in cells.shape[-2:]))
 
 

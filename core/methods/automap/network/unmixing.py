@@ -76,9 +76,9 @@ class State:
 
     def read_out(self, name: str) -> Array:
         """(outputs, classes, pieces, rows, cols): a layer over the normalised state."""
-        found = linear(name, self.normalised[:-1]).T
-        out = np.zeros((len(found), self.active.size), np.float32)
-        out[:, self.rows] = found
+        outputs = linear(name, self.normalised[:-1]).T
+        out = np.zeros((len(outputs), self.active.size), np.float32)
+        out[:, self.rows] = outputs
         return out.reshape(-1, *self.active.shape)
 
     def update(
@@ -89,7 +89,10 @@ class State:
         fractions: Array,
         statistics: Statistics,
     ) -> Array:
-        """From the evidence, the neighbours, the other classes and the scene's means (returned)."""
+        """Runs one round, from the evidence, the neighbours and the other classes.
+
+        Returns the scene's means.
+        """
         kernels, hidden, width = engine.network, self.hidden[:-1], self.values.shape[1]
         self._enter(f"{name}.enter", evidence)
         self._normalise()
@@ -119,6 +122,8 @@ class State:
 
 
 class Unmixed(NamedTuple):
+    """The network's result on the coarse grid. Fractions are (classes, pieces, rows, cols)."""
+
     fractions: Array
     handed: Array  # (6, classes, pieces, rows, cols): what the allocation is told besides
     spread: Array  # log-factors from the fractions' change to the 5, 50 and 95 % of all change
@@ -149,7 +154,10 @@ def _between(scene: Observation) -> Array:
 
 
 def unmixed(scene: Observation, image: Array, earlier: Earlier, statistics: Statistics) -> Unmixed:
-    """`image` is the scene's, with its gaps filled."""
+    """Each cell's fractions, by four rounds of the network.
+
+    `image` is the scene's, with its gaps filled.
+    """
     known, start, white = scene.known, _between(scene), statistics(Whitener.of, image)
     other, image = known if scene.other is None else scene.other, white(image)
     described, detail = statistics(Clusters.of, image)(image), image - blur(image, 2)
@@ -192,8 +200,8 @@ def unmixed(scene: Observation, image: Array, earlier: Earlier, statistics: Stat
         fractions, trust = fractions / fractions.sum(axis=0), 0.5 + 0.5 * np.tanh((out[1] + 1) / 2)
 
     gained, lost = map(np.ravel, _turnover(fractions - known, statistics))
-    found = np.log(np.transpose([gained, lost, np.full_like(lost, gained.sum())]) + FLOOR)
-    spread = linear("amount.2", gelu(linear("amount.0", np.hstack([pooled, 0.4 * found + 1.5]))))
+    turnover = np.log(np.transpose([gained, lost, np.full_like(lost, gained.sum())]) + FLOOR)
+    spread = linear("amount.2", gelu(linear("amount.0", np.hstack([pooled, 0.4 * turnover + 1.5]))))
     return Unmixed(fractions, state.read_out("hand_down"), spread[:, 6:].mean(axis=0))
 
 
