@@ -45,6 +45,8 @@ def secrets_in(root: Path, files: list[Path]) -> list[str]:
 
 
 def main(folder: Path) -> None:
+    from manual import web_pages
+
     files = sorted(path for pattern in _PATTERNS for path in ROOT.glob(pattern))
     sources = [str(path) for path in files if path.suffix == ".py"]
     if subprocess.run([sys.executable, "-m", "bandit", "--quiet", *sources]).returncode:
@@ -58,6 +60,8 @@ def main(folder: Path) -> None:
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
         for path in files:
             archive.write(path, Path("subpixel_mapper", path.relative_to(ROOT)))
+        for path, html in web_pages():
+            archive.writestr(f"subpixel_mapper/help/{path.as_posix()}", html)
     print(f"Wrote {target} ({target.stat().st_size / 1e6:.1f} MB).")
     if empty := [name for name in _FOR_THE_PUBLISHER if not metadata["general"][name]]:
         print(f"Before an upload, fill in {', '.join(empty)} in metadata.txt.")

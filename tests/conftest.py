@@ -108,18 +108,16 @@ def impose(plugin, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def stac(tmp_path_factory):
-    """The archive behind a real STAC server on loopback."""
+    """The archive behind a stand-in for the catalogue on loopback."""
     from osgeo import gdal
     from stac_places import fill
     from stac_records import Archive
-    from stac_servers import Front, pgstac
+    from stac_servers import Front
 
     gdal.UseExceptions()
-    with pgstac() as server, Front(tmp_path_factory.mktemp("storage"), server.url) as front:
+    with Front(tmp_path_factory.mktemp("storage")) as front:
         archive = Archive(front)
-        archive.publish = lambda: server.load(archive.items)
         fill(archive)
-        archive.publish()
         yield archive
         front.shutdown()
 

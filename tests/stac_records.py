@@ -44,7 +44,7 @@ class Archive:
     """Gathers the records, and writes their files where the front serves them."""
 
     def __init__(self, front):
-        self.front, self.items = front, []
+        self.front, self.items = front, front.items
 
     def file(self, name, ground, values, tile, fill, how="average"):
         """Of a whole tile, of which only the part under the ground has data."""

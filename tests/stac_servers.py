@@ -1,4 +1,4 @@
-"""A real STAC API on PostGIS, and a stand-in for the rest of the Planetary Computer."""
+"""A stand-in for the Planetary Computer, and a real STAC API on PostGIS to put behind it."""
 
 import json
 import os
@@ -92,16 +92,16 @@ def pgstac():
 
 
 class Front(ThreadingHTTPServer):
-    """Serves files for a token, gives tokens, and passes searches on.
+    """Serves files for a token, gives tokens, and searches `items`, or the real server `stac`.
 
     `trouble(request)` may answer in its place, and `alter(page)` may spoil a page of records.
     """
 
     daemon_threads = True
 
-    def __init__(self, folder, stac):
+    def __init__(self, folder):
         super().__init__(("127.0.0.1", 0), _Request)
-        self.folder, self.stac = Path(folder), stac
+        self.folder, self.items = Path(folder), []
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.catalogue = f"{self.url}/api/stac/v1"
         self.reset()
@@ -110,7 +110,7 @@ class Front(ThreadingHTTPServer):
     def reset(self):
         self.requests, self.sent, self.tokens = [], {}, set()
         self.trouble, self.alter = lambda request: None, lambda page: page
-        self.page_size, self.lifetime = 1000, 2700
+        self.page_size, self.lifetime, self.stac = 1000, 2700, None
 
     def handle_error(self, *_):
         """A client may hang up."""
@@ -165,6 +165,30 @@ class _Request(Replying):
     def search(self):
         front, query = self.server, json.loads(self.body)
         query["limit"] = min(query.get("limit", 10), front.page_size)
+        if not front.stac:
+            return front.alter(page_of(front.items, query, f"{front.catalogue}/search"))
         kind = {"Content-Type": "application/json"}
         with _direct.open(Request(f"{front.stac}/search", json.dumps(query).encode(), kind)) as got:
             return front.alter(json.loads(got.read().decode().replace(front.stac, front.catalogue)))
+
+
+def page_of(items, query, address):
+    """One page of the records that meet the query's box and span, the latest first."""
+    west, south, east, north = query.get("bbox", (-180, -90, 180, 90))
+    first, last = query.get("datetime", "0/9").split("/")
+
+    def span(item):
+        facts = item["properties"]
+        return [facts.get(f"{end}_datetime") or facts["datetime"] for end in ("start", "end")]
+
+    def meets(item):
+        (left, bottom, right, top), (start, end) = item["bbox"], span(item)
+        is_there = left <= east and right >= west and bottom <= north and top >= south
+        is_then = start <= last and end >= first
+        return item["collection"] in query["collections"] and is_there and is_then
+
+    matches = sorted(filter(meets, items), key=span, reverse=True)
+    start = query.get("token", 0)
+    end = start + query["limit"]
+    onward = {"rel": "next", "href": address, "method": "POST", "body": {**query, "token": end}}
+    return {"features": matches[start:end], "links": [onward] if end < len(matches) else []}

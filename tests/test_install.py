@@ -1,6 +1,7 @@
 """The zip, the wheel and a git URL each give a working product. They run the manual's examples."""
 
 import os
+import posixpath
 import re
 import runpy
 import shutil
@@ -51,12 +52,28 @@ def test_the_zip_meets_the_repositorys_rules(archive):
         ".txt",
         ".py",
         ".md",
+        ".html",
         ".svg",
         ".png",
         ".model3",
         ".npz",
     }
     assert os.path.getsize(archive.filename) < 25e6
+
+
+def test_the_zip_has_the_manual_as_web_pages_whose_links_and_pictures_are_there(archive):
+    names, waiting, seen = set(archive.namelist()), ["subpixel_mapper/help/index.html"], set()
+    while waiting:
+        seen.add(page := waiting.pop())
+        html = archive.read(page).decode()
+        assert "<h1" in html
+        for link, section in re.findall(r'(?:href|src)="([^"#]+)#?([^"]*)"', html):
+            target = posixpath.normpath(posixpath.join(posixpath.dirname(page), link))
+            assert target in names, (page, link)
+            assert not section or f'id="{section}"' in archive.read(target).decode()
+            if target.endswith(".html") and target not in (*seen, *waiting):
+                waiting.append(target)
+    assert len(seen) == len(list(ROOT.glob("help/**/*.md")))
 
 
 def test_a_secret_would_stop_the_packing(tmp_path):

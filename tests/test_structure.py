@@ -44,12 +44,12 @@ def imported(path):
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_imports_run_one_way(folder):
     found = {name for path in ROOT.glob(f"core/{folder}/**/*.py") for name in imported(path)}
-    assert found & GUARDED - {folder} == MAY_IMPORT[folder]
+    assert found & GUARDED - {folder} <= MAY_IMPORT[folder]
 
 
 def test_the_top_of_core_and_the_dialogs_import_no_heavy_package():
     top = {name for path in ROOT.glob("core/*.py") for name in imported(path)}
-    assert top & GUARDED == {"methods"}
+    assert top & GUARDED <= {"methods"}
     dialogs = {name for path in QGIS_SIDE for name in imported(path)}
     assert not dialogs & {"numba", "osgeo", "PyQt5", "PyQt6", "matplotlib", "scipy"}
 

@@ -1,1 +1,1 @@
-"""Trains automap's network on invented scenes. help/methods/automap-training.md describes it."""
+"""Trains automap's network on invented scenes. help/methods/automap.md describes it."""

@@ -67,7 +67,7 @@ class Algorithm(QgsProcessingAlgorithm):
     advice: ClassVar[str]  # when to pick it
     paper: ClassVar[str] = ""
     keywords: ClassVar[str] = ""
-    manual_folder: ClassVar[str] = "tools"
+    manual_page: ClassVar[str] = ""  # by default that of its group
     # The outputs that are drawn, from the top down. With any, all results load as one group.
     shown: ClassVar[tuple[str, ...]] = ()
     keeps_origin: ClassVar[bool] = False  # whether it makes points, from which a panel goes on
@@ -146,7 +146,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return "\n".join(f"<b>{lead}</b> {escape(text, False)}" for lead, text in parts if text)
 
     def helpUrl(self) -> str:
-        return page_url(f"{self.manual_folder}/{self.name()}")
+        return page_url(self.manual_page or self.toolbox_group.manual_page, self.name())
 
     def createInstance(self) -> Algorithm:
         return type(self)()

@@ -30,7 +30,6 @@ class FusionAlgorithm(Algorithm):
     options: ClassVar[dict[str, tuple[str, str]]]
     toolbox_group = FUSION
     keywords = tr("spatiotemporal fusion,blend,downscale,reflectance,ndvi,modis,landsat")
-    manual_folder = "methods"
 
     def parameters(self) -> list[Any]:
         fuser, classes = FUSERS[self.name()], []

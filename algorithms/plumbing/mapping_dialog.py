@@ -74,7 +74,6 @@ class MappingAlgorithm(Algorithm):
 
     options: ClassVar[dict[str, tuple[Any, ...]]] = {}
     keywords = tr("land cover change,super-resolution,downscale,subpixel,sub-pixel,modis")
-    manual_folder = "methods"
     shown = ("CHANGE", "OUTPUT")
 
     def method_id(self) -> str:

@@ -22,6 +22,7 @@ from ..plumbing.resources import PREPARE, tr
 
 class Checksetup(Algorithm):
     title = tr("Check the set-up")
+    manual_page = "installing"
     toolbox_group = PREPARE
     summary = tr(
         "Checks Python, Numba, SciPy, matplotlib, GDAL's drivers and PROJ's data, maps a tiny "

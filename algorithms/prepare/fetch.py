@@ -24,6 +24,7 @@ from ..plumbing.result_layers import TreePosition, leave_placed, load_later
 class Fetch(Algorithm):
     toolbox_group = PREPARE
     title = tr("Fetch a map and images")
+    manual_page = "fetching"
     summary = tr(
         "Finds a land-cover map and clear satellite images for an area and a date, and downloads "
         "just that area. It needs a network, but no account."

@@ -30,6 +30,7 @@ from .automap import Automap
 
 class Mapplace(Automap):
     title = tr("Auto-map a place")  # the Toolbox sorts by titles, and this one comes first
+    manual_page = "fetching"
     summary = tr(
         "Makes the land-cover map of an area and a date, with its change and a report. It fetches "
         "a map and the satellite images itself, so it needs a network, but no account."
@@ -39,7 +40,6 @@ class Mapplace(Automap):
         "Run. With an end date, you get a map for every coarse date."
     )
     keywords = tr("land cover change,download,stac,planetary computer,modis,landsat,worldcover")
-    manual_folder = "tools"
 
     def method_id(self) -> str:
         return "automap"

@@ -15,6 +15,7 @@ from ..plumbing.resources import START, tr
 
 class Sampledata(Algorithm):
     title = tr("Create sample data")
+    manual_page = "preparing"
     toolbox_group = START
     summary = tr(
         "Invents a landscape of forest, fields, roads and a river, cleared step by step from 2015 "

@@ -29,6 +29,7 @@ from .automap import Automap
 class Series(Algorithm):
     toolbox_group = START
     title = tr("Map a time series")
+    manual_page = "series"
     summary = tr(
         "Makes a fine map for every coarse date, and shows when each pixel first changed, into "
         "what, and how the areas developed. The maps load ready for the Temporal Controller."

@@ -166,7 +166,7 @@ def test_compare_scores_as_accuracy_does(run, sample, maps, mapped):
     rows = rows_of(result["TABLE"])
     assert [row["method"] for row in rows] == ["lstsrm", "bicubic", "hard", "copy", "copy"]
     assert result["BEST"] == "lstsrm"
-    assert "Skipped: SCPSM needs a fine image" in run.log
+    assert "is skipped. SCPSM needs a fine image" in run.log
     alone = run("accuracy", **{**given, "INPUT": mapped})
     assert [rows[1]["OA"], rows[1]["PCLC"], rows[3]["OA"]] == pytest.approx(
         [alone["OA"], alone["PCLC"], alone["COPY_BEFORE"]]

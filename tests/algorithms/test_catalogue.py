@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pytest
 from stac_places import ABSENT, BEFORE, BORDER, WEEKS
-from stac_servers import SECRET
+from stac_servers import SECRET, pgstac
 from support import read
 
 from subpixel_mapper.core.catalogue import search
@@ -38,6 +38,22 @@ def fetched(front, tmp_path):
         return read(job.run(notes)["COARSE"])
 
     return call
+
+
+def test_a_real_stac_server_gives_the_same_clip_and_records_as_the_stand_in(front, fetched):
+    def records():
+        service, box = Service(front.catalogue, "", Feedback()), [-56.51, -15.51, -56.49, -15.49]
+        items = search.search(service, "modis-09A1-061", box, WEEKS[0], WEEKS[-1])
+        return sorted(item["id"] for item in items)
+
+    front.page_size = 10
+    clip, expected = fetched("stand-in"), records()
+    with pgstac() as server:
+        server.load(front.items)
+        front.stac = server.url
+        assert np.array_equal(fetched("real"), clip)
+        assert records() == expected
+    assert len(expected) == len(WEEKS) - len(ABSENT)
 
 
 def stall(request):

@@ -116,7 +116,6 @@ def test_a_real_scene(run, place, stac, data):
         ground = Ground(source.GetGeoTransform(), source.ReadAsArray().shape[1:], "EPSG:32755")
         add = stac.landsat if name == "before_image" else stac.modis
         add(ground, day, source.ReadAsArray(), cloud)
-    stac.publish()
     given = {"BEFORE": folder / "before.tif", "BEFORE_DATE": "2001-11-25", "DATE": "2002-01-12"}
     result = place("mapplace", **given, CLASS_LOOK="same")
     right = (read(result["OUTPUT"]) == read(folder / "reference.tif")).mean()
@@ -148,7 +147,6 @@ def test_a_series_takes_a_clear_image_of_its_annual_maps_year_in_any_season(
     stac.modis(ground, "2020-08-12", image(BEFORE))
     for day in ("2022-02-02", "2022-02-10"):
         stac.modis(ground, day, image(TRUTH))
-    stac.publish()
     annual = ground.write(tmp_path / "map_2020.tif", BEFORE)
     result = place("mapplace", BEFORE=annual, DATE="2022-02", END_DATE="2022-02")
     assert "The coarse image of the map's date is MODIS" in run.log
@@ -161,7 +159,6 @@ def test_the_places_to_check_get_fine_images_where_a_clear_one_exists(run, place
     stac.modis(ground, "2020-07-11", image(BEFORE))
     stac.modis(ground, "2022-07-12", image(TRUTH))
     stac.landsat(ground, "2022-07-20", image(TRUTH))
-    stac.publish()
     known = ground.write(tmp_path / "map_2020-07-14.tif", BEFORE)
     result = place("mapplace", BEFORE=known, DATE="2022-07-14", CHECKPOINTS=True)
     assert "A clear fine image of its date was found for" in run.log
@@ -192,7 +189,6 @@ def test_a_clip_reads_a_small_part_of_its_file(place, stac, front, tmp_path):
     stac.modis(ground, "2018-07-12", np.full((6, 667, 667), 0.1))
     stac.modis(ground, "2017-07-12", np.full((6, 667, 667), 0.1))
     stac.landsat(ground, "2017-07-12", np.full((6, 667, 667), 0.1))
-    stac.publish()
     files = [next(front.folder.rglob(name)) for name in ("*A2018193*b01.tif", "*20170712*red.TIF")]
     for file in files:  # as a real one, it has data everywhere
         whole = gdal.Translate("", str(file), format="MEM")
@@ -210,7 +206,6 @@ def test_snow_is_a_gap_unless_it_is_mapped(place, stac, tmp_path):
     ground = Ground((500_010, 10, 0, 7_000_020, 0, -10), (320, 320), "EPSG:32721")
     stac.landsat(ground, "2022-07-10", image(TRUTH), snow=True)
     stac.landsat(ground, "2022-07-26", image(TRUTH))
-    stac.publish()
     for name, day in (("Grass", "2022-07-26"), ("Snow", "2022-07-10")):
         layer = QgsRasterLayer(ground.write(tmp_path / "2021.tif", BEFORE))
         classes = [QgsPalettedRasterRenderer.Class(2, QColor("white"), name)]

@@ -8,7 +8,8 @@ import pytest
 from qgis.core import QgsProcessingException, QgsProject
 from support import Log, fractions_of, legend_of, read, rows_of, tag, write
 
-from subpixel_mapper.core.jobs.series.drafts import merged
+from subpixel_mapper.core.feedback import Feedback, Notice, Stage
+from subpixel_mapper.core.jobs.series.drafts import warn_once_of_each
 from subpixel_mapper.core.jobs.series.smoothing import without_flicker
 
 YEARS, CODES = range(2010, 2017), [3, 15, 33]
@@ -236,8 +237,10 @@ def test_a_table_serves_every_date(run, inputs, tmp_path):
 
 
 def test_a_repeated_warning_is_stated_once():
-    warnings = ["2011: 3.5% of 'a' is haze.", "2011: Snow.", "2012-07-01: 12% of 'b' is haze."]
-    assert merged(warnings) == [
-        "2011, 2012-07-01: 3.5% of 'a' is haze. (This is of 2011.)",
+    hazes = [Notice("haze", f"{share} of the image is haze.") for share in ("3.5%", "12%")]
+    log = Stage(Feedback())
+    warn_once_of_each([("2011", hazes[0]), ("2011", "Snow."), ("2012-07-01", hazes[1])], log)
+    assert log.warnings == [
+        "2011, 2012-07-01: 3.5% of the image is haze. (This is of 2011.)",
         "2011: Snow.",
     ]

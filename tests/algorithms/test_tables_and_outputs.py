@@ -125,7 +125,7 @@ def test_a_table_in_the_code_page_of_another_country_draws_a_warning(run, tmp_pa
     image = write(tmp_path / "i.tif", np.float32(SPECTRA.T[:, MAP[:8, :8] - 1]), 240)
     path = run("unmix", INPUT=image, ENDMEMBERS=tmp_path / "t.csv")["OUTPUT"]
     assert np.array_equal(read(path).argmax(axis=0) + 1, MAP[:8, :8])
-    assert any("save it as CSV UTF-8" in text for text in run.warnings)
+    assert any("save it as CSV UTF-8" in text for text in run.log.warnings)
 
 
 @pytest.mark.parametrize(("ending", "driver"), [(".img", "HFA"), (".gpkg", "GPKG"), ("", "GTiff")])

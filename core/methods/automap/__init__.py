@@ -1,6 +1,6 @@
 """The recommended method: a small network that has learned from invented scenes.
 
-help/methods/automap-model.md gives the model. Exact fractions need no network, and are only placed.
+help/methods/automap.md gives the model. Exact fractions need no network, and are only placed.
 """
 
 from __future__ import annotations
