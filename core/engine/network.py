@@ -25,6 +25,7 @@ _NORMAL = (
     -6.610910793e-02,
     3.988206989e-01,
 )
+_RUN_GAP = 4  # cells between two slots that are still blurred together
 _BLOCK = 64  # rows, which then stay in the processor's first cache
 
 
@@ -125,16 +126,88 @@ def patches(planes: Array, slots: Array, step: int, reach: int) -> Array:
 
 @hot
 def _patches(planes: Array, slots: Array, step: int, reach: int, out: Array) -> None:
-    (rows, cols), side = planes.shape[1:], step + 2 * reach
     for n in range(len(slots)):
         top, left = slots[n, 0] * step - reach, slots[n, 1] * step - reach
-        for y in range(side):
-            line = planes[slots[n, 2], _mirrored(top + y, rows)]
-            if left >= 0 and left + side <= cols:
-                _copy(line[left : left + side], out[n, y])
-            else:
-                for x in range(side):
-                    out[n, y, x] = line[_mirrored(left + x, cols)]
+        for y in range(out.shape[1]):
+            _copy_mirrored(
+                planes[slots[n, 2], _mirrored(top + y, planes.shape[1])], left, out[n, y]
+            )
+
+
+def blur_slots(planes: Array, slots: Array, scale: int, taps: list[Array], out: Array) -> None:
+    """Blurs (planes, rows, cols) within the slots' cells, into (blurs, slots × pixels) of `out`.
+
+    Each of the `taps` is an odd, one-dimensional filter. Near slots of one plane and one row of
+    cells are blurred as one run, since they share most of their surroundings.
+    """
+    order = np.lexsort((slots[:, 1], slots[:, 2], slots[:, 0]))
+    steps = np.diff(slots[order], axis=0, prepend=-1)
+    starts = np.flatnonzero(steps[:, 0] | steps[:, 2] | (steps[:, 1] > _RUN_GAP))
+    reaches = np.array([len(own) // 2 for own in taps], np.int64)
+    table = np.zeros((len(taps), 2 * reaches.max() + 1), np.float32)
+    for row, own in zip(table, taps):
+        row[: len(own)] = own
+    width = planes.shape[2] + table.shape[1] + 2 * LANES
+    strip, lines = (np.zeros((n, width), np.float32) for n in (scale + len(table.T), 2 * scale))
+    runs = np.append(starts, len(slots))
+    _blur_runs(planes, slots, order, runs, table, reaches, strip, lines, out)
+
+
+@hot
+def _blur_runs(
+    planes: Array,
+    slots: Array,
+    order: Array,
+    runs: Array,
+    taps: Array,
+    reaches: Array,
+    strip: Array,
+    lines: Array,
+    out: Array,
+) -> None:
+    """`strip` takes a run with its surroundings, and `lines` the results of the two passes."""
+    scale, most = len(lines) // 2, taps.shape[1] // 2
+    for run in range(len(runs) - 1):
+        head, tail = order[runs[run]], order[runs[run + 1] - 1]
+        row, first, plane = slots[head, 0], slots[head, 1], slots[head, 2]
+        width = (slots[tail, 1] + 1 - first) * scale
+        for y in range(scale + 2 * most):
+            line = planes[plane, _mirrored(row * scale - most + y, planes.shape[1])]
+            _copy_mirrored(line, first * scale - most, strip[y, : width + 2 * most])
+        for blur in range(len(taps)):
+            reach, own = reaches[blur], taps[blur, : 2 * reaches[blur] + 1]
+            skipped = most - reach
+            for y in range(scale):
+                for x in range(0, width + 2 * reach, LANES):
+                    store(lines, y, x, _filtered(strip, y + skipped, x + skipped, own, 1, 0))
+            for y in range(scale):
+                for x in range(0, width, LANES):
+                    store(lines, scale + y, x, _filtered(lines, y, x, own, 0, 1))
+            for n in order[runs[run] : runs[run + 1]]:
+                left, to = np.uint64((slots[n, 1] - first) * scale), np.uint64(n * scale * scale)
+                for y in range(scale):
+                    for x in range(np.uint64(scale)):
+                        out[blur, to + x] = lines[scale + y, left + x]
+                    to += np.uint64(scale)
+
+
+@inline
+def _filtered(table: Array, row: int, col: int, taps: Array, down: int, across: int) -> Any:
+    total = multiply(load(table, row, col), taps[0])
+    for tap in range(1, len(taps)):
+        total = multiply_add(load(table, row + tap * down, col + tap * across), taps[tap], total)
+    return total
+
+
+@hot
+def _copy_mirrored(line: Array, left: int, out: Array) -> None:
+    """out = line[left : left + len(out)], mirrored where that lies beyond the line."""
+    if left >= 0 and left + len(out) <= len(line):
+        for x in range(np.uint64(len(out))):
+            out[x] = line[np.uint64(left) + x]
+    else:
+        for n in range(len(out)):
+            out[n] = line[_mirrored(left + n, len(line))]
 
 
 @inline
@@ -148,10 +221,13 @@ def _mirrored(at: int, size: int) -> int:
 @hot
 def put_cells(values: Array, slots: Array, scale: int, planes: Array) -> None:
     """Writes (slots, pixels) into the slots' cells."""
+    side = np.uint64(scale)  # unsigned indices spare the test for negative ones
     for n in range(len(slots)):
-        for y in range(scale):
-            line = planes[slots[n, 2], slots[n, 0] * scale + y]
-            _copy(values[n, y * scale : (y + 1) * scale], line[slots[n, 1] * scale :])
+        plane, own = planes[slots[n, 2]], values[n]
+        top, left = np.uint64(slots[n, 0] * scale), np.uint64(slots[n, 1] * scale)
+        for y in range(side):
+            for x in range(side):
+                plane[top + y, left + x] = own[y * side + x]
 
 
 @hot

@@ -74,17 +74,18 @@ class Tally:
 
     def find_patches(self, outliers: Array, origin: tuple[int, int]) -> None:
         """Records the largest patches among these cells. `origin` is their first in the scene."""
-        from scipy.ndimage import distance_transform_edt, label
+        from scipy.ndimage import distance_transform_edt, find_objects, label
 
         numbered = label(outliers, np.ones((3, 3)))[0]
         depth = distance_transform_edt(np.pad(outliers, 1))[1:-1, 1:-1]
+        boxes = find_objects(numbered)
         for number in np.argsort(-np.bincount(numbered.ravel())[1:])[:_MOST_PATCHES] + 1:
-            cells = np.argwhere(numbered == number) + origin
+            box = boxes[number - 1]
+            inside = numbered[box] == number
+            cells = np.argwhere(inside) + np.add(origin, [side.start for side in box])
             bounds = Window(*cells.min(axis=0).tolist(), *(np.ptp(cells, axis=0) + 1).tolist())
             off_centre = np.abs(cells - cells.mean(axis=0)).sum(axis=1)  # decides among equals
-            row, col = (
-                cells[np.lexsort((off_centre, -depth[numbered == number]))[0]] + 0.5
-            ).tolist()
+            row, col = (cells[np.lexsort((off_centre, -depth[box][inside]))[0]] + 0.5).tolist()
             self.patches.append(Patch(len(cells), (row, col), bounds))
 
     @property
@@ -93,9 +94,10 @@ class Tally:
         return [patch for patch in self.patches if patch.cells >= least]
 
     def __add__(self, other: Tally) -> Tally:
-        patches = list(self.patches)
+        patches, theirs = list(self.patches), set(other.patches)
         for patch in other.patches:  # one that a tile's edge has cut is made whole again
-            met = [p for p in patches if p not in other.patches and _touch(p, patch)]
+            around = patch.bounds.grown(1)
+            met = [p for p in patches if _overlap(around, p.bounds) and p not in theirs]
             for neighbour in met:
                 patches.remove(neighbour)
                 patch = patch.joined(neighbour)
@@ -113,8 +115,11 @@ class Tally:
         )
 
 
-def _touch(one: Patch, other: Patch) -> bool:
-    return one.bounds.grown(1).clipped(other.bounds).size > 0
+def _overlap(one: Window, other: Window) -> bool:
+    return (
+        -other.rows < other.row - one.row < one.rows
+        and -other.cols < other.col - one.col < one.cols
+    )
 
 
 class Range(NamedTuple):

@@ -33,7 +33,7 @@ from .network.layers import shrink
 
 _MARGIN = 0.15  # by which another class must lead the maps' own, for a pixel to change
 _HALVING = 5  # samples, with which that margin halves, since they show how far to trust a change
-_HALO, _TILE = 8, 1400  # the cells that the network sees around a tile; its side in pixels
+_HALO, _TILE = 6, 1400  # the cells that the network sees around a tile; its side in pixels
 
 
 class Fitted(NamedTuple):

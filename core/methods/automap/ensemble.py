@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...cells import Array
+from ...cells import Array, recode
 from .assumptions import Assumption, Prior
 from .covers import with_new_classes
 from .network.allocation import allocated
@@ -87,14 +88,16 @@ class Member:
         if len(planes) < tile.classes:
             planes, placed = np.zeros((tile.classes, *labels.shape), np.float32), planes
             planes[observer.classes] = placed
-        is_mapped = np.isin(range(256), observer.classes)
-        if self.prior.allowed.all() and is_mapped[labels].all():
-            return planes
         # What is ruled out stays in the map's class, and so does a class that the network lacks.
         allowed = np.zeros((tile.classes, 256), bool)
         allowed[:, : tile.classes] = self.prior.allowed.T
-        planes = planes * (allowed & is_mapped).take(labels, axis=1)
-        return planes + one_hot(labels, tile.classes) * (1 - planes.sum(axis=0))
+        allowed[:, ~np.isin(range(256), observer.classes)] = False
+        is_free = allowed[observer.classes].all(axis=0).view(np.uint8)
+        rows, cols = np.nonzero(recode(np.ascontiguousarray(labels), is_free) == 0)
+        own = labels[rows, cols]
+        kept = planes[:, rows, cols] * allowed[:, own]
+        planes[:, rows, cols] = kept + one_hot(own, tile.classes) * (1 - kept.sum(axis=0))
+        return planes
 
 
 def weighed(members: list[Member]) -> list[Member]:
@@ -119,37 +122,36 @@ class Ensemble(NamedTuple):
         """The mixture within the core, and `with_all_members` each member's fractions of every
         cell.
 
-        The members from one map share one allocation, of the mean of their fractions.
+        All members share one allocation, of the mean of their fractions, from the weightier map.
         """
         tile, observer, rivals = piece.tile, self.observer, []
-        total = None
+        sides: list[tuple[float, Member, CoarseRun]] = []
         for side in range(len(tile.maps)):
             own = [m for m in self.members if m.side == side and (m.weight or with_all_members)]
             if not own:
                 continue
             run = own[0].run(observer, piece)
-            results = [
-                run.coarse,
-                *(m.known(piece) or m.run(observer, piece).coarse for m in own[1:]),
-            ]
+            others = (m.known(piece) or m.run(observer, piece).coarse for m in own[1:])
+            results = [run.coarse, *others]
             rivals += [result.fractions[:, 0] for result in results]
             if weight := sum(member.weight for member in own):
-                mean = (
-                    sum(m.weight / weight * v for m, v in zip(own, part)) for part in zip(*results)
-                )
-                run = run._replace(coarse=Unmixed(*mean))
-                planes = own[0].probabilities(observer, piece, run)
-                planes *= np.float32(weight)
-                total = planes if total is None else np.add(total, planes, out=total)
+                shares = [member.weight / weight for member in own]
+                mean = (sum(map(mul, shares, part)) for part in zip(*results))
+                sides.append((weight, own[0], run._replace(coarse=Unmixed(*mean))))
+        if sides:
+            _, leader, run = max(sides, key=lambda side: side[0])
+            fractions = sum(weight * each.coarse.fractions for weight, _, each in sides)
+            run = run._replace(coarse=run.coarse._replace(fractions=fractions))
+            planes = leader.probabilities(observer, piece, run)
+        else:
+            nearer = tile.nearer[tile.core_cells.scaled(tile.scale).slices]
+            planes = one_hot(nearer, tile.classes).astype(np.float32)
         each = np.zeros(
             (len(rivals) + 1 if with_all_members else 0, tile.classes, *tile.room.shape), "f"
         )
         if with_all_members:
             each[:, observer.classes] = [*rivals, observer.covers.plainly_unmixed(tile)]
-        if total is None:
-            nearer = tile.nearer[tile.core_cells.scaled(tile.scale).slices]
-            total = one_hot(nearer, tile.classes).astype(np.float32)
-        return with_new_classes(total, piece.new, tile), each
+        return with_new_classes(planes, piece.new, tile), each
 
     def undecided(self) -> list[int]:
         """The classes that clearly grow by one member that counts, and shrink by another."""

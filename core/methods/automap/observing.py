@@ -55,6 +55,7 @@ class Prepared(NamedTuple):
 
     tile: Tile
     labels: list[Array]
+    counts: list[Array]  # (rows, cols, classes): of those labels in each cell
     image: Array  # aligned, and with gaps where it shows a cover that no map has
     earlier: list[Array | None]  # the aligned coarse image of the map's date
     new: dict[int, Array]  # as of `Covers.shares_of_new`
@@ -91,9 +92,10 @@ class Observer:
         is_new = sum(new.values(), np.zeros(unknown.shape)) > _TRACE
         image = self.aligned(np.where((unknown | is_new)[..., None], np.nan, tile.coarse))
         labels = [self.labels(tile, side) for side in range(len(tile.maps))]
+        counts = [engine.counting.count_labels(m, tile.scale, len(self.classes)) for m in labels]
         pairs = (date.coarse for date in tile.dated)
         earlier = [own if own is None else self.aligned(own) for own in pairs]
-        return Prepared(tile, labels, image, earlier, new, unknown & ~is_new)
+        return Prepared(tile, labels, counts, image, earlier, new, unknown & ~is_new)
 
     def aligned(self, image: Array) -> Array:
         """A coarse (rows, cols, bands) without the sensor's shift. Its gaps grow accordingly."""
@@ -116,13 +118,10 @@ class Observer:
         statistics: Statistics,
     ) -> Observation:
         """The network's inputs for tiles of one size, from their map of this `side`."""
-        tiles, first, count = [own.tile for own in pieces], pieces[0].tile, len(self.classes)
+        tiles, first = [own.tile for own in pieces], pieces[0].tile
         maps = [np.array(own) for own in zip(*(piece.labels for piece in pieces))]
-        known = [
-            _planes([engine.counting.count_labels(own, first.scale, count) for own in m])
-            / first.scale**2
-            for m in maps
-        ]
+        counts = zip(*(piece.counts for piece in pieces))
+        known = [_planes(list(own)) / first.scale**2 for own in counts]
         inside = np.array([tile.room > first.scale**2 / 2 for tile in tiles])
         if statistics.is_recording:
             statistics.inside = inside = inside if inside.any() else np.ones_like(inside)

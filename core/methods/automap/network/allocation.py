@@ -48,12 +48,12 @@ def allocated(scene: Observation, coarse: Unmixed, fine: Array | None, cells: Wi
     `fine` are the features of the pixels, if there is a fine image.
     """
     scale, known, fractions = scene.scale, scene.known[:, 0], coarse.fractions[:, 0]
-    mapped, other = one_hot(scene.labels[0], len(known)), None
+    mapped, differs = one_hot(scene.labels[0], len(known)).view(np.int8), None
     gained, wanted = (fractions - known).clip(min=0), np.zeros(known.shape[1:], bool)
     wanted[cells.grown(2).clipped(Window(0, 0, *wanted.shape)).slices] = True
     held, is_open = (known > 0) | (fractions > _SLIGHT_SHARE), gained.sum(axis=0) > _SLIGHT_CHANGE
     if scene.other_labels is not None:
-        other = one_hot(scene.other_labels[0], len(known))
+        differs = one_hot(scene.other_labels[0], len(known)).view(np.int8) - mapped
         held |= np.asarray(scene.other)[:, 0] > 0
         is_open |= (np.asarray(scene.other)[:, 0] != known).any(axis=0)
     is_open &= wanted
@@ -64,9 +64,8 @@ def allocated(scene: Observation, coarse: Unmixed, fine: Array | None, cells: Wi
     engine.network.spread_evenly(scene.labels[0], kept, slight, planes)
 
     def finish(slots: _Slots) -> None:
-        around = engine.network.patches(moved, slots.at, scale, _reach(scale, 0.35))
         table, features = _table(4, len(slots.at), scale)
-        features[:3] = _blurred(around, scale, (0, 1, 0.35 * scale))
+        _blur(moved, slots.at, scale, 0.35, (0, 1, 0.35 * scale), table[:3])
         features[3] = 2 * _enlarged(lacking, slots.at, scale)
         features *= 3
         done = _stage("place.1", table, slots)
@@ -77,7 +76,7 @@ def allocated(scene: Observation, coarse: Unmixed, fine: Array | None, cells: Wi
     for at, first in _batches(held & is_open, scale):
         checkpoint()
         table, features = _table(24, len(at), scale)
-        _describe(scene, at, handed, mapped, other, fine, features)
+        _describe(scene, at, handed, mapped, differs, fine, table, features)
         state, own = _table(2 * _WIDTH, len(at), scale)[0], features[8].copy()
         slots = _stage("place.0", table, _Slots(at, first, own, state, 3 * own))
         chances, cell = slots.probabilities, (at[:, 2], at[:, 0], at[:, 1])
@@ -106,30 +105,25 @@ def _describe(
     at: Array,
     handed: Array,
     mapped: Array,
-    other: Array | None,
+    differs: Array | None,
     fine: Array | None,
+    table: Array,
     features: Array,
 ) -> None:
-    """Writes the features of the first stage into `found`, which is (24, slots, pixels)."""
-    scale, patches = scene.scale, engine.network.patches
+    """Writes the 24 features of the first stage into a `_table`, whose view is `features`."""
+    scale = scene.scale
     for feature, values in zip(features, handed):
         feature[:] = _enlarged(values, at, scale)
-    around = patches(mapped, at, scale, _reach(scale, 0.6))
-    features[8:12] = _blurred(around, scale, (0, 0.8, 0.25 * scale, 0.6 * scale))
+    _blur(mapped, at, scale, 0.6, (0, 0.8, 0.25 * scale, 0.6 * scale), table[8:12])
     features[12] = scale_fact(scale)
-    if other is not None:
-        differs = patches(other, at, scale, _reach(scale, 0.6)) - around
-        features[13:16], features[16] = (
-            _blurred(differs, scale, (0, 0.8, 0.3 * scale)),
-            scene.way + 1,
-        )
+    if differs is not None:
+        _blur(differs, at, scale, 0.6, (0, 0.8, 0.3 * scale), table[13:16])
+        features[16] = scene.way + 1
     if fine is not None:
-        around = patches(fine[0, :, 0], at, scale, _reach(scale, 0.6))
-        features[17], smooth = _blurred(around, scale, (0, 0.6 * scale))
-        features[19] = 2 * (features[17] - smooth)
-        features[[18, 20, 21, 22, 23]] = [
-            flat(patches(own[:, 0], at, scale, 0)) for own in fine[1:]
-        ]
+        _blur(fine[0, :, 0], at, scale, 0.6, (0, 0.6 * scale), table[17:19])
+        features[19] = 2 * (features[17] - features[18])
+        for row, own in zip((18, 20, 21, 22, 23), fine[1:]):
+            features[row] = flat(engine.network.patches(own[:, 0], at, scale, 0))
         features[17:] *= np.asarray(scene.has_fine)[0, at[:, 0], at[:, 1], None]
 
 
@@ -162,28 +156,18 @@ def _stage_weights(name: str) -> list[Array]:
     return [*(np.column_stack(layer).copy() for layer in columns), np.append(own[3], last)]
 
 
-def _reach(scale: int, sigma: float) -> int:
-    """The pixels that a blur of so many cells needs on each side."""
-    return max(round(2.7 * sigma * scale), 3)
-
-
-def _blurred(patches: Array, scale: int, sigmas: tuple[float, ...]) -> list[Array]:
-    """The middle cell of each patch, as (slots, pixels), under each blur."""
-    side, blurred = patches.shape[1], []
-    for sigma in sigmas:
-        reach = min(round(4 * sigma), (side - scale) // 2)
-        inner = slice((side - scale) // 2 - reach, (side + scale) // 2 + reach)
-        values = patches[:, inner, inner]
-        if sigma:
-            matrix = _blurring(scale, reach, sigma)
-            values = (matrix @ values).reshape(-1, matrix.shape[1]) @ matrix.T
-        blurred.append(values.reshape(len(patches), -1))
-    return blurred
+def _blur(
+    planes: Array, at: Array, scale: int, widest: float, sigmas: tuple[float, ...], rows: Array
+) -> None:
+    """Fills a table's `rows` with blurs of so many pixels, cut off as one of `widest` cells is."""
+    most = max(round(2.7 * widest * scale), 3)
+    taps = [_taps(min(round(4 * sigma), most), sigma) for sigma in sigmas]
+    engine.network.blur_slots(np.ascontiguousarray(planes), at, scale, taps, rows)
 
 
 @lru_cache(maxsize=32)
-def _blurring(scale: int, reach: int, sigma: float) -> Array:
-    return gaussian(np.arange(scale), np.arange(-reach, scale + reach), sigma)
+def _taps(reach: int, sigma: float) -> Array:
+    return gaussian(np.zeros(1), np.arange(-reach, reach + 1), sigma or 1)[0]
 
 
 def _enlarged(cells: Array, at: Array, scale: int) -> Array:

@@ -23,7 +23,7 @@ def inverse(matrix: Array, ridge: float) -> Array:
 
 def times(matrix: Array, cells: Array) -> Array:
     """The product over the first axis of `cells`."""
-    return (matrix @ flat(cells)).reshape(-1, *cells.shape[1:])
+    return (matrix @ flat(cells)).reshape(len(matrix), *cells.shape[1:])
 
 
 def per_row(values: Array, like: Array) -> Array:
@@ -141,20 +141,21 @@ def rivals_of(fractions: Array, statistics: Statistics) -> Array:
     return others / others.sum(axis=0)
 
 
-def likeness(image: Array, seen: Array, weights: Array, statistics: Statistics) -> list[Array]:
-    """How each cell lies in the cloud of each class's purest cells."""
+def clouds(image: Array, seen: Array, weights: Array) -> list[tuple[Array, Array]]:
+    """The centre and precision of the spectra of each class's purest cells."""
+    purity = (seen / (seen.max(axis=1, keepdims=True) + 1e-4)).clip(min=0) ** 2
+    purity = purity * purity * weights + 1e-7
+    fitted = []
+    for own in purity / purity.sum(axis=1, keepdims=True):
+        apart = image - (image @ own)[:, None]
+        fitted.append((image @ own, inverse((apart * own) @ apart.T, 0.03)))
+    return fitted
 
-    def clouds(image: Array, seen: Array, weights: Array) -> list[tuple[Array, Array]]:
-        purity = (seen / (seen.max(axis=1, keepdims=True) + 1e-4)).clip(min=0) ** 2
-        purity = purity * purity * weights + 1e-7
-        fitted = []
-        for own in purity / purity.sum(axis=1, keepdims=True):
-            apart = image - (image @ own)[:, None]
-            fitted.append((image @ own, inverse((apart * own) @ apart.T, 0.03)))
-        return fitted
 
-    far, plain = np.empty((2, *seen.shape), np.float32)
-    for label, (centre, precision) in enumerate(statistics(clouds, image, seen, weights)):
+def likeness(image: Array, of_classes: list[tuple[Array, Array]]) -> list[Array]:
+    """How each cell of (bands, cells) lies in each class's cloud, as `clouds` gives them."""
+    far, plain = np.empty((2, len(of_classes), *image.shape[1:]), np.float32)
+    for label, (centre, precision) in enumerate(of_classes):
         apart = image - per_row(centre, image)
         far[label] = np.log(1 + (apart * times(precision, apart)).mean(axis=0).clip(min=0))
         plain[label] = (apart**2).mean(axis=0)

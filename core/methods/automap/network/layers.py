@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from ....cells import Array
 Value = TypeVar("Value")
 
 TRAINED_SCALES = (3, 16)
+_BLOCK = 32  # rows of a blur's matrix that are multiplied at once
 
 
 @dataclass
@@ -108,7 +110,7 @@ def scale_fact(scale: int) -> float:
 
 def flat(values: Array) -> Array:
     """The array with all axes after the first joined into one."""
-    return values.reshape(len(values), -1)
+    return values.reshape(len(values), math.prod(values.shape[1:]))
 
 
 def gaussian(to: Array, at: Array, sigma: float) -> Array:
@@ -119,8 +121,15 @@ def gaussian(to: Array, at: Array, sigma: float) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _blurring(size: int, sigma: float) -> Array:
-    return gaussian(np.arange(size), np.arange(size), sigma)
+def _blurring(size: int, sigma: float) -> list[tuple[slice, slice, Array]]:
+    """A blur along one axis, as the rows, columns and values of its matrix's non-zero blocks."""
+    matrix, blocks = gaussian(np.arange(size), np.arange(size), sigma), []
+    for first in range(0, size, _BLOCK):
+        to = slice(first, first + _BLOCK)
+        used = np.flatnonzero(matrix[to].any(axis=0))
+        at = slice(used[0], used[-1] + 1)
+        blocks.append((to, at, matrix[to, at].copy()))
+    return blocks
 
 
 def both_ways(values: Array, down: Array, across: Array) -> Array:
@@ -131,7 +140,14 @@ def both_ways(values: Array, down: Array, across: Array) -> Array:
 
 def blur(cells: Array, sigma: float) -> Array:
     """A Gaussian blur over the last two axes. `sigma` is in cells."""
-    return both_ways(cells, *(_blurring(size, sigma) for size in cells.shape[-2:]))
+    cells = cells.astype(np.result_type(cells, np.float32), copy=False)
+    wide, blurred = np.empty((2, *cells.shape), cells.dtype)
+    lines, wide_lines = (own.reshape(-1, cells.shape[-1]) for own in (cells, wide))
+    for to, at, matrix in _blurring(cells.shape[-1], sigma):
+        np.matmul(lines[:, at], matrix.T, out=wide_lines[:, to])
+    for to, at, matrix in _blurring(cells.shape[-2], sigma):
+        np.matmul(matrix, wide[..., at, :], out=blurred[..., to, :])
+    return blurred
 
 
 @lru_cache(maxsize=16)

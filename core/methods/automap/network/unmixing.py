@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .evidence import (
     Mixture,
     Whitener,
     as_seen,
+    clouds,
     likeness,
     mean_of,
     per_row,
@@ -49,7 +50,8 @@ class State:
     def __init__(self, active: Array, facts: list[Array | float]):
         self.active, self.rows = active, np.flatnonzero(active)
         self.labels, cells = np.divmod(self.rows, active[0].size)
-        self.cells = (np.cumsum(active.any(axis=0)) - 1)[cells]  # counted among the active ones
+        self.occupied = np.flatnonzero(active.any(axis=0))
+        self.cells = (np.cumsum(active.any(axis=0)) - 1)[cells]  # counted among the occupied ones
         self.itself = np.arange(len(self.rows), dtype=np.int32)[None]
         index = np.full(np.add(active.shape, (0, 0, 4, 4)), -1, np.int32)
         index[..., 2:-2, 2:-2][active] = self.itself[0]
@@ -61,12 +63,23 @@ class State:
         self.values = values[:-1]
         self._enter("start", facts)
 
+    def among_active(self, values: Array) -> Array:
+        """(planes, cells): of values on all cells, those on which any class is active."""
+        return flat(values).take(self.occupied, axis=1)
+
     def _enter(self, name: str, features: list[Array | float]) -> None:
-        """Adds a layer over features that broadcast to each class and cell."""
+        """Adds a layer over features: of each class and cell, or as `among_active` gives them."""
         stacked = np.empty((len(features), len(self.rows)), np.float32)
+        compact = self.labels * len(self.occupied) + self.cells
         for row, feature in zip(stacked, features):
-            values = np.broadcast_to(feature, self.active.shape)
-            row[:] = values.take(self.rows) if np.ndim(feature) else feature
+            if np.size(feature) == 1:
+                row[:] = np.ravel(feature)
+            elif np.ndim(feature) == 2:
+                np.take(np.float32(feature), compact, out=row, mode="clip")
+            elif np.shape(feature) == (len(self.active), 1, 1, 1):
+                row[:] = np.take(feature, self.labels)
+            else:  # wrapping makes a feature of the cell alone serve each class
+                np.take(np.float32(feature), self.rows, out=row, mode="wrap")
         self.values += weights()[f"{name}.bias"]
         engine.network.convolve(stacked.T, self.itself, matrices(name), self.values)
 
@@ -111,8 +124,11 @@ class State:
         steering = linear(f"{name}.scene.2", gelu(linear(f"{name}.scene.0", pooled)))
         others = np.tile(np.float32([0, _LOWEST]).repeat(width), (self.cells.max(initial=0) + 1, 1))
         kernels.across_classes(hidden, self.cells, fractions.take(self.rows), others)
-        others = linear(f"{name}.mix", others) + weights()[f"{name}.far.bias"]
-        update = others.take(self.cells, axis=0, out=self.normalised[:-1], mode="clip")
+        mixed = np.empty((len(others), width), np.float32)
+        mixed[:] = weights()[f"{name}.mix.bias"] + weights()[f"{name}.far.bias"]
+        in_order = np.arange(len(others), dtype=np.int32)[None]
+        kernels.convolve(others, in_order, matrices(f"{name}.mix"), mixed)
+        update = mixed.take(self.cells, axis=0, out=self.normalised[:-1], mode="clip")
         kernels.convolve(self.hidden, self.around[1], matrices(f"{name}.far"), update)
         kernels.steer(update, self.labels, 1 + steering[:, :width], steering[:, width:].copy())
         self.values += weights()[f"{name}.back.bias"]
@@ -164,32 +180,39 @@ def unmixed(scene: Observation, image: Array, earlier: Earlier, statistics: Stat
     given = None if scene.endmembers is None else white(scene.endmembers.T)
     facts = _facts(scene, earlier, len(image), statistics)
     fractions, trust = start, np.ones_like(known)
+    # The first round finds the active cells, and the others need evidence only for those.
+    pick: Callable[[Array], Array] = np.asarray
     for number in range(_ROUNDS):
         checkpoint()
         seen, moved = as_seen(fractions, detail, statistics), fractions - known
         weight = ((trust * fractions).sum(axis=0) + 1e-3) * scene.clear
         weight = (weight + 1e-9) / (mean_of(weight[None], statistics)[0] + 1e-9)
-        rivals, both, evidence = (
-            rivals_of(fractions, statistics),
+        rivals, both = (
+            pick(rivals_of(fractions, statistics)),
             np.concatenate([seen, earlier.traits]),
-            [],
         )
         fits = (image, seen, given), (image, both, None), (detail, both - blur(both, 2), None)
+        evidence: list[Array] = []
         for values, design, spectra in fits:
             mixture = statistics(partial(Mixture.of, given=spectra), values, design, weight)
-            evidence += mixture.towards_classes(mixture.residual(values, design), rivals)
-        evidence += likeness(image, seen, trust * scene.clear, statistics)
-        read = times(statistics(partial(regress, ridge=0.3), described, seen, weight), described)
-        evidence += [read, 3 * (read - seen)]
+            if len(evidence) == 4 and both.shape == seen.shape and given is None:
+                evidence += evidence  # without traits or given spectra, it repeats the first fit
+                continue
+            if not number and len(evidence) == 8:
+                state = State(_active(scene, evidence, earlier, statistics), facts)
+                pick, rivals = state.among_active, state.among_active(rivals)
+                evidence = list(map(pick, evidence))
+            residual = mixture.residual(pick(values), pick(design))
+            evidence += mixture.towards_classes(residual, rivals)
+        evidence += likeness(pick(image), statistics(clouds, image, seen, trust * scene.clear))
+        reading = statistics(partial(regress, ridge=0.3), described, seen, weight)
+        read = times(reading, pick(described))
+        evidence += [read, 3 * (read - pick(seen))]
         if not scene.clear.all():
-            evidence = [feature * scene.clear for feature in evidence]
+            clear = pick(scene.clear[None])
+            evidence = [feature * clear for feature in evidence]
         evidence += [seen, 3 * moved, trust, 3 * (fractions - other), 3 * blur(moved, 3)]
         evidence += [0.4 * np.log(own + 0.002) + 1.5 for own in _turnover(moved, statistics)]
-        if not number:
-            everything = np.ones(known.shape, bool)
-            state = State(
-                everything if statistics.is_recording else _active(scene, evidence, earlier), facts
-            )
         pooled = state.update(f"rounds.{number}", evidence, known, fractions, statistics)
         out = state.read_out(f"rounds.{number}.leave")
         out[0] -= ~state.active & (start == 0)
@@ -243,15 +266,19 @@ def _facts(
     ]
 
 
-def _active(scene: Observation, evidence: list[Array], earlier: Earlier) -> Array:
+def _active(
+    scene: Observation, evidence: list[Array], earlier: Earlier, statistics: Statistics
+) -> Array:
     """The classes that each cell may hold: those that a map or the image shows nearby.
 
     A cell that can hold only one is left out altogether.
     """
     from scipy.ndimage import maximum_filter
 
+    if statistics.is_recording:
+        return np.ones(scene.known.shape, bool)
     # Of each way to unmix, and of the change since the map's date: how far it moves to the class.
-    hints = [np.minimum(evidence[1], evidence[5]), *earlier.cells[7:8]]
+    hints = [np.minimum(evidence[1], evidence[5]) * scene.clear, *earlier.cells[7:8]]
     shown = (_between(scene) > 0) | (blur(np.max(hints, axis=0), 0.7) > _HINT)
     near = maximum_filter(shown, (1, 1, 3, 3))
-    return near & maximum_filter(near.sum(axis=0) > 1, (1, 3, 3))
+    return near & (near.sum(axis=0) > 1)
