@@ -30,24 +30,21 @@ class SubpixelMapperPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         if self.iface is not None:
-            from .algorithms.plumbing import main_window
-            from .algorithms.plumbing import main_window as warm_up
-            from .algorithms.plumbing import result_layers as results_viewer
+            from .algorithms.plumbing import main_window, result_layers
 
             self.shortcuts = main_window.Shortcuts(self.iface)
-            results_viewer.connect()
+            result_layers.start_naming_reports()
             if absent := main_window.absent_packages():
                 main_window.offer_installation(self.iface, absent)
             else:
-                warm_up.start()
+                main_window.start_warm_up()
 
     def unload(self) -> None:
         if self.shortcuts is not None:
-            from .algorithms.plumbing import main_window as warm_up
-            from .algorithms.plumbing import result_layers as results_viewer
+            from .algorithms.plumbing import main_window, result_layers
 
-            warm_up.stop()
-            results_viewer.disconnect()
+            main_window.stop_warm_up()
+            result_layers.stop_naming_reports()
             self.shortcuts.remove()
             self.shortcuts = None
         if self.provider is not None:

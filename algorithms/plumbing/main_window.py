@@ -92,7 +92,7 @@ class _WarmUp(QgsTask):
             QgsSettings().setValue(_DONE_FOR, self.identity)
 
 
-def start() -> None:
+def start_warm_up() -> None:
     """Once for each version of the plugin and of its packages, and never inside QGIS itself."""
     python = settings.python() or own_python()
     identity = f"{VERSION} {python} {settings.host().packages}"
@@ -101,7 +101,7 @@ def start() -> None:
         QgsApplication.taskManager().addTask(_running[-1])
 
 
-def stop() -> None:
+def stop_warm_up() -> None:
     """Cancels any compilation that runs in the background."""
     for task in list(_running):
         task.cancel()

@@ -58,7 +58,7 @@ def style_features(layer: QgsVectorLayer) -> None:
     layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
 
-def connect() -> None:
+def start_naming_reports() -> None:
     """From now on, names our reports in the Results Viewer after their titles."""
     with suppress(ImportError):  # the Processing plugin may be off
         from processing.core.ProcessingResults import resultsList
@@ -66,8 +66,8 @@ def connect() -> None:
         resultsList.resultAdded.connect(_name_the_latest)
 
 
-def disconnect() -> None:
-    """Undoes `connect`."""
+def stop_naming_reports() -> None:
+    """Undoes `start_naming_reports`."""
     with suppress(ImportError, TypeError):
         from processing.core.ProcessingResults import resultsList
 

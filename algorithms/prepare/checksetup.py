@@ -15,7 +15,7 @@ from ...core.worker.checkup import Checkup
 from ..plumbing import parameters as p
 from ..plumbing import settings
 from ..plumbing.algorithm import Algorithm
-from ..plumbing.main_window import start
+from ..plumbing.main_window import start_warm_up
 from ..plumbing.parameter_values import Values
 from ..plumbing.resources import PREPARE, tr
 
@@ -80,5 +80,5 @@ class Checksetup(Algorithm):
     def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: Any) -> dict[str, Any]:
         in_window = getattr(qgis.utils.plugins.get(__name__.split(".")[0]), "shortcuts", None)
         if self._ready and in_window:  # a script would only have to wait for it
-            start()
+            start_warm_up()
         return {}

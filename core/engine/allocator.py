@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..cells import NO_CLASS, Array
-from .jit import hot, kernel
+from .jit import hot, inner, kernel
 from .noise import uniform
 
 _FREE = -1
@@ -41,7 +41,7 @@ def add_scaled(total: Array, factor: float, values: Array) -> None:
         total[i] += factor * values[i]
 
 
-@hot
+@inner
 def _mirrored(index: int, size: int) -> int:
     if index < 0:
         index = -1 - index
@@ -112,7 +112,7 @@ def allocate(
                     labels[top + y, left + x] = cell[y * scale + x]
 
 
-@hot
+@inner
 def _take_best(cell: Array, c: int, take: int, members: Array, soft: Array, values: Array) -> None:
     """Gives class c the members with the highest soft values; ties go in reading order."""
     count = len(members)
@@ -128,7 +128,7 @@ def _take_best(cell: Array, c: int, take: int, members: Array, soft: Array, valu
         cell[pixel] = c if tied or soft[pixel] > bar else _FREE
 
 
-@hot
+@inner
 def _take_any(
     cell: Array, c: int, take: int, members: Array, seed: int, at: tuple[int, int]
 ) -> None:
@@ -143,7 +143,7 @@ def _take_any(
         members[pick] = members[k]
 
 
-@hot
+@inner
 def kth_smallest(values: Array, k: int) -> float:
     """Quickselect in place; `np.partition` would allocate a copy for every cell."""
     low, high = 0, len(values) - 1

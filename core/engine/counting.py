@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..cells import Array
-from .jit import hot, kernel
+from .jit import inner, kernel
 
 _HEAD_START = np.float32(1e-4)
 
@@ -71,7 +71,7 @@ def likeliest(planes: Array, classes: Array, nearer: Array, other: Array, margin
     return best
 
 
-@hot
+@inner
 def _challenge(
     chances: Array,
     position: int,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cells import Array
-from .jit import hot, inline, kernel, summing
+from .jit import hot, inline, inner, kernel, summing
 
 VECTOR = 128  # values; a loop over a multiple of this has no slow remainder
 
@@ -46,7 +46,7 @@ def opened(planes: Array, side: int) -> Array:
     return ring
 
 
-@hot
+@inner
 def take_row(ring: Array, planes: Array, row: int, side: int) -> None:
     """Copies a row of (planes, rows, cols) into the ring, in place of the oldest row."""
     slot = row % side
@@ -72,7 +72,7 @@ def fill(values: Array, value: float) -> None:
         values[j] = value
 
 
-@hot
+@inner
 def listed(marks: Array, words: Array, places: Array) -> int:
     """Puts the positions of the marks into `places`, and returns their number.
 
@@ -178,7 +178,7 @@ def predict(given: EstarfmInputs, prediction: Array) -> None:
                 _conclude(prediction, given, sums, chosen, weights, row, col)
 
 
-@hot
+@inner
 def _take_terms(terms: Array, impurity: Array, given: EstarfmInputs, row: int) -> None:
     side, bands = len(given.distance), len(given.shares)
     for col in range(given.impurity.shape[1]):
@@ -197,7 +197,7 @@ def _take_terms(terms: Array, impurity: Array, given: EstarfmInputs, row: int) -
             terms[at, _FROM_LATE * bands + band] = coarse[2] - coarse[1]
 
 
-@hot
+@inner
 def _mark_similar(similar: Array, ring: Array, given: EstarfmInputs, row: int, col: int) -> None:
     side = len(given.distance)
     fill(similar[: side * side], np.uint8(1))
@@ -226,7 +226,7 @@ def keep_within(
         similar[j] &= np.uint8(within & (np.uint16(late[j] - lows[1]) <= widths[1]))
 
 
-@hot
+@inner
 def _weigh(weights: Array, chosen: Array, impurity: Array, distance: Array) -> None:
     total = 0.0
     for n in range(len(chosen)):
@@ -237,7 +237,7 @@ def _weigh(weights: Array, chosen: Array, impurity: Array, distance: Array) -> N
         weights[n] *= factor
 
 
-@hot
+@inner
 def _sum_terms(sums: Array, terms: Array, chosen: Array, weights: Array, weighted: Array) -> None:
     fill(sums, np.float32(0))
     for n in range(len(chosen)):
@@ -323,7 +323,7 @@ def mean_change(fine: Array, change: Array, alike: Array, reach: Array, most: in
     return means
 
 
-@hot
+@inner
 def _measure(unlike: Array, ring: Array, start: int, centre: Array, alike: Array) -> None:
     fill(unlike, np.float32(0))
     for band in range(len(ring)):
@@ -351,7 +351,7 @@ def mark_cheap(marks: Array, unlike: Array, far: Array, bar: float) -> None:
         marks[j] = _cost(unlike[j], far[j]) <= bar
 
 
-@hot
+@inner
 def _cheapest(
     best: Array, costs: Array, places: Array, gaps: tuple[Array, Array], position: Array
 ) -> int:
@@ -368,7 +368,7 @@ def _cheapest(
     return count
 
 
-@hot
+@inner
 def _average(
     means: Array,
     change: Array,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..cells import NO_CLASS, Array, to_fine
-from .jit import hot, inline, summing
+from .jit import hot, inline, inner, summing
 from .scheduler import checkpoint
 from .scoring import neighbourhood_any
 
@@ -16,7 +16,7 @@ _STEPS_AT_ONCE = 12
 _STEPS_ALONE = 3  # that a cell takes between two looks at its neighbours, while it is in the cache
 _LIMIT = 4.0  # on gain × input; beyond it a neuron is saturated and would only be slow to return
 # A cell rests once no output moves by this much in a step, until a neighbour's moves by that.
-_AT_REST, _WAKING = 1e-3, 1e-2
+_AT_REST, _WAKING = 6e-3, 4e-2
 _LANES = 32  # values that a vectorised loop takes at once
 _HALF = np.float32(0.5)
 
@@ -147,7 +147,7 @@ def _run(
                 _give_edge(plane, row * scale, col * scale, side, network.outputs[slot])
 
 
-@hot
+@inner
 def _take_rim(plane: Array, top: int, left: int, side: int, block: Array) -> None:
     # Unsigned indices spare the test for negative ones.
     y, x, width, last = np.uint64(top), np.uint64(left), np.uint64(side), np.uint64(side - 1)
@@ -156,7 +156,7 @@ def _take_rim(plane: Array, top: int, left: int, side: int, block: Array) -> Non
         block[k * width], block[k * width + last] = plane[y + k, x], plane[y + k, x + last]
 
 
-@hot
+@inner
 def _give_edge(plane: Array, top: int, left: int, side: int, block: Array) -> None:
     y, x, width = np.uint64(top), np.uint64(left), np.uint64(side)
     first, last = np.uint64(1), np.uint64(side - 2)
@@ -166,13 +166,13 @@ def _give_edge(plane: Array, top: int, left: int, side: int, block: Array) -> No
         plane[y + k, x + last] = block[k * width + last]
 
 
-@hot
+@inner
 def _fill(values: Array, value: Array) -> None:
     for i in range(len(values)):
         values[i] = value
 
 
-@hot
+@inner
 def _add(total: Array, values: Array) -> None:
     for i in range(len(total)):
         total[i] += values[i]
@@ -187,7 +187,7 @@ def _count_on(outputs: Array, own: Array, gain: Array) -> float:
     return on
 
 
-@hot
+@inner
 def _goals(
     push: Array, above: Array, level: Array, below: Array, per_neighbour: Array, gain: Array
 ) -> None:
@@ -198,7 +198,7 @@ def _goals(
         push[i] = level[i + 1] - _switch(gain * (mean - _HALF))
 
 
-@hot
+@inner
 def _step(
     inputs: Array, block: Array, own: Array, push: Array, total: Array, excess: Array, rates: Array
 ) -> None:

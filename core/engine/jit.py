@@ -124,7 +124,9 @@ def _compiled(function: Function, cache: bool = False, **options: Any) -> Functi
     # Numba reads its setting as it decorates, and other plugins in this process keep theirs.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
     try:
-        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+        compiled = numba.njit(
+            function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
         if isinstance(compiled, CPUDispatcher):  # not so under NUMBA_DISABLE_JIT
             compiled.__class__ = _Dispatcher
             with suppress(RuntimeError):  # the folder can no longer be written
@@ -151,6 +153,11 @@ def hot(function: Function) -> Function:
     return _compiled(function, cache=bool(_CACHE), _nrt=False)
 
 
+def inner(function: Function) -> Function:
+    """As `hot`, for a function that only other kernels call, which is quicker to compile."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def summing(function: Function) -> Function:
     """A hot loop whose sum may be taken in any order, which lets it vectorise.
 
@@ -162,8 +169,11 @@ def summing(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compiles a helper of a few lines into each hot loop that calls it."""
-    return _compiled(function, inline="always")
+    """Compiles a helper of a few lines into each kernel that calls it. Python cannot call it.
+
+    LLVM does the inlining. Numba's own `inline="always"` takes twice as long to compile.
+    """
+    return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 class _FirstCompilation(event.Listener):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cells import NO_CLASS, Array
-from .jit import hot, kernel, summing
+from .jit import hot, inner, kernel, summing
 
 _SETTLED = 0.05
 _LONGEST_STEP = 2.5  # in log-odds; Newton's method overshoots where a class is nearly absent
@@ -178,7 +178,7 @@ def _balance(
                 break
 
 
-@hot
+@inner
 def _tilted(odds: Array, factor: Array, out: Array, total: Array) -> None:
     for i in range(len(odds)):
         out[i] = odds[i] * factor
@@ -204,7 +204,7 @@ def _dot(one: Array, other: Array) -> float:
     return product_sum
 
 
-@hot
+@inner
 def _newton_step(tilt: Array, mean: Array, system: Array) -> float:
     """Solves the positive definite system and moves the tilt. Returns the step's length."""
     count = len(tilt)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..cells import Array
-from .jit import hot, inline, kernel
+from .jit import hot, inline, inner, kernel
 from .lanes import LANES, larger, load, multiply, multiply_add, smaller, store
 
 # The normal distribution function is 1/2 + x × this polynomial in x², to 4e-5 within ±4.
@@ -108,7 +108,7 @@ def steer(table: Array, labels: Array, gains: Array, offsets: Array) -> None:
             store(table, row, col, _gelu(multiply_add(load(table, row, col), gain, offset)))
 
 
-@hot
+@inner
 def _copy(row: Array, out: Array) -> None:
     for n in range(len(row)):
         out[n] = row[n]
@@ -199,7 +199,7 @@ def _filtered(table: Array, row: int, col: int, taps: Array, down: int, across: 
     return total
 
 
-@hot
+@inner
 def _copy_mirrored(line: Array, left: int, out: Array) -> None:
     """out = line[left : left + len(out)], mirrored where that lies beyond the line."""
     if left >= 0 and left + len(out) <= len(line):
@@ -243,7 +243,7 @@ def spread_evenly(labels: Array, kept: Array, gained: Array, planes: Array) -> N
             _spread_line(labels[y], np.uint8(label), shares[0], shares[1], planes[label, y])
 
 
-@hot
+@inner
 def _spread_line(labels: Array, label: int, kept: Array, gained: Array, out: Array) -> None:
     for x in range(len(out)):
         out[x] = gained[x] + kept[x] * np.float32(labels[x] == label)
@@ -267,7 +267,7 @@ def cell_sums(table: Array, weights: Array, first: Array, out: Array) -> None:
                 _copy(total, sums[slot * pixels :])
 
 
-@hot
+@inner
 def _add_weighted(one: Array, other: Array, out: Array) -> None:
     for n in range(len(out)):
         out[n] += one[n] * other[n]
@@ -299,7 +299,7 @@ def border_shares(padded: Array, taps: Array, scale: int, classes: int) -> Array
     return out / np.float32(scale * scale)
 
 
-@hot
+@inner
 def _add_if_other(own: Array, other: Array, weight: float, out: Array) -> None:
     for n in range(len(out)):
         out[n] += weight * np.float32(own[n] != other[n])

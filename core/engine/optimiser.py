@@ -11,7 +11,7 @@ import numpy as np
 from ..cells import NO_CLASS, Array
 from .allocator import soft_values
 from .counting import count_labels
-from .jit import hot, inline
+from .jit import hot, inline, inner
 from .noise import uniform
 from .scheduler import checkpoint
 from .scoring import Board, history_score, neighbourhood_any, relabel, window_support
@@ -35,7 +35,7 @@ class Ledger(NamedTuple):
         return cls(cost.basis @ cost.basis.T, np.zeros(size), np.zeros(classes))
 
 
-@hot
+@inner
 def open_cell(
     ledger: Ledger, basis: Array, target: Array, counts: Array, options: Array, step: float
 ) -> None:
@@ -55,7 +55,7 @@ def open_cell(
             ledger.slope[c] += basis[c, d] * residual[d]
 
 
-@hot
+@inline
 def book_move(
     ledger: Ledger, basis: Array, options: Array, step: float, old: int, new: int
 ) -> None:
@@ -66,7 +66,7 @@ def book_move(
         ledger.slope[c] += step * (ledger.gram[old, c] - ledger.gram[new, c])
 
 
-@hot
+@inline
 def price_moves(
     ledger: Ledger,
     cost: CountCost,
@@ -104,7 +104,7 @@ def price_moves(
             out[c] = weight * rise
 
 
-@hot
+@inline
 def _power_step(count: int, step: float, exponent: float) -> float:
     if exponent == 2:
         return (2 * count + 1) * step * step
@@ -143,6 +143,7 @@ class _Rest(NamedTuple):
     slack: Array  # how far a cell's windows may shift before one of its pixels could move
     shifted: Array  # the most that they have shifted so far
     lure: Array  # the most that a pixel's window offered for a move, less `shifted` at that time
+    beyond: Array  # at (rows, cols) from a pixel: the window's largest weight there or further out
 
 
 def optimise(
@@ -177,7 +178,9 @@ def optimise(
     visits = np.column_stack(np.divmod(np.arange(size) * stride % size, scale))
 
     unknown = np.full(labels.shape, np.inf, np.float32)
-    rest = _Rest(np.where(open_cells, -1.0, np.inf), np.zeros((rows, cols)), unknown)
+    inwards = neighbours.window[: board.reach + 1, : board.reach + 1]
+    beyond = np.maximum.accumulate(np.maximum.accumulate(inwards), axis=1)[::-1, ::-1].copy()
+    rest = _Rest(np.where(open_cells, -1.0, np.inf), np.zeros((rows, cols)), unknown, beyond)
     pulls = np.zeros((labels.size if len(neighbours.link_start) else 0, classes), np.float32)
     _book_links(pulls, neighbours, board.labels)
     heat = list(temperatures)
@@ -220,7 +223,7 @@ def _sweep(
     floor = -_RARE * temperature
     seed, first_y, first_x, number = draw
     version = changes = 0
-    slack, shifted, lure = rest
+    slack, shifted, lure, beyond = rest
     tracked = number > 0 and not temperature and not linked  # a first sweep moves too much
     for c in range(classes):
         priced[c] = 0
@@ -276,7 +279,7 @@ def _sweep(
                 best, best_gain = leader, _LEAST_GAIN
                 # A move that wins whatever the window holds needs no look at it.
                 if temperature > 0 or top - full <= second + _LEAST_GAIN:
-                    held = unit * window_support(board.bits, board.sums, y, x, now)
+                    held = unit * window_support(board.bits, board.sums, board.lines, y, x, now)
                     best, unclaimed, strongest = -1, full - held, 0.0
                     hopeless = -np.inf if temperature > 0 else top - unclaimed
                     for c in options:
@@ -284,7 +287,9 @@ def _sweep(
                         if gains[c] < hopeless or gain + unclaimed <= best_gain + floor:
                             nearest = max(nearest, gain + unclaimed)
                             continue
-                        support = unit * window_support(board.bits, board.sums, y, x, c)
+                        support = unit * window_support(
+                            board.bits, board.sums, board.lines, y, x, c
+                        )
                         unclaimed, strongest = unclaimed - support, max(strongest, support)
                         gain += support
                         nearest = max(nearest, gain)
@@ -307,7 +312,7 @@ def _sweep(
                     cell[best] += 1
                     moves, version = moves + 1, version + 1
                     if tracked:
-                        _disturb(slack, shifted, neighbours.window, 2 * unit, y, x, scale)
+                        _disturb(slack, shifted, beyond, 2 * unit, y, x, scale)
             slack[row, col] = (
                 -1.0 if moves or temperature > 0 else min(_LEAST_GAIN - nearest, _AMPLE)
             )
@@ -317,29 +322,29 @@ def _sweep(
     return changes
 
 
-@hot
+@inline
 def _disturb(
-    slack: Array, shifted: Array, window: Array, unit: float, y: int, x: int, scale: int
+    slack: Array, shifted: Array, beyond: Array, unit: float, y: int, x: int, scale: int
 ) -> None:
     """Books for each cell what a change of this pixel means to its nearest other pixel."""
-    reach, (rows, cols) = len(window) // 2, slack.shape
+    reach, (rows, cols) = len(beyond) - 1, slack.shape
     for row in range(max(y - reach, 0) // scale, min((y + reach) // scale + 1, rows)):
         down = max(row * scale - y, y - (row * scale + scale - 1), 0)
         for col in range(max(x - reach, 0) // scale, min((x + reach) // scale + 1, cols)):
             across = max(col * scale - x, x - (col * scale + scale - 1), 0)
-            shift = unit * window[reach + down, reach + (across if down or across else 1)]
+            shift = unit * beyond[down, across]
             slack[row, col] -= shift
             shifted[row, col] += shift
 
 
-@hot
+@inner
 def _unsettle(slack: Array, row: int, col: int, reach: int) -> None:
     for i in range(max(row - reach, 0), min(row + reach + 1, slack.shape[0])):
         for j in range(max(col - reach, 0), min(col + reach + 1, slack.shape[1])):
             slack[i, j] -= _AMPLE
 
 
-@hot
+@inner
 def _prepare(scratch: _Scratch, allowed: Array, scores: Scores, row: int, col: int) -> int:
     """Lists a cell's options with their soft values, and returns how many there are."""
     count = 0
@@ -357,7 +362,7 @@ def _prepare(scratch: _Scratch, allowed: Array, scores: Scores, row: int, col: i
     return count
 
 
-@hot
+@inner
 def _weigh(soft: Array, weight: float, own: float) -> float:
     """Returns a bound on how far the values lie from `own`. Whole numbers let it vectorise."""
     farthest = np.int32(0)

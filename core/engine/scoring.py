@@ -32,6 +32,7 @@ class Board(NamedTuple):
     # int32 (rows, bytes, 256): the weight of each pattern of eight pixels. It has only the upper
     # half of the window, so that it fits the processor's cache.
     sums: Array
+    lines: Array  # uint64: the rows of the whole window that have any weight
     reach: int
 
     @classmethod
@@ -43,7 +44,8 @@ class Board(NamedTuple):
         words = (labels.shape[1] + 2 * reach) // 64 + 3
         bits = np.zeros((classes, len(labels) + 2 * reach, words), np.uint64)
         _set_bits(labels, bits, reach)
-        return cls(labels.copy(), bits, (eights @ patterns).astype(np.int32), reach)
+        lines = np.flatnonzero(window.any(axis=1)).astype(np.uint64)
+        return cls(labels.copy(), bits, (eights @ patterns).astype(np.int32), lines, reach)
 
 
 @hot
@@ -72,33 +74,42 @@ def _pattern(bits: Array, plane: Array, row: Array, word: Array, shift: Array) -
     return (low >> shift) | (high << _ONE << (np.uint64(63) - shift))
 
 
-@hot
-def window_support(bits: Array, sums: Array, y: int, x: int, c: int) -> int:
+@inline
+def window_support(bits: Array, sums: Array, lines: Array, y: int, x: int, c: int) -> int:
     """The weight of class c in the window around a pixel."""
     side, plane, top = 2 * len(sums) - 1, np.uint64(c), np.uint64(y)
     # A fixed number of bytes unrolls. Unsigned indices spare the test for negative ones.
     if side <= 8:
-        return _columns(bits, sums, plane, top, np.uint64(x), np.uint64(0), np.uint64(1))
+        return _narrow(bits, sums, plane, top, np.uint64(x), np.uint64(1))
     if side <= 24:
-        return _columns(bits, sums, plane, top, np.uint64(x), np.uint64(0), np.uint64(3))
+        return _narrow(bits, sums, plane, top, np.uint64(x), np.uint64(3))
     total = 0
-    for first in range(np.uint64(0), np.uint64(sums.shape[1]), np.uint64(4)):
-        left = np.uint64(x) + (first << np.uint64(3))
-        total += _columns(bits, sums, plane, top, left, first, np.uint64(4))
+    last = np.uint64(side - 1)
+    for line in lines:
+        for first in range(np.uint64(0), np.uint64(sums.shape[1]), np.uint64(4)):
+            left = np.uint64(x) + (first << np.uint64(3))
+            pattern = _pattern(bits, plane, top + line, left >> np.uint64(6), left & np.uint64(63))
+            total += _weight(sums, min(line, last - line), pattern, first, np.uint64(4))
     return total
 
 
 @inline
-def _columns(
-    bits: Array, sums: Array, plane: Any, top: Any, left: Any, first: Any, count: Any
-) -> int:
-    """The weight in `count` bytes of each row of the window, from the byte `first` on."""
+def _narrow(bits: Array, sums: Array, plane: Any, top: Any, left: Any, count: Any) -> int:
+    """The weight in a window whose rows take `count` bytes."""
     total, last = 0, np.uint64(2 * len(sums) - 2)
     word, shift = left >> np.uint64(6), left & np.uint64(63)
-    for i in range(last + _ONE):
-        pattern, row = _pattern(bits, plane, top + i, word, shift), min(i, last - i)
-        for byte in range(count):
-            total += sums[row, first + byte, (pattern >> (byte << np.uint64(3))) & np.uint64(255)]
+    for line in range(last + _ONE):
+        pattern = _pattern(bits, plane, top + line, word, shift)
+        total += _weight(sums, min(line, last - line), pattern, np.uint64(0), count)
+    return total
+
+
+@inline
+def _weight(sums: Array, row: Any, pattern: Any, first: Any, count: Any) -> int:
+    """The weight of `count` bytes of a pattern, which start at the window's byte `first`."""
+    total = 0
+    for byte in range(count):
+        total += sums[row, first + byte, (pattern >> (byte << np.uint64(3))) & np.uint64(255)]
     return total
 
 

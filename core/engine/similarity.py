@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cells import Array
-from .jit import hot, kernel
+from .jit import hot, inner, kernel
 
 _RUN = 256  # pixels of a row that are searched together, in vector registers
 _RANKS = 10  # places of their ranking that are updated in one pass
@@ -64,7 +64,7 @@ class _Scratch(NamedTuple):
     step_bits: int
 
 
-@hot
+@inner
 def _add_difference(total: Array, own: Array, values: Array, first: int, apart: int) -> None:
     """The other pixels' `values` start at `first`, and their bands lie this far `apart`."""
     for i in range(min(len(total), _RUN)):
@@ -75,14 +75,14 @@ def _add_difference(total: Array, own: Array, values: Array, first: int, apart: 
         total[i] = so_far
 
 
-@hot
+@inner
 def _to_keys(keys: Array, step: int, step_bits: int) -> None:
     kept = np.int32(0x7FFFFFFF ^ step_bits)
     for i in range(len(keys)):
         keys[i] = keys[i] & kept | np.int32(step)
 
 
-@hot
+@inner
 def _insert(best: Array, keys: Array, width: int) -> None:
     """An insertion sort of two keys, without a branch. What falls off the end is left in `keys`."""
     for i in range(min(width, _RUN)):

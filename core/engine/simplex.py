@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..cells import Array
-from .jit import hot, inline
+from .jit import hot, inline, inner
 
 _TOLERANCE = 1e-11
 _FEW = 5
@@ -83,7 +83,7 @@ def _slope(gram: Array, b: Array, members: Array, share: Array, count: int, c: i
     return slope
 
 
-@hot
+@inner
 def _best_mixture(
     gram: Array, b: Array, members: Array, count: int, factor: Array, out: Array, unit: Array
 ) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cells import NO_CLASS, Array
-from .jit import hot, kernel
+from .jit import inner, kernel
 
 _RULED_OUT = 1e-26  # by a fine map
 # A draft is far surer of the map's class, where it sees nothing, than of a change that it sees.
@@ -78,7 +78,7 @@ def smoothed(drafts: Array, is_free: Array, dates: Timeline) -> tuple[Array, Arr
     return out, uncertainty
 
 
-@hot
+@inner
 def _equal(one: Array, other: Array) -> bool:
     differs = np.uint32(0)
     for n in range(len(one)):
@@ -86,7 +86,7 @@ def _equal(one: Array, other: Array) -> bool:
     return bool(differs == 0)
 
 
-@hot
+@inner
 def _list_classes(drafts: Array, among: Array) -> int:
     count = 0
     for t in range(len(drafts)):
@@ -100,7 +100,7 @@ def _list_classes(drafts: Array, among: Array) -> int:
     return count
 
 
-@hot
+@inner
 def _evidence(drafts: Array, among: Array, dates: Timeline, out: Array) -> None:
     """Each date's own message."""
     for t in range(len(drafts)):
@@ -121,7 +121,7 @@ def _evidence(drafts: Array, among: Array, dates: Timeline, out: Array) -> None:
                 out[t, c] = dates.likelihood[t, repeats, second if is_rival else rest] / most
 
 
-@hot
+@inner
 def _pass_on(
     messages: Array, among: Array, dates: Timeline, is_bound: bool, side: int, joint: Array
 ) -> None:
@@ -153,7 +153,7 @@ def _pass_on(
             messages[side, t + step, c] = max((best + kept * (joint[c] - best)) / most, 1e-100)
 
 
-@hot
+@inner
 def _decide(
     draft: Array,
     t: int,
@@ -183,7 +183,7 @@ def _decide(
     return label
 
 
-@hot
+@inner
 def _confidence(
     draft: Array, t: int, messages: Array, among: Array, dates: Timeline, joint: Array, label: int
 ) -> float:

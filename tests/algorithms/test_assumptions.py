@@ -15,8 +15,7 @@ from support import fractions_of, patches, tag, write
 from subpixel_mapper.core import map_arrays
 from subpixel_mapper.core.legend import Entry, Legend
 from subpixel_mapper.core.legend.class_names import kinds_of
-from subpixel_mapper.core.methods.automap import Automap
-from subpixel_mapper.core.methods.automap import fitting as sampling
+from subpixel_mapper.core.methods.automap import Automap, fitting
 from subpixel_mapper.core.methods.automap.assumptions import Prior
 
 SPECTRA = np.array([[0.03, 0.32, 0.13, 0.05], [0.08, 0.3, 0.27, 0.14], [0.05, 0.03, 0.01, 0.01]])
@@ -100,7 +99,7 @@ def test_tiles_meet_without_seams(monkeypatch, files):
     monkeypatch.setattr(Automap, "tiling", lambda self, scene, _: (scene.cells.tiles(16), 8))
     assert (map_arrays("automap", **given) == whole).mean() > 0.9995
     # As in a large scene, whose statistics are those of a sample.
-    monkeypatch.setattr(sampling, "_MOST_STATES", 6000)
+    monkeypatch.setattr(fitting, "_MOST_STATES", 6000)
     tiled = map_arrays("automap", **given)
     monkeypatch.setattr(Automap, "tiling", lambda self, scene, _: ([scene.cells], 8))
     assert (map_arrays("automap", **given) == tiled).mean() > 0.999
@@ -109,7 +108,7 @@ def test_tiles_meet_without_seams(monkeypatch, files):
 
 @pytest.mark.parametrize("files", [(), ("after",), ("before_coarse", "before_image")])
 def test_tiles_of_one_class_of_cloud_or_of_nothing(monkeypatch, files):
-    monkeypatch.setattr(sampling, "_MOST_STATES", 6000)
+    monkeypatch.setattr(fitting, "_MOST_STATES", 6000)
     before, truth = (np.pad(own, (0, 640), constant_values=FOREST) for own in (BEFORE, CLEARED))
     image = image_of(truth, 1)
     image[:, 64:, :64] = np.nan

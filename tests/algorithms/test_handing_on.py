@@ -20,7 +20,7 @@ from support import ORIGIN, Log, answer, patches, read, rows_of, tag, write, wri
 
 from subpixel_mapper.algorithms.labelling.viewer import Pictures
 from subpixel_mapper.algorithms.labelling.walk import Walk
-from subpixel_mapper.algorithms.plumbing import main_window as obvious_layers
+from subpixel_mapper.algorithms.plumbing import main_window
 from subpixel_mapper.core.legend import Entry, Legend
 
 WEST, EAST = "West [% 1 + 1 %]", "East <b>"
@@ -183,7 +183,7 @@ def test_change_finds_a_result_and_its_known_map(run, given, qgis_new_project):
         *(result[n] for n in ("OUTPUT", "CHANGE", "CONFIDENCE")),
     )
     layers = QgsProject.instance().addMapLayers([QgsRasterLayer(p, Path(p).stem) for p in paths])
-    chosen = obvious_layers.for_algorithm("change", QgsProject.instance())
+    chosen = main_window.for_algorithm("change", QgsProject.instance())
     assert chosen == {"BEFORE": layers[0].id(), "AFTER": layers[2].id()}
 
 

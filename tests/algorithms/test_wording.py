@@ -9,7 +9,7 @@ import numpy as np
 from qgis.core import QgsProject, QgsRasterLayer
 from support import legend_of, like, own_algorithms, read, write
 
-from subpixel_mapper.algorithms.plumbing import main_window as obvious_layers
+from subpixel_mapper.algorithms.plumbing import main_window
 from subpixel_mapper.core.dialog_words import CHOICES, LABELS
 
 CORE = Path(__file__).parents[2] / "core"
@@ -92,7 +92,7 @@ def test_only_obvious_layers_are_chosen(run, sample, tmp_path, qgis_new_project)
 
     def chosen(name, **more):
         project.addMapLayers([QgsRasterLayer(path, title) for title, path in more.items()])
-        found = obvious_layers.for_algorithm(name, project)
+        found = main_window.for_algorithm(name, project)
         return {k: [project.mapLayer(i).name() for i in np.atleast_1d(v)] for k, v in found.items()}
 
     assert chosen("automap") == {}

@@ -27,9 +27,8 @@ class Hnn(Method):
 
     def map_tile(self, tile: Tile, fitted: None) -> Mapped:
         weights = (self.spatial_weight, self.fraction_weight, self.sum_weight)
-        # An Euler step short enough that no weight makes the network oscillate.
-        step = 0.1 / (self.gain * max(*weights, 1.0))
+        # An iteration is so short that three are taken as one Euler step, and still none
+        # oscillates.
+        step, steps = 0.3 / (self.gain * max(*weights, 1.0)), -(-self.iterations // 3)
         start = allocated(tile, bicubic_table(tile.scale))
-        return Mapped(
-            engine.hopfield.relax(start, tile.wanted, self.gain, weights, step, self.iterations)
-        )
+        return Mapped(engine.hopfield.relax(start, tile.wanted, self.gain, weights, step, steps))

@@ -6,9 +6,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize, nnls
 from support import patches
 
-from subpixel_mapper.core.spectra import regression as residuals
-from subpixel_mapper.core.spectra import unmixing
-from subpixel_mapper.core.spectra import unmixing as endmembers
+from subpixel_mapper.core.spectra import regression, unmixing
 from subpixel_mapper.core.spectra.sensor import Sensor
 from subpixel_mapper.core.spectra.simulation import Simulation
 
@@ -93,7 +91,7 @@ def test_endmembers_come_from_the_cells_that_did_not_change():
     image, spectra, shares = mixtures(2, 4, 6, pixels=3000, noise=0.01)
     change = np.zeros(3000)
     change[::3], image[::3] = 0.8, image[::3][::-1].copy()
-    assert endmembers.fit_endmembers(image, shares, change).endmembers == pytest.approx(
+    assert unmixing.fit_endmembers(image, shares, change).endmembers == pytest.approx(
         spectra, abs=0.01
     )
 
@@ -102,14 +100,14 @@ def test_a_class_of_a_few_pixels_gets_no_spectrum():
     image, spectra, shares = mixtures(2, 3, 6, noise=0.01)
     shares = np.column_stack([shares, np.zeros(200)])
     shares[0] = [0.98, 0, 0, 0.02]
-    found = endmembers.fit_endmembers(image, shares, np.zeros(200)).endmembers
+    found = unmixing.fit_endmembers(image, shares, np.zeros(200)).endmembers
     assert np.isnan(found[3]).all()
     assert found[:3] == pytest.approx(spectra, abs=0.02)
 
 
 def test_classes_within_the_noise_of_each_other_are_found():
     spectra = np.array([[1.0, 1.0], [1.05, 1.0], [3.0, 2.0]])
-    assert endmembers.inseparable_pairs(
+    assert unmixing.inseparable_pairs(
         spectra, np.random.default_rng(0).normal(0, 0.1, (500, 2))
     ) == [(0, 1)]
 
@@ -141,7 +139,7 @@ def test_lagged_covariances_count_only_pairs_of_observed_cells():
     random = np.random.default_rng(0)
     pieces = [random.normal(size=(*shape, 3)) for shape in ((6, 9), (1, 4))]
     pieces[0][2:4, 3] = np.nan
-    for lag, found in enumerate(residuals._covariances(pieces)):
+    for lag, found in enumerate(regression._covariances(pieces)):
         products = [
             np.outer(piece[y, x], piece[y + down, x + right])
             for piece in pieces
