@@ -3,6 +3,7 @@
 import time
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import combinations
 
 import numba
@@ -10,12 +11,13 @@ import numpy as np
 
 from subpixel_mapper.core.engine import jit
 
+uncached = partial(jit._compiled, cache=False)
 Pair = namedtuple("Pair", "values never_met_before")
 Record = namedtuple("Record", "first_of_many_long_names second third fourth")
 
 
 def test_two_threads_enter_a_new_type_in_numbas_table_only_once():
-    @jit.inline  # the one kind that leaves nothing in the cache
+    @uncached
     def total(pair):
         return pair.values.sum() + pair.never_met_before
 
@@ -35,7 +37,7 @@ def test_two_threads_enter_a_new_type_in_numbas_table_only_once():
 
 
 def test_a_type_that_was_met_waits_for_no_other_thread():
-    @jit.inline
+    @uncached
     def total(record):
         return record.first_of_many_long_names.sum()
 

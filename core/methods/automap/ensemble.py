@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...cells import Array, recode
+from ...cells import Array, recode, to_fine
 from .assumptions import Assumption, Prior
 from .covers import with_new_classes
 from .network.allocation import allocated
@@ -18,6 +18,7 @@ from .network.unmixing import FLOOR, Unmixed, filled, unmixed
 from .observing import Observer, Prepared
 
 _LITTLE = 0.01  # a share of the area under which less change says nothing more
+_DISPUTED = 0.2  # the share of a cell on which the fractions from two maps may differ
 _SLIGHT, _OF_THE_LARGEST = 0.003, 0.15  # a smaller net change has no clear direction
 
 
@@ -80,10 +81,12 @@ class Member:
         at, whole = (..., *piece.tile.cells.slices), self.whole
         return whole and Unmixed(whole.fractions[at], whole.handed[at], self.spread)
 
-    def probabilities(self, observer: Observer, piece: Prepared, run: CoarseRun) -> Array:
-        """(classes, rows, cols), within the tile's core."""
+    def probabilities(
+        self, observer: Observer, piece: Prepared, run: CoarseRun, only: Array | None = None
+    ) -> Array:
+        """(classes, rows, cols), within the tile's core; `only` is as in `allocated`."""
         tile, core = piece.tile, piece.tile.core_cells
-        planes = allocated(run.scene, run.coarse, run.fine, core)
+        planes = allocated(run.scene, run.coarse, run.fine, core, only)
         labels = tile.maps[self.side][core.scaled(tile.scale).slices]
         if len(planes) < tile.classes:
             planes, placed = np.zeros((tile.classes, *labels.shape), np.float32), planes
@@ -122,7 +125,7 @@ class Ensemble(NamedTuple):
         """The mixture within the core, and `with_all_members` each member's fractions of every
         cell.
 
-        All members share one allocation, of the mean of their fractions, from the weightier map.
+        The members from one map share one allocation, of the mean of their fractions.
         """
         tile, observer, rivals = piece.tile, self.observer, []
         sides: list[tuple[float, Member, CoarseRun]] = []
@@ -139,10 +142,7 @@ class Ensemble(NamedTuple):
                 mean = (sum(map(mul, shares, part)) for part in zip(*results))
                 sides.append((weight, own[0], run._replace(coarse=Unmixed(*mean))))
         if sides:
-            _, leader, run = max(sides, key=lambda side: side[0])
-            fractions = sum(weight * each.coarse.fractions for weight, _, each in sides)
-            run = run._replace(coarse=run.coarse._replace(fractions=fractions))
-            planes = leader.probabilities(observer, piece, run)
+            planes = self._allocated(piece, sides)
         else:
             nearer = tile.nearer[tile.core_cells.scaled(tile.scale).slices]
             planes = one_hot(nearer, tile.classes).astype(np.float32)
@@ -152,6 +152,27 @@ class Ensemble(NamedTuple):
         if with_all_members:
             each[:, observer.classes] = [*rivals, observer.covers.plainly_unmixed(tile)]
         return with_new_classes(planes, piece.new, tile), each
+
+    def _allocated(self, piece: Prepared, sides: list[tuple[float, Member, CoarseRun]]) -> Array:
+        """Where two maps lead to like fractions, only the weightier one allocates their mean.
+
+        Elsewhere each allocates its own, since a mean would turn doubt into a mixed cell.
+        """
+        (weight, leader, run), *others = sorted(sides, key=lambda side: -side[0])
+        if not others:
+            return leader.probabilities(self.observer, piece, run)
+        _, follower, other = others[0]
+        own, theirs = run.coarse.fractions, other.coarse.fractions
+        disputed = np.abs(own - theirs).sum(axis=0)[0] / 2 > _DISPUTED
+        fractions = np.where(disputed, own, weight * own + (1 - weight) * theirs)
+        run = run._replace(coarse=run.coarse._replace(fractions=fractions))
+        planes = leader.probabilities(self.observer, piece, run)
+        in_core = disputed[piece.tile.core_cells.slices]
+        if in_core.any():
+            rival = follower.probabilities(self.observer, piece, other, disputed)
+            at = (slice(None), *np.nonzero(to_fine(in_core, piece.tile.scale)))
+            planes[at] = weight * planes[at] + (1 - weight) * rival[at]
+        return planes
 
     def undecided(self) -> list[int]:
         """The classes that clearly grow by one member that counts, and shrink by another."""

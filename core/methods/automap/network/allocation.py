@@ -42,10 +42,17 @@ class _Slots(NamedTuple):
         engine.network.put_cells(values, self.at, scale, planes)
 
 
-def allocated(scene: Observation, coarse: Unmixed, fine: Array | None, cells: Window) -> Array:
+def allocated(
+    scene: Observation,
+    coarse: Unmixed,
+    fine: Array | None,
+    cells: Window,
+    only: Array | None = None,
+) -> Array:
     """(classes, rows, cols): the probabilities within these cells of the scene's first piece.
 
-    `fine` are the features of the pixels, if there is a fine image.
+    `fine` are the features of the pixels, if there is a fine image. Given the mask `only`, the
+    change of all other cells is spread evenly.
     """
     scale, known, fractions = scene.scale, scene.known[:, 0], coarse.fractions[:, 0]
     mapped, differs = one_hot(scene.labels[0], len(known)).view(np.int8), None
@@ -56,7 +63,7 @@ def allocated(scene: Observation, coarse: Unmixed, fine: Array | None, cells: Wi
         differs = one_hot(scene.other_labels[0], len(known)).view(np.int8) - mapped
         held |= np.asarray(scene.other)[:, 0] > 0
         is_open |= (np.asarray(scene.other)[:, 0] != known).any(axis=0)
-    is_open &= wanted
+    is_open &= wanted if only is None else wanted & only
     handed = np.concatenate([coarse.handed[:, :, 0], [3 * (fractions - known), fractions]])
     moved, lacking = np.zeros(mapped.shape, np.float32), np.zeros_like(known)
     planes = np.empty_like(moved)  # slight change is spread evenly
