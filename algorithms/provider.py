@@ -58,6 +58,9 @@ class Provider(QgsProcessingProvider):
         return False
 
     def load(self) -> bool:
+        if any(word.startswith(f"{self.id()}:") for word in QgsApplication.arguments()):
+            # qgis_process will run one of ours, and has yet to load much else.
+            WORKERS.start(settings.python(), settings.host())
         settings.register(self)
         self.refreshAlgorithms()
         # A model finds its algorithms through the registry, which lists us only after this call.

@@ -26,7 +26,7 @@ require("numba")
 import numba  # noqa: E402
 from numba.core import event, sigutils  # noqa: E402
 from numba.core.caching import FunctionCache  # noqa: E402
-from numba.core.registry import CPUDispatcher  # noqa: E402
+from numba.core.registry import CPUDispatcher, cpu_target  # noqa: E402
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -174,6 +174,11 @@ def inline(function: Function) -> Function:
     LLVM does the inlining. Numba's own `inline="always"` takes twice as long to compile.
     """
     return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def load_compiler() -> None:
+    """Does now what Numba would do as the first kernel is called."""
+    cpu_target.target_context.refresh()
 
 
 class _FirstCompilation(event.Listener):

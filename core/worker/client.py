@@ -219,6 +219,13 @@ class Workers:
             )
         return job.run(_UntilClosed(feedback, self), resources)
 
+    def start(self, python: str, host: Host) -> None:
+        """Starts a worker ahead of its first job. That job reports any failure to start."""
+        interpreter = python or own_python()
+        with self._lock, suppress(_StartError):
+            if interpreter and self._idle is None:
+                self._idle = _Worker(interpreter, not python, host)
+
     def _run_in_worker(
         self, python: str, own: bool, host: Host, job: Job, feedback: Feedback, resources: Resources
     ) -> Outcome:

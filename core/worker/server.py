@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from typing import IO, Any
 
+from .. import engine
 from ..errors import Cancelled, InputError, MissingPackage
 from ..feedback import Feedback
 from ..jobs.plumbing.job import from_plain
@@ -86,6 +87,7 @@ def serve() -> None:
     idle.set()
     threading.Thread(target=_listen, args=(line, inbox, idle), daemon=True).start()
     line.send(ready=True)
+    _load_ahead(inbox)
     while True:
         request = inbox.get()
         try:
@@ -110,6 +112,15 @@ def serve() -> None:
         idle.set()
         line.send(**answer)
         gc.collect()  # closes every file, which on Windows nobody could delete until then
+
+
+def _load_ahead(inbox: queue.Queue[Any]) -> None:
+    """Loads Numba while no job is waiting. If that fails, the job that needs it says why."""
+    with suppress(Exception):
+        if inbox.empty():
+            jit = engine.jit
+            if inbox.empty():
+                jit.load_compiler()
 
 
 def _listen(line: _Line, inbox: queue.Queue[Any], idle: threading.Event) -> None:
