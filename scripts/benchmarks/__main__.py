@@ -23,6 +23,7 @@ SECTIONS = (
     "automap",
     "unseen",
     "series",
+    "interfaces",
     "waiting",
     "speed",
     "grids",

@@ -182,11 +182,3 @@ class Bench:
         from subpixel_mapper.algorithms.plumbing.algorithm import WORKERS
 
         WORKERS.close()
-
-
-def set_threads(count: int) -> None:
-    from qgis.core import QgsSettings
-
-    from subpixel_mapper.algorithms.plumbing.settings import THREADS
-
-    QgsSettings().setValue(f"Processing/Configuration/{THREADS}", count)

@@ -108,3 +108,6 @@ def _scale_50(bench: Bench, jari: Case) -> Iterator[list[Any]]:
         bench.run(name, **given)  # compiles for this scale
         figures = *cost(bench, name, **given), case.scores(given["OUTPUT"])[0], case.copy(2)[0]
         yield [f"`{name}`, {kind}", *figures]
+    usual = _simulated(bench, jari, maps, 10, 30)
+    slow, quick = (warm_time(bench, "stimfm", each.inputs("image", 2)) for each in (case, usual))
+    print(f"\nstimfm takes {slow / quick:.1f} times as long as at a scale of 10.")

@@ -12,7 +12,7 @@ import numpy as np
 from osgeo import gdal
 
 from . import real, speed
-from .bench import COMPRESSED, Bench, Case, seconds, table
+from .bench import COMPRESSED, Bench, Case, read, seconds, table
 from .checking import answered
 from .grids import sinusoidal
 
@@ -25,12 +25,23 @@ def measure(bench: Bench) -> None:
 
 def _rows(bench: Bench) -> Iterator[list[Any]]:
     jari = bench.tiled(bench.scene("jari"), 4000)
-    single = partial(bench.run, "automap", **jari.inputs("image", 2))
-    times = _in_turn(single, partial(_copy, bench, jari.path("before")))
-    yield _row("`automap`, jari 4000²", "a copy of the map", *times)
+    nested = jari.inputs("image", 2)
+    runs = {
+        "jari 4000²": nested,
+        "jari 4000², MODIS's grid": {**nested, "INPUT": sinusoidal(bench, jari), "SCALE": None},
+    }
+    for name, repeats in (("cujubim", 6), ("itoiz", 5)):
+        case = real.real_scene(bench, name)
+        rows, cols = read(case.path("before")).shape
+        case = bench.tiled(case, repeats * cols, repeats * rows)
+        runs[f"{name} {repeats} × {repeats}"] = real.parameters(case, ("before",), ("",))
+    for title, given in runs.items():
+        single = partial(bench.run, "automap", **given)
+        times = _in_turn(single, partial(_copy, bench, given["BEFORE"]))
+        yield _row(f"`automap`, {title}", "a copy of the map", *times)
     for name in ("automap", "stimfm"):
         times = _further_date(bench, jari, name)
-        yield _row(f"A further date of a series there, `{name}`", "one run", *times)
+        yield _row(f"A further date of a series of jari, `{name}`", "one run", *times)
     farms = bench.tiled(bench.scene("coleambally"), 2000)
     search = partial(bench.run, "scpsm", **speed.parameters(bench, farms, "scpsm"))
     times = _in_turn(search, partial(_copy, bench, farms.path("before_image")))
