@@ -1,3 +1,3 @@
 """The release number. A test keeps it equal to the one in metadata.txt."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

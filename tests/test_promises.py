@@ -61,7 +61,7 @@ def test_the_public_functions_of_core_stay():
         assert f"{present[name]} ".startswith(f"{arguments} ".lstrip()), name
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def stored(request, plugin, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(STORED / request.param, tmp_path / "stored"))
 
@@ -100,6 +100,7 @@ def resume_series(feedback, coarse=("fractions_2018.tif", "fractions_2021.tif"),
     return jobs.SeriesJob(*sources, folder).run(feedback)
 
 
+@pytest.mark.parametrize("stored", ["0.1.0", "0.2.0", "0.3.0"], indirect=True)
 def test_a_half_finished_series_resumes_with_new_drafts(stored):
     feedback, lines = Feedback(), []
     feedback.info = lines.append
@@ -121,7 +122,19 @@ def test_a_finished_series_opens_and_goes_on_with_all_its_dates(stored):
         assert (read(f"weighed/map_{name}.tif") == labels).mean() > 0.9
 
 
-@pytest.mark.parametrize("stored", ["0.3.0"], indirect=True)
+@pytest.mark.parametrize("stored", ["0.4.0"], indirect=True)
+def test_a_series_without_its_working_files_opens_and_remembers_its_inputs(stored, run):
+    maps = {name: read(f"weighed/map_{name}.tif") for name in ("2018", "2021")}
+    x, y = Raster(jobs.Source("before.tif")).grid.to_world(5, 5)
+    assert len(pixel_history("weighed", x, y, "", Feedback())) == 3
+    further = os.path.abspath(shutil.copy("image_2021.tif", "further.tif"))
+    run("series", INPUTS=[further], DATES="2022", OUTPUT=os.path.abspath("weighed"))
+    assert len(pixel_history("weighed", x, y, "", Feedback())) == 4
+    for name, labels in maps.items():
+        assert (read(f"weighed/map_{name}.tif") == labels).mean() > 0.9
+
+
+@pytest.mark.parametrize("stored", ["0.3.0", "0.4.0"], indirect=True)
 def test_stored_answers_still_guide_a_map(stored, run):
     given = {"INPUT": "image.tif", "BEFORE": "before.tif", "SAMPLES": "checked.gpkg"}
     run("automap", **{name: os.path.abspath(path) for name, path in given.items()})
