@@ -196,7 +196,10 @@ def play():
 
     has_ended()
     seen["on top"] = visible_layers()[0]
-    yield from click(dock.findChild(QAbstractButton, "mForwardButton"))
+    # Newer versions of QGIS have a hidden one too, for movies.
+    yield from click(
+        next(b for b in shown(QAbstractButton, dock) if b.objectName() == "mForwardButton")
+    )
     yield from until(has_ended, 10)
     yield from picture("playing")
     yield from click(dock.findChild(QAbstractButton, "qt_dockwidget_closebutton"))
