@@ -84,12 +84,14 @@ class Viewer:
         return [node.layer() for node in hidden]
 
     def uncover(self, layer: Any) -> None:
-        """Shows this layer, and hides the rasters above it."""
+        """Shows this layer, and hides the rasters and polygons above it, such as districts."""
         root = QgsProject.instance().layerTreeRoot()
         if layer is None or (node := root.findLayer(layer)) is None:
             return
         for above in takewhile(lambda other: other is not layer, root.layerOrder()):
-            if isinstance(above, QgsRasterLayer):
+            polygon = QgsWkbTypes.GeometryType.PolygonGeometry
+            is_area = isinstance(above, QgsVectorLayer) and above.geometryType() == polygon
+            if is_area or isinstance(above, QgsRasterLayer):
                 self._tick(root.findLayer(above), False)
         while node is not None:
             self._tick(node, True)

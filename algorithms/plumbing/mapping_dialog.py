@@ -145,8 +145,8 @@ class MappingAlgorithm(Algorithm):
         if issubclass(method, Estimator):
             outputs += [common.checkpoints(), common.areas(True), common.patches(), common.page()]
         tip = tr(
-            "1 where the coarse raster has a gap, so that only the fine maps speak. If skipped, "
-            "it is still written beside the map when there are gaps."
+            "1 where the coarse raster has a gap, so that the class comes from the fine maps. If "
+            "skipped, it is still written beside the map when there are gaps."
         )
         gaps = p.advanced(p.raster_output("GAPS", tr("Unobserved pixels"), tip, True, False))
         report = p.report_output(tr("A verdict on the map, with pictures, areas and estimates."))

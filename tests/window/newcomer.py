@@ -310,6 +310,8 @@ def forest_recipe(folder):
     yield from type_into(shown(QLineEdit, in_view(fields()["PAGE"]))[0], WORK / "forest.pdf")
     yield from run("forest")
     yield from toolbar("Label Points")
+    yield from choose(shown(QComboBox, panel())[-1], "image")
+    seen["looked at in the forest"] = visible_layers()
     yield from picture("forest_labelling")
     truth = QgsRasterLayer(str(folder / "reference.tif"))
     for _ in range(10):

@@ -193,6 +193,7 @@ def test_the_forest_recipe_leads_from_the_layers_to_the_page(seen):
     if "forest" not in seen:
         pytest.skip("the public data sets are absent")
     assert seen["ticked"] == "Cleared"
+    assert seen["looked at in the forest"][0] == "image"  # not the districts, which lay over it
     low, _, high = seen["forest loss"].pop("")
     assert low < 7120 < high  # hectares, by PRODES
     assert sorted(seen["forest loss"]) == ["North-east", "North-west", "South-east", "South-west"]
