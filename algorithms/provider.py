@@ -58,7 +58,8 @@ class Provider(QgsProcessingProvider):
         return False
 
     def load(self) -> bool:
-        if any(word.startswith(f"{self.id()}:") for word in QgsApplication.arguments()):
+        words = QgsApplication.arguments()
+        if "run" in words and any(word.startswith(f"{self.id()}:") for word in words):
             # qgis_process will run one of ours, and has yet to load much else.
             WORKERS.start(settings.python(), settings.host())
         settings.register(self)

@@ -29,5 +29,8 @@ class Hnn(MappingAlgorithm):
             tr("How strongly a pixel's neurons are made to sum to one."),
         ),
         "gain": (tr("Gain"), tr("The steepness of a neuron's response.")),
-        "iterations": (tr("Iterations"), tr("The steps that the network takes.")),
+        "iterations": (
+            tr("Iterations"),
+            tr("How long the network runs. Three are taken as one step."),
+        ),
     }

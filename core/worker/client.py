@@ -19,7 +19,7 @@ from ..feedback import Feedback, Stage
 from ..jobs.plumbing.job import Job, Outcome, to_plain
 from ..raster.writing import scratch
 from ..requirements import CHECK_SETUP
-from .interpreter import NO_WINDOW, Host, environment, own_python
+from .interpreter import EARLY, NO_WINDOW, Host, environment, own_python
 from .packages import drain
 
 _PROGRAM = os.path.join(os.path.dirname(os.path.abspath(__file__)), "main.py")
@@ -37,12 +37,12 @@ class _StartError(WorkerError):
 
 
 class _Worker:
-    def __init__(self, python: str, own: bool, host: Host):
+    def __init__(self, python: str, own: bool, host: Host, *flags: str):
         self.identity = python, host
         try:
             # No shell; the program is ours, and the interpreter is QGIS's or the user's choice.
             self.process = subprocess.Popen(  # nosec B603
-                [python, _PROGRAM],
+                [python, _PROGRAM, *flags],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
@@ -224,7 +224,7 @@ class Workers:
         interpreter = python or own_python()
         with self._lock, suppress(_StartError):
             if interpreter and self._idle is None:
-                self._idle = _Worker(interpreter, not python, host)
+                self._idle = _Worker(interpreter, not python, host, EARLY)
 
     def _run_in_worker(
         self, python: str, own: bool, host: Host, job: Job, feedback: Feedback, resources: Resources

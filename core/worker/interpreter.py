@@ -8,6 +8,7 @@ import sys
 from typing import NamedTuple
 
 HOST_PROJ_DATA = "SUBPIXEL_HOST_PROJ_DATA"
+EARLY = "--early"  # tells a worker that it has time before its first job
 NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 # OSGeo4W and the macOS bundles set these for QGIS's own libraries. They mislead any others.
 _OF_QGIS = (

@@ -7,6 +7,7 @@ import gc
 import json
 import os
 import queue
+import sys
 import threading
 import traceback
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from ..feedback import Feedback
 from ..jobs.plumbing.job import from_plain
 from ..raster.guard import fall_back_on_proj_data, take_over_gdal
 from ..raster.writing import scratch
-from .interpreter import HOST_PROJ_DATA
+from .interpreter import EARLY, HOST_PROJ_DATA
 
 _GRACE = 1.5  # seconds that a job gets to stop by itself once the client is gone
 
@@ -87,7 +88,8 @@ def serve() -> None:
     idle.set()
     threading.Thread(target=_listen, args=(line, inbox, idle), daemon=True).start()
     line.send(ready=True)
-    _load_ahead(inbox)
+    if EARLY in sys.argv:
+        _load_ahead(inbox)
     while True:
         request = inbox.get()
         try:

@@ -15,7 +15,7 @@ from support import fractions_of, patches, tag, write
 from subpixel_mapper.core import map_arrays
 from subpixel_mapper.core.legend import Entry, Legend
 from subpixel_mapper.core.legend.class_names import kinds_of
-from subpixel_mapper.core.methods.automap import Automap, fitting
+from subpixel_mapper.core.methods.automap import _HALO, Automap, fitting
 from subpixel_mapper.core.methods.automap.assumptions import Prior
 
 SPECTRA = np.array([[0.03, 0.32, 0.13, 0.05], [0.08, 0.3, 0.27, 0.14], [0.05, 0.03, 0.01, 0.01]])
@@ -91,17 +91,18 @@ def test_terrain_shadow_is_no_change(reading):
     assert (mapped != BEFORE).mean() < 0.03
 
 
-@pytest.mark.parametrize("files", [(), ("before_coarse",)])
+@pytest.mark.parametrize("files", [(), ("before_coarse",), ("after",)])
 def test_tiles_meet_without_seams(monkeypatch, files):
     given = {"image": image_of(BOTH_WAYS, 1), "before": BEFORE}
-    given |= dict.fromkeys(files, image_of(BEFORE, 2))
+    others = {"before_coarse": image_of(BEFORE, 2), "after": CLEARED}
+    given |= {name: others[name] for name in files}
     whole = map_arrays("automap", **given)
-    monkeypatch.setattr(Automap, "tiling", lambda self, scene, _: (scene.cells.tiles(16), 8))
+    monkeypatch.setattr(Automap, "tiling", lambda self, scene, _: (scene.cells.tiles(16), _HALO))
     assert (map_arrays("automap", **given) == whole).mean() > 0.9995
     # As in a large scene, whose statistics are those of a sample.
     monkeypatch.setattr(fitting, "_MOST_STATES", 6000)
     tiled = map_arrays("automap", **given)
-    monkeypatch.setattr(Automap, "tiling", lambda self, scene, _: ([scene.cells], 8))
+    monkeypatch.setattr(Automap, "tiling", lambda self, scene, _: ([scene.cells], _HALO))
     assert (map_arrays("automap", **given) == tiled).mean() > 0.999
     assert (tiled != BOTH_WAYS).mean() < 0.6 * (BEFORE != BOTH_WAYS).mean()
 

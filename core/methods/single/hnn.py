@@ -13,7 +13,7 @@ from ..fast.soft_then_hard import allocated
 
 @dataclass
 class Hnn(Method):
-    """The gain, weights and steps are those of Nguyen et al. 2011."""
+    """The gain, weights and iterations are those of Nguyen et al. 2011."""
 
     title = "HNN"
     most_maps = 0
