@@ -122,7 +122,7 @@ def main() -> None:
     except Exception:
         os.write(2, traceback.format_exc().encode())
         os._exit(1)
-    QgsProject.instance().setDirty(False)
+    QgsProject.instance().clear()  # or QGIS would ask about its temporary layers
     iface.actionExit().trigger()
 
 
