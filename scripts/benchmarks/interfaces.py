@@ -89,7 +89,9 @@ def _rows(bench: Bench, small: Case, large: Case) -> Iterator[list[Any]]:
     command = _qgis_process(bench)
     copies = (speed.copy_time(bench, case) for case in (small, large))
     yield ["copy", *(cell for copy in copies for cell in ("", "", f"{copy:.3f}"))]
-    native = partial(command, "native:rasterlayerstatistics", {"INPUT": small.path("before")})
+    native = partial(
+        command, "native:rasterlayerstatistics", {"INPUT": small.path("before"), "BAND": 1}
+    )
     yield ["QGIS's own raster statistics", "", seconds(native, 5), "", "", "", ""]
     inputs = [_algorithms(bench, case) for case in (small, large)]
     for name in inputs[0]:

@@ -112,7 +112,7 @@ def _seams(bench: Bench, case: Case) -> Iterator[list[Any]]:
         given = parameters(bench, case, name)
         tiled = read(bench.run(name, **given)["OUTPUT"]) == truth
         inputs = Inputs([Source(given["INPUT"])], Source(given["BEFORE"]), Source(given["AFTER"]))
-        with patch.object(scene.Scene, "windows", lambda *_: [cells]):
+        with patch.object(scene.Scene, "windows", return_value=[cells]):
             whole = read(MapJob(name, inputs, bench.fresh()).run()["OUTPUT"]) == truth
         yield [
             f"`{name}`",
