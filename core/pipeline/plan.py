@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Strip:
     """Some rows of the result, across the whole width."""
 
     labels: Array
-    predicted: Array  # True where the coarse raster had a gap, and only the maps spoke
+    predicted: Array  # True where the coarse raster had a gap, and the class is the maps'
     before: Array | None
     after: Array | None
     confidence: Array | None
@@ -189,19 +190,29 @@ def map_strips(
     """The result, one row of tiles at a time from the top down."""
     windows, halo = plan.method.tiling(scene, plan.fitted)
     work = (work_for(plan.method, scene, window, seed, halo) for window in windows)
-    done = 0
-    results = zip(windows, resources.map(plan, work, feedback))
-    for _, row in groupby(results, lambda result: result[0].row):
-        pieces = []
-        for _, piece in row:
-            pieces.append([getattr(piece, item.name) for item in fields(Strip)])
-            done += 1
-            feedback.progress(done / len(windows))
-        joined: list[Any] = [_joined(parts) for parts in zip(*pieces)]
-        yield Strip(*joined)
+    width = scene.cells.scaled(scene.scale).clipped(scene.pixels).cols
+
+    def pieces() -> Iterator[tuple[int, Strip]]:
+        for done, piece in enumerate(resources.map(plan, work, feedback)):
+            feedback.progress((done + 1) / len(windows))
+            yield windows[done].row, piece
+
+    for _, row in groupby(pieces(), itemgetter(0)):
+        yield _joined((piece for _, piece in row), width)
 
 
-def _joined(parts: tuple[Any, ...]) -> Any:
-    if isinstance(parts[0], Tally):
-        return sum(parts[1:], parts[0])
-    return None if parts[0] is None else np.hstack(parts)
+def _joined(pieces: Iterable[Strip], width: int) -> Strip:
+    """Each piece is copied in as it comes, so that a wide row of tiles is never held twice."""
+    joined: dict[str, Any] = dict.fromkeys(item.name for item in fields(Strip))
+    left = 0
+    for piece in pieces:
+        right = left + piece.labels.shape[1]
+        for name, part in vars(piece).items():
+            if isinstance(part, Tally):
+                joined[name] = joined[name] + part if left else part
+            elif part is not None:
+                if not left:
+                    joined[name] = np.empty((len(part), width, *part.shape[2:]), part.dtype)
+                joined[name][:, left:right] = part
+        left = right
+    return Strip(**joined)
